@@ -48,7 +48,15 @@ class SeparatorTest(SeparationTest):
         self.assertLess(noise, 0.01 * power(bench[ALONE] + bench[ALONE + 1]))
         self.assertAlmostEqual(len(bench[RESIDUAL]), 2 * 20_000, delta=100)
         self.assertAlmostEqual(power(bench[ALONE + 1]) / power(bench[ALONE]), 0.9**2, delta=0.03)
+        self.assert_separated([bench[0], bench[1]], mixture.truths)
+        # The residual is the mixture's noise, which each signal alone still has.
+        self.assertAlmostEqual(noise / power(bench[ALONE]) / (2 * mixture.scenario.noise), 1, delta=0.4)
         for signal in range(2):
+            shared = np.mean(bench[ALONE + signal] * bench[RESIDUAL].conj())
+            self.assertAlmostEqual(shared / noise, 1, delta=0.2)
+            alone = sdis_gr.separate(bench[ALONE + signal], 5e5).signals
+            self.assertEqual(len(alone), 1)
+            self.assert_separated([alone[0].bits], [mixture.truths[signal]])
             bits, soft, points = bench[signal], bench[SOFT + signal], bench[CONSTELLATION + signal]
             np.testing.assert_array_equal(soft > 0, bits)
             decided = Modulation.QPSK.constellation[Modulation.QPSK.to_points(bits)]
@@ -64,6 +72,7 @@ class SeparatorTest(SeparationTest):
         bench = Bench(sdis_gr.separator(5e5, modulation="qpsk,bpsk", effort=1), mixture.samples).run()
         self.assertAlmostEqual(len(bench[0]), 1_200_000, delta=8)
         self.assertAlmostEqual(len(bench[1]), 600_000, delta=4)
+        self.assert_separated([bench[0], bench[1]], mixture.truths)
 
     def test_an_absent_signal_does_not_stall_a_block_that_reads_both_ports(self):
         scenario = pair("qpsk", sample_rate=5e5, seed=6)
@@ -73,6 +82,7 @@ class SeparatorTest(SeparationTest):
         for port in range(2):
             bench.flowgraph.connect((bench.block, port), (both, port))
         bench.run()
+        self.assert_separated([bench[0]], mixture.truths)
         self.assertEqual(len(bench[1]), len(bench[0]))
         self.assertFalse(bench[1].any())
         self.assertEqual(bench.states(1), ["searching"])
@@ -83,7 +93,7 @@ class SeparatorTest(SeparationTest):
         self.assertEqual(len(bench[0]), 0)
         self.assertEqual(bench.messages("lock"), [("locked", False)])
         self.assertEqual({status["state"] for status in bench.messages("status")}, {"searching"})
-        self.assertTrue(bench.messages("status")[-1]["reason"])
+        self.assertEqual(bench.messages("status")[-1]["reason"], "no carrier stands above the noise")
 
     def test_carries_on_when_the_flowgraph_is_reconfigured(self):
         """GNU Radio then empties its buffers and resets its counters."""
