@@ -12,7 +12,8 @@ endif()
 include(cmake/Dependencies.cmake)
 include(cmake/Kernels.cmake)
 
-add_subdirectory(lib/receiver)
+add_subdirectory(lib/dsp)
+add_subdirectory(lib/detection)
 add_subdirectory(lib/paper)
 add_subdirectory(lib/experiments)
 

@@ -3,8 +3,6 @@
 Nothing about the channel is told to the receiver. Exits with status 1 if a promised figure is missed.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 import sys

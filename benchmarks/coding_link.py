@@ -1,7 +1,5 @@
 """Frames of a sync word and convolutionally coded data (K=7, rate 1/2), encoded and decoded by gr-fec."""
 
-from __future__ import annotations
-
 import tempfile
 from pathlib import Path
 from typing import Any

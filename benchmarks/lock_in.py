@@ -5,8 +5,6 @@ symbols, or 30,000 with 8PSK, gives the right modulations, no break, and at most
 plus 1e-3. Exits with status 1 if under 98% lock or any decoy does.
 """
 
-from __future__ import annotations
-
 import argparse
 import sys
 import time

@@ -5,8 +5,6 @@ carrier cycles into it, so there is no seam, and the truth is known exactly howe
 repeats too: any change from the first tenth of the stream to the last comes from the receiver.
 """
 
-from __future__ import annotations
-
 import argparse
 import itertools
 import math
@@ -21,8 +19,8 @@ import psutil  # comes with Dask
 from sdis_gr.command.values import count
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.records import Record, Status, Symbols
-from sdis_gr.receiver.settings import Settings
+from sdis_gr.model.records import Record, Status, Symbols
+from sdis_gr.model.settings import Settings
 from sdis_gr.recordings.playback import Playback
 from sdis_gr.recordings.recording import BLOCK_SAMPLES
 from sdis_gr.reports.findings import Findings

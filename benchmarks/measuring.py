@@ -13,9 +13,9 @@ import numpy as np
 
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.records import Gap, Record, Symbols
+from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Gap, Record, Symbols
-from sdis_gr.receiver.settings import Settings
 from sdis_gr.recordings.recording import BLOCK_SAMPLES
 from sdis_gr.simulation import Mixture, Scenario, Truth, pair, score
 

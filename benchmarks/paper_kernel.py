@@ -3,8 +3,6 @@
 Exits with status 1 if the kernel is under 100 times as fast as the reference.
 """
 
-from __future__ import annotations
-
 import argparse
 import sys
 import time

@@ -1,7 +1,5 @@
 """The command line of a benchmark made of sections."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from collections.abc import Callable, Mapping

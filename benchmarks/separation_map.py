@@ -5,8 +5,6 @@ Each cell of the Markdown tables is the Es/N0 in dB at which the mean error rate
 failed there.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from lock_in import fault
 

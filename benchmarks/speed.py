@@ -4,8 +4,6 @@ Every figure is the best of several interleaved runs, and leaves start-up and ac
 otherwise. Exits with status 1 if a promised figure is missed.
 """
 
-from __future__ import annotations
-
 import argparse
 import sys
 from collections.abc import Callable
@@ -20,7 +18,7 @@ from speed_flowgraphs import JointTrellis, run_ordinary, run_separator
 from sdis_gr.command.values import count
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.settings import DEFAULT_EFFORT, EFFORTS
+from sdis_gr.model.settings import DEFAULT_EFFORT, EFFORTS
 from sdis_gr.simulation import Mixture, Scenario, simulate
 
 MOST_CPU = {Modulation.QPSK: 1, Modulation.PSK8: 3}  # times the ordinary receiver's

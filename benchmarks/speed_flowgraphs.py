@@ -1,7 +1,5 @@
 """The receivers that are timed inside GNU Radio. Each reads a file and writes files."""
 
-from __future__ import annotations
-
 import math
 import tempfile
 import time

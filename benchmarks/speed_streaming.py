@@ -1,7 +1,5 @@
 """How the receiver behaves on a stream: growth with length, delay, searching, and threads."""
 
-from __future__ import annotations
-
 import time
 from argparse import Namespace
 from functools import partial
@@ -20,13 +18,13 @@ from measuring import (
     verdict,
 )
 
+from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.records import Symbols
+from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Symbols
-from sdis_gr.receiver.settings import Settings
 from sdis_gr.recordings.recording import BLOCK_SAMPLES
-from sdis_gr.separation import parse_framing
 from sdis_gr.simulation import Mixture, MixtureSource, simulate
 from sdis_gr.simulation.decoys import decoy
 

@@ -19,13 +19,15 @@ else()
   endforeach()
 endif()
 
+add_library(kernel_options INTERFACE)
+target_include_directories(kernel_options INTERFACE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(kernel_options INTERFACE hwy::hwy Eigen3::Eigen Threads::Threads)
+target_compile_options(kernel_options INTERFACE -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+
 # sdis_add_kernel(<folder under sdis_gr> <target> <sources>...) builds sdis_gr.<folder>._kernel.
 function(sdis_add_kernel folder target)
   pybind11_add_module(${target} NO_EXTRAS ${ARGN})
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
-  target_link_libraries(${target} PRIVATE hwy::hwy Eigen3::Eigen Threads::Threads)
-  target_compile_options(${target} PRIVATE -Wall -Wextra -fno-math-errno
-    $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+  target_link_libraries(${target} PRIVATE kernel_options)
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME _kernel
     LIBRARY_OUTPUT_DIRECTORY ${SDIS_BUILT_PYTHON}/sdis_gr/${folder}

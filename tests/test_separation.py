@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import sdis_gr
-from sdis_gr.receiver.records import Symbols
-from sdis_gr.receiver.settings import Framing, Settings
+from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.records import Symbols
+from sdis_gr.model.settings import Framing, Settings
 from sdis_gr.recordings.playback import Playback
-from sdis_gr.separation import parse_framing
 from sdis_gr.simulation import pair, score, simulate
 
 MIXTURE = simulate(pair("qpsk", es_n0_db=22, symbol_rate=290e3, seed=5), symbols=20_000)
@@ -43,11 +44,18 @@ def test_an_earlier_results_channel_can_start_another(blind):
     assert max(each.ber for each in scores(result)) < 1e-3
 
 
-@pytest.mark.parametrize("samples", [np.zeros(50_000, complex), np.exp(0.3j * np.arange(50_000)), [1j]])
-def test_without_a_lock_there_is_a_reason_and_no_signal(samples):
+@pytest.mark.parametrize(
+    ("samples", "reason"),
+    [
+        (np.zeros(50_000, complex), NoLockReason.NO_CARRIER),
+        (np.exp(0.3j * np.arange(50_000)), NoLockReason.TONE),
+        ([1j], NoLockReason.TOO_SHORT),
+    ],
+)
+def test_without_a_lock_there_is_a_reason_and_no_signal(samples, reason):
     result = sdis_gr.separate(samples, 1e6)
     assert (result.locked, result.signals, result.channel) == (False, (), None)
-    assert result.reason
+    assert result.reason == reason.value
 
 
 def test_silence_in_the_middle_is_zeros_and_a_reported_loss():
@@ -55,7 +63,7 @@ def test_silence_in_the_middle_is_zeros_and_a_reported_loss():
     samples[25_000:45_000] = 0
     result = sdis_gr.separate(samples, 1e6, **HINTS)
     ((sample, reason),) = result.losses
-    assert sample == pytest.approx(25_000, abs=7000) and reason
+    assert sample == pytest.approx(25_000, abs=7000) and reason == NoLockReason.NO_EVIDENCE.value
     for signal in result.signals:
         assert len(signal.locked) == 2
         assert signal.symbols.size == pytest.approx(20_000, abs=3)

@@ -10,14 +10,15 @@ if TYPE_CHECKING:
     from sdis_gr.blocks.mixture_source import mixture_source
     from sdis_gr.blocks.sdis import sdis
     from sdis_gr.blocks.separator import separator
-    from sdis_gr.separation import SeparatedSignal, Separation, separate
+    from sdis_gr.reports.result import SeparatedSignal, Separation
+    from sdis_gr.separation import separate
 
 __version__ = "1.0.0"
 __all__ = ["SeparatedSignal", "Separation", "mixture_source", "sdis", "separate", "separator"]
 
 _HOMES = {
-    "SeparatedSignal": "sdis_gr.separation",
-    "Separation": "sdis_gr.separation",
+    "SeparatedSignal": "sdis_gr.reports.result",
+    "Separation": "sdis_gr.reports.result",
     "mixture_source": "sdis_gr.blocks.mixture_source",
     "sdis": "sdis_gr.blocks.sdis",
     "separate": "sdis_gr.separation",

@@ -1,7 +1,5 @@
 """The one place that opens a Dask client."""
 
-from __future__ import annotations
-
 import logging
 import signal
 from collections.abc import Iterator

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 
-from sdis_gr.acquisition.known import KnownBits, find_known
+from sdis_gr.acquisition.known import find_known
 from sdis_gr.acquisition.lines import CLEAR, find_lines
-from sdis_gr.acquisition.spectrum import find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
 from sdis_gr.acquisition.symbol_rate import clock_lines, rate_from_carrier_lines
+from sdis_gr.detection.contract import UNKNOWN
+from sdis_gr.dsp.spectrum import find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.whitened import UNKNOWN
+from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.simulation import Scenario, Transmitter, simulate
 
 QPSK = Modulation.QPSK
@@ -23,7 +24,7 @@ NOISE = baseband(symbols=20_000).samples
 
 def test_a_band_and_its_shape():
     mixture = baseband(Transmitter(frequency=-0.8), symbol_rate=0.3, rolloff=0.5, es_n0_db=15, symbols=10_000)
-    (band,) = find_bands(survey_spectrum(mixture.samples))
+    (band,), _ = find_bands(survey_spectrum(mixture.samples))
     shape = fit_shape(power_spectrum(mixture.samples, 512), band.centre, band.width, None, fixed_width=False)
     assert (shape.centre, shape.width) == pytest.approx((-0.4, 0.15), abs=0.003)
     assert (shape.rolloff, shape.floor) == pytest.approx((0.5, mixture.scenario.noise), rel=0.12)
@@ -31,7 +32,7 @@ def test_a_band_and_its_shape():
 
 def test_noise_and_a_tone_are_no_bands():
     with_tone = survey_spectrum(NOISE + np.exp(1j * np.arange(NOISE.size)).astype(np.complex64) / 10)
-    assert find_bands(survey_spectrum(NOISE)) == find_bands(with_tone) == []
+    assert find_bands(survey_spectrum(NOISE))[0] == find_bands(with_tone)[0] == []
     assert holds_tone(with_tone) and not holds_tone(survey_spectrum(NOISE))
 
 
@@ -64,7 +65,7 @@ def test_noise_has_no_clear_line():
 
 def test_known_bits_are_found_with_their_true_phase():
     mixture = baseband(Transmitter(frequency=0.02, phase=2.5, timing=0.3), Transmitter(timing=0.6))
-    known = KnownBits()
+    known = KnownBitBuffer()
     for piece in np.array_split(np.concatenate([np.zeros(2 * 777, np.uint8), mixture.truths[0].bits]), 7):
         known.append(piece)
     track = find_known(mixture.samples, 0.35, known, Modulation, range(-5000, 5000))
@@ -74,7 +75,7 @@ def test_known_bits_are_found_with_their_true_phase():
 
 
 def test_forgotten_and_future_bits_are_unknown():
-    known = KnownBits()
+    known = KnownBitBuffer()
     for piece in ([1, 1, 1], [0, 0, 0], [0, 1]):
         known.append(np.array(piece))
     known.forget_before(4)

@@ -3,12 +3,12 @@
 import numpy as np
 from gnuradio import gr_unittest
 
-from sdis_gr.blocks.outputs import LONGEST_GAP, Layout, Outputs
+from sdis_gr.blocks.outputs import LONGEST_GAP, EnabledPorts, Outputs
 from sdis_gr.blocks.radio_tags import RadioState
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.records import Gap, Locked, Searching, Symbols
-from sdis_gr.receiver.settings import Settings
+from sdis_gr.model.records import Gap, Locked, Searching, Symbols
+from sdis_gr.model.settings import Settings
 
 QPSK = Modulation.QPSK
 
@@ -35,7 +35,7 @@ def drain(queue, room=3):
 
 class OutputsTest(gr_unittest.TestCase):
     def setUp(self):
-        self.outputs = Outputs(Layout(2, False, False, False, False), Settings(1e6), RadioState(1e6))
+        self.outputs = Outputs(EnabledPorts(2, False, False, False, False), Settings(1e6), RadioState(1e6))
         self.first, self.second = self.outputs.ports[:2]
 
     def test_gaps_are_zeros_between_named_states(self):

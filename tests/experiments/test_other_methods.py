@@ -14,7 +14,7 @@ from sdis_gr.model.pulse import raised_cosine
 
 
 def run(name, trial):
-    return methods.METHODS[name](trial)
+    return methods.CONTENDERS[name](trial)
 
 
 def test_a_trial_has_the_papers_errors_and_noise():
@@ -45,7 +45,7 @@ def test_sds_without_its_bias_finds_what_exhaustive_search_finds(number):
     np.testing.assert_array_equal(methods.sequential.sds(trial, bias=0, stack_size=16384, max_loops=10**5).points, best)
 
 
-@pytest.mark.parametrize("name", sorted(set(methods.METHODS) - {methods.SDS, methods.FPJE, methods.LONG_FPJE}))
+@pytest.mark.parametrize("name", sorted(set(methods.CONTENDERS) - {methods.SDS, methods.FPJE, methods.LONG_FPJE}))
 def test_a_separator_works_without_the_truth(name):
     trial = draw_trial(Conditions(es_n0_db=22, bits=3000), 1, 0)
     points = run(name, replace(trial, true_csi=None, true_points=None, mixture=None)).points

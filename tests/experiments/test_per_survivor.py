@@ -4,11 +4,11 @@ from itertools import product
 import numpy as np
 import pytest
 
+from sdis_gr.detection._kernel import simd_targets, use_simd_target
 from sdis_gr.experiments.methods import per_survivor
 from sdis_gr.experiments.methods.per_survivor import Viterbi
 from sdis_gr.experiments.trial import GUARD, Conditions, draw_trial
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver._kernel import simd_targets, use_simd_target
 from sdis_gr.simulation.scoring import bit_errors
 
 pytestmark = pytest.mark.kernel
@@ -96,9 +96,9 @@ def test_it_decides_as_the_textbook_does_even_when_wrong(modulation, length, vit
     np.testing.assert_array_equal(viterbi.detect(trial, trial.true_points), expected)
 
 
-@pytest.mark.parametrize("target", simd_targets())
+@pytest.mark.parametrize("target", sorted(simd_targets(), key=simd_targets().get)[1:])
 @pytest.mark.parametrize(("modulation", "length"), [(BPSK, 200), (QPSK, 200), (PSK8, 30)])
-def test_every_simd_target_decides_alike(target, modulation, length):
+def test_every_simd_target_decides_as_the_widest_does(target, modulation, length):
     viterbi, trial = Viterbi(feedback=2, lookahead=2), shortened(modulation, 5 * modulation.width, length, number=1)
     expected = viterbi.detect(trial, trial.true_points)
     use_simd_target(simd_targets()[target])

@@ -13,7 +13,7 @@ from sdis_gr.command.main import main
 from sdis_gr.experiments import plan
 from sdis_gr.experiments.journal import Journal
 from sdis_gr.experiments.measurement import measure
-from sdis_gr.experiments.methods import METHODS, PSPL, SDIS2
+from sdis_gr.experiments.methods import CONTENDERS, PSPL, SDIS2
 from sdis_gr.experiments.runner import missing_tasks, run_tasks
 
 MY_METHODS = """
@@ -78,13 +78,13 @@ def test_killing_a_worker_mid_run_changes_nothing(tmp_path):
             if len(journal.measurements) == 5 * len(points):
                 os.kill(process, signal.SIGKILL)
 
-        run_tasks(client, missing_tasks(points, ()), METHODS, journal, kill_after_five_trials)
+        run_tasks(client, missing_tasks(points, ()), CONTENDERS, journal, kill_after_five_trials)
         assert victim not in client.nthreads()
 
     stored = Journal(tmp_path / "out", seed=3).measurements
     assert len(stored) == 24 * len(points)
     for (method, conditions, number), found in stored.items():
-        alone = measure({method: METHODS[method]}, conditions, 3, number)[method]
+        alone = measure({method: CONTENDERS[method]}, conditions, 3, number)[method]
         assert replace(found, seconds=0) == replace(alone, seconds=0)
 
 

@@ -5,12 +5,12 @@ import pytest
 from gnuradio import digital
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sdis_gr.model.channel import Channel, Csi
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine, raised_cosine_spectrum, root_raised_cosine
 from sdis_gr.model.separability import assess
 
-SIGNAL = Csi(Modulation.QPSK, 1e5, 0, 1, 0, 0)
+SIGNAL = SignalChannel(Modulation.QPSK, 1e5, 0, 1, 0, 0)
 
 
 @pytest.mark.parametrize("modulation", Modulation)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.records import Gap, Symbols
+from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Gap, Symbols
-from sdis_gr.receiver.settings import Settings
 from sdis_gr.simulation import Scenario, Transmitter, score, simulate
 
 RATE, SYMBOL_RATE, SAMPLES_PER_SYMBOL = 1e6, 250e3, 4

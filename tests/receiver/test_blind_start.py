@@ -8,7 +8,7 @@ from scenes import BPSK, FIRST, PSK8, RATE, SECOND, THIRD, both, mix, of_kind, r
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
-from sdis_gr.receiver.records import Locked
+from sdis_gr.model.records import Locked
 from sdis_gr.simulation import Echo
 from sdis_gr.simulation.decoys import KINDS, decoy
 
@@ -76,10 +76,21 @@ def test_what_the_user_gives_is_used_even_if_wrong(hint, cause):
     assert not result.locked and cause in result.reason
 
 
+REASONS = {
+    "noise": "no carrier stands above the noise",
+    "band of noise": "no symbol clock",
+    "tone": "unmodulated tone",
+    "FM": "constant envelope",
+    "AM": "no symbol clock",
+    "FSK": "is not BPSK, QPSK or 8PSK",
+    "OFDM": "no symbol clock",
+}
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_what_is_not_psk_gives_no_lock(kind):
     result = separate(decoy(kind, 30_000, seed=KINDS.index(kind)), RATE)
-    assert not result.locked and result.reason
+    assert not result.locked and REASONS[kind] in result.reason
 
 
 def test_two_symbol_rates_are_named():

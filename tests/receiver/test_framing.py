@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
+from sdis_gr.framing.framer import HOLD, Framer
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.framing import HOLD, Framer
+from sdis_gr.model.records import Gap, Locked, Searching, Symbols, Synced
+from sdis_gr.model.settings import Framing, Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Gap, Locked, Searching, Symbols, Synced
-from sdis_gr.receiver.settings import METHODS, Framing, Settings
 from sdis_gr.simulation import pair, simulate
 
 BPSK, QPSK, PSK8 = Modulation

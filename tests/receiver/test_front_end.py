@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scenes import mix
 
-from sdis_gr.receiver.tuning import TunedLock, Tuning
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.tuning import Tuning
 
 pytestmark = pytest.mark.kernel
 

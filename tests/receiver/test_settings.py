@@ -4,8 +4,9 @@ import pytest
 from scenes import QPSK
 
 from sdis_gr.errors import InputError
-from sdis_gr.model.channel import Channel, Csi
-from sdis_gr.receiver.settings import Settings
+from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.settings import Settings
+from sdis_gr.receiver.receiver import Receiver
 
 
 @pytest.mark.parametrize(
@@ -25,10 +26,10 @@ from sdis_gr.receiver.settings import Settings
         ({"method": "sdis", "known": True}, "whitened method"),
         ({"method": "sdis", "modulations": (QPSK,) * 3}, "two signals"),
         ({"channel": Channel((), 0.35, 1)}, "number of signals"),
-        ({"channel": Channel((Csi(QPSK, 2e6, 0, 1, 0, 0),), 0.35, 1)}, "channel's symbol rate"),
-        ({"channel": Channel((Csi(QPSK, 2e5, 0, 0, 0, 0),), 0.35, 1)}, "channel's gain"),
+        ({"channel": Channel((SignalChannel(QPSK, 2e6, 0, 1, 0, 0),), 0.35, 1)}, "channel's symbol rate"),
+        ({"channel": Channel((SignalChannel(QPSK, 2e5, 0, 0, 0, 0),), 0.35, 1)}, "channel's gain"),
     ],
 )
 def test_a_bad_setting_is_named(fields, cause):
     with pytest.raises(InputError, match=cause):
-        Settings(**{"sample_rate": 1e6, **fields})
+        Receiver(Settings(**{"sample_rate": 1e6, **fields}))

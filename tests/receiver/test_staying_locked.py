@@ -22,9 +22,9 @@ from scenes import (
 )
 
 from sdis_gr.errors import InputError
+from sdis_gr.model.records import Locked, Searching, Status, Symbols, Waveforms
+from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Locked, Searching, Status, Symbols, Waveforms
-from sdis_gr.receiver.settings import Settings
 from sdis_gr.simulation import Echo
 
 EVENT = 10_000  # symbols

@@ -9,12 +9,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenes import BPSK, FIRST, PSK8, QPSK, SECOND, THIRD, both, mix
 from scipy.special import erfc
 
+from sdis_gr.detection import _kernel
+from sdis_gr.detection.contract import UNKNOWN
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.detection.whitened import ROUGH, WhitenedDemodulator
 from sdis_gr.model.pulse import root_raised_cosine
+from sdis_gr.model.settings import EFFORTS
 from sdis_gr.model.tracking import Lock, Track
-from sdis_gr.receiver import _kernel
-from sdis_gr.receiver.settings import EFFORTS
-from sdis_gr.receiver.tuning import TunedLock
-from sdis_gr.receiver.whitened import ROUGH, WhitenedDemodulator
 from sdis_gr.simulation import Echo, score
 
 pytestmark = pytest.mark.kernel
@@ -72,9 +73,9 @@ def test_a_short_block_is_decided_as_by_exhaustive_search(seed):
     misfit = np.abs(rest - sequences @ pulses[:, open_ones].reshape(2 * symbols, -1)) ** 2
     likeliest = sequences[misfit.sum(axis=1).argmin()].reshape(2, symbols)
 
-    demodulator = WhitenedDemodulator(Lock(tracks, 0.35, variance).at(0), EFFORTS[-1], doubt=1e-3)
+    demodulator = WhitenedDemodulator(Lock(tracks, 0.35, variance).at(0), EFFORTS[-1], uncertainty=1e-3)
     for signal, points in enumerate((sent < 0).astype(np.uint8)):
-        points[open_ones] = 255
+        points[open_ones] = UNKNOWN
         demodulator.push_known(signal, points)
     decided = [BPSK.to_points(signal.bits)[open_ones] for signal in demodulator.flush(samples).signals]
     assert_array_equal(decided, likeliest < 0)
@@ -113,7 +114,7 @@ def test_the_tracker_converges_from_a_rough_guess():
         replace(t, gain=1.1 * t.gain, time=t.time + 0.05, phase=t.phase + 0.12, frequency=t.frequency + 5e-5)
         for t in lock.tracks
     )
-    found = WhitenedDemodulator(replace(rough, noise=3 * lock.noise), doubt=ROUGH).push(baseband).lock
+    found = WhitenedDemodulator(replace(rough, noise=3 * lock.noise), uncertainty=ROUGH).push(baseband).lock
     assert found.noise == pytest.approx(lock.noise, rel=0.15)
     for track, start in zip(found.tracks, lock.tracks, strict=True):
         true = start.at(track.time - 0.5)
@@ -130,7 +131,7 @@ def test_symbols_that_slide_past_each_other_are_neither_lost_nor_repeated():
 
 
 def test_fast_phase_noise_is_learned_and_followed():
-    progress, scores = demodulate(mix(*both(phase_noise=2e-4), symbols=8000), doubt=ROUGH)
+    progress, scores = demodulate(mix(*both(phase_noise=2e-4), symbols=8000), uncertainty=ROUGH)
     assert progress.lost is None and mean_ber(scores) < 1e-3
     assert all(track.phase_noise > 3e-5 for track in progress.lock.tracks)
 
@@ -176,12 +177,26 @@ def test_hopeless_input_neither_crashes_nor_shows_evidence(seed, level):
         Track(rng.choice([BPSK, QPSK, PSK8]), 0.7, rng.uniform(0, 2), 0, rng.normal(0, 0.1), rng.uniform(0.992, 1.008))
         for _ in range(1 + seed % 3)
     )
-    demodulator = WhitenedDemodulator(Lock(tracks, 0.35, 0.01), doubt=ROUGH, watch_lock=False, waveforms=True)
+    demodulator = WhitenedDemodulator(Lock(tracks, 0.35, 0.01), uncertainty=ROUGH, watch_lock=False, waveforms=True)
     progress = demodulator.flush(level * noise(3001, 1, seed))
     assert progress.evidence < 0.25 and all(np.isfinite(signal.soft).all() for signal in progress.signals)
 
 
-@pytest.mark.parametrize("target", _kernel.simd_targets())
+@pytest.mark.parametrize(
+    ("modulations", "es_n0_db"), [((QPSK,), 8), ((BPSK, BPSK), 11), ((QPSK, QPSK), 17), ((QPSK, BPSK, QPSK), 22)]
+)
+def test_the_lone_paths_short_cut_decides_as_the_full_search(modulations, es_n0_db):
+    kinds = zip((FIRST, SECOND, THIRD), modulations, strict=False)
+    lock, baseband = at_baseband(mix(*(replace(t, modulation=m) for t, m in kinds), es_n0_db=es_n0_db, symbols=8000))
+    full = WhitenedDemodulator(lock)
+    full.push_known(0, np.full(9000, UNKNOWN))  # tells nothing, but rules the short cut out
+    for short, long in zip(*(each.flush(baseband).signals for each in (WhitenedDemodulator(lock), full)), strict=True):
+        assert_array_equal(short.bits, long.bits)
+        assert np.mean(np.abs(short.soft - long.soft) > 0.3) < 0.002
+        assert np.mean(np.abs(long.soft) < 6) > 1e-4  # there were rivals to get wrong
+
+
+@pytest.mark.parametrize("target", sorted(_kernel.simd_targets(), key=_kernel.simd_targets().get)[:-1])
 @pytest.mark.parametrize("modulation", [QPSK, PSK8])
 def test_every_simd_target_decides_as_the_plainest_does(target, modulation):
     mixture = mix(FIRST, replace(SECOND, modulation=modulation), es_n0_db=19, symbols=2000)

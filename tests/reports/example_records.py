@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from sdis_gr.model.channel import Channel, Csi
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.records import Locked, Status, Symbols
+from sdis_gr.model.records import Locked, Status, Symbols
 from sdis_gr.recordings.opening import Hints, open_recording
 
 QPSK = Modulation.QPSK
 
 
 def channel(count=2, frequency=100.0):
-    return Channel(tuple(Csi(QPSK, 250e3, frequency, 1 / (1 + n), 0.0, 0.25 * n) for n in range(count)), 0.35, 0.01)
+    return Channel(
+        tuple(SignalChannel(QPSK, 250e3, frequency, 1 / (1 + n), 0.0, 0.25 * n) for n in range(count)), 0.35, 0.01
+    )
 
 
 def locked(sample, signals=(0, 1), **fields):

@@ -1,7 +1,7 @@
 import pytest
 from example_records import locked, recording, status, symbols
 
-from sdis_gr.receiver.records import Searching
+from sdis_gr.model.records import Searching
 from sdis_gr.recordings.recording import Selection
 from sdis_gr.reports.findings import MAX_EVENTS, Findings
 from sdis_gr.reports.report import make_report

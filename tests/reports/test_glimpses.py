@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from example_records import QPSK, status, symbols
 
-from sdis_gr.receiver.records import Locked, Status
-from sdis_gr.reports.glimpses import MOST_POINTS, MOST_READINGS, SPECTRUM_BINS, Glimpses, Spectrum
+from sdis_gr.model.records import Locked, Status
+from sdis_gr.reports.glimpses import MOST_POINTS, MOST_SNAPSHOTS, SPECTRUM_BINS, Glimpses, Spectrum
 from sdis_gr.simulation import Scenario, Transmitter, simulate
 
 NO_SAMPLES = np.empty(0, np.complex64)
 
 
 def test_a_long_history_stays_small_and_keeps_its_extent_and_its_errors():
-    glimpses, count = Glimpses(1e6), 8 * MOST_READINGS
+    glimpses, count = Glimpses(1e6), 8 * MOST_SNAPSHOTS
     glimpses.add(NO_SAMPLES, [status(n, ber=0.5 * (n == 1234)) for n in range(count)])
-    readings = glimpses.histories[0].readings
-    assert MOST_READINGS / 2 <= len(readings) < MOST_READINGS
-    assert readings[0].sample < 0.01 * count < 0.99 * count < readings[-1].sample
-    assert np.mean([reading.estimated_ber for reading in readings]) == pytest.approx(0.5 / count)
+    snapshots = glimpses.series[0].snapshots
+    assert MOST_SNAPSHOTS / 2 <= len(snapshots) < MOST_SNAPSHOTS
+    assert snapshots[0].sample < 0.01 * count < 0.99 * count < snapshots[-1].sample
+    assert np.mean([snapshot.estimated_ber for snapshot in snapshots]) == pytest.approx(0.5 / count)
 
 
 def test_a_constellation_stays_small_and_speaks_for_the_whole_stream():

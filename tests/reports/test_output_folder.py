@@ -5,10 +5,10 @@ from example_records import QPSK, recording, symbols
 from numpy.testing import assert_array_equal
 
 from sdis_gr.errors import InputError
-from sdis_gr.receiver.records import Gap, Synced, Waveforms
+from sdis_gr.model.records import Gap, Synced, Waveforms
+from sdis_gr.reports.bit_files import write_streams
 from sdis_gr.reports.folder import OutputFolder
 from sdis_gr.reports.iq import IqWriter
-from sdis_gr.reports.streams import write_streams
 
 
 def contents(folder):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from example_records import locked, recording, status, symbols
 
-from sdis_gr.receiver.records import Searching
+from sdis_gr.model.records import Searching
 from sdis_gr.reports.findings import Findings
 from sdis_gr.reports.glimpses import Glimpses
 from sdis_gr.reports.page import render_page

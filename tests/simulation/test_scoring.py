@@ -3,7 +3,7 @@ import pytest
 
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.simulation import Truth, score
-from sdis_gr.simulation.scoring import MARGIN
+from sdis_gr.simulation.scoring import GUARD
 
 QPSK = Modulation.QPSK
 SYMBOLS = 10_000
@@ -29,7 +29,7 @@ def test_stream_delay_and_rotation_are_found(modulation, delay):
     decided = [QPSK.to_bits(other), modulation.to_bits((shifted + 1) % modulation.order)]
     first, second = score(decided, [truth_of(points, modulation), truth_of(other)])
     assert (first.stream, first.delay, first.rotation, first.errors, first.breaks) == (1, delay, 1, 0, 0)
-    assert (second.stream, second.errors, second.bits) == (0, 0, 2 * (SYMBOLS - 2 * MARGIN))
+    assert (second.stream, second.errors, second.bits) == (0, 0, 2 * (SYMBOLS - 2 * GUARD))
 
 
 def test_every_wrong_bit_is_counted():
@@ -67,7 +67,7 @@ def test_symbols_off_the_air_are_not_scored():
     points = random_points(1)
     decided = np.where(np.arange(SYMBOLS) < 4000, 2, points)
     (result,) = score([QPSK.to_bits(decided)], [Truth(QPSK, QPSK.to_bits(points), range(4000, SYMBOLS))])
-    assert (result.errors, result.lost, result.bits) == (0, 0, 2 * (6000 - 2 * MARGIN))
+    assert (result.errors, result.lost, result.bits) == (0, 0, 2 * (6000 - 2 * GUARD))
 
 
 @pytest.mark.parametrize("decided", [[], [np.zeros(0, np.uint8)], [QPSK.to_bits(random_points(2))]])

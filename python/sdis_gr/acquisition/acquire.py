@@ -1,23 +1,26 @@
 """One attempt to lock on the samples that have come since the last lock."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdis_gr.acquisition import diagnosis
-from sdis_gr.acquisition.carrier import FEWEST_SYMBOLS, Carrier, NoLock, Outlook, find_carrier
-from sdis_gr.acquisition.known import LONGEST_DELAY, KnownBits, find_known
-from sdis_gr.acquisition.peaks import squared
+from sdis_gr.acquisition.carrier import FEWEST_SYMBOLS, Carrier, find_carrier
+from sdis_gr.acquisition.explanation import explain
+from sdis_gr.acquisition.known import LONGEST_DELAY, KnownSymbols, find_known
+from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.objections import fits, objection
 from sdis_gr.acquisition.signals import Clues, SignalSearch
 from sdis_gr.acquisition.trials import Stretch
+from sdis_gr.detection.methods import METHODS
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.settings import MIN_ROLLOFF, Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
-from sdis_gr.receiver.settings import MIN_ROLLOFF, Settings
-from sdis_gr.receiver.tuning import TunedLock, Tuning
 
 # A lock that leaves room for another signal is held back until so many symbols have been searched for it.
 _PATIENCE = 7000
@@ -39,18 +42,18 @@ class Attempt:
     start: int  # input position of the first sample
     final: bool  # no later attempt will see these samples
     previous: TunedLock | None = None
-    known: KnownBits | None = None
+    known: KnownSymbols | None = None
 
 
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
     """The lock, referred to the earliest symbols that it holds for."""
     if attempt.samples.size < FEWEST_SYMBOLS:
-        return NoLock(diagnosis.TOO_SHORT)
+        return NoLock(NoLockReason.TOO_SHORT)
     samples, scale, dc = _normalise(attempt.samples)
     carrier = find_carrier(samples, attempt.start, attempt.settings, attempt.previous)
     if isinstance(carrier, NoLock):
-        mostly_dc = abs(dc) * scale > 0.9 and carrier.reason == diagnosis.NO_CARRIER
-        return NoLock(diagnosis.TONE) if mostly_dc else carrier
+        mostly_dc = abs(dc) * scale > 0.9 and carrier.reason is NoLockReason.NO_CARRIER
+        return NoLock(NoLockReason.TONE) if mostly_dc else carrier
 
     baseband = replace(carrier.tuning, start=attempt.start).baseband(samples, carrier.rolloff)
     level = float(np.sqrt(squared(baseband).mean())) + 1e-12
@@ -65,12 +68,12 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
     )
     found = _best_search(attempt, carrier, tuning, baseband) if carrier.timed else None
     if found is None:
-        return NoLock(diagnosis.explain(baseband, carrier.floor, carrier.rates), tuning.period)
+        return replace(explain(baseband, carrier.floor, carrier.rates), period=tuning.period)
 
     search, first = found
     stretch = Stretch(baseband, attempt.known)
     if not attempt.final and (reason := _reason_to_wait(attempt, search, stretch.length)):
-        return NoLock(reason, tuning.period, Outlook.GOOD)
+        return NoLock(reason, period=tuning.period, outlook=Outlook.GOOD)
     start = _confirm(stretch, _shifted(search.best.lock, first), first + search.anchor, carrier, attempt.settings)
     return replace(start, period=tuning.period) if isinstance(start, NoLock) else TunedLock(start, tuning)
 
@@ -82,20 +85,20 @@ def _confirm(stretch: Stretch, lock: Lock, anchor: int, carrier: Carrier, settin
     ahead = stretch.run(lock, anchor, min(anchor + _TRAINING, stretch.length - 1), learn=True, watch=True)
     reached = ahead.lock.tracks[0].time
     if reached - anchor < min(FEWEST_SYMBOLS // 2, stretch.length - anchor - 2 * _LEAD_IN):
-        return NoLock(diagnosis.DID_NOT_HOLD)
-    if not diagnosis.fits(ahead.lock, ahead.signals, carrier.floor, len(carrier.rates)):
-        return NoLock(diagnosis.explain(stretch.baseband, carrier.floor, carrier.rates))
+        return NoLock(NoLockReason.DID_NOT_HOLD)
+    if not fits(ahead.lock, ahead.signals, carrier.floor, len(carrier.rates)):
+        return explain(stretch.baseband, carrier.floor, carrier.rates)
     tried = stretch.baseband[SAMPLES_PER_SYMBOL * anchor : SAMPLES_PER_SYMBOL * int(reached)]
-    if reason := diagnosis.objection(ahead.lock, ahead.signals, tried, carrier.familiar, carrier.flat_input):
-        return NoLock(reason, outlook=Outlook.POOR)
-    if settings.method == "sdis" and len(lock.tracks) != 2:
-        return NoLock(f"the sdis method separates two signals, and the carrier holds {len(lock.tracks)}")
+    if refusal := objection(ahead.lock, ahead.signals, tried, carrier.familiar, carrier.flat_input):
+        return replace(refusal, outlook=Outlook.POOR)
+    if METHODS[settings.method].pairs_only and len(lock.tracks) != 2:
+        return NoLock(NoLockReason.SIGNAL_COUNT, (settings.method, len(lock.tracks)))
     start = _followed_back(stretch, ahead.lock)
     long_enough = reached - start.tracks[0].time >= min(_SHORTEST_LOCK, 0.7 * stretch.length)
-    return start if long_enough else NoLock(diagnosis.DID_NOT_HOLD)
+    return start if long_enough else NoLock(NoLockReason.DID_NOT_HOLD)
 
 
-def follow_back(found: TunedLock, samples: Samples, start: int, known: KnownBits | None) -> TunedLock:
+def follow_back(found: TunedLock, samples: Samples, start: int, known: KnownSymbols | None) -> TunedLock:
     """The lock from as early as it holds in raw samples that begin at `start` and end a little after it does."""
     earlier = found.under(replace(found.tuning, start=start))
     stretch = Stretch(earlier.tuning.baseband(samples, found.lock.rolloff), known)
@@ -185,15 +188,15 @@ def _clues(attempt: Attempt, carrier: Carrier, tuning: Tuning, first: int) -> Cl
     )
 
 
-def _reason_to_wait(attempt: Attempt, search: SignalSearch, symbols: int) -> str | None:
+def _reason_to_wait(attempt: Attempt, search: SignalSearch, symbols: int) -> NoLockReason | None:
     """A lock is followed back, so waiting for a better one costs delay but no symbols."""
     seconds = (attempt.start + attempt.samples.size) / attempt.settings.sample_rate
     symbol_time = attempt.samples.size / symbols / attempt.settings.sample_rate
     # The known signal's first bits may not have arrived yet; its search needs a few thousand of them.
     if not search.has_known_if_wanted and seconds - _PATIENCE * symbol_time < LONGEST_DELAY:
-        return "still looking for the known signal"
+        return NoLockReason.AWAITING_KNOWN
     patience = _PATIENCE_FOR_NAMED if attempt.settings.modulations and not search.near_floor(4) else _PATIENCE
-    return None if search.complete or symbols >= patience else "still looking for a further signal"
+    return None if search.complete or symbols >= patience else NoLockReason.AWAITING_FURTHER
 
 
 def _shifted(lock: Lock, later: int) -> Lock:

@@ -1,27 +1,19 @@
 """From raw samples to a tuning: which carrier, at what symbol rate and roll-off."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
-from enum import Enum, auto
 
 import numpy as np
 
-from sdis_gr.acquisition import diagnosis
-from sdis_gr.acquisition.spectrum import (
-    Band,
-    find_bands,
-    fit_shape,
-    holds_tone,
-    noise_floor,
-    power_spectrum,
-    survey_spectrum,
-)
+from sdis_gr.acquisition.explanation import has_constant_envelope
+from sdis_gr.acquisition.no_lock import NoLock
 from sdis_gr.acquisition.symbol_rate import clock_lines, rate_from_carrier_lines
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.spectrum import Band, find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
+from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
-from sdis_gr.receiver.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
-from sdis_gr.receiver.tuning import TunedLock, Tuning
 
 FEWEST_SYMBOLS = 400
 LONGEST_STRETCH = 32768  # symbols
@@ -47,28 +39,15 @@ class Carrier:
     timed: bool = False  # whether the tuning's period is a symbol's, and not just the band's width
 
 
-class Outlook(Enum):
-    GOOD = auto()  # there is a lock, and more samples may give a better one
-    OPEN = auto()
-    POOR = auto()  # the carrier is known to be something else
-
-
-@dataclass(frozen=True)
-class NoLock:
-    reason: str
-    period: float | None = None  # of the carrier's symbols, in input samples, as far as it is known
-    outlook: Outlook = Outlook.OPEN
-
-
 def find_carrier(samples: Samples, start: int, settings: Settings, previous: TunedLock | None) -> Carrier | NoLock:
     """`samples` begin at input position `start`, and are of about unit size, without DC."""
     spectrum = survey_spectrum(samples)
-    bands = find_bands(spectrum)
+    bands, noise = find_bands(spectrum)
     if not bands and (burst := samples[_loudest_run(samples, _BURST_BLOCK)]).size < samples.size // 2:
-        bands = find_bands(survey_spectrum(burst))
+        bands, _ = find_bands(survey_spectrum(burst))
     bands = [band for band in bands if band.width * MAX_SAMPLES_PER_SYMBOL > 0.7]
     if not bands:
-        return NoLock(diagnosis.TONE if holds_tone(spectrum) else diagnosis.NO_CARRIER)
+        return NoLock(NoLockReason.TONE if holds_tone(spectrum) else NoLockReason.NO_CARRIER)
     band = _choose(bands, settings, previous)
     if isinstance(band, NoLock):
         return band
@@ -77,14 +56,15 @@ def find_carrier(samples: Samples, start: int, settings: Settings, previous: Tun
     period = previous.period if previous is not None and familiar else given_period
     rough = Tuning(start, band.centre, period or 1 / band.width, 1.0)
     if samples.size < FEWEST_SYMBOLS * rough.period:
-        return NoLock(diagnosis.TOO_SHORT, rough.period)
+        leakage = band.power < 1e-4 * spectrum.mean() and holds_tone(spectrum)  # a pure tone's, through the window
+        return NoLock(NoLockReason.TONE if leakage else NoLockReason.TOO_SHORT, period=rough.period)
 
     on = _loudest_run(rough.baseband(samples, 0.0), SAMPLES_PER_SYMBOL * _POWER_BLOCK)
     stop = min(samples.size, round(on.stop / SAMPLES_PER_SYMBOL * rough.period))
     first = max(round(on.start / SAMPLES_PER_SYMBOL * rough.period), stop - round(LONGEST_STRETCH * rough.period))
-    samples, noise = samples[first:stop], noise_floor(spectrum)
+    samples = samples[first:stop]
     tuning, rolloff, floor = _fit(samples, replace(rough, start=start + first), settings, period)
-    flat_input = diagnosis.has_constant_envelope(samples, noise)
+    flat_input = has_constant_envelope(samples, noise)
     carrier = Carrier(tuning, start + stop, rolloff, floor, min(floor, noise / tuning.period), flat_input, familiar)
     if previous is not None and familiar:
         rates = (settings.sample_rate / tuning.period,)
@@ -104,7 +84,7 @@ def _timed(carrier: Carrier, samples: Samples, settings: Settings) -> Carrier:
         rate = next(iter(clock_lines(baseband, rolloff, _GIVEN_RATE_REACH)), 1.0)
     elif rates:
         rate = rates[0]
-    elif not diagnosis.has_constant_envelope(baseband, SAMPLES_PER_SYMBOL * carrier.floor):
+    elif not has_constant_envelope(baseband, SAMPLES_PER_SYMBOL * carrier.floor):
         rate = rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
     if rate is None or tuning.period / rate < 0.95 * MIN_SAMPLES_PER_SYMBOL:
         return carrier
@@ -143,9 +123,7 @@ def _choose(bands: list[Band], settings: Settings, previous: TunedLock | None) -
         fitting = [band for band in bands if 0.6 < band.width / width < 1.6]
         if not fitting:
             seen = bands[0].width * settings.sample_rate
-            return NoLock(
-                f"the strongest carrier is {seen:.3g} Hz wide, which {settings.symbol_rate:g} Bd does not fit"
-            )
+            return NoLock(NoLockReason.WRONG_RATE, (seen, settings.symbol_rate))
         bands = fitting
     if settings.offset is None:
         return bands[0]
@@ -153,7 +131,7 @@ def _choose(bands: list[Band], settings: Settings, previous: TunedLock | None) -
     nearest = min(bands, key=lambda band: band.distance(frequency))
     if nearest.distance(frequency) > 1:
         seen = nearest.centre * settings.sample_rate
-        return NoLock(f"no carrier at an offset of {settings.offset:g} Hz; the nearest is at {seen:.6g} Hz")
+        return NoLock(NoLockReason.WRONG_OFFSET, (settings.offset, seen))
     return nearest
 
 

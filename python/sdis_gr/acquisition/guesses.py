@@ -1,7 +1,5 @@
 """Guesses at a mixture, made from clues. In each, only the ratios of the gains matter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -40,7 +38,7 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
 
 def on_one_carrier(line: Track) -> Iterator[Guess]:
     """Two carriers too close to tell apart make one line, whose timing and phase lie between theirs."""
-    turn = math.tau / line.modulation.order
+    turn = math.tau / line.modulation.symmetry
     for delay, part, ratio in product((0, 0.17, 0.33, 0.5, -0.33, -0.17), (0.05, 0.38, 0.71), (0.9, 0.55)):
         first = replace(line, time=line.time - delay / 4)
         yield with_gains((first, replace(line, time=first.time + delay, phase=line.phase + turn * part)), (1, ratio))
@@ -70,7 +68,7 @@ def after_lost_samples(first: Track, second: Track) -> Iterator[Guess]:
     """Lost samples move both timings alike and each phase on its own, and leave the rest."""
     for delay, *parts in product(np.arange(6) / 6, np.arange(3) / 3, np.arange(3) / 3):
         yield tuple(
-            replace(track, time=track.time + delay, phase=part * math.tau / track.modulation.order, known_index=None)
+            replace(track, time=track.time + delay, phase=part * math.tau / track.modulation.symmetry, known_index=None)
             for track, part in zip((first, second), parts, strict=True)
         )
 
@@ -98,13 +96,13 @@ def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:
 
 def _aliases(track: Track) -> list[Track]:
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
-    step = 1 / track.modulation.order
+    step = 1 / track.modulation.symmetry
     others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < FURTHEST_CARRIER]
     return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
 
 
 def _either_sign(track: Track) -> tuple[Track, Track]:
-    return track, replace(track, phase=track.phase + math.pi / track.modulation.order)
+    return track, replace(track, phase=track.phase + math.pi / track.modulation.symmetry)
 
 
 def _pushed_apart(first: Track, second: Track, by: float) -> tuple[Track, Track]:

@@ -6,8 +6,6 @@ on its amplitude, and even the sign does. So each sample is weighted by the line
 amplitude, for a bank of guesses at the rest of the mixture.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -16,10 +14,10 @@ from functools import cache
 import numpy as np
 from scipy import fft, special
 
-from sdis_gr.acquisition.peaks import chance_level, squared, vertex
+from sdis_gr.dsp.matched_filter import matched_filter
+from sdis_gr.dsp.peaks import chance_level, squared, vertex
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.pulse import raised_cosine_spectrum
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
 
 PHASES = 8  # timings tried in one symbol period
@@ -28,7 +26,7 @@ _LEVELS = 96  # amplitudes, from 0 to _TOP times the rms
 _TOP = 2.4
 _SHARES = (0.95, 0.85, 0.72, 0.6, 0.52, 0.45, 0.36, 0.25)  # the signal's part of the power
 _BLURS = (0.03, 0.1, 0.25, 0.5, 1.0)  # the part of the rest that is not of constant amplitude
-_COMPONENTS = {2: 2, 4: 5, 8: 9}  # of the bank, by order; 8PSK's weights swing the fastest
+_COMPONENTS = {2: 2, 4: 5, 8: 9}  # of the bank, by the line's power; 8PSK's weights swing the fastest
 _SURPLUS = 1.3
 _PLAIN_SIGN = 8  # strengths from which the unweighted line settles the sign, and all else
 _PLAIN_TIMING = 30
@@ -48,15 +46,9 @@ class Oversampled:
 
     def __init__(self, baseband: Samples, rolloff: float) -> None:
         self.symbols = baseband.size // SAMPLES_PER_SYMBOL
-        size = fft.next_fast_len(self.symbols + 16)
-        frequency = fft.fftfreq(SAMPLES_PER_SYMBOL * size, 1 / SAMPLES_PER_SYMBOL)
-        matched = fft.fft(baseband, frequency.size) * np.sqrt(raised_cosine_spectrum(frequency, rolloff))
-        wide = np.zeros(PHASES * size, np.complex64)
-        wide[:size], wide[-size:] = matched[:size], matched[size:]
-        values = fft.ifft(wide, overwrite_x=True)[: PHASES * self.symbols].reshape(-1, PHASES).T.copy()
+        values = matched_filter(baseband, rolloff, PHASES)
         amplitude = np.abs(values) + np.float32(1e-20)
-        rms = float(np.sqrt(np.mean(amplitude**2))) + 1e-20
-        self.rms = rms * PHASES / SAMPLES_PER_SYMBOL
+        self.rms = rms = float(np.sqrt(np.mean(amplitude**2))) + 1e-20
         self._levels = np.minimum(amplitude * np.float32(_LEVELS / (_TOP * rms)), _LEVELS - 1).astype(np.intp)
         self._unit = values / amplitude
         self._amplitude = amplitude / np.float32(rms)
@@ -66,10 +58,10 @@ class Oversampled:
     def bank(self, modulation: Modulation) -> tuple[Reals, Reals]:
         """Each guess as a combination of a few uncorrelated weightings of unit power, and those weightings."""
         root = np.sqrt(self.level_shares + 1e-9)
-        expected, shares = _expected_lines(modulation.order)
+        expected, shares = _expected_lines(modulation.line_power)
         # Amplitudes that a guess all but rules out say nothing for it.
         guesses = expected * np.minimum(1, 3 * shares / root**2) * root
-        components = _principal_directions(guesses, _COMPONENTS[modulation.order])
+        components = _principal_directions(guesses, _COMPONENTS[modulation.line_power])
         return np.einsum("ga,ka->gk", guesses, components), components / root
 
     def plain_powers(self, modulation: Modulation) -> Samples:
@@ -100,7 +92,7 @@ def _principal_directions(rows: Reals, count: int) -> Reals:
 
 
 def _raised(values: Samples, modulation: Modulation) -> Samples:
-    for _ in range(modulation.width):
+    for _ in range(modulation.line_power.bit_length() - 1):
         values = values * values
     return values
 
@@ -111,25 +103,27 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Iterable[Modulati
     lines = [line for modulation in modulations for line in _lines_of(filtered, modulation, start)]
     lines = [line for line in lines if not any(_is_harmonic(line, other, filtered.symbols) for other in lines)]
     # Signals of a low order also make lines at the higher ones, alone and with each other.
-    return sorted(lines, key=lambda line: -line.excess / (line.track.modulation.order if line.excess > CLEAR else 16))
+    return sorted(
+        lines, key=lambda line: -line.excess / (line.track.modulation.line_power if line.excess > CLEAR else 16)
+    )
 
 
 def _is_harmonic(line: Line, lower: Line, symbols: int) -> bool:
-    order = line.track.modulation.order
-    apart = math.remainder(order * (line.track.frequency - lower.track.frequency), 1)
+    line_power = line.track.modulation.line_power
+    apart = math.remainder(line_power * (line.track.frequency - lower.track.frequency), 1)
     timing = math.remainder(line.track.time - lower.track.time, 1)
-    simpler = lower.track.modulation.order < order and lower.excess > max(CLEAR, line.excess / 2)
+    simpler = lower.track.modulation.line_power < line_power and lower.excess > max(CLEAR, line.excess / 2)
     return simpler and abs(apart) * symbols < 3 and abs(timing) < 0.15
 
 
 def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> list[Line]:
-    symbols, order = filtered.symbols, modulation.order
+    symbols, line_power = filtered.symbols, modulation.line_power
     bins = fft.next_fast_len(2 * symbols)
     mixes, weightings = filtered.bank(modulation)
     spectra = np.stack([fft.fft(series, bins) for series in filtered.weighted_powers(modulation, weightings)])
     spectra *= np.float32(1 / np.sqrt(symbols))
     energy = squared(spectra).sum(axis=0)
-    energy[:, np.abs(fft.fftfreq(bins)) > order * _FURTHEST] = 0
+    energy[:, np.abs(fft.fftfreq(bins)) > line_power * _FURTHEST] = 0
     timing, index = np.unravel_index(np.argpartition(energy.ravel(), -_SHORTLIST)[-_SHORTLIST:], energy.shape)
     sizes = np.linalg.norm(mixes, axis=1, keepdims=True)
     seen = np.abs(np.einsum("gk,kc->gc", mixes / sizes, spectra[:, timing, index]))
@@ -137,7 +131,7 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
     predicted = np.minimum(seen, _SURPLUS * sizes * np.sqrt(symbols))
     by_guess = predicted * (2 * seen - predicted)
     strength, guess = by_guess.max(axis=0), by_guess.argmax(axis=0)
-    chance = chance_level(bins * min(1, 2 * order * _FURTHEST) * PHASES * len(spectra) * 2)
+    chance = chance_level(bins * min(1, 2 * line_power * _FURTHEST) * PHASES * len(spectra) * 2)
 
     lines: list[Line] = []
     while len(lines) < _LINES_EACH and strength.max() > chance - 3:
@@ -156,22 +150,22 @@ def _read_line(
     spectra: Samples, mix: Reals, timing: int, index: int, modulation: Modulation, symbols: int
 ) -> tuple[float, float, float]:
     """The time of a symbol near the middle, the phase there, and the frequency."""
-    order, bins = modulation.order, spectra.shape[2]
+    line_power, bins = modulation.line_power, spectra.shape[2]
     around = np.arange(-1, 2)
     patch = np.einsum("k,ktf->tf", mix, spectra[:, (timing + around)[:, None] % PHASES, (index + around) % bins])
     bin_offset, timing_offset = vertex(*np.abs(patch[1])), vertex(*np.abs(patch[:, 1]))
     line = ((index + bin_offset) / bins + 0.5) % 1 - 0.5
     middle = symbols // 2
     cycles = index / bins * middle + bin_offset / bins * (middle - (symbols - 1) / 2) + line * timing_offset / PHASES
-    phase = (np.angle(patch[1, 1]) + 2 * np.pi * cycles) / order
-    return middle + (timing + timing_offset) / PHASES, float(phase), float(line / order)
+    phase = (np.angle(patch[1, 1]) + 2 * np.pi * cycles) / line_power
+    return middle + (timing + timing_offset) / PHASES, float(phase), float(line / line_power)
 
 
 def _corrected(track: Track, filtered: Oversampled) -> Track:
     """The plain M-th power's line is fainter than the weighted one, but no other signal bends it."""
-    order = track.modulation.order
+    line_power = track.modulation.line_power
     powers = filtered.plain_powers(track.modulation)
-    turn = -2j * np.pi * order * track.frequency
+    turn = -2j * np.pi * line_power * track.frequency
     middle = filtered.symbols // 2
     line = (powers * np.exp(turn * (np.arange(filtered.symbols) - middle)).astype(np.complex64)).mean(axis=1)
     line *= np.exp(turn * np.arange(PHASES) / PHASES)
@@ -181,16 +175,16 @@ def _corrected(track: Track, filtered: Oversampled) -> Track:
     time = track.time
     if strength > _PLAIN_TIMING:
         time = middle + (timing + vertex(*size.take([timing - 1, timing, timing + 1], mode="wrap"))) / PHASES
-    phase = float(np.angle(line[timing])) / order + math.tau * track.frequency * (time - middle)
+    phase = float(np.angle(line[timing])) / line_power + math.tau * track.frequency * (time - middle)
     if strength > _PLAIN_TIMING:
-        return replace(track, gain=filtered.rms * float(size[timing]) ** (1 / order), time=time, phase=phase)
-    if strength > _PLAIN_SIGN and math.cos(order * (phase - track.phase)) < 0:
-        return replace(track, phase=track.phase + math.pi / order)
+        return replace(track, gain=filtered.rms * float(size[timing]) ** (1 / line_power), time=time, phase=phase)
+    if strength > _PLAIN_SIGN and math.cos(line_power * (phase - track.phase)) < 0:
+        return replace(track, phase=track.phase + math.pi / line_power)
     return track
 
 
 @cache
-def _expected_lines(order: int) -> tuple[Reals, Reals]:
+def _expected_lines(line_power: int) -> tuple[Reals, Reals]:
     """For each guess and amplitude: the mean of cos(M angle) between mixture and signal, and how often it occurs."""
     amplitude = (np.arange(_LEVELS)[:, None] + 0.5) * _TOP / _LEVELS
     angle = np.pi * (np.arange(96) + 0.5) / 96
@@ -202,6 +196,6 @@ def _expected_lines(order: int) -> tuple[Reals, Reals]:
             ring, variance = np.sqrt((1 - share) * (1 - blur)), (1 - share) * blur + 0.004
             density = np.exp(-((rest - ring) ** 2) / variance) * special.i0e(2 * rest * ring / variance)
             mean = density.mean(axis=1) + 1e-100
-            means.append((density * np.cos(order * angle)).mean(axis=1) / mean)
+            means.append((density * np.cos(line_power * angle)).mean(axis=1) / mean)
             shares.append(mean * amplitude[:, 0] / (mean @ amplitude))
     return np.array(means), np.array(shares)

@@ -3,8 +3,6 @@
 The cheap sources of guesses come first, and the search ends as soon as nothing is left to explain.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +12,7 @@ from itertools import combinations
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.lines import CLEAR, Oversampled, find_lines
-from sdis_gr.acquisition.trials import Stretch, Trial
+from sdis_gr.acquisition.trials import Hypothesis, Stretch
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
@@ -58,7 +56,7 @@ class SignalSearch:
         judged = stretch.baseband[SAMPLES_PER_SYMBOL * self.anchor :][: SAMPLES_PER_SYMBOL * _JUDGING]
         self._power = Oversampled(judged, clues.rolloff).rms ** 2 / (1 - clues.rolloff / 4)
         self._noise = min(max(clues.floor, 0.004 * self._power), 0.4 * self._power)
-        self.best = Trial(Lock((), clues.rolloff, self._power), -math.inf)
+        self.best = Hypothesis(Lock((), clues.rolloff, self._power), -math.inf)
         self._clearest = -math.inf  # line of the mixture
         self._reconsidered = self.best
         self._bare: Lock | None = None  # the last lock whose residual gave no further signal
@@ -136,7 +134,7 @@ class SignalSearch:
             self._grow(leader)
         self._reconsider()
 
-    def _consider(self, candidates: Iterable[Guess], exhaustive: bool = False) -> list[Trial]:
+    def _consider(self, candidates: Iterable[Guess], exhaustive: bool = False) -> list[Hypothesis]:
         """Try the guesses. Returns the best for each number of signals."""
         by_count: dict[int, list[Lock]] = {}
         for guess in filter(self._allows, candidates):
@@ -156,7 +154,7 @@ class SignalSearch:
                 break
         return leaders
 
-    def _judge(self, lock: Lock) -> Trial:
+    def _judge(self, lock: Lock) -> Hypothesis:
         trial = self._stretch.trial(lock, self.anchor, _JUDGING)
         if trial.score > self.best.score:
             self.best = trial
@@ -182,7 +180,7 @@ class SignalSearch:
         # The errors of a guess act as noise until they are tracked out.
         return Lock(tracks, self._clues.rolloff, max(self._noise, 0.012 * self._power))
 
-    def _grow(self, trial: Trial) -> None:
+    def _grow(self, trial: Hypothesis) -> None:
         """Add signals that show in the residual of those in `trial`."""
         while len(trial.lock.tracks) < self._most and not (self.complete and self.has_known_if_wanted):
             if trial.lock is self._bare:
@@ -243,5 +241,5 @@ class SignalSearch:
 
 
 def _same_line(first: Track, second: Track) -> bool:
-    apart = math.remainder(first.modulation.order * (first.frequency - second.frequency), 1)
+    apart = math.remainder(first.modulation.line_power * (first.frequency - second.frequency), 1)
     return first.modulation is second.modulation and abs(apart) < 1 / _SECOND_LOOK

@@ -1,12 +1,10 @@
 """The symbol rate, from baseband that is tuned to a rough one. Rates are multiples of that rough rate."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import fft
 
 from sdis_gr.acquisition.lines import PHASES, Oversampled
-from sdis_gr.acquisition.peaks import against_floor, chance_level, refine_peak, squared
+from sdis_gr.dsp.peaks import against_floor, chance_level, refine_peak, squared
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 

@@ -1,16 +1,15 @@
 """Trying a guess: run the demodulator from it over a stretch of baseband, forwards or backwards in time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
-from sdis_gr.acquisition.known import KnownBits
+from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.detection.contract import UNKNOWN, Decided
+from sdis_gr.detection.whitened import ROUGH, SETTLED, WhitenedDemodulator
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Decided, Lock, Track
-from sdis_gr.receiver.whitened import ROUGH, SETTLED, UNKNOWN, WhitenedDemodulator
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 # Nats a symbol that each signal must earn, since one more always fits the noise a little.
 _PRICE_OF_SIGNAL = 0.12
@@ -33,7 +32,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Trial:
+class Hypothesis:
     lock: Lock
     evidence: float
     credible: bool = True
@@ -48,18 +47,18 @@ class Trial:
 @dataclass(frozen=True)
 class Stretch:
     baseband: Samples
-    known: KnownBits | None = None
+    known: KnownSymbols | None = None
 
     @property
     def length(self) -> int:
         return self.baseband.size // SAMPLES_PER_SYMBOL
 
-    def trial(self, guess: Lock, start: int, symbols: int, ring: int | None = None) -> Trial:
+    def trial(self, guess: Lock, start: int, symbols: int, ring: int | None = None) -> Hypothesis:
         """Converge on the way out from `start`, and judge on the way back."""
         stop = min(start + symbols, self.length - 1)
-        out = self.run(guess, start, stop, doubt=ROUGH, ring=ring)
+        out = self.run(guess, start, stop, uncertainty=ROUGH, ring=ring)
         back = self.run(out.lock, stop, start, ring=ring)
-        return Trial(back.lock, back.evidence, _credible(back))
+        return Hypothesis(back.lock, back.evidence, _credible(back))
 
     def train(self, lock: Lock, start: int) -> Lock:
         """The lock at `start` again, after learning its pulses on the way out and back."""
@@ -74,7 +73,7 @@ class Stretch:
         start: int,
         stop: int,
         *,
-        doubt: float = SETTLED,
+        uncertainty: float = SETTLED,
         learn: bool = False,
         watch: bool = False,
         waveforms: bool = False,
@@ -86,7 +85,13 @@ class Stretch:
         samples = self.baseband[first + 1 : last + 1][::-1].conj() if backwards else self.baseband[first:last]
         tracks = [_into_run(track, start, backwards) for track in lock.tracks]
         demodulator = WhitenedDemodulator(
-            lock.having(tracks), doubt=doubt, learn_pulses=learn, watch_lock=watch, waveforms=waveforms, ring=ring
+            lock.having(tracks),
+            uncertainty=uncertainty,
+            learn_pulses=learn,
+            watch_lock=watch,
+            deep=watch,
+            waveforms=waveforms,
+            ring=ring,
         )
         for signal, track in enumerate(tracks):
             if track.known_index is not None:

@@ -1,7 +1,5 @@
 """The receiver's records, as the separator's messages."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 from statistics import fmean
@@ -11,8 +9,8 @@ import pmt
 
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.model.channel import Csi
-from sdis_gr.receiver.records import Locked, Record, Searching, Status
+from sdis_gr.model.channel import SignalChannel
+from sdis_gr.model.records import Locked, Record, Searching, Status
 
 PORTS = ("status", "lock")
 INTERVAL = 0.1  # seconds of input between reports while nothing changes
@@ -92,7 +90,7 @@ class Reporter:
         }
 
 
-def _describe_signal(csi: Csi, noise: float) -> dict[str, Any]:
+def _describe_signal(csi: SignalChannel, noise: float) -> dict[str, Any]:
     numbers = {name: float(getattr(csi, name)) for name in ("symbol_rate", "frequency", "gain", "phase", "timing")}
     es_n0_db = 10 * math.log10(csi.gain**2 / noise) if csi.gain and noise else None
     return {"modulation": csi.modulation.value, **numbers, "es_n0_db": es_n0_db}

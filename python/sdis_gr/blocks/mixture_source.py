@@ -1,7 +1,5 @@
 """A simulated mixture as a block."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

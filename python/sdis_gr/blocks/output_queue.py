@@ -1,7 +1,5 @@
 """What waits for room on one output port."""
 
-from __future__ import annotations
-
 from bisect import insort
 from collections import deque
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The receiver's records, laid out on the separator's stream ports."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -12,8 +10,8 @@ import pmt
 
 from sdis_gr.blocks.output_queue import OutputQueue, Tags
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.receiver.records import Gap, Locked, Record, Symbols, Synced, Waveforms
-from sdis_gr.receiver.settings import Settings
+from sdis_gr.model.records import Gap, Locked, Record, Symbols, Synced, Waveforms
+from sdis_gr.model.settings import Settings
 
 # A signal that first appears after an hour must not bury a live decoder under an hour of zeros.
 LONGEST_GAP = 1 << 22  # symbols put out at once
@@ -24,7 +22,7 @@ _LOCKED = {"state": pmt.intern("locked")}
 
 
 @dataclass(frozen=True)
-class Layout:
+class EnabledPorts:
     """Which ports are turned on, besides those of the bits."""
 
     signals: int
@@ -37,10 +35,10 @@ class Layout:
 class _Slot:
     """The ports that carry one signal's symbols."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, enabled: EnabledPorts) -> None:
         self.bits = OutputQueue(np.uint8)
-        self.soft = OutputQueue(np.float32) if layout.soft else None
-        self.constellation = OutputQueue(np.complex64) if layout.constellation else None
+        self.soft = OutputQueue(np.float32) if enabled.soft else None
+        self.constellation = OutputQueue(np.complex64) if enabled.constellation else None
         self.signal: int | None = None
         self.symbols = 0  # put out since the receiver started
         self.width = 1  # bits a symbol
@@ -71,13 +69,13 @@ class _Slot:
 class Outputs:
     """Fills the queues in `ports`. A port that is turned off is None and keeps its number, as it does in GRC."""
 
-    def __init__(self, layout: Layout, settings: Settings, radio: RadioState) -> None:
+    def __init__(self, enabled: EnabledPorts, settings: Settings, radio: RadioState) -> None:
         self.soft_scale = 1.0
         self._settings = settings
         self._radio = radio
-        self._slots = [_Slot(layout) for _ in range(layout.signals)]
-        self._alone = [OutputQueue(np.complex64) if layout.alone else None for _ in self._slots]
-        self._residual = OutputQueue(np.complex64) if layout.residual else None
+        self._slots = [_Slot(enabled) for _ in range(enabled.signals)]
+        self._alone = [OutputQueue(np.complex64) if enabled.alone else None for _ in self._slots]
+        self._residual = OutputQueue(np.complex64) if enabled.residual else None
         self._symbols: Counter[int] = Counter()  # in each signal's records so far, gaps counted
         self._syncs: list[Synced] = []  # those that wait for their symbols
         self._waveforms_are_new = True

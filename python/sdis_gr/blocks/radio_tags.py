@@ -4,8 +4,6 @@ UHD sends `rx_time`, `rx_rate` and `rx_freq` together at the start and after an 
 Soapy does the same, but leaves out the time if the radio has no clock, as an RTL-SDR has not.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The paper's detector as a block."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

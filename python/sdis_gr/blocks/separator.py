@@ -1,7 +1,5 @@
 """The blind receiver as a block."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterable, Sequence
@@ -12,16 +10,16 @@ import pmt
 from gnuradio import gr
 
 from sdis_gr.blocks import messages
-from sdis_gr.blocks.outputs import Layout, Outputs
+from sdis_gr.blocks.outputs import EnabledPorts, Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags, read_radio_tags
 from sdis_gr.blocks.streaming import Buffers, Streaming
 from sdis_gr.errors import InputError
+from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
+from sdis_gr.model.records import Record
+from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Record
-from sdis_gr.receiver.settings import DEFAULT_EFFORT, METHODS, Settings
-from sdis_gr.separation import parse_framing
 
 _IQ, _KNOWN = range(2)  # the inputs
 
@@ -50,7 +48,7 @@ class separator(Streaming, gr.basic_block):
         symbol_rate: float | None = None,
         rolloff: float | None = None,
         offset: float | None = None,
-        method: str = METHODS[0],
+        method: str = DEFAULT_METHOD,
         effort: int = DEFAULT_EFFORT,
         threads: int | None = None,
         sync_word: str = "",
@@ -78,7 +76,9 @@ class separator(Streaming, gr.basic_block):
         )
         self._receiver = Receiver(self._settings)
         self._radio = RadioState(sample_rate)
-        self._outputs = Outputs(Layout(signals, soft, constellation, alone, residual), self._settings, self._radio)
+        self._outputs = Outputs(
+            EnabledPorts(signals, soft, constellation, alone, residual), self._settings, self._radio
+        )
         self._reporter = messages.Reporter(self._outputs, self._radio)
         self._samples_taken = 0
         self._known_due: float | None = None

@@ -6,8 +6,6 @@ copy block of our own, the relay, and flowgraphs connect to a shell that holds t
 The relay's buffer is also large, whatever the block upstream chose.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`sdis batch`: many recordings on Dask, with one table of results."""
 
-from __future__ import annotations
-
 import csv
 import io
 import os
@@ -14,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sdis_gr.command import options
-from sdis_gr.command.batch_job import Outcome, process
+from sdis_gr.command.batch_job import JobResult, process
 from sdis_gr.command.console import ExitStatus, complain
 from sdis_gr.command.job import Request
 from sdis_gr.command.values import count
@@ -47,7 +45,7 @@ def run(args: Namespace) -> int:
     request = replace(request, known=request.known and request.known.absolute())
     folders = _result_folders(list_recordings(args.inputs), args.output.absolute())
     _prepare(args.output)
-    outcomes = dict.fromkeys(folders, Outcome(error="not finished"))
+    outcomes = dict.fromkeys(folders, JobResult(error="not finished"))
     try:
         outcomes.update(_run_all(folders, request, args))
     finally:
@@ -82,7 +80,7 @@ def _prepare(output: Path) -> None:
         raise InputError(f"{summary} is not an earlier batch's summary: move it, or choose another folder")
 
 
-def _run_all(folders: dict[Path, Path], request: Request, args: Namespace) -> Iterator[tuple[Path, Outcome]]:
+def _run_all(folders: dict[Path, Path], request: Request, args: Namespace) -> Iterator[tuple[Path, JobResult]]:
     from distributed import as_completed
     from tqdm import tqdm
 
@@ -97,20 +95,20 @@ def _run_all(folders: dict[Path, Path], request: Request, args: Namespace) -> It
             try:
                 outcome = future.result()
             except Exception as error:  # even a worker's death must not stop the other files
-                outcome = Outcome(error=f"{type(error).__name__}: {error}".partition("\n")[0])
+                outcome = JobResult(error=f"{type(error).__name__}: {error}".partition("\n")[0])
             yield futures[future], outcome
 
 
-def _signals(outcome: Outcome) -> list[dict[str, Any]]:
+def _signals(outcome: JobResult) -> list[dict[str, Any]]:
     return outcome.report["signals"] if outcome.report else []
 
 
-def _note(outcome: Outcome) -> str:
+def _note(outcome: JobResult) -> str:
     report = outcome.report or {}
     return "; ".join(filter(None, [outcome.error or report["no_lock_reason"], *report.get("warnings", [])]))
 
 
-def _as_csv(outcomes: dict[Path, Outcome], folders: dict[Path, Path]) -> str:
+def _as_csv(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:
     """One row a signal, or one for a recording without any."""
     text = io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore", lineterminator="\n")
@@ -122,7 +120,7 @@ def _as_csv(outcomes: dict[Path, Outcome], folders: dict[Path, Path]) -> str:
     return text.getvalue()
 
 
-def _as_table(outcomes: dict[Path, Outcome], folders: dict[Path, Path]) -> str:
+def _as_table(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:
     rows = [["recording", "status", "signals", "symbol rate", "locked", "estimated BER", "note"]]
     for path, outcome in outcomes.items():
         signals = _signals(outcome)

@@ -1,7 +1,5 @@
 """What a worker of `sdis batch` does with one recording."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +13,7 @@ from sdis_gr.reports.report import Report, describe_input
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     report: Report | None = None
     error: str | None = None
     skipped: bool = False  # an earlier run made the report
@@ -27,25 +25,25 @@ class Outcome:
         return "done" if self.report["signals"] else "no lock"
 
 
-def process(path: Path, request: Request, output: Path, overwrite: bool) -> Outcome:
+def process(path: Path, request: Request, output: Path, overwrite: bool) -> JobResult:
     try:
         return _process(path, request, output, overwrite)
     except (InputError, OSError) as error:
-        return Outcome(error=describe_error(error).removeprefix(str(path)).lstrip(": "))
+        return JobResult(error=describe_error(error).removeprefix(str(path)).lstrip(": "))
 
 
-def _process(path: Path, request: Request, output: Path, overwrite: bool) -> Outcome:
+def _process(path: Path, request: Request, output: Path, overwrite: bool) -> JobResult:
     recording = request.open(path)
     if not overwrite and (earlier := _earlier_report(output)):
         if (earlier.get("input"), earlier.get("options")) != (describe_input(recording), request.as_json(recording)):
             raise InputError(f"{output} holds results of another recording or other options: give --overwrite")
         if not earlier["partial"]:
-            return Outcome(earlier, skipped=True)
+            return JobResult(earlier, skipped=True)
         overwrite = True
     # A worker that was killed leaves only partial files, and those are made again.
     overwrite = overwrite or all(result.suffix == PARTIAL for result in results_in(output))
     report = separate_recording(recording, request, output, overwrite, Watcher())
-    return Outcome(report, error=report["stopped"])
+    return JobResult(report, error=report["stopped"])
 
 
 def _earlier_report(output: Path) -> Report | None:

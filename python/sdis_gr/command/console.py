@@ -1,7 +1,5 @@
 """How the command speaks to a shell: exit statuses and one-line messages."""
 
-from __future__ import annotations
-
 import sys
 from enum import IntEnum
 

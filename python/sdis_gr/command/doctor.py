@@ -1,7 +1,5 @@
 """`sdis doctor`: the cause and cure of an installation's faults."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterable
 

@@ -1,7 +1,5 @@
 """`sdis inspect`: what the first lock finds, and how separable it is."""
 
-from __future__ import annotations
-
 import json
 import math
 import textwrap
@@ -16,8 +14,8 @@ from sdis_gr.command.job import Request
 from sdis_gr.command.watcher import watching
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
+from sdis_gr.model.records import Locked
 from sdis_gr.model.separability import assess
-from sdis_gr.receiver.records import Locked
 from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.folder import write_whole

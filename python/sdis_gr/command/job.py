@@ -1,7 +1,5 @@
 """One recording in, one folder of results out."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,19 +11,19 @@ from sdis_gr.command.watcher import Watcher
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
-from sdis_gr.receiver.records import Record
-from sdis_gr.receiver.settings import Settings
+from sdis_gr.model.records import Record
+from sdis_gr.model.settings import Settings
 from sdis_gr.recordings.channel_file import channel_as_json
-from sdis_gr.recordings.known_bits import KnownBits
+from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.opening import Hints, open_recording
 from sdis_gr.recordings.playback import Playback
 from sdis_gr.recordings.recording import Recording, Selection
+from sdis_gr.reports.bit_files import write_streams
 from sdis_gr.reports.findings import Findings
 from sdis_gr.reports.folder import REPORT, OutputFolder
 from sdis_gr.reports.glimpses import Glimpses
 from sdis_gr.reports.iq import IqWriter
 from sdis_gr.reports.report import Report, make_report
-from sdis_gr.reports.streams import write_streams
 
 INTERRUPTED = "interrupted"
 
@@ -56,7 +54,7 @@ class Request:
             yield Playback(settings)
         else:
             with self.known.open("rb") as file:
-                yield Playback(settings, KnownBits(file, str(self.known)))
+                yield Playback(settings, KnownBitsReader(file, str(self.known)))
 
     def as_json(self, recording: Recording) -> dict[str, Any]:
         """Every option that shapes the results."""

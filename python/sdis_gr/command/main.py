@@ -1,7 +1,5 @@
 """The entry point: chooses a subcommand, imports only that one, and turns errors into one line."""
 
-from __future__ import annotations
-
 import argparse
 import ctypes
 import importlib

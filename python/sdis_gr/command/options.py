@@ -1,21 +1,20 @@
 """The flags that `separate`, `inspect` and `batch` share."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
 
 from sdis_gr.command.job import Request
 from sdis_gr.command.values import count, quantity, seconds
+from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
-from sdis_gr.model.modulation import parse_modulations
-from sdis_gr.receiver.settings import DEFAULT_EFFORT, EFFORTS, METHODS
+from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.model.modulation import MODULATION_NAMES, parse_modulations
+from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, EFFORTS
 from sdis_gr.recordings.channel_file import read_channel
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.opening import Hints
 from sdis_gr.recordings.recording import Selection
-from sdis_gr.separation import parse_framing
 
 INPUT_HELP = "SigMF, WAV, .sdriq, a GNU Radio file or bare samples; - for a pipe"
 
@@ -32,14 +31,16 @@ def add_recording_flags(parser: ArgumentParser) -> None:
 
 def add_signal_flags(parser: ArgumentParser) -> None:
     flag = parser.add_argument_group("the signals (what is not given is estimated)").add_argument
-    flag("--modulation", metavar="M[,M[,M]]", help="bpsk, qpsk or 8psk; one name means two signals of that kind")
+    flag("--modulation", metavar="M[,M[,M]]", help=f"{MODULATION_NAMES}; one name means two signals of that kind")
     flag("--symbol-rate", type=quantity, metavar="HZ", help="such as 250k")
     flag("--rolloff", type=float, metavar="A", help="of the root-raised-cosine pulse, such as 0.35")
     flag("--offset", type=quantity, metavar="HZ", help="of the carrier from the centre (default: the strongest)")
     flag("--csi", type=Path, metavar="FILE", help="start from a channel file that `sdis inspect` saved")
     flag("--known", type=Path, metavar="FILE", help="one signal's bits, one a byte, to cancel it")
     flag = parser.add_argument_group("the receiver").add_argument
-    flag("--method", choices=METHODS, default=METHODS[0], help="sdis is the paper's algorithm (default: %(default)s)")
+    flag(
+        "--method", choices=METHODS, default=DEFAULT_METHOD, help="sdis is the paper's algorithm (default: %(default)s)"
+    )
     flag(
         "--effort",
         type=int,

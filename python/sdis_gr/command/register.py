@@ -1,7 +1,5 @@
 """`sdis register`: make the blocks appear in GNU Radio Companion, for this user."""
 
-from __future__ import annotations
-
 import argparse
 
 from sdis_gr.command.doctor import show

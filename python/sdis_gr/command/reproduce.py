@@ -1,7 +1,5 @@
 """`sdis reproduce`: the paper's experiments, as plots, CSV and a verdict on each claim."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +11,7 @@ from sdis_gr.command.console import ExitStatus, complain, warn
 from sdis_gr.command.values import count
 from sdis_gr.errors import InputError
 from sdis_gr.experiments.journal import Journal
-from sdis_gr.experiments.methods import METHODS
+from sdis_gr.experiments.methods import CONTENDERS
 from sdis_gr.experiments.methods.custom import CustomMethod, load_method
 from sdis_gr.experiments.plan import EXPERIMENTS, MIN_TRIALS, PRESETS, Point, plan
 from sdis_gr.experiments.results.collection import Collection
@@ -50,7 +48,7 @@ def run(args: Namespace) -> int:
     points = plan(PRESETS[args.preset], args.only or EXPERIMENTS, list(added), args.trials)
     journal = Journal(args.output, args.seed, {name: method.revision for name, method in added.items()})
     try:
-        _measure(points, {**METHODS, **added}, journal, args)
+        _measure(points, {**CONTENDERS, **added}, journal, args)
     except KeyboardInterrupt:
         complain("interrupted: finished trials are kept, and the same command resumes")
         return ExitStatus.INTERRUPTED
@@ -63,7 +61,7 @@ def run(args: Namespace) -> int:
 def _load_methods(references: Sequence[str]) -> dict[str, CustomMethod]:
     added: dict[str, CustomMethod] = {}
     for method in map(load_method, references):
-        if method.name in METHODS or method.name in added:
+        if method.name in CONTENDERS or method.name in added:
             raise InputError(f"there is already a method named {method.name}: rename the function")
         added[method.name] = method
     return added

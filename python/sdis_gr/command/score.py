@@ -1,7 +1,5 @@
 """`sdis score`: a separation against a simulated mixture's truth."""
 
-from __future__ import annotations
-
 import itertools
 import json
 from argparse import ArgumentParser, Namespace

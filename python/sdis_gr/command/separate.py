@@ -1,7 +1,5 @@
 """`sdis separate`: one recording in, each signal's bits out."""
 
-from __future__ import annotations
-
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """`sdis simulate`: a mixture as SigMF, with its truth."""
 
-from __future__ import annotations
-
 import cmath
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable

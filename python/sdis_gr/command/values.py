@@ -1,7 +1,5 @@
 """Values as radio people type them. Each function can be an argparse `type`."""
 
-from __future__ import annotations
-
 import math
 import re
 from argparse import ArgumentTypeError

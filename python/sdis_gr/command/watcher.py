@@ -1,7 +1,5 @@
 """The user's side of a run: a progress bar, and Ctrl-C."""
 
-from __future__ import annotations
-
 import signal
 import sys
 import threading

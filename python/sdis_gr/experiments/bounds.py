@@ -1,7 +1,5 @@
 """What no method can beat."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Every finished measurement, kept on disk so that an interrupted run resumes."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -78,5 +76,5 @@ class Journal:
     def _take(self, entry: dict[str, Any]) -> None:
         method, fields = entry["method"], entry["conditions"]
         if entry["revision"] == self._revisions.get(method):
-            conditions = Conditions(**fields | {"modulation": Modulation(fields["modulation"])})
+            conditions = Conditions(**fields | {"modulation": Modulation.named(str(fields["modulation"]))})
             self.measurements[method, conditions, entry["trial"]] = Measurement(**entry["found"])

@@ -1,14 +1,12 @@
 """The yardstick for a blind receiver: the most thorough search, started from the true channel."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
-from sdis_gr.receiver.settings import EFFORTS
-from sdis_gr.receiver.tuning import TunedLock
-from sdis_gr.receiver.whitened import WhitenedDemodulator
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.detection.whitened import WhitenedDemodulator
+from sdis_gr.model.settings import EFFORTS
 from sdis_gr.simulation import Mixture, score
 
 
@@ -18,6 +16,8 @@ def known_channel_ber(mixture: Mixture) -> float:
     true = TunedLock.of_channel(scenario.channel, scenario.sample_rate)
     true = true.under(replace(true.tuning, frequency=true.frequency))
     lock = true.lock.having(replace(track, phase_noise=0) for track in true.lock.tracks)
-    demodulator = WhitenedDemodulator(lock, EFFORTS[-1], doubt=0.01, learn_pulses=False, watch_lock=False)
+    demodulator = WhitenedDemodulator(
+        lock, EFFORTS[-1], uncertainty=0.01, learn_pulses=False, watch_lock=False, deep=False
+    )
     progress = demodulator.flush(true.tuning.baseband(mixture.samples, scenario.rolloff))
     return float(np.mean([each.ber for each in score([signal.bits for signal in progress.signals], mixture.truths)]))

@@ -1,7 +1,5 @@
 """Running methods on one trial, and reducing what they return to a few numbers."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Which method runs under which conditions, and how often."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Trials on Dask."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Container, Mapping, Sequence
 from concurrent.futures import CancelledError

@@ -1,7 +1,5 @@
 """One signal rebuilt from its symbols and its channel."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

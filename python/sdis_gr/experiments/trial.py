@@ -3,8 +3,6 @@
 Time is in symbol periods. Channels are `paper.Estimate` pairs, whose module states the signal model.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ from pathlib import Path
 from sdis_gr.installation.interpreter import PACKAGE, VERSION, Interpreter, block_descriptions, examine, examine_grc
 
 _LIBRARIES = ("numpy", "scipy", "matplotlib", "sigmf", "soundfile", "dask", "distributed", "jinja2", "tqdm")
-_KERNELS = ("receiver", "paper", "experiments")
+_KERNELS = ("dsp", "detection", "paper", "experiments")
 _REGISTER = "run `sdis register`, then restart GRC"
 
 

@@ -4,15 +4,13 @@ Signal i adds gain * exp(j (phase + 2 pi frequency (t - time))) * sum_k s[k] p((
 to the recording, where p is the unit-energy root-raised-cosine pulse and t is in seconds.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sdis_gr.model.modulation import Modulation
 
 
 @dataclass(frozen=True)
-class Csi:
+class SignalChannel:
     """One signal's channel."""
 
     modulation: Modulation
@@ -27,7 +25,7 @@ class Csi:
 class Channel:
     """Every signal's channel at one instant."""
 
-    signals: tuple[Csi, ...]
+    signals: tuple[SignalChannel, ...]
     rolloff: float
     noise: float  # power in a bandwidth of one symbol rate, so that Es/N0 = gain**2 / noise
     time: float = 0.0  # seconds from the first sample

@@ -5,6 +5,7 @@ Inside the project, point k of an M-ary constellation lies at exp(2j pi k / M).
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
@@ -14,46 +15,58 @@ from sdis_gr.model.arrays import Bits, Points, Samples
 
 MAX_SIGNALS = 3
 
-# GNU Radio's value for each point, anticlockwise.
-_LABELS = {2: (1, 0), 4: (3, 2, 0, 1), 8: (0, 4, 5, 1, 3, 7, 6, 2)}
+
+@dataclass(frozen=True, eq=False)
+class Constellation:
+    points: Samples  # of unit mean power
+    labels: tuple[int, ...]  # the value of each point's bits
+    symmetry: int  # the rotations that leave it as it is, which is the phase ambiguity of a blind receiver
+    line_power: int  # the power of the signal that has a line at that multiple of its carrier
+
+    @classmethod
+    def psk(cls, *labels: int) -> Constellation:
+        order = len(labels)
+        return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, symmetry=order, line_power=order)
 
 
 class Modulation(Enum):
-    """A PSK modulation. The value is the name that users type."""
+    """The table of constellations. A member's value is the name that users type."""
 
-    BPSK = "bpsk"
-    QPSK = "qpsk"
-    PSK8 = "8psk"
+    _value_: str
+
+    BPSK = "bpsk", Constellation.psk(1, 0)
+    QPSK = "qpsk", Constellation.psk(3, 2, 0, 1)
+    PSK8 = "8psk", Constellation.psk(0, 4, 5, 1, 3, 7, 6, 2)
+
+    def __new__(cls, name: str, *_row: Constellation) -> Modulation:
+        member = object.__new__(cls)
+        member._value_ = name
+        return member
+
+    def __init__(self, _name: str, row: Constellation) -> None:
+        self._row = row
+        self.order = len(row.points)  # M
+        self.width = self.order.bit_length() - 1  # bits a symbol
+        self.symmetry, self.line_power = row.symmetry, row.line_power
 
     @classmethod
     def named(cls, name: str) -> Modulation:
-        try:
-            return cls(name.strip().lower())
-        except ValueError:
-            raise InputError(f"unknown modulation {name!r}: use bpsk, qpsk or 8psk") from None
+        by_name = {member._value_: member for member in cls}
+        if (found := by_name.get(name.strip().lower())) is None:
+            raise InputError(f"unknown modulation {name!r}: use {MODULATION_NAMES}")
+        return found
 
     @classmethod
     def of_order(cls, order: int) -> Modulation:
-        return {modulation.order: modulation for modulation in cls}[order]
-
-    @property
-    def width(self) -> int:
-        """Bits per symbol."""
-        return {"bpsk": 1, "qpsk": 2, "8psk": 3}[self.value]
-
-    @property
-    def order(self) -> int:
-        """The number of points, M."""
-        return 1 << self.width
+        return next(member for member in cls if member.order == order)
 
     @property
     def constellation(self) -> Samples:
-        return np.exp(2j * np.pi * np.arange(self.order) / self.order)
+        return self._row.points.copy()
 
     @property
     def labels(self) -> Points:
-        """The value of each point's bits."""
-        return np.array(_LABELS[self.order], np.uint8)
+        return np.array(self._row.labels, np.uint8)
 
     def to_bits(self, points: Points) -> Bits:
         """Each point's bits, most significant first."""
@@ -64,6 +77,9 @@ class Modulation(Enum):
         """The inverse of `to_bits`."""
         values = bits.reshape(-1, self.width) @ (1 << np.arange(self.width))[::-1]
         return np.argsort(self.labels).astype(np.uint8)[values]
+
+
+MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in Modulation).rsplit(", ", 1))
 
 
 def parse_modulations(text: str) -> tuple[Modulation, ...]:

@@ -5,14 +5,12 @@ with the rest removed. The margin is how far the noise could rise before some gr
 reached that limit. No receiver works below 0 dB.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from sdis_gr.model.channel import Channel, Csi
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine_spectrum
 
@@ -40,7 +38,7 @@ def assess(channel: Channel) -> Separability:
     return Separability(margin, verdict, tuple(reasons))
 
 
-def _margin_db(channel: Channel, group: list[Csi]) -> float:
+def _margin_db(channel: Channel, group: list[SignalChannel]) -> float:
     rate = group[0].symbol_rate
     # Frequencies one symbol rate apart carry the same symbols, so each is one small linear channel.
     frequency = (np.arange(64)[:, None] + 0.5) / 64 + np.arange(-2, 2)

@@ -1,4 +1,4 @@
-"""The contract between acquisition, the receiver and a detection method.
+"""The channel as the tracker holds it.
 
 All of it lives at baseband: raw (not matched-filtered) samples at two a nominal symbol, of about unit power,
 with the carriers near zero. Time is in nominal symbol periods, so sample n lies at time n / 2.
@@ -8,12 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from typing import Protocol
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.modulation import Modulation
 
 SAMPLES_PER_SYMBOL = 2
@@ -27,7 +23,7 @@ class Track:
     gain: float
     time: float
     phase: float
-    frequency: float  # cycles per nominal symbol
+    frequency: float  # CFO, cycles per nominal symbol
     period: float = 1.0
     sweep: float = 0.0  # change of frequency per nominal symbol
     phase_noise: float = 1e-6  # variance of the phase's random walk, rad^2 a symbol
@@ -79,48 +75,3 @@ class Lock:
 
     def having(self, tracks: Iterable[Track]) -> Lock:
         return Lock(tuple(tracks), self.rolloff, self.noise)
-
-
-@dataclass(frozen=True)
-class Decided:
-    """One signal's newly decided symbols; the fields are those of `records.Symbols`."""
-
-    bits: Bits
-    soft: Reals
-    estimates: Samples
-    expected_errors: float
-
-    def part(self, start: int, stop: int) -> Decided:
-        """Symbols `start` to `stop`."""
-        if (start, stop) == (0, self.estimates.size):
-            return self
-        width = self.bits.size // self.estimates.size
-        bits, soft = self.bits[start * width : stop * width], self.soft[start * width : stop * width]
-        return Decided(bits, soft, self.estimates[start:stop], float(np.sum(0.5 - 0.5 * np.tanh(np.abs(soft) / 2))))
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What one call to a demodulator achieved."""
-
-    signals: tuple[Decided, ...]
-    lock: Lock  # each track refers to that signal's first symbol not yet given out
-    lost: str | None = None  # why the lock ends here; the demodulator is then spent
-    # The rest is given by the whitened method only.
-    evidence: float = 0.0  # nats a symbol period by which the signals fit better than Gaussian ones would
-    residual: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))  # follows on from the last one
-    remodulated: tuple[Samples, ...] = ()  # by signal: what was taken from the baseband to leave the residual
-
-
-class Demodulator(Protocol):
-    """Detection and tracking. It is made from a `Lock`; its first sample lies at time 0, with silence before.
-
-    The first symbol given out for each signal is the one at its track's `time`, between 0 and 2. Symbols
-    trail the samples by at most 4,000 periods, and none from after a loss of lock is given out.
-    """
-
-    def push(self, baseband: Samples) -> Progress: ...
-
-    def flush(self) -> Progress:
-        """Decide every symbol that peaks before the end of the samples."""
-        ...

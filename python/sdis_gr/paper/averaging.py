@@ -1,7 +1,5 @@
 """The paper's final CSI: the mean of the DUKF's estimates over the second half of the symbols."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Runs the paper's detector on one block of raw baseband, and measures how well its decisions fit."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

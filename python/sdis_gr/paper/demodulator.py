@@ -5,17 +5,18 @@ So the stream is cut into overlapping blocks at fixed places, each with a sampli
 own, and each begins from the CSI at which the one before ended.
 """
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdis_gr.detection.contract import Decided, Progress
 from sdis_gr.errors import InputError
-from sdis_gr.model.arrays import Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Decided, Lock, Progress, Track
+from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.settings import DEFAULT_EFFORT
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 from sdis_gr.paper.block import Block, BlockDetector
 from sdis_gr.paper.grid import Grid
 from sdis_gr.paper.lock_monitor import LockMonitor
@@ -37,9 +38,9 @@ class _Held:
 
 
 class PaperDemodulator:
-    """A `model.tracking.Demodulator` for two signals."""
+    """A `detection.contract.Demodulator` for two signals, with one level of effort."""
 
-    def __init__(self, lock: Lock) -> None:
+    def __init__(self, lock: Lock, effort: int = DEFAULT_EFFORT, *, waveforms: bool = False) -> None:
         if len(lock.tracks) != 2:
             raise InputError(f"the sdis method separates two signals, not {len(lock.tracks)}")
         self._lock = lock  # at the first symbols not yet detected
@@ -50,7 +51,10 @@ class PaperDemodulator:
         self._baseband: Samples = np.empty(0, np.complex64)
         self._first_sample = 0
         self._held: deque[_Held] = deque()
-        self._lost: str | None = None
+        self._lost: NoLockReason | None = None
+
+    def push_known(self, signal: int, points: Points) -> None:
+        raise InputError("the sdis method takes no known signal")
 
     def push(self, baseband: Samples) -> Progress:
         trusted: list[_Held] = []
@@ -95,16 +99,16 @@ class PaperDemodulator:
             self._lost = self._monitor.check(block.unseen_misfit[judged], weaker**2)
             noise += (float(block.misfit[judged].mean()) - noise) * _NOISE_WEIGHT * (judged.stop - judged.start) / _KEPT
         if not self._lost and len(self._held) > _MAX_HELD_BLOCKS:
-            self._lost = "the decisions have long fitted the samples badly"
+            self._lost = NoLockReason.NO_EVIDENCE
         if self._lost:
             return self._before_loss(judged.stop)
         self._lock = replace(self._lock, tracks=tracks, noise=noise)
         self._grid = Grid.around(tracks, _LEAD_IN, grid.length)
-        waiting = max(_HELD_BLOCKS, math.ceil((self._monitor.doubted + _GUARD) / _KEPT))
+        waiting = max(_HELD_BLOCKS, math.ceil((self._monitor.suspect_symbols + _GUARD) / _KEPT))
         return [self._held.popleft() for _ in range(len(self._held) - waiting)]
 
     def _before_loss(self, last_judged: int) -> list[_Held]:
-        loss = float(self._grid.time(last_judged - self._monitor.doubted - _GUARD))
+        loss = float(self._grid.time(last_judged - self._monitor.suspect_symbols - _GUARD))
         trusted = []
         for held in self._held:
             ends = tuple(min(end, held.block.index_after(i, loss)) for i, end in enumerate(held.ends))

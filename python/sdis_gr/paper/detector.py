@@ -1,7 +1,5 @@
 """The paper's algorithm on a stream. Each iteration is one kernel object, and trails the one before."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

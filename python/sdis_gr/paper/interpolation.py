@@ -1,7 +1,5 @@
 """Filtering at arbitrary instants."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Sets up the kernel for one iteration of the algorithm."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 
 import numpy as np

@@ -7,8 +7,6 @@ Its input is the matched filter's output. With t = n / p in symbol periods, sign
 where point k of an M-ary constellation is exp(2j pi k / M).
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import astuple, dataclass, fields
 from numbers import Integral

@@ -1,7 +1,5 @@
 """Algorithm 1 in plain NumPy, to be read beside the paper. The tests hold the kernel to it."""
 
-from __future__ import annotations
-
 import itertools
 from collections import Counter
 from dataclasses import dataclass, replace

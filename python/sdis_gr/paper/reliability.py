@@ -4,8 +4,6 @@ An error in one signal is nearly always masked by errors in the neighbouring sym
 put in order of time, and the decisions are weighed against every rival that turns a short run of them.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +17,7 @@ from sdis_gr.paper.parameters import CYCLES, FREQUENCY, GAIN, PHASE, TIMING
 _LONGEST_RUN = {2: 6, 4: 4, 8: 3}  # by the higher order, so that a few hundred rivals begin at each symbol
 _FAINTEST, _SUREST = 0.01, 20.0  # magnitudes of a soft value
 _STRAY = 7.0  # a residual of this many times N0 marks an error that no rival explains
-# Longer bursts show only in part, so doubt spreads to a symbol's neighbours, and a little to the whole block.
+# Longer bursts show only in part, so a likely error taints its neighbours, and the whole block a little.
 # These shares were fitted to simulated mixtures.
 _NEARBY_SHARE, _BLOCK_SHARE = 0.04 * np.exp(-np.abs(np.arange(-24, 25)) / 4), 0.02
 
@@ -66,8 +64,8 @@ def soft_bits(signals: list[Decoded], misses: list[Samples], rolloff: float, noi
     alone = overlaps[0].real * (np.abs(changes) ** 2 - 2 * (changes.conj() * miss).real)
     odds = _rival_odds(np.where(steps < orders, alone, np.inf), changes, overlaps)
 
-    doubt = np.minimum(odds.sum(axis=0) + (overlaps[0].real * np.abs(miss) ** 2 > _STRAY), 1)
-    spread = convolve1d(doubt, _NEARBY_SHARE) + _BLOCK_SHARE * doubt.mean()
+    error_probability = np.minimum(odds.sum(axis=0) + (overlaps[0].real * np.abs(miss) ** 2 > _STRAY), 1)
+    spread = convolve1d(error_probability, _NEARBY_SHARE) + _BLOCK_SHARE * error_probability.mean()
     places = [slice((i - earlier) % 2, None, 2) for i in (0, 1)]
     return tuple(_by_bit(x, odds[:, own], spread[own]) for x, own in zip(signals, places, strict=True))
 

@@ -1,7 +1,5 @@
 """The input samples that may still be needed, addressed by their position in the stream."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sdis_gr.model.arrays import Samples

@@ -1,7 +1,5 @@
 """Recognising signals from one lock to the next, so that each keeps its output and its rotation."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from itertools import combinations, permutations
@@ -36,7 +34,7 @@ def keep_rotation(track: Track, earlier: Track) -> Track:
     """The rotation of `track` that is nearest to where the earlier one's phase was heading."""
     if track.known_index is not None:
         return track
-    turn = math.tau / track.modulation.order
+    turn = math.tau / track.modulation.symmetry
     expected = earlier.phase + math.pi * (earlier.frequency + track.frequency) * (track.time - earlier.time)
     return replace(track, phase=track.phase + turn * round(math.remainder(expected - track.phase, math.tau) / turn))
 

@@ -4,8 +4,6 @@ Every decision is taken at an input position that depends on the samples alone, 
 on how they are cut into calls. Samples are kept while searching, and a lock is followed back to its beginning.
 """
 
-from __future__ import annotations
-
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -14,20 +12,22 @@ from dataclasses import replace
 import numpy as np
 
 from sdis_gr.acquisition.acquire import Attempt, acquire, follow_back
-from sdis_gr.acquisition.carrier import NoLock
-from sdis_gr.acquisition.diagnosis import TOO_SHORT
-from sdis_gr.acquisition.known import LONGEST_DELAY, KnownBits
+from sdis_gr.acquisition.known import LONGEST_DELAY
+from sdis_gr.acquisition.no_lock import NoLock
+from sdis_gr.detection.methods import check_method
+from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.errors import InputError
+from sdis_gr.framing.framer import Framer
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.framing import Framer
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.records import Record
+from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.receiver.history import History
-from sdis_gr.receiver.records import Record
+from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.receiver.schedule import Schedule
 from sdis_gr.receiver.session import Session, Step, starting_tuning
-from sdis_gr.receiver.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.receiver.streams import Streams
-from sdis_gr.receiver.tuning import TunedLock
 
 _PIECE = 1 << 18  # input samples taken in at a time
 _OVERLAP = 48  # symbols that a new lock decides again, since its first few are poor
@@ -43,9 +43,10 @@ class Receiver:
         if settings.channel is not None:
             self._previous = TunedLock.of_channel(settings.channel, settings.sample_rate)
             settings = _completed_from_channel(settings, self._previous)
+        check_method(settings)
         self._settings = settings
         self._history = History()
-        self._known = KnownBits() if settings.known else None
+        self._known = KnownBitBuffer() if settings.known else None
         self._streams = Streams(settings.sample_rate)
         self._framer = Framer(settings.framing) if settings.framing else None
         period = settings.sample_rate / settings.symbol_rate if settings.symbol_rate else None
@@ -55,7 +56,7 @@ class Receiver:
         self._records: list[Record] = []
         self._began = 0  # where the last lock did
         self._flushed = False
-        self.reason = TOO_SHORT  # why there is no lock
+        self.reason = NoLockReason.TOO_SHORT.value  # why there is no lock
 
     @property
     def locked(self) -> bool:
@@ -96,8 +97,7 @@ class Receiver:
         """Samples were lost here, or the radio's frequency rose by `retune_hz`."""
         self._check_open()
         self._advance(self._history.end, closing=True)
-        self.reason = "the radio was retuned" if retune_hz else "samples were lost"
-        self._records += self._streams.unlock(self.reason)
+        self._unlock(NoLockReason.RETUNED if retune_hz else NoLockReason.SAMPLES_LOST)
         self._schedule.restart(self._history.end)
         self._history.forget_before(self._history.end)
         if retune_hz:
@@ -154,14 +154,14 @@ class Receiver:
             self._known.note(step.after)
         if step.progress.lost is None:
             return True
-        self.reason = step.progress.lost
+        self.reason = step.progress.lost.value
         self._session = None
         resume, start = self._overlapped(step.after), step.after.tuning.start
         if resume - start > _LONG_BLOCKS * step.after.period:
             # A fresh demodulator works in short blocks, and so gets nearer to where the lock really ends.
             self._begin(step.after, resume)
         else:
-            self._records += self._streams.unlock(self.reason)
+            self._unlock(step.progress.lost)
             self._schedule.resume(resume, step.after.period, self._began)
         return False
 
@@ -175,24 +175,36 @@ class Receiver:
         attempt = Attempt(self._settings, self._history.view(start, stop), start, final, self._previous, self._known)
         found = acquire(attempt)
         if isinstance(found, NoLock):
-            if found.reason != TOO_SHORT:
-                self.reason = found.reason
+            if found.reason is not NoLockReason.TOO_SHORT:
+                self.reason = found.message
             schedule.postpone(found, stop)
             return not final
-        if schedule.oldest < start and found.position - start < _OVERLAP * found.period:
-            earlier = self._history.view(schedule.oldest, min(stop, start + round(4 * _OVERLAP * found.period)))
-            found = follow_back(found, earlier, schedule.oldest, self._known)
-            start = max(schedule.oldest, min(start, math.floor(found.position)))
+        found, start = self._followed_back(found, start, stop)
         first = max(start, math.floor(found.position))
         if first - start > _WORTH_SEARCHING * found.period and first + 2 * _OVERLAP * found.period < stop:
-            # Other signals, or the same ones before some samples were lost, may fill the time before this lock.
-            seam = min(stop, first + round(_OVERLAP * found.period))
-            schedule.revisit(start, seam)
-            self._advance(seam, closing=True, spare=_OVERLAP // 2)
-            self._records += self._streams.unlock("the signals changed, or samples were lost")
+            self._search_before(start, min(stop, first + round(_OVERLAP * found.period)))
         self._began = start if first - start < _OVERLAP * found.period else first
         self._begin(found, self._began)
         return True
+
+    def _followed_back(self, found: TunedLock, start: int, stop: int) -> tuple[TunedLock, int]:
+        """A lock that holds from an attempt's `start` may hold in older samples too. Returns it and the new start."""
+        oldest = self._schedule.oldest
+        if oldest >= start or found.position - start >= _OVERLAP * found.period:
+            return found, start
+        earlier = self._history.view(oldest, min(stop, start + round(4 * _OVERLAP * found.period)))
+        found = follow_back(found, earlier, oldest, self._known)
+        return found, max(oldest, min(start, math.floor(found.position)))
+
+    def _search_before(self, start: int, seam: int) -> None:
+        """Other signals, or the same ones before some samples were lost, may fill the time before a lock."""
+        self._schedule.revisit(start, seam)
+        self._advance(seam, closing=True, spare=_OVERLAP // 2)
+        self._unlock(NoLockReason.SIGNALS_CHANGED)
+
+    def _unlock(self, reason: NoLockReason) -> None:
+        self.reason = reason.value
+        self._records += self._streams.unlock(self.reason)
 
     def _begin(self, found: TunedLock, position: int) -> None:
         tuned = found.under(starting_tuning(found, position))

@@ -4,9 +4,8 @@ Attempts come at growing intervals, so that an easy signal is locked soon, a har
 hopeless one costs a bounded amount of work for each sample.
 """
 
-from __future__ import annotations
-
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH, NoLock, Outlook
+from sdis_gr.acquisition.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.no_lock import NoLock, Outlook
 
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown

@@ -1,7 +1,5 @@
 """One lock, from its first sample to its end: a front end feeding a demodulator."""
 
-from __future__ import annotations
-
 import math
 from collections import deque
 from collections.abc import Iterator
@@ -10,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdis_gr.acquisition.known import KnownBits
+from sdis_gr.detection.contract import Progress
+from sdis_gr.detection.methods import METHODS
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Demodulator, Progress
-from sdis_gr.receiver.settings import Settings
-from sdis_gr.receiver.tuning import TunedLock, Tuning
-from sdis_gr.receiver.whitened import WhitenedDemodulator
+from sdis_gr.model.settings import Settings
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+from sdis_gr.receiver.known_buffer import KnownBitBuffer
 
 _FRAME_SECONDS = 0.2
 _FRAME_SAMPLES = 1 << 16  # so that one push holds several frames, for the front end to work ahead on
@@ -46,7 +46,9 @@ def starting_tuning(found: TunedLock, start: int) -> Tuning:
 
 
 class Session:
-    def __init__(self, start: TunedLock, settings: Settings, known: KnownBits | None, pool: Executor | None) -> None:
+    def __init__(
+        self, start: TunedLock, settings: Settings, known: KnownBitBuffer | None, pool: Executor | None
+    ) -> None:
         """`start` refers to the first symbols from time 0 on. A `pool` lets the front end work a frame ahead."""
         self.state = start
         self.fed = start.tuning.start  # input position of the next sample wanted
@@ -54,7 +56,7 @@ class Session:
         symbols = np.clip(min(_FRAME_SECONDS * settings.sample_rate, _FRAME_SAMPLES) / period, *_FRAME_SYMBOLS)
         self.frame = min(round(symbols * period), _MOST_FRAME_SAMPLES)
         self._front_end = start.tuning.front_end(start.lock.rolloff)
-        self._demodulator = _demodulator(start, settings)
+        self._demodulator = METHODS[settings.method].load()(start.lock, settings.effort, waveforms=settings.waveforms)
         # Without resampling the front end is too little work to be worth handing over.
         self._pool = pool if period != SAMPLES_PER_SYMBOL else None
         self._known = known
@@ -95,8 +97,7 @@ class Session:
             self._feed_known(self._known)
         return self._step(self._demodulator.push(baseband))
 
-    def _feed_known(self, known: KnownBits) -> None:
-        assert isinstance(self._demodulator, WhitenedDemodulator)
+    def _feed_known(self, known: KnownBitBuffer) -> None:
         for signal, (track, first) in enumerate(zip(self.state.lock.tracks, self._known_next, strict=True)):
             if track.known_index is not None and first is not None:
                 end = track.known_index + int(self.state.tuning.time(self.fed) - track.time) + _KNOWN_LEAD
@@ -118,11 +119,3 @@ def _without_last(progress: Progress, symbols: int) -> Progress:
         signals.append(decided.part(0, kept))
         tracks.append(track.advanced(kept - decided.estimates.size))
     return replace(progress, signals=tuple(signals), lock=progress.lock.having(tracks))
-
-
-def _demodulator(start: TunedLock, settings: Settings) -> Demodulator:
-    if settings.method == "sdis":
-        from sdis_gr.paper.demodulator import PaperDemodulator  # loads a kernel that most runs never need
-
-        return PaperDemodulator(start.lock)
-    return WhitenedDemodulator(start.lock, settings.effort, waveforms=settings.waveforms)

@@ -1,18 +1,16 @@
 """Joining successive locks into one unbroken stream of records for each signal."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.records import Gap, Locked, Record, Searching, Status, Symbols, Waveforms
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
 from sdis_gr.receiver.identity import keep_rotation, recognise
-from sdis_gr.receiver.records import Gap, Locked, Record, Searching, Status, Symbols, Waveforms
 from sdis_gr.receiver.session import Step
-from sdis_gr.receiver.tuning import TunedLock
 
 _REMEMBERED = 6  # signals that can be recognised when they return
 

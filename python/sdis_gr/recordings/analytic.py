@@ -1,7 +1,5 @@
 """Turns a real signal into a complex one at the same rate, by removing its negative frequencies."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import signal
 

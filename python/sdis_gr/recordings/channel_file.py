@@ -1,16 +1,14 @@
 """The channel file: `sdis inspect --save-csi` writes it and `--csi` reads it."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from sdis_gr.errors import InputError
-from sdis_gr.model.channel import Channel, Csi
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.receiver.settings import MAX_SAMPLE_RATE, MIN_ROLLOFF
+from sdis_gr.model.settings import MAX_SAMPLE_RATE, MIN_ROLLOFF
 from sdis_gr.recordings.documents import read_json_object
 
 FORMAT_VERSION = 1
@@ -56,11 +54,13 @@ def _channel(document: dict[str, Any]) -> Channel:
     return Channel(channels, **_numbers(document, _CHANNEL_RANGES, ""))
 
 
-def _csi(fields: Any, where: str) -> Csi:
+def _csi(fields: Any, where: str) -> SignalChannel:
     if not isinstance(fields, dict):
         raise InputError(f"{where} must be an object")
     _check_fields(fields, {"modulation", *_SIGNAL_RANGES}, where)
-    return Csi(Modulation.named(str(fields["modulation"])[:40]), **_numbers(fields, _SIGNAL_RANGES, f"{where}."))
+    return SignalChannel(
+        Modulation.named(str(fields["modulation"])[:40]), **_numbers(fields, _SIGNAL_RANGES, f"{where}.")
+    )
 
 
 def _check_fields(fields: dict[str, Any], expected: set[str], where: str) -> None:

@@ -1,7 +1,5 @@
 """The one place that reads JSON, however an editor saved it."""
 
-from __future__ import annotations
-
 import json
 from typing import IO, Any
 

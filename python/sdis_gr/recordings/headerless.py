@@ -1,7 +1,5 @@
 """Bare samples, as rtl_sdr, hackrf_transfer, rx_samples_to_file and GNU Radio's file sink write them."""
 
-from __future__ import annotations
-
 from sdis_gr.errors import InputError
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.layout import Layout, Segment

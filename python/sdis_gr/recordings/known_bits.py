@@ -13,7 +13,7 @@ from sdis_gr.model.arrays import Bits
 _FIRST_READ = 1 << 12
 
 
-class KnownBits:
+class KnownBitsReader:
     """Reads one byte a bit from `file`. The first are checked at once, so that a wrong file is refused early."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
@@ -24,7 +24,7 @@ class KnownBits:
             raise InputError(f"{name} holds no bits")
 
     @classmethod
-    def from_array(cls, bits: Any) -> KnownBits:
+    def from_array(cls, bits: Any) -> KnownBitsReader:
         values = np.asarray(bits)
         if values.ndim != 1 or values.dtype.kind not in "biuf" or not ((values == 0) | (values == 1)).all():
             raise InputError("known must be a one-dimensional array of zeros and ones")

@@ -1,7 +1,5 @@
 """What a header says: every file format is read into one `Layout`."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from sdis_gr.recordings.encoding import Encoding

@@ -1,7 +1,5 @@
 """Turns the files and folders that a user names into a list of recordings, each once."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What recording programs put in a file's name."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from pathlib import PurePath

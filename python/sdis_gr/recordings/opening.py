@@ -1,12 +1,10 @@
 """Opens any recording. What the user gives comes first, then the header, then the file's name."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sdis_gr.errors import InputError
-from sdis_gr.receiver.settings import MAX_SAMPLE_RATE
+from sdis_gr.model.settings import MAX_SAMPLE_RATE
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.headerless import read_headerless
 from sdis_gr.recordings.layout import Layout

@@ -1,23 +1,21 @@
 """Plays blocks of samples into the receiver."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.records import Record
+from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.receiver.records import Record
-from sdis_gr.receiver.settings import Settings
-from sdis_gr.recordings.known_bits import KnownBits
+from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.recording import Break
 
 _NO_SAMPLES = np.empty(0, np.complex64)
 
 
 class Playback:
-    def __init__(self, settings: Settings, known: KnownBits | None = None) -> None:
+    def __init__(self, settings: Settings, known: KnownBitsReader | None = None) -> None:
         self.receiver = Receiver(settings)
         self._known = known
 

@@ -1,7 +1,5 @@
 """Reads GNU Radio's serialised polymorphic types, so that its files open where it is not installed."""
 
-from __future__ import annotations
-
 import struct
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A recording, or a part of one, read as blocks of complex samples."""
 
-from __future__ import annotations
-
 import bisect
 import itertools
 import math

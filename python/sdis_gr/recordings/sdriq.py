@@ -1,7 +1,5 @@
 """SDRangel's .sdriq: a 32-byte header, then 16-bit samples, or 24-bit ones in 32-bit words."""
 
-from __future__ import annotations
-
 import struct
 import zlib
 from dataclasses import replace

@@ -3,8 +3,6 @@
 The `sigmf` library unpacks a compressed archive into memory, so archives are streamed here instead.
 """
 
-from __future__ import annotations
-
 import itertools
 import lzma
 import tarfile

@@ -1,7 +1,5 @@
 """Reads SigMF metadata. The `sigmf` library checks the fields that matter here; flaws in others are let be."""
 
-from __future__ import annotations
-
 import math
 import re
 from datetime import datetime

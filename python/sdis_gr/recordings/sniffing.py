@@ -4,8 +4,6 @@ Radio samples cluster around zero. Read the right way, floats span a few octaves
 small. Read the wrong way, both look random.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 

@@ -1,7 +1,5 @@
 """Where bytes come from: a file, or a pipe that a radio is writing to."""
 
-from __future__ import annotations
-
 import os
 import queue
 import stat

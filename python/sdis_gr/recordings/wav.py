@@ -4,8 +4,6 @@ libsndfile reads the format. The length is worked out here, because recorders th
 leave a wrong one, and libsndfile believes it.
 """
 
-from __future__ import annotations
-
 import io
 import struct
 from dataclasses import dataclass

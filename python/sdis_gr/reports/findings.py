@@ -1,13 +1,11 @@
 """Sums up the receiver's records: each signal's figures, and where the lock came and went."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sdis_gr.model.channel import Csi
+from sdis_gr.model.channel import SignalChannel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.receiver.records import Locked, Record, Searching, Status, Symbols, Synced
+from sdis_gr.model.records import Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
@@ -27,7 +25,7 @@ class SignalFindings:
     expected_errors: float = 0.0
     sync_words: int = 0
     known: bool = False  # it sends the bits that the user gave
-    _readings: int = 0
+    _snapshots: int = 0
 
     @property
     def estimated_ber(self) -> float:
@@ -38,13 +36,13 @@ class SignalFindings:
     def es_n0_db(self) -> float:
         return es_n0_db(self.gain, self.noise)
 
-    def add_reading(self, csi: Csi, noise: float) -> None:
+    def add_snapshot(self, csi: SignalChannel, noise: float) -> None:
         if not self.spans:
-            self._readings += 1
-            self.symbol_rate += (float(csi.symbol_rate) - self.symbol_rate) / self._readings
-            self.frequency += (float(csi.frequency) - self.frequency) / self._readings
-            self.gain += (float(csi.gain) - self.gain) / self._readings
-            self.noise += (float(noise) - self.noise) / self._readings
+            self._snapshots += 1
+            self.symbol_rate += (float(csi.symbol_rate) - self.symbol_rate) / self._snapshots
+            self.frequency += (float(csi.frequency) - self.frequency) / self._snapshots
+            self.gain += (float(csi.gain) - self.gain) / self._snapshots
+            self.noise += (float(noise) - self.noise) / self._snapshots
 
 
 class Findings:
@@ -90,7 +88,7 @@ class Findings:
 
     def _read_channel(self, record: Locked | Status) -> None:
         for number, csi in zip(record.signals, record.channel.signals, strict=True):
-            self._signal(number, csi.modulation).add_reading(csi, record.channel.noise)
+            self._signal(number, csi.modulation).add_snapshot(csi, record.channel.noise)
 
     def _set_locked(self, numbers: tuple[int, ...], sample: int) -> None:
         for number in self._locked_since.keys() - numbers:

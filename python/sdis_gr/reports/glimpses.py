@@ -1,7 +1,5 @@
 """Keeps enough of a stream of any length to draw it, in a fixed amount of memory."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
@@ -12,12 +10,12 @@ import numpy as np
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.pulse import root_raised_cosine
-from sdis_gr.receiver.records import Locked, Record, Status, Symbols
+from sdis_gr.model.records import Locked, Record, Status, Symbols
 from sdis_gr.reports.wording import es_n0_db
 
 SPECTRUM_BINS = 1024
 MOST_POINTS = 4096  # in a constellation
-MOST_READINGS = 1024  # in a signal's history
+MOST_SNAPSHOTS = 1024  # in a signal's history
 _FRAMES_A_PUSH = 8  # once the spectrum is smooth
 _SMOOTH_FRAMES = 256
 _RECENT_SAMPLES = 1 << 20
@@ -25,7 +23,7 @@ _PULSE_REACH = 6  # symbols
 _MOST_TAPS = 1 << 19  # of the matched filter, over all points
 
 
-class Reading(NamedTuple):
+class Snapshot(NamedTuple):
     sample: float
     frequency: float
     gain: float
@@ -34,29 +32,29 @@ class Reading(NamedTuple):
     estimated_ber: float
 
 
-class History:
-    """One signal's readings. Whenever it fills, every second one is dropped; error rates are averaged instead."""
+class TimeSeries:
+    """One signal's snapshots. Whenever it fills, every second one is dropped; error rates are averaged instead."""
 
     def __init__(self) -> None:
-        self.readings: list[Reading] = []
+        self.snapshots: list[Snapshot] = []
         self._stride = 1
         self._rates_summed = 0.0
         self._waiting = 0
 
-    def add(self, reading: Reading) -> None:
-        self._rates_summed += reading.estimated_ber
+    def add(self, snapshot: Snapshot) -> None:
+        self._rates_summed += snapshot.estimated_ber
         self._waiting += 1
         if self._waiting < self._stride:
             return
-        self.readings.append(reading._replace(estimated_ber=self._rates_summed / self._waiting))
+        self.snapshots.append(snapshot._replace(estimated_ber=self._rates_summed / self._waiting))
         self._rates_summed, self._waiting = 0.0, 0
-        if len(self.readings) == MOST_READINGS:
-            pairs = zip(self.readings[::2], self.readings[1::2], strict=True)
-            self.readings = [b._replace(estimated_ber=(a.estimated_ber + b.estimated_ber) / 2) for a, b in pairs]
+        if len(self.snapshots) == MOST_SNAPSHOTS:
+            pairs = zip(self.snapshots[::2], self.snapshots[1::2], strict=True)
+            self.snapshots = [b._replace(estimated_ber=(a.estimated_ber + b.estimated_ber) / 2) for a, b in pairs]
             self._stride *= 2
 
 
-class Constellation:
+class Scatter:
     """Symbol estimates, evenly spread over the whole stream."""
 
     def __init__(self) -> None:
@@ -132,8 +130,8 @@ class Glimpses:
     def __init__(self, sample_rate: float) -> None:
         self.spectrum = Spectrum()
         self.mixture = MixtureView(sample_rate)
-        self.constellations: defaultdict[int, Constellation] = defaultdict(Constellation)
-        self.histories: defaultdict[int, History] = defaultdict(History)
+        self.constellations: defaultdict[int, Scatter] = defaultdict(Scatter)
+        self.series: defaultdict[int, TimeSeries] = defaultdict(TimeSeries)
 
     def add(self, samples: Samples, records: Iterable[Record]) -> None:
         self.spectrum.add(samples)
@@ -142,16 +140,16 @@ class Glimpses:
             if isinstance(record, Symbols):
                 self.constellations[record.signal].add(record.estimates)
             if isinstance(record, Status):
-                self._add_readings(record)
+                self._add_snapshots(record)
             if isinstance(record, Locked | Status):
                 self.mixture.consider(record)
 
-    def _add_readings(self, status: Status) -> None:
+    def _add_snapshots(self, status: Status) -> None:
         channel = status.channel
         for number, csi, ber in zip(status.signals, channel.signals, status.estimated_ber, strict=True):
             timing = abs(math.remainder(csi.timing - channel.signals[0].timing, 1))
             quality = es_n0_db(csi.gain, channel.noise)
-            self.histories[number].add(Reading(status.sample, csi.frequency, csi.gain, quality, timing, ber))
+            self.series[number].add(Snapshot(status.sample, csi.frequency, csi.gain, quality, timing, ber))
 
 
 def _matched_symbols(samples: Samples, first: int, channel: Channel, sample_rate: float) -> Samples:

@@ -1,7 +1,5 @@
 """Writes the residual, and each signal with the others removed, as SigMF recordings."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdis_gr.model.arrays import Samples
-from sdis_gr.receiver.records import Record, Waveforms
+from sdis_gr.model.records import Record, Waveforms
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.folder import OutputFolder
 

@@ -1,7 +1,5 @@
 """report.html: one file that needs no network and runs no script."""
 
-from __future__ import annotations
-
 import base64
 from importlib import resources
 

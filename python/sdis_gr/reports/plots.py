@@ -1,7 +1,5 @@
 """The page's pictures, as PNG. No text from a file is drawn into them."""
 
-from __future__ import annotations
-
 import io
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from sdis_gr.model.arrays import Samples
-from sdis_gr.reports.glimpses import SPECTRUM_BINS, Glimpses, Reading
+from sdis_gr.reports.glimpses import SPECTRUM_BINS, Glimpses, Snapshot
 from sdis_gr.reports.report import Report
 from sdis_gr.reports.summary import LOWEST_BER
 
@@ -96,7 +94,7 @@ def _spectrum(report: Report, signals: list[dict[str, Any]], glimpses: Glimpses)
 
 
 def _timeline(report: Report, signals: list[dict[str, Any]], glimpses: Glimpses) -> Figure:
-    fields = _HISTORY_LABELS if glimpses.histories else {}
+    fields = _HISTORY_LABELS if glimpses.series else {}
     figure = Figure((_WIDTH, 1.3 + 1.35 * len(fields)), layout="constrained")
     heights = {"height_ratios": [0.55] + [1] * len(fields)}
     locks, *panels = np.ravel(figure.subplots(1 + len(fields), sharex=True, gridspec_kw=heights))
@@ -104,7 +102,7 @@ def _timeline(report: Report, signals: list[dict[str, Any]], glimpses: Glimpses)
     for number, signal in enumerate(signals):
         spans = [(start / rate, (stop - start) / rate) for start, stop in signal["locked"]]
         locks.broken_barh(spans, (number - 0.35, 0.7), facecolor=_COLOURS[number])
-        columns = _with_gaps(glimpses.histories[number].readings, [stop - origin for _, stop in signal["locked"]])
+        columns = _with_gaps(glimpses.series[number].snapshots, [stop - origin for _, stop in signal["locked"]])
         for axes, field in zip(panels, fields, strict=True):
             axes.plot((origin + columns["sample"]) / rate, columns[field], ".-", color=_COLOURS[number], markersize=3)
             axes.set_ylabel(fields[field])
@@ -118,9 +116,9 @@ def _timeline(report: Report, signals: list[dict[str, Any]], glimpses: Glimpses)
     return figure
 
 
-def _with_gaps(readings: list[Reading], lock_ends: list[int]) -> dict[str, Any]:
-    """The readings by field, with NaN wherever a lock ended, so that no line is drawn across."""
-    rows = np.array(readings, float).reshape(-1, len(Reading._fields))
+def _with_gaps(snapshots: list[Snapshot], lock_ends: list[int]) -> dict[str, Any]:
+    """The snapshots by field, with NaN wherever a lock ended, so that no line is drawn across."""
+    rows = np.array(snapshots, float).reshape(-1, len(Snapshot._fields))
     rows = np.insert(rows, np.unique(np.searchsorted(rows[:, 0], lock_ends, "right")), np.nan, axis=0)
-    columns = dict(zip(Reading._fields, rows.T, strict=True))
+    columns = dict(zip(Snapshot._fields, rows.T, strict=True))
     return columns | {"estimated_ber": np.maximum(columns["estimated_ber"], LOWEST_BER)}

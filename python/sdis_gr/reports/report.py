@@ -1,12 +1,10 @@
 """The content of report.json, from which the summary and the page are also made."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 from sdis_gr.model.channel import Channel
-from sdis_gr.receiver.records import Locked, Searching
+from sdis_gr.model.records import Locked, Searching
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings, SignalFindings

@@ -1,7 +1,5 @@
 """A report in words and tables, for the terminal and for the page."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sdis_gr.reports.report import Report

@@ -1,7 +1,5 @@
 """Numbers and foreign text, made fit for people to read."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Inputs that hold no PSK, on which a receiver must not lock."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A mixture on disk: a SigMF recording that gives nothing away, and its truth in files beside it."""
 
-from __future__ import annotations
-
 import json
 import math
 import re
@@ -63,7 +61,9 @@ class MixtureFiles:
         if document.get("format_version") != FORMAT_VERSION:
             raise InputError(f"{self.truth} is not a truth file of format version {FORMAT_VERSION}")
         try:
-            signals = [(Modulation(s["modulation"]), s["symbols"], range(*s["sent"])) for s in document["signals"]]
+            signals = [
+                (Modulation.named(str(s["modulation"])), s["symbols"], range(*s["sent"])) for s in document["signals"]
+            ]
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.truth} is damaged: each signal needs its modulation, symbols and sent") from None
         return [self._read_truth(path, *signal) for path, signal in zip(self.bits, signals, strict=False)]

@@ -1,7 +1,5 @@
 """A whole mixture in memory."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,14 +1,12 @@
 """What a simulated mixture holds. Units and signs are those of `model.channel`."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits
-from sdis_gr.model.channel import Channel, Csi
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
 
 
@@ -91,7 +89,9 @@ class Scenario:
     def channel(self) -> Channel:
         """The true channel at the first sample."""
         signals = tuple(
-            Csi(each.modulation, self.symbol_rate_of(each), each.frequency, each.gain, each.phase, each.timing % 1)
+            SignalChannel(
+                each.modulation, self.symbol_rate_of(each), each.frequency, each.gain, each.phase, each.timing % 1
+            )
             for each in self.transmitters
         )
         return Channel(signals, self.rolloff, self.noise)

@@ -1,7 +1,5 @@
 """Decided bits against the truth, allowing for what no blind receiver can know: order, delay and rotation."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +11,7 @@ from scipy.signal import correlate
 from sdis_gr.model.arrays import Bits, Points, Samples
 from sdis_gr.model.modulation import Modulation
 
-MARGIN = 16  # symbols left out at each end of a signal, where the pulses are cut short
+GUARD = 16  # symbols left out at each end of a signal, where the pulses are cut short
 _STRETCH = 256  # symbols that are aligned together
 _MATCH = 0.45  # correlation over a stretch that chance does not reach: seven standard deviations
 _REACH = 16384  # the largest jump of the delay that is followed, in symbols
@@ -85,7 +83,7 @@ class _Comparison:
     def __init__(self, truth: Truth, bits: Bits) -> None:
         self._modulation = modulation = truth.modulation
         self._constellation = modulation.constellation.astype(np.complex64)
-        self._scored = range(truth.sent.start + MARGIN, truth.sent.stop - MARGIN)
+        self._scored = range(truth.sent.start + GUARD, truth.sent.stop - GUARD)
         self._true = modulation.to_points(truth.bits)
         self._decided = modulation.to_points(bits[: len(bits) - len(bits) % modulation.width])
         self._blank = modulation.to_points(np.zeros(modulation.width, np.uint8))[0]

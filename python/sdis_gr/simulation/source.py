@@ -1,7 +1,5 @@
 """An endless mixture."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """One transmitter's symbols and waveform."""
 
-from __future__ import annotations
-
 import cmath
 import math
 from fractions import Fraction

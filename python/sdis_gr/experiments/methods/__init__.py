@@ -1,7 +1,5 @@
 """Every method in the comparison, by the name that the plots and tables give it."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from sdis_gr.experiments.methods import fpje, per_survivor, sequential, whitened
@@ -12,7 +10,7 @@ SDS, SDIS1, SDIS2, SDIS3 = "SDS", "SDIS U=1", "SDIS U=2", "SDIS U=3"
 WHITENED, THOROUGH = "whitened", "whitened, effort 5"
 FPJE, LONG_FPJE = "FPJE", "FPJE, all symbols"
 
-METHODS: dict[str, Method] = {
+CONTENDERS: dict[str, Method] = {
     PSPL: per_survivor.pspl,
     PCP: per_survivor.pcp,
     PSPL4: per_survivor.pspl4,

@@ -1,7 +1,5 @@
 """A researcher's own method, from a Python file."""
 
-from __future__ import annotations
-
 import hashlib
 import runpy
 import traceback

@@ -1,7 +1,5 @@
 """Four-parameter joint estimation (FPJE): a stepwise search for the channel that best explains known symbols."""
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 from itertools import product

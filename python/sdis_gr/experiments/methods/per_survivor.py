@@ -1,7 +1,5 @@
 """The baselines built on per-survivor processing (PSP): PSPL, PSPL4, PCP and TVD."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The paper's own method, SDIS, and its forerunner SDS."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sdis_gr.experiments.trial import Outcome, Trial

@@ -1,15 +1,13 @@
 """This project's default detector, started from the same pre-estimates as the other methods."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
+from sdis_gr.detection.whitened import ROUGH, WhitenedDemodulator
 from sdis_gr.experiments.trial import Outcome, Trial
+from sdis_gr.model.settings import DEFAULT_EFFORT
 from sdis_gr.model.tracking import Lock, Track
-from sdis_gr.receiver.settings import DEFAULT_EFFORT
-from sdis_gr.receiver.whitened import ROUGH, WhitenedDemodulator
 
 
 def whitened(trial: Trial, effort: int = DEFAULT_EFFORT) -> Outcome:
@@ -31,7 +29,9 @@ def whitened(trial: Trial, effort: int = DEFAULT_EFFORT) -> Outcome:
     )
     lock = Lock(tracks, trial.rolloff, trial.noise / level**2)
     for watch_lock in (True, False):
-        demodulator = WhitenedDemodulator(lock, effort, doubt=ROUGH, learn_pulses=False, watch_lock=watch_lock)
+        demodulator = WhitenedDemodulator(
+            lock, effort, uncertainty=ROUGH, learn_pulses=False, watch_lock=watch_lock, deep=watch_lock
+        )
         steps = [demodulator.push(trial.raw / np.float32(level))]
         if steps[-1].lost is None:
             steps.append(demodulator.flush())

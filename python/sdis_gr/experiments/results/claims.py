@@ -3,8 +3,6 @@
 Where the paper says "close" or "comparable", the range is our reading of that.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The measurements of a plan, as arrays over trials."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from functools import cache
 

@@ -1,7 +1,5 @@
 """The figures: one for each table, with a panel for each value of one column."""
 
-from __future__ import annotations
-
 import io
 from collections import defaultdict
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Confidence intervals, all at 95%."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The rows of the CSV files. The plots are drawn from these same rows."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterator

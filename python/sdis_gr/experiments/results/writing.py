@@ -1,7 +1,5 @@
 """A run's files."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path
 

@@ -1,0 +1,58 @@
+// A stretch of baseband, with the samples at whole and at half symbol times kept apart.
+// A filter that gives one output a symbol then reads both halves without gaps.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "sdis_gr/detection/track.h"
+#include "sdis_gr/dsp/vector_ops.h"
+
+namespace sdis_gr::detection {
+
+class Baseband {
+ public:
+  // Silence from time `begin` to `end`.
+  Baseband(Index begin, Index end) { cover(begin, end); }
+
+  Index end() const { return begin_ + halves_[0].size(); }
+
+  // The samples at times `time + half / 2`, `time + 1 + half / 2` and so on.
+  Planar at(int half, Index time) { return halves_[half].at(time - begin_); }
+
+  // Reuses the storage for another stretch, whose samples are then to be written.
+  void cover(Index begin, Index end) {
+    begin_ = begin;
+    for (auto& half : halves_) {
+      half.resize(end - begin);
+    }
+  }
+
+  void append(const Complex* samples, Index periods) {
+    const Index time = end();
+    cover(begin_, time + periods);
+    deal(samples, periods, at(0, time), at(1, time));
+  }
+
+  void forget_before(Index time) {
+    if (time > begin_) {
+      for (auto& half : halves_) {
+        half.drop_front(time - begin_);
+      }
+      begin_ = time;
+    }
+  }
+
+  void copy_to(std::vector<Complex>& out, Index from, Index to) {
+    for (Index time = from; time < to; ++time) {
+      out.push_back(at(0, time)[0]);
+      out.push_back(at(1, time)[0]);
+    }
+  }
+
+ private:
+  Index begin_ = 0;
+  std::array<PlanarBuffer, 2> halves_;
+};
+
+}  // namespace sdis_gr::detection

@@ -1,0 +1,89 @@
+// The whitened form of SDIS: detection and tracking of one to three signals, from baseband to soft bits.
+//
+// Each block of symbols is detected; then the decisions are remodulated and cancelled, and what remains
+// updates each signal's channel. How well the block fitted tells the noise level and whether the lock still
+// holds.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "sdis_gr/detection/detector.h"
+#include "sdis_gr/detection/lock_monitor.h"
+#include "sdis_gr/detection/outbox.h"
+#include "sdis_gr/detection/pacing.h"
+
+namespace sdis_gr::detection {
+
+class Demodulator {
+ public:
+  struct Options {
+    double rolloff = 0.35;
+    double noise = 0.01;
+    double uncertainty = 1;  // see Tracker
+    Search::Limits limits;
+    bool learn_pulses = true;
+    bool watch_lock = true;
+    bool waveforms = false;
+  };
+
+  struct Output {
+    std::vector<SignalOutput> signals;
+    std::vector<Complex> residual;
+    double noise = 0;
+    double evidence = 0;  // see Fit; the mean of a row since the last output
+    Loss loss = Loss::kNone;
+  };
+
+  // Each track refers to its first symbol, at a time from 0 to 2.
+  Demodulator(const std::vector<Track>& tracks, const Options& options);
+
+  void push_known(int signal, const uint8_t* labels, Index count) {
+    detector_.push_known(signal, labels, count);
+  }
+
+  // After a loss of lock or a flush, further samples are ignored.
+  Output push(const Complex* samples, Index count);
+  Output flush(const Complex* last_samples, Index count);
+
+ private:
+  int signals() const { return static_cast<int>(replicas_.size()); }
+  Traceback& traceback() { return detector_.search().traceback(); }
+  Index next_symbol(int signal) const { return detector_.search().traceback().symbols(signal); }
+  double earliest_time() const;
+  double latest_time() const;
+  double least_noise() const;
+
+  void append(const Complex* samples, Index count);
+  void run_block(Pace pace, bool last);
+  Fit detect_refined(Index rows);
+  void cancel_signals(Index first, Index last);
+  void keep_waveforms(Index until);
+  void track_block(Index rows, bool last);
+  bool fell_silent(Index rows);
+  void judge_block(Fit fit, Index rows);
+  void trust_decisions();
+  Output give(Index held_back, double end);
+
+  Detector detector_;
+  Options options_;
+  std::vector<Replica> replicas_;
+  std::vector<Outbox> outboxes_;
+  Baseband samples_{-kGuard, 0};
+  Baseband residual_{0, 0};
+  Baseband scratch_{0, 0};
+  std::optional<Complex> odd_sample_;
+  double noise_;
+  LockMonitor monitor_;
+  Loss loss_ = Loss::kNone;
+  bool flushed_ = false;
+  Index age_ = 0;  // rows
+  double evidence_ = 0;
+  Index evidence_rows_ = 0;
+  std::vector<Complex> kept_residual_;
+  Index waveforms_kept_ = 0;  // times
+  Index waveforms_given_ = 0;
+};
+
+}  // namespace sdis_gr::detection

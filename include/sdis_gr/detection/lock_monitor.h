@@ -1,0 +1,59 @@
+// Decides when a lock has ended, and whether it is suspect meanwhile, by two cumulative-sum tests.
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <limits>
+
+#include "sdis_gr/detection/search.h"
+
+namespace sdis_gr::detection {
+
+enum class Loss : uint8_t { kNone, kResidualJumped, kResidualGrew, kNoEvidence, kSignalFaded };
+
+class LockMonitor {
+ public:
+  void observe(const Fit& fit, Index steps, Index rows) {
+    excess_cost_ = std::max(0.0, excess_cost_ + fit.cost - kToleratedCost * static_cast<double>(steps));
+    counter_evidence_ = std::max(0.0, counter_evidence_ - fit.evidence);
+    suspect_rows_ = excess_cost_ > 0 || counter_evidence_ > 0 ? suspect_rows_ + rows : 0;
+  }
+
+  // For a settled estimate. A signal that fades in makes no jump, but it does raise the noise.
+  void observe_noise(double noise) {
+    lowest_noise_ = std::min(lowest_noise_, noise);
+    noise_grew_ = noise > kGrownNoise * lowest_noise_;
+  }
+
+  bool suspect() const { return suspect_rows_ > 0; }
+
+  // At the end of the samples no more will be learned, so a milder suspicion must do.
+  bool suspects_end() const {
+    return excess_cost_ > kCostLimit / 2 || counter_evidence_ > kEvidenceLimit / 2;
+  }
+
+  Loss verdict() const {
+    if (excess_cost_ > kCostLimit) {
+      return Loss::kResidualJumped;
+    }
+    if (counter_evidence_ > kEvidenceLimit || suspect_rows_ > kLongestSuspicion) {
+      return Loss::kNoEvidence;
+    }
+    return noise_grew_ ? Loss::kResidualGrew : Loss::kNone;
+  }
+
+ private:
+  static constexpr double kToleratedCost = 1.5;  // a step; 1 is normal
+  static constexpr double kCostLimit = 200;      // nats: more than a burst of errors costs
+  static constexpr double kEvidenceLimit = 150;
+  static constexpr Index kLongestSuspicion = 1500;
+  static constexpr double kGrownNoise = 2.2;
+
+  double excess_cost_ = 0;
+  double counter_evidence_ = 0;
+  Index suspect_rows_ = 0;
+  double lowest_noise_ = std::numeric_limits<double>::infinity();
+  bool noise_grew_ = false;
+};
+
+}  // namespace sdis_gr::detection

@@ -1,0 +1,105 @@
+// Reduced-state MLSE on the whitened channel, one symbol of one signal a step.
+//
+// Each SIMD lane holds a path. A step extends every path by every point, and keeps the children that cost at
+// most `threshold` more than the best (T-algorithm), up to `max_paths` of them (M-algorithm). Each path
+// cancels its own ISI: per-survivor processing. A path whose recent symbols are the best path's is dropped,
+// and as in SOVA its extra cost is the LLR of the bits in which the two differed.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "sdis_gr/detection/traceback.h"
+#include "sdis_gr/detection/whitening.h"
+
+namespace sdis_gr::detection {
+
+// What one signal's steps are fed, by row. Phases are relative to that signal's own.
+struct Observations {
+  Planar whitened;
+  std::array<Planar, kMaxSignals> carrier;  // each other signal's unit carrier
+  const uint8_t* known = nullptr;           // labels; a value past the last label stands for an unknown one
+};
+
+// How well the steps of one run fit the model.
+struct Fit {
+  double cost = 0;      // of the best path, in nats: one a step if model and noise level are right
+  double evidence = 0;  // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
+};
+
+// Symbols of each signal after which a decision is final, and after which its LLRs are too.
+constexpr Index kDecisionDelay = 64;
+constexpr Index kSoftDelay = kDecisionDelay + Traceback::kRivalReach + 4;
+
+class Search {
+ public:
+  struct Limits {
+    float threshold = 10;
+    int max_paths = 32;
+  };
+
+  // The ISI of one signal's earlier symbols, tabulated for groups of bits of a path's history.
+  struct Interference {
+    alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> re{};
+    alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> im{};
+    int groups = 0;
+    int group_bits = 0;
+    // For a lone path, from BPSK and QPSK only: the same by bytes, and by the newest two bits what flipping
+    // them adds.
+    std::array<std::array<Complex, 256>, 2> by_byte{};
+    std::array<std::array<float, 4>, 4> flipped_re{}, flipped_im{};
+  };
+
+  struct Signal {
+    std::vector<Complex> points;
+    int width = 0;             // bits a symbol
+    uint32_t recent_bits = 0;  // the part of a history that decides a merge
+    float direct = 0;
+    std::array<Complex, kMaxPoints> pulls{};  // -2 direct points
+    std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
+    std::array<Interference, kMaxSignals> from;
+  };
+
+  // The surviving paths. Their keys name parents among `histories[side]`: packed labels, by signal.
+  struct Beam {
+    alignas(64) std::array<std::array<std::array<int32_t, kMaxPaths>, kMaxSignals>, 2> histories{};
+    int side = 0;
+    int parents = 1;
+    const float* keys = nullptr;
+    int paths = 1;
+    float best = 0;
+    float recent_cost = 1000;  // of a step; high at first, since nothing is known of the symbols before
+    int newest = 0;            // the signal of the keys' labels
+  };
+
+  Search(const std::vector<std::vector<Complex>>& constellations, Limits limits);
+
+  void set_channel(const std::vector<WhitenedLine>& lines);
+
+  // Takes `steps` steps, going round the signals in `order`, and traces the best path.
+  Fit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
+          Index steps);
+
+  // Makes the decisions final that lie `delay` symbols back or more.
+  void settle(Index delay);
+
+  // A trial run is undone by going back to the last mark.
+  void mark();
+  void rewind();
+
+  int width(int signal) const { return signals_[signal].width; }
+  Traceback& traceback() { return traceback_; }
+  const Traceback& traceback() const { return traceback_; }
+
+ private:
+  Beam beam_;
+  Beam marked_beam_;
+  Traceback::Position marked_position_;
+  Limits limits_;
+  float least_threshold_;
+  std::vector<Signal> signals_;
+  Traceback traceback_;
+};
+
+}  // namespace sdis_gr::detection

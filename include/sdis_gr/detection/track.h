@@ -1,0 +1,36 @@
+// One signal's channel at baseband. Time is in nominal symbol periods, each two samples long.
+#pragma once
+
+#include <vector>
+
+#include "sdis_gr/dsp/planar.h"
+
+namespace sdis_gr::detection {
+
+using namespace dsp;
+
+constexpr int kMaxSignals = 3;
+
+struct Track {
+  // The constellation, indexed by the value of each point's bits. Four points must be Gray-labelled.
+  std::vector<Complex> points;
+  double gain = 1;
+  double time = 0;       // of one symbol's peak, to which the rest refers
+  double phase = 0;      // radians
+  double frequency = 0;  // CFO, cycles per nominal symbol
+  double period = 1;
+  double sweep = 0;               // change of frequency per nominal symbol
+  double phase_noise = 1e-6;      // rad^2 a symbol
+  std::vector<Complex> response;  // see Pulse; empty for none
+};
+
+// The same signal, referred to a symbol so many later.
+inline Track advanced(Track track, double symbols) {
+  const double span = symbols * track.period;
+  track.time += span;
+  track.phase += 2 * kPi * span * (track.frequency + track.sweep * span / 2);
+  track.frequency += track.sweep * span;
+  return track;
+}
+
+}  // namespace sdis_gr::detection

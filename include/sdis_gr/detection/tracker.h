@@ -1,0 +1,56 @@
+// The delayed unscented Kalman filter (DUKF) of one signal's channel.
+//
+// It is updated once for a block of decided symbols, from the block's sufficient statistics. It runs a few
+// symbols behind the search, since a symbol's pulse is only known once its neighbours are decided. The
+// phase's process noise is not given but learned: it moves until successive innovations are uncorrelated.
+#pragma once
+
+#include <Eigen/Core>
+
+#include "sdis_gr/detection/track.h"
+
+namespace sdis_gr::detection {
+
+// The signal, with all others removed, projected on what the present estimate predicts for a block.
+struct BlockStatistics {
+  std::complex<double> amplitude;  // 1 if the estimate is right
+  double lateness = 0;             // in symbol periods, for small errors
+  double variance = 0;             // of either part of `amplitude`
+  double slope_energy = 0;         // of the unit pulse's derivative
+};
+
+class Tracker {
+ public:
+  // `track` refers to symbol 0. `uncertainty` is 1 for a rough guess, and less for a better one.
+  Tracker(const Track& track, double uncertainty);
+
+  // Moves the estimate to `symbol`, which need not be whole.
+  void predict(double symbol);
+
+  void update(const BlockStatistics& statistics);
+
+  // Writes the estimate, extrapolated to `symbol`, into `track`.
+  void describe(double symbol, Track& track) const;
+
+  // The variance that the phase gains over so many symbols without an update.
+  double phase_drift(double symbols) const;
+
+  double gain() const { return state_[kGain]; }
+  double period() const { return state_[kPeriod]; }
+
+ private:
+  enum : int { kGain, kPhase, kTime, kPhaseStep, kPhaseCurve, kPeriod, kStates };
+  using State = Eigen::Matrix<double, kStates, 1>;
+  using Covariance = Eigen::Matrix<double, kStates, kStates>;
+
+  static Covariance transition(double symbols);
+  void adapt_phase_noise(double innovation);
+
+  State state_;
+  Covariance covariance_;
+  double symbol_ = 0;
+  double phase_noise_;
+  double last_innovation_ = 0;
+};
+
+}  // namespace sdis_gr::detection

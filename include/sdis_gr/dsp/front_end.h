@@ -1,0 +1,47 @@
+// Raw IQ to baseband: scaling, DC removal, tuning and resampling.
+#pragma once
+
+#include <vector>
+
+#include "sdis_gr/dsp/planar.h"
+
+namespace sdis_gr::dsp {
+
+class FrontEnd {
+ public:
+  struct Options {
+    double frequency = 0;    // cycles per input sample, moved to zero
+    double step = 1;         // input samples per output sample; at exactly 1 nothing is filtered
+    double passband = 0.35;  // cycles per output sample that stay flat and free of aliases
+    double scale = 1;
+    std::complex<double> dc;  // first estimate, in input units
+    double dc_weight = 0;     // how many input samples that estimate is worth
+  };
+
+  explicit FrontEnd(const Options& options);
+
+  // Output m lies at input position m * step. The DC estimate moves once a call.
+  std::vector<Complex> push(const Complex* samples, Index count);
+
+  // The remaining outputs up to the last input.
+  std::vector<Complex> flush();
+
+ private:
+  void design_filters();
+  void append_tuned(const Complex* samples, Index count);
+  void drain(std::vector<Complex>& out);
+
+  Options options_;
+  std::complex<double> dc_;  // scaled
+  std::complex<double> dc_error_sum_;
+  std::vector<float> bank_;
+  Index length_ = 0;
+  Index phases_ = 0;
+  PlanarBuffer tuned_;
+  PlanarBuffer nco_;
+  Index origin_ = 0;  // input position of tuned_[0]
+  Index taken_ = 0;
+  Index given_ = 0;
+};
+
+}  // namespace sdis_gr::dsp

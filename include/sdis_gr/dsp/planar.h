@@ -1,0 +1,54 @@
+// Complex arrays with the real and imaginary parts kept apart, as SIMD arithmetic wants them.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+#include <vector>
+
+namespace sdis_gr::dsp {
+
+using Complex = std::complex<float>;
+using Index = std::ptrdiff_t;
+
+constexpr double kPi = 3.14159265358979323846;
+constexpr int kMaxLanes = 16;
+
+inline double sinc(double x) { return std::abs(x) < 1e-9 ? 1 : std::sin(kPi * x) / (kPi * x); }
+
+// A position in a planar array.
+struct Planar {
+  float* re = nullptr;
+  float* im = nullptr;
+
+  Planar operator+(Index offset) const { return {re + offset, im + offset}; }
+  Complex operator[](Index at) const { return {re[at], im[at]}; }
+  void set(Index at, Complex value) const {
+    re[at] = value.real();
+    im[at] = value.imag();
+  }
+};
+
+// Planar storage with spare room at the end, so that loops may run on to a whole number of vectors.
+class PlanarBuffer {
+ public:
+  explicit PlanarBuffer(Index size = 0) { resize(size); }
+
+  Index size() const { return static_cast<Index>(re_.size()) - kSpare; }
+  Planar at(Index offset = 0) { return {re_.data() + offset, im_.data() + offset}; }
+
+  void resize(Index size) {
+    re_.resize(size + kSpare);
+    im_.resize(size + kSpare);
+  }
+
+  void drop_front(Index count) {
+    re_.erase(re_.begin(), re_.begin() + count);
+    im_.erase(im_.begin(), im_.begin() + count);
+  }
+
+ private:
+  static constexpr Index kSpare = Index{2} * kMaxLanes;
+  std::vector<float> re_, im_;
+};
+
+}  // namespace sdis_gr::dsp

@@ -1,0 +1,57 @@
+// The SIMD loops that the filters are made of. Planar outputs may be written up to kMaxLanes past `count`.
+#pragma once
+
+#include "sdis_gr/dsp/planar.h"
+
+namespace sdis_gr::dsp {
+
+// Filter taps, read one at a time, so that any layout and direction will do.
+struct Taps {
+  const float* re;
+  const float* im;
+  Index stride;  // in floats
+  Index count;
+  bool conjugate = false;
+
+  static Taps of(const Complex* first, Index step, Index count) {
+    const auto* parts = reinterpret_cast<const float*>(first);
+    return {parts, parts + 1, 2 * step, count};
+  }
+  static Taps of(Planar first, Index count) { return {first.re, first.im, 1, count}; }
+
+  Taps conjugated() const { return {re, im, stride, count, !conjugate}; }
+};
+
+// out[k] = base[k] + scale * sum_m taps[m] in[k + m]. An empty `base` counts as zero; it may be `out`.
+void filter(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index count);
+
+// out[k] = exp(j (phase + k step))
+void phase_ramp(double phase, double step, Planar out, Index count);
+
+// out[k] = a[k] b[k]
+void multiply(Planar a, Planar b, Planar out, Index count);
+
+// out[k] = a[k] conj(b[k])
+void multiply_conjugate(Planar a, Planar b, Planar out, Index count);
+
+// Deals `pairs` pairs of samples into the first and the second of each pair.
+void deal(const Complex* in, Index pairs, Planar even, Planar odd);
+
+// out[k] = scale * in[k] - offset, with zero for what is not finite or beyond `limit`. Returns the sum of
+// out.
+Complex condition(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out);
+
+// Writes exactly `count` items.
+void interleave(Planar in, Index count, Complex* out);
+
+// Real filters of `length` taps, a multiple of kMaxLanes, for `phases` + 1 delays from 0 to 1 sample.
+struct FilterBank {
+  const float* taps;
+  Index length;
+  Index phases;
+};
+
+// out[k] = the bank's filter applied from position first + k step of `in` on.
+void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out);
+
+}  // namespace sdis_gr::dsp

@@ -1,0 +1,96 @@
+#include "sdis_gr/detection/demodulator.h"
+
+#include <hwy/targets.h>
+
+#include <map>
+
+#include "dsp/bindings/arrays.h"
+
+namespace sdis_gr::detection {
+namespace {
+
+using namespace py::literals;
+
+// `from` is a sdis_gr.model.tracking.Track.
+Track to_track(const py::handle& from, std::vector<Complex> points) {
+  const auto number = [&](const char* name) { return from.attr(name).cast<double>(); };
+  return {std::move(points), number("gain"),        number("time"),
+          number("phase"),   number("frequency"),   number("period"),
+          number("sweep"),   number("phase_noise"), from.attr("response").cast<std::vector<Complex>>()};
+}
+
+py::dict to_fields(const Track& track) {
+  return py::dict("gain"_a = track.gain, "time"_a = track.time, "phase"_a = track.phase,
+                  "frequency"_a = track.frequency, "period"_a = track.period, "sweep"_a = track.sweep,
+                  "phase_noise"_a = track.phase_noise, "response"_a = py::tuple(py::cast(track.response)));
+}
+
+py::dict to_dict(Demodulator::Output output) {
+  py::list decided;
+  py::list tracks;
+  py::list remodulated;
+  for (SignalOutput& signal : output.signals) {
+    decided.append(py::make_tuple(to_array(std::move(signal.decided.bits)),
+                                  to_array(std::move(signal.decided.llrs)),
+                                  to_array(std::move(signal.estimates)), signal.decided.expected_errors));
+    tracks.append(to_fields(signal.track));
+    remodulated.append(to_array(std::move(signal.remodulated)));
+  }
+  return py::dict("decided"_a = decided, "tracks"_a = tracks, "noise"_a = output.noise,
+                  "evidence"_a = output.evidence, "loss"_a = output.loss,
+                  "residual"_a = to_array(std::move(output.residual)), "remodulated"_a = remodulated);
+}
+
+std::unique_ptr<Demodulator> create(const py::sequence& tracks,
+                                    const std::vector<std::vector<Complex>>& points, double rolloff,
+                                    double noise, double uncertainty, float threshold, int max_paths,
+                                    bool learn_pulses, bool watch_lock, bool waveforms) {
+  std::vector<Track> converted;
+  for (size_t i = 0; i < tracks.size(); ++i) {
+    converted.push_back(to_track(tracks[i], points.at(i)));
+  }
+  return std::make_unique<Demodulator>(
+      converted,
+      Demodulator::Options{
+          rolloff, noise, uncertainty, {threshold, max_paths}, learn_pulses, watch_lock, waveforms});
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_kernel, module) {
+  py::enum_<Loss>(module, "Loss")
+      .value("NONE", Loss::kNone)
+      .value("RESIDUAL_JUMPED", Loss::kResidualJumped)
+      .value("RESIDUAL_GREW", Loss::kResidualGrew)
+      .value("NO_EVIDENCE", Loss::kNoEvidence)
+      .value("SIGNAL_FADED", Loss::kSignalFaded);
+  py::class_<Demodulator>(module, "Demodulator")
+      .def(py::init(&create), "tracks"_a, "points"_a, py::kw_only(), "rolloff"_a, "noise"_a, "uncertainty"_a,
+           "threshold"_a, "max_paths"_a, "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
+      .def("push_known",
+           [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
+             self.push_known(signal, labels.data(), labels.size());
+           })
+      .def("push",
+           [](Demodulator& self, const InputArray<Complex>& samples) {
+             return to_dict(without_gil([&] { return self.push(samples.data(), samples.size()); }));
+           })
+      .def("flush", [](Demodulator& self, const InputArray<Complex>& samples) {
+        return to_dict(without_gil([&] { return self.flush(samples.data(), samples.size()); }));
+      });
+  module.def(
+      "simd_targets",
+      [] {
+        std::map<std::string, int64_t> targets;
+        for (const int64_t target : hwy::SupportedAndGeneratedTargets()) {
+          targets[hwy::TargetName(target)] = target;
+        }
+        return targets;
+      },
+      "The SIMD targets that this machine can run, by name.");
+  module.def(
+      "use_simd_target", [](int64_t target) { hwy::SetSupportedTargetsForTest(target); },
+      "Holds the whole process to one target, for tests and benchmarks. 0 lifts that.");
+}
+
+}  // namespace sdis_gr::detection

@@ -1,0 +1,201 @@
+#include "sdis_gr/detection/search.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+#include "sdis_gr/detection/m_algorithm.h"
+
+namespace sdis_gr::detection {
+namespace {
+
+constexpr int kMergeSymbols = 4;       // of each signal; a lone signal has next to no memory
+constexpr float kNegligible = 0.005F;  // interference power, against the noise, that is not worth cancelling
+constexpr float kUsualSurplus = 2.2F;  // nats a row of capacity over the rate, where errors are about 1e-4
+constexpr float kDepthPerSurplus = 5;
+constexpr float kFaintRival = 6;  // nats
+
+// The one path of an empty traceback.
+constexpr std::array<float, kMaxLanes> kRoot{kCostOffset};
+
+int lags_that_matter(const std::array<Complex, kMemory>& taps) {
+  int lags = kMemory;
+  float dropped = 0;
+  while (lags > 0 && (dropped += std::norm(taps[lags - 1])) < kNegligible) {
+    --lags;
+  }
+  return lags;
+}
+
+// A BPSK or Gray-labelled QPSK point is a sum of one term for each bit: this for a 1, and its negative for a
+// 0.
+Complex bit_term(const Search::Signal& signal, int bit) {
+  return (signal.points[1 << bit] - signal.points[0]) / 2.0F;
+}
+
+// out[value] = the sum of `bits` terms, each negated where `value` has a 0.
+void signed_sums(const Complex* terms, int bits, Complex* out) {
+  out[0] = -std::accumulate(terms, terms + bits, Complex{});
+  for (int bit = 0; bit < bits; ++bit) {
+    const Complex flip = 2.0F * terms[bit];
+    std::transform(out, out + (1 << bit), out + (1 << bit), [flip](Complex sum) { return sum + flip; });
+  }
+}
+
+void tabulate(const std::array<Complex, kMemory>& taps, const Search::Signal& sender,
+              Search::Interference& tables) {
+  const int width = sender.width;
+  const int lags = lags_that_matter(taps);
+  // Where points are sums of bits, a group may cut through a symbol and so fill a vector.
+  tables.group_bits = std::max(width, 3);
+  tables.groups = (lags * width + tables.group_bits - 1) / tables.group_bits;
+  std::array<Complex, size_t{3} * kMemory> terms{};
+  if (width <= 2) {
+    for (int place = 0; place < lags * width; ++place) {
+      terms[place] = taps[place / width] * bit_term(sender, place % width);
+    }
+    signed_sums(terms.data(), 8, tables.by_byte[0].data());
+    signed_sums(&terms[8], 8, tables.by_byte[1].data());
+    for (int newest = 0; newest < 4; ++newest) {
+      for (int flip = 0; flip < 4; ++flip) {
+        const Complex change = tables.by_byte[0][newest ^ flip] - tables.by_byte[0][newest];
+        tables.flipped_re[newest][flip] = change.real();
+        tables.flipped_im[newest][flip] = change.imag();
+      }
+    }
+  }
+  for (int group = 0; group < tables.groups; ++group) {
+    std::array<Complex, kMaxLanes> sums{};
+    if (width <= 2) {
+      signed_sums(terms.data() + Index{group} * tables.group_bits, tables.group_bits, sums.data());
+    } else {
+      std::transform(sender.points.begin(), sender.points.end(), sums.begin(),
+                     [&](Complex point) { return taps[group] * point; });
+    }
+    for (int value = 0; value < kMaxLanes; ++value) {
+      tables.re[group][value] = sums[value].real();
+      tables.im[group][value] = sums[value].imag();
+    }
+  }
+}
+
+int width_of(const std::vector<Complex>& points) {
+  if (std::any_of(points.begin(), points.end(),
+                  [](Complex p) { return std::abs(std::norm(p) - 1) > 1e-5; })) {
+    throw std::invalid_argument("the branch metric needs points of unit modulus");
+  }
+  for (int width = 1; width <= kLabelBits; ++width) {
+    if (points.size() == size_t{1} << width) {
+      return width;
+    }
+  }
+  throw std::invalid_argument("a constellation must have 2, 4, 8 or 16 points");
+}
+
+// The paths that merged into the traced one hold the rest of the probability.
+void add_rivals(const Traceback& traceback, size_t first_merge, Fit& fit) {
+  const auto& merges = traceback.merges();
+  for (size_t i = first_merge; i < merges.size();) {
+    const Traceback::Merge& lead = merges[i];
+    float odds = 0;
+    for (; i < merges.size() && merges[i].step == lead.step; ++i) {
+      const float behind = merges[i].loser - merges[i].winner;
+      if (behind < kFaintRival && traceback.won(lead)) {
+        odds += std::exp(-behind);
+      }
+    }
+    if (odds > 0) {
+      fit.evidence += std::log(1 + odds);
+    }
+  }
+}
+
+Search::Limits checked(Search::Limits limits, size_t signals) {
+  if (signals < 1 || signals > kMaxSignals) {
+    throw std::invalid_argument("the search takes one to three signals");
+  }
+  if (!(limits.threshold > 0) || limits.max_paths < 1 || limits.max_paths > kMaxPaths) {
+    throw std::invalid_argument("the search's threshold or number of paths is out of range");
+  }
+  return limits;
+}
+
+}  // namespace
+
+Search::Search(const std::vector<std::vector<Complex>>& constellations, Limits limits)
+    : limits_(checked(limits, constellations.size())),
+      least_threshold_(limits.threshold),
+      signals_(constellations.size()),
+      traceback_(static_cast<int>(constellations.size()), limits.max_paths) {
+  for (size_t i = 0; i < signals_.size(); ++i) {
+    signals_[i].points = constellations[i];
+    signals_[i].width = width_of(constellations[i]);
+    signals_[i].recent_bits = (1U << (signals_[i].width * (signals_.size() > 1 ? kMergeSymbols : 1))) - 1;
+  }
+  beam_.keys = kRoot.data();
+  beam_.best = kRoot[0];
+}
+
+void Search::set_channel(const std::vector<WhitenedLine>& lines) {
+  // Far above the capacity limit rivals are rare and errors rarer, so a deeper look is both cheap and needed.
+  float surplus = 0;
+  for (size_t i = 0; i < signals_.size(); ++i) {
+    surplus += 2 * std::log(lines[i].direct) - static_cast<float>(signals_[i].width) * std::log(2.0F);
+  }
+  limits_.threshold = least_threshold_ + kDepthPerSurplus * std::clamp(surplus - kUsualSurplus, 0.0F, 2.0F);
+  for (size_t i = 0; i < signals_.size(); ++i) {
+    Signal& signal = signals_[i];
+    signal.direct = lines[i].direct;
+    for (size_t label = 0; label < signal.points.size(); ++label) {
+      signal.pulls[label] = -2 * signal.direct * signal.points[label];
+    }
+    for (int bit = 0; bit < std::min(signal.width, 2); ++bit) {
+      signal.leans[bit] = 4 * signal.direct * bit_term(signal, bit);
+    }
+    for (size_t other = 0; other < signals_.size(); ++other) {
+      tabulate(lines[i].feedback[other], signals_[other], signal.from[other]);
+    }
+  }
+}
+
+Fit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
+                Index steps) {
+  const auto signals = static_cast<Index>(signals_.size());
+  traceback_.make_room(steps / signals + 1);
+  const size_t old_merges = traceback_.merges().size();
+  const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
+    return signals_[i].width <= 2 && observations[i].known == nullptr;
+  });
+  const double least_cost =
+      advance_beam({signals_, order, observations, limits_, steps, bitwise}, beam_, traceback_);
+  traceback_.trace(beam_.best);
+
+  Fit fit{least_cost, -least_cost};
+  add_rivals(traceback_, old_merges, fit);
+  // What a Gaussian symbol would have cost, less the choice among the points.
+  for (Index place = 0; place < signals; ++place) {
+    const Signal& signal = signals_[order[place]];
+    const uint8_t* known = observations[order[place]].known;
+    const Index rows = (steps - place + signals - 1) / signals;
+    const auto open = [&](uint8_t label) { return label >= signal.points.size(); };
+    const Index choices = known != nullptr ? std::count_if(known, known + rows, open) : rows;
+    fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(signal.direct)) -
+                    static_cast<double>(choices * signal.width) * std::log(2.0);
+  }
+  return fit;
+}
+
+void Search::settle(Index delay) { traceback_.weigh_rivals(delay * static_cast<Index>(signals_.size())); }
+
+void Search::mark() {
+  marked_beam_ = beam_;
+  marked_position_ = traceback_.position();
+}
+
+void Search::rewind() {
+  beam_ = marked_beam_;
+  traceback_.rewind(marked_position_);
+}
+
+}  // namespace sdis_gr::detection

@@ -1,0 +1,62 @@
+#include "sdis_gr/detection/soft_bits.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace sdis_gr::detection {
+namespace {
+
+// Nats by which an unopposed bit is, on average, more reliable than the threshold alone says.
+constexpr float kUnopposedBonus = 3;
+
+struct Reliability {
+  std::array<float, 2> llr;  // by the bit's value
+  float error_probability;
+};
+using Reliabilities = std::array<Reliability, Decision::kUnopposed + 1>;
+
+const Reliabilities& reliabilities(float threshold) {
+  thread_local float cached_threshold = 0;
+  thread_local Reliabilities table{};
+  if (threshold != cached_threshold) {
+    for (size_t steps = 0; steps < table.size(); ++steps) {
+      const float nats =
+          std::min((static_cast<float>(steps) + 0.5F) / Decision::kStepsPerNat, threshold + kUnopposedBonus);
+      table[steps] = {{-nats, nats}, 1 / (1 + std::exp(nats))};
+    }
+    cached_threshold = threshold;
+  }
+  return table;
+}
+
+template <int kWidth>
+void expand(const Decision* decisions, Index count, const Reliabilities& table, SoftBits& out) {
+  uint8_t* bits = out.bits.data();
+  float* llrs = out.llrs.data();
+  double errors = 0;
+  for (Index k = 0; k < count; ++k) {
+    const Decision decision = decisions[k];
+    float symbol_errors = 0;
+    for (int bit = kWidth - 1; bit >= 0; --bit) {
+      const Reliability& reliability = table[decision.reliability[bit]];
+      const int value = (decision.label >> bit) & 1;
+      *bits++ = static_cast<uint8_t>(value);
+      *llrs++ = reliability.llr[value];
+      symbol_errors += reliability.error_probability;
+    }
+    errors += symbol_errors;
+  }
+  out.expected_errors = errors;
+}
+
+}  // namespace
+
+SoftBits soft_bits(const Decision* decisions, Index count, int width, float threshold) {
+  SoftBits out{std::vector<uint8_t>(count * width), std::vector<float>(count * width)};
+  constexpr std::array kByWidth{expand<1>, expand<2>, expand<3>, expand<4>};
+  kByWidth.at(width - 1)(decisions, count, reliabilities(threshold), out);
+  return out;
+}
+
+}  // namespace sdis_gr::detection

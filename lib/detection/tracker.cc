@@ -1,0 +1,127 @@
+#include "sdis_gr/detection/tracker.h"
+
+#include <Eigen/Cholesky>
+#include <Eigen/LU>
+#include <algorithm>
+#include <cmath>
+
+namespace sdis_gr::detection {
+namespace {
+
+// Process noise a symbol. Frequency and sweep wander in proportion to the phase, so one learned figure sets
+// all.
+constexpr double kGainWalk = 3e-7;
+constexpr double kTimeWalk = 2e-8;
+constexpr double kPeriodWalk = 1e-15;
+constexpr double kStepWalkPerPhaseWalk = 4e-6;
+constexpr double kCurveWalkPerPhaseWalk = 4e-12;
+constexpr double kLeastPhaseWalk = 2e-8;
+constexpr double kMostPhaseWalk = 1e-2;
+constexpr double kAdaptationRate = 0.15;
+constexpr double kLargestClockError = 0.01;
+constexpr double kLeastGain = 1e-6;
+
+}  // namespace
+
+Tracker::Tracker(const Track& track, double uncertainty)
+    : phase_noise_(std::clamp(track.phase_noise, kLeastPhaseWalk, kMostPhaseWalk)) {
+  const double step = 2 * kPi * track.period;
+  state_ << std::max(track.gain, kLeastGain), track.phase, track.time, step * track.frequency,
+      step * track.period * track.sweep, track.period;
+  State deviation;
+  deviation << 0.15 * gain(), 0.2, 0.06, 7e-4, 3e-6, 1e-4;
+  covariance_ = (uncertainty * deviation).cwiseAbs2().asDiagonal();
+}
+
+Tracker::Covariance Tracker::transition(double symbols) {
+  Covariance matrix = Covariance::Identity();
+  matrix(kPhase, kPhaseStep) = matrix(kPhaseStep, kPhaseCurve) = matrix(kTime, kPeriod) = symbols;
+  matrix(kPhase, kPhaseCurve) = symbols * symbols / 2;
+  return matrix;
+}
+
+void Tracker::predict(double symbol) {
+  const double symbols = symbol - symbol_;
+  const Covariance forward = transition(symbols);
+  State walk;
+  walk << kGainWalk * gain() * gain(), phase_noise_, kTimeWalk, kStepWalkPerPhaseWalk * phase_noise_,
+      kCurveWalkPerPhaseWalk * phase_noise_, kPeriodWalk;
+  state_ = forward * state_;
+  state_[kPhase] = std::remainder(state_[kPhase], 2 * kPi);
+  covariance_ = forward * covariance_ * forward.transpose();
+  covariance_.diagonal() += std::abs(symbols) * walk;
+  symbol_ = symbol;
+}
+
+void Tracker::update(const BlockStatistics& statistics) {
+  // Only gain, phase and time are observed, so sigma points are needed along those three alone.
+  constexpr int kObserved = 3;
+  const Eigen::Matrix3d observed = covariance_.topLeftCorner<kObserved, kObserved>();
+  const Eigen::Matrix3d root = observed.llt().matrixL();
+  const double spread = std::sqrt(static_cast<double>(kObserved));
+
+  // The statistics to expect if the truth lies `error` from the estimate, for a bell-shaped pulse overlap.
+  const auto expect = [&](const Eigen::Vector3d& error) {
+    const double late = error[kTime];
+    const double size = (1 + error[kGain] / gain()) / (1 + statistics.slope_energy * late * late / 2);
+    const std::complex<double> amplitude = size * std::polar(1.0, error[kPhase]);
+    return Eigen::Vector3d(amplitude.real(), amplitude.imag(), amplitude.real() * late);
+  };
+  Eigen::Matrix3d ahead;
+  Eigen::Matrix3d behind;
+  for (int axis = 0; axis < kObserved; ++axis) {
+    ahead.col(axis) = expect(spread * root.col(axis));
+    behind.col(axis) = expect(-spread * root.col(axis));
+  }
+  const Eigen::Vector3d mean = (ahead + behind).rowwise().sum() / (2 * kObserved);
+  ahead.colwise() -= mean;
+  behind.colwise() -= mean;
+  Eigen::Matrix3d scatter = (ahead * ahead.transpose() + behind * behind.transpose()) / (2 * kObserved);
+  scatter.diagonal() += statistics.variance * Eigen::Vector3d(1, 1, 1 / statistics.slope_energy);
+  // The other states follow through their correlation with the observed ones.
+  const Eigen::Matrix<double, kStates, kObserved> cross =
+      covariance_.leftCols<kObserved>() *
+      (root.inverse().transpose() * (ahead - behind).transpose() / (2 * spread));
+  const Eigen::Matrix<double, kStates, kObserved> kalman_gain = cross * scatter.inverse();
+
+  const Eigen::Vector3d innovation =
+      Eigen::Vector3d(statistics.amplitude.real(), statistics.amplitude.imag(), statistics.lateness) - mean;
+  // A burst of interference must not throw the estimate further than a true error could be seen.
+  State correction = kalman_gain * innovation.cwiseMax(-0.5).cwiseMin(0.5);
+  correction[kTime] = std::clamp(correction[kTime], -0.5, 0.5);
+  if (!correction.allFinite()) {
+    return;
+  }
+  state_ += correction;
+  state_[kGain] = std::max(state_[kGain], kLeastGain);
+  state_[kPeriod] = std::clamp(state_[kPeriod], 1 - kLargestClockError, 1 + kLargestClockError);
+  const Covariance reduced = covariance_ - kalman_gain * cross.transpose();
+  covariance_ = (reduced + reduced.transpose()) / 2;
+  adapt_phase_noise(innovation[kPhase] / std::sqrt(scatter(kPhase, kPhase)));
+}
+
+void Tracker::adapt_phase_noise(double innovation) {
+  // Innovations of one sign mean that the filter lags; alternating ones, that it chases noise.
+  const double correlation = std::clamp(innovation * last_innovation_, -4.0, 4.0);
+  phase_noise_ =
+      std::clamp(phase_noise_ * std::exp(kAdaptationRate * correlation), kLeastPhaseWalk, kMostPhaseWalk);
+  last_innovation_ = innovation;
+}
+
+void Tracker::describe(double symbol, Track& track) const {
+  const State state = transition(symbol - symbol_) * state_;
+  const double step = 2 * kPi * state[kPeriod];
+  track.gain = state[kGain];
+  track.time = state[kTime];
+  track.phase = state[kPhase];
+  track.frequency = state[kPhaseStep] / step;
+  track.period = state[kPeriod];
+  track.sweep = state[kPhaseCurve] / (step * state[kPeriod]);
+  track.phase_noise = phase_noise_;
+}
+
+double Tracker::phase_drift(double symbols) const {
+  return symbols * (phase_noise_ + symbols * covariance_(kPhaseStep, kPhaseStep));
+}
+
+}  // namespace sdis_gr::detection

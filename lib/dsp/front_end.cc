@@ -1,0 +1,117 @@
+#include "sdis_gr/dsp/front_end.h"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "sdis_gr/dsp/vector_ops.h"
+
+namespace sdis_gr::dsp {
+namespace {
+
+constexpr Index kPiece = 2048;          // input samples worked on at a time, to stay in the cache
+constexpr float kLimit = 1e4;           // a scaled sample beyond this is a fault, not a signal
+constexpr double kDcMemory = 2.5e5;     // output samples
+constexpr double kTimingSteps = 256;    // an output sample's period is resolved this finely
+constexpr double kWindowedWidth = 4.5;  // transition band times length, for about 65 dB of rejection
+constexpr double kLargestStep = 1e4;
+
+// Blackman's window, for x from -1 to 1.
+double window(double x) { return 0.42 + 0.5 * std::cos(kPi * x) + 0.08 * std::cos(2 * kPi * x); }
+
+}  // namespace
+
+FrontEnd::FrontEnd(const Options& options)
+    : options_(options), dc_(options.dc * options.scale), nco_(kPiece) {
+  if (!(options.step >= 0.1 && options.step <= kLargestStep && options.passband > 0 &&
+        options.passband <= 0.45)) {
+    throw std::invalid_argument("the front end's step or passband is out of range");
+  }
+  if (options.step != 1) {
+    design_filters();
+    origin_ = 1 - length_ / 2;
+    tuned_.resize(-origin_);
+  }
+}
+
+void FrontEnd::design_filters() {
+  // The stop band begins where the slower of the two rates would fold it onto the passband.
+  const double slower = std::min(1.0, 1 / options_.step);
+  const double transition = std::max(slower - 2 * options_.passband / options_.step, 0.08 * slower);
+  length_ = static_cast<Index>(std::ceil(kWindowedWidth / transition / kMaxLanes)) * kMaxLanes;
+  phases_ = static_cast<Index>(std::ceil(kTimingSteps / options_.step));
+  bank_.resize((phases_ + 1) * length_);
+  const double half = static_cast<double>(length_) / 2;
+  for (Index phase = 0; phase <= phases_; ++phase) {
+    for (Index m = 0; m < length_; ++m) {
+      const double offset =
+          static_cast<double>(m + 1) - half - static_cast<double>(phase) / static_cast<double>(phases_);
+      bank_[phase * length_ + m] = static_cast<float>(slower * sinc(slower * offset) * window(offset / half));
+    }
+  }
+}
+
+std::vector<Complex> FrontEnd::push(const Complex* samples, Index count) {
+  std::vector<Complex> out;
+  out.reserve(static_cast<size_t>(static_cast<double>(count) / options_.step) + 2);
+  for (Index done = 0; done < count; done += kPiece) {
+    append_tuned(samples + done, std::min(kPiece, count - done));
+    drain(out);
+  }
+  if (count > 0) {
+    const double weight =
+        std::min(options_.dc_weight + static_cast<double>(taken_), kDcMemory * options_.step);
+    dc_ += dc_error_sum_ / std::max(weight, static_cast<double>(count));
+    dc_error_sum_ = 0;
+  }
+  return out;
+}
+
+std::vector<Complex> FrontEnd::flush() {
+  std::vector<Complex> out;
+  const Index held = tuned_.size();
+  tuned_.resize(held + length_ / 2);
+  for (Index k = held; k < tuned_.size(); ++k) {
+    tuned_.at().set(k, 0);
+  }
+  drain(out);
+  return out;
+}
+
+void FrontEnd::append_tuned(const Complex* samples, Index count) {
+  const Index held = tuned_.size();
+  tuned_.resize(held + count);
+  const Planar fresh = tuned_.at(held);
+  dc_error_sum_ += condition(samples, count, static_cast<float>(options_.scale), Complex(dc_), kLimit, fresh);
+  const double cycles = std::remainder(options_.frequency * static_cast<double>(taken_), 1.0);
+  phase_ramp(2 * kPi * cycles, 2 * kPi * options_.frequency, nco_.at(), count);
+  multiply_conjugate(fresh, nco_.at(), fresh, count);
+  taken_ += count;
+}
+
+void FrontEnd::drain(std::vector<Complex>& out) {
+  const size_t filled = out.size();
+  if (length_ == 0) {
+    out.resize(filled + tuned_.size());
+    interleave(tuned_.at(), tuned_.size(), out.data() + filled);
+    tuned_.drop_front(tuned_.size());
+    return;
+  }
+  // Where in tuned_ the next output's filter begins.
+  const Index lead = length_ / 2 - 1;
+  const double first =
+      std::max(0.0, static_cast<double>(given_) * options_.step - static_cast<double>(origin_ + lead));
+  const auto room = static_cast<double>(tuned_.size() - length_ + 1);
+  const auto count = static_cast<Index>(std::ceil((room - first) / options_.step));
+  if (count <= 0) {
+    return;
+  }
+  out.resize(filled + count);
+  resample(tuned_.at(), {bank_.data(), length_, phases_}, first, options_.step, count, out.data() + filled);
+  given_ += count;
+  const auto used = static_cast<Index>(first + static_cast<double>(count) * options_.step);
+  tuned_.drop_front(used);
+  origin_ += used;
+}
+
+}  // namespace sdis_gr::dsp

@@ -1,0 +1,229 @@
+#include "sdis_gr/dsp/vector_ops.h"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "dsp/vector_ops.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace sdis_gr::dsp::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+using Floats = hn::CappedTag<float, kMaxLanes>;
+using Vec = hn::Vec<Floats>;
+constexpr Floats kFloats;
+
+HWY_INLINE Index lanes() { return static_cast<Index>(Lanes(kFloats)); }
+HWY_INLINE Vec load(const float* from) { return LoadU(kFloats, from); }
+HWY_INLINE void store(Vec re, Vec im, Planar to) {
+  StoreU(re, kFloats, to.re);
+  StoreU(im, kFloats, to.im);
+}
+HWY_INLINE float total(Vec parts) { return GetLane(SumOfLanes(kFloats, parts)); }
+
+// One vector of a filter's outputs. The four products are summed apart, so that no multiply-add waits for
+// another.
+class FilterSum {
+ public:
+  HWY_INLINE FilterSum() : re_re_(Zero(kFloats)), re_im_(re_re_), im_re_(re_re_), im_im_(re_re_) {}
+
+  HWY_INLINE void add(Vec tap_re, Vec tap_im, Planar in) {
+    const Vec re = load(in.re);
+    const Vec im = load(in.im);
+    re_re_ = MulAdd(tap_re, re, re_re_);
+    re_im_ = MulAdd(tap_re, im, re_im_);
+    im_re_ = MulAdd(tap_im, re, im_re_);
+    im_im_ = MulAdd(tap_im, im, im_im_);
+  }
+
+  HWY_INLINE void finish(float scale, bool conjugate, Planar base, Planar out, Index at) const {
+    const Vec real_scale = Set(kFloats, scale);
+    const Vec imaginary_scale = Set(kFloats, conjugate ? -scale : scale);
+    const Vec base_re = base.re != nullptr ? load(base.re + at) : Zero(kFloats);
+    const Vec base_im = base.re != nullptr ? load(base.im + at) : Zero(kFloats);
+    store(NegMulAdd(imaginary_scale, im_im_, MulAdd(real_scale, re_re_, base_re)),
+          MulAdd(imaginary_scale, im_re_, MulAdd(real_scale, re_im_, base_im)), out + at);
+  }
+
+ private:
+  Vec re_re_, re_im_, im_re_, im_im_;
+};
+
+// One vector of outputs from `at` on, or two, which then share each tap's broadcast.
+template <bool kBoth>
+HWY_INLINE void filter_vectors(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index at) {
+  FilterSum first;
+  FilterSum second;
+  for (Index m = 0; m < taps.count; ++m) {
+    const Vec tap_re = Set(kFloats, taps.re[m * taps.stride]);
+    const Vec tap_im = Set(kFloats, taps.im[m * taps.stride]);
+    first.add(tap_re, tap_im, in + (at + m));
+    if constexpr (kBoth) {
+      second.add(tap_re, tap_im, in + (at + m + lanes()));
+    }
+  }
+  first.finish(scale, taps.conjugate, base, out, at);
+  if constexpr (kBoth) {
+    second.finish(scale, taps.conjugate, base, out, at + lanes());
+  }
+}
+
+void filter_loop(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index count) {
+  Index at = 0;
+  for (; at + lanes() < count; at += 2 * lanes()) {
+    filter_vectors<true>(in, taps, scale, base, out, at);
+  }
+  if (at < count) {
+    filter_vectors<false>(in, taps, scale, base, out, at);
+  }
+}
+
+void phase_ramp_loop(double phase, double step, Planar out, Index count) {
+  // The first vector's turns are found one by one; each later vector is the first, turned as a whole.
+  const std::complex<double> turn = std::polar(1.0, step);
+  std::complex<double> stride = 1;
+  for (Index k = 0; k < lanes(); ++k, stride *= turn) {
+    out.set(k, Complex(stride));
+  }
+  const Vec re = load(out.re);
+  const Vec im = load(out.im);
+  std::complex<double> start = std::polar(1.0, phase);
+  for (Index k = 0; k < count; k += lanes(), start *= stride) {
+    const Vec start_re = Set(kFloats, static_cast<float>(start.real()));
+    const Vec start_im = Set(kFloats, static_cast<float>(start.imag()));
+    store(NegMulAdd(start_im, im, Mul(start_re, re)), MulAdd(start_im, re, Mul(start_re, im)), out + k);
+  }
+}
+
+void multiply_loop(Planar a, Planar b, float imaginary_sign, Planar out, Index count) {
+  for (Index k = 0; k < count; k += lanes()) {
+    const Vec a_re = load(a.re + k);
+    const Vec a_im = load(a.im + k);
+    const Vec b_re = load(b.re + k);
+    const Vec b_im = Mul(load(b.im + k), Set(kFloats, imaginary_sign));
+    store(NegMulAdd(a_im, b_im, Mul(a_re, b_re)), MulAdd(a_im, b_re, Mul(a_re, b_im)), out + k);
+  }
+}
+
+void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
+  Index k = 0;
+  for (; k + lanes() <= pairs; k += lanes()) {
+    Vec even_re = Zero(kFloats);
+    Vec even_im = even_re;
+    Vec odd_re = even_re;
+    Vec odd_im = even_re;
+    LoadInterleaved4(kFloats, reinterpret_cast<const float*>(in + 2 * k), even_re, even_im, odd_re, odd_im);
+    store(even_re, even_im, even + k);
+    store(odd_re, odd_im, odd + k);
+  }
+  for (; k < pairs; ++k) {
+    even.set(k, in[2 * k]);
+    odd.set(k, in[2 * k + 1]);
+  }
+}
+
+Complex condition_loop(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out) {
+  Vec sum_re = Zero(kFloats);
+  Vec sum_im = sum_re;
+  std::array<Complex, kMaxLanes> tail{};
+  for (Index k = 0; k < count; k += lanes()) {
+    const Index left = std::min(count - k, lanes());
+    const Complex* from = in + k;
+    if (left < lanes()) {
+      std::copy_n(from, left, tail.begin());
+      from = tail.data();
+    }
+    Vec re = Zero(kFloats);
+    Vec im = re;
+    LoadInterleaved2(kFloats, reinterpret_cast<const float*>(from), re, im);
+    re = MulSub(re, Set(kFloats, scale), Set(kFloats, offset.real()));
+    im = MulSub(im, Set(kFloats, scale), Set(kFloats, offset.imag()));
+    const auto sound = And(Lt(Add(Abs(re), Abs(im)), Set(kFloats, limit)), FirstN(kFloats, left));
+    re = IfThenElseZero(sound, re);
+    im = IfThenElseZero(sound, im);
+    store(re, im, out + k);
+    sum_re = Add(sum_re, re);
+    sum_im = Add(sum_im, im);
+  }
+  return {total(sum_re), total(sum_im)};
+}
+
+void interleave_loop(Planar in, Index count, Complex* out) {
+  Index k = 0;
+  for (; k + lanes() <= count; k += lanes()) {
+    StoreInterleaved2(load(in.re + k), load(in.im + k), kFloats, reinterpret_cast<float*>(out + k));
+  }
+  for (; k < count; ++k) {
+    out[k] = in[k];
+  }
+}
+
+void resample_loop(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
+  for (Index k = 0; k < count; ++k) {
+    const double position = first + static_cast<double>(k) * step;
+    const auto whole = static_cast<Index>(position);
+    const double phase = (position - static_cast<double>(whole)) * static_cast<double>(bank.phases);
+    const float* taps = bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.length;
+    Vec re = Zero(kFloats);
+    Vec im = re;
+    for (Index m = 0; m < bank.length; m += lanes()) {
+      const Vec tap = load(taps + m);
+      re = MulAdd(tap, load(in.re + whole + m), re);
+      im = MulAdd(tap, load(in.im + whole + m), im);
+    }
+    out[k] = {total(re), total(im)};
+  }
+}
+
+}  // namespace sdis_gr::dsp::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace sdis_gr::dsp {
+
+HWY_EXPORT(filter_loop);
+HWY_EXPORT(phase_ramp_loop);
+HWY_EXPORT(multiply_loop);
+HWY_EXPORT(deal_loop);
+HWY_EXPORT(condition_loop);
+HWY_EXPORT(interleave_loop);
+HWY_EXPORT(resample_loop);
+
+void filter(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index count) {
+  HWY_DYNAMIC_DISPATCH(filter_loop)(in, taps, scale, base, out, count);
+}
+
+void phase_ramp(double phase, double step, Planar out, Index count) {
+  HWY_DYNAMIC_DISPATCH(phase_ramp_loop)(phase, step, out, count);
+}
+
+void multiply(Planar a, Planar b, Planar out, Index count) {
+  HWY_DYNAMIC_DISPATCH(multiply_loop)(a, b, 1, out, count);
+}
+
+void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
+  HWY_DYNAMIC_DISPATCH(multiply_loop)(a, b, -1, out, count);
+}
+
+void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
+  HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);
+}
+
+Complex condition(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out) {
+  return HWY_DYNAMIC_DISPATCH(condition_loop)(in, count, scale, offset, limit, out);
+}
+
+void interleave(Planar in, Index count, Complex* out) {
+  HWY_DYNAMIC_DISPATCH(interleave_loop)(in, count, out);
+}
+
+void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
+  HWY_DYNAMIC_DISPATCH(resample_loop)(in, bank, first, step, count, out);
+}
+
+}  // namespace sdis_gr::dsp
+#endif

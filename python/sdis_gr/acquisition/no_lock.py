@@ -1,0 +1,24 @@
+"""What an attempt that failed tells the user and the schedule."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from sdis_gr.model.reasons import NoLockReason
+
+
+class Outlook(Enum):
+    GOOD = auto()  # there is a lock, and more samples may give a better one
+    OPEN = auto()
+    POOR = auto()  # the carrier is known to be something else
+
+
+@dataclass(frozen=True)
+class NoLock:
+    reason: NoLockReason
+    figures: tuple[object, ...] = ()  # for the reason's text
+    period: float | None = None  # of the carrier's symbols, in input samples, as far as it is known
+    outlook: Outlook = Outlook.OPEN
+
+    @property
+    def message(self) -> str:
+        return self.reason.value.format(*self.figures)

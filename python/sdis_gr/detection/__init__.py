@@ -1,0 +1,1 @@
+"""Baseband and a channel in; log-likelihood ratios (LLRs) and the tracked channel out."""

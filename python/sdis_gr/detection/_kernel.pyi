@@ -1,0 +1,37 @@
+"""Built from lib/detection. The headers in include/sdis_gr/detection explain each argument."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any
+
+from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.tracking import Track
+
+class Loss(Enum):
+    NONE = 0
+    RESIDUAL_JUMPED = 1
+    RESIDUAL_GREW = 2
+    NO_EVIDENCE = 3
+    SIGNAL_FADED = 4
+
+class Demodulator:
+    def __init__(
+        self,
+        tracks: Sequence[Track],
+        points: Sequence[Sequence[complex]],
+        *,
+        rolloff: float,
+        noise: float,
+        uncertainty: float,
+        threshold: float,
+        max_paths: int,
+        learn_pulses: bool,
+        watch_lock: bool,
+        waveforms: bool,
+    ) -> None: ...
+    def push_known(self, signal: int, labels: Points) -> None: ...
+    def push(self, baseband: Samples) -> dict[str, Any]: ...
+    def flush(self, last_baseband: Samples) -> dict[str, Any]: ...
+
+def simd_targets() -> dict[str, int]: ...
+def use_simd_target(target: int) -> None: ...

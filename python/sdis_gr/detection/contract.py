@@ -1,0 +1,65 @@
+"""What every method of detection takes and gives. Its units are those of `model.tracking`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from sdis_gr.model.arrays import Bits, Points, Reals, Samples
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.tracking import Lock
+
+UNKNOWN = 255  # stands among known points for one that is not known
+
+
+@dataclass(frozen=True)
+class Decided:
+    """One signal's newly decided symbols; the fields are those of `records.Symbols`."""
+
+    bits: Bits
+    soft: Reals
+    estimates: Samples
+    expected_errors: float
+
+    def part(self, start: int, stop: int) -> Decided:
+        """Symbols `start` to `stop`."""
+        if (start, stop) == (0, self.estimates.size):
+            return self
+        width = self.bits.size // self.estimates.size
+        bits, soft = self.bits[start * width : stop * width], self.soft[start * width : stop * width]
+        return Decided(bits, soft, self.estimates[start:stop], float(np.sum(0.5 - 0.5 * np.tanh(np.abs(soft) / 2))))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What one call to a demodulator achieved."""
+
+    signals: tuple[Decided, ...]
+    lock: Lock  # each track refers to that signal's first symbol not yet given out
+    lost: NoLockReason | None = None  # why the lock ends here; the demodulator is then spent
+    # The rest is given only by a method that `cancels`.
+    evidence: float = 0.0  # nats a symbol period by which the signals fit better than Gaussian ones would
+    residual: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))  # follows on from the last one
+    remodulated: tuple[Samples, ...] = ()  # by signal: what was taken from the baseband to leave the residual
+
+
+class Demodulator(Protocol):
+    """Detection and tracking. It is made from a `Lock`; its first sample lies at time 0, with silence before.
+
+    The first symbol given out for each signal is the one at its track's `time`, between 0 and 2. Symbols
+    trail the samples by at most 4,000 periods, and none from after a loss of lock is given out.
+    """
+
+    def __init__(self, lock: Lock, effort: int, *, waveforms: bool) -> None: ...
+
+    def push_known(self, signal: int, points: Points) -> None:
+        """Append to what `signal` is known to send, from its first symbol on and ahead of the samples."""
+        ...
+
+    def push(self, baseband: Samples) -> Progress: ...
+
+    def flush(self) -> Progress:
+        """Decide every symbol that peaks before the end of the samples."""
+        ...

@@ -1,0 +1,34 @@
+"""The table of detection methods."""
+
+from dataclasses import dataclass
+from pkgutil import resolve_name
+
+from sdis_gr.detection.contract import Demodulator
+from sdis_gr.errors import InputError
+from sdis_gr.model.settings import DEFAULT_METHOD, Settings
+
+
+@dataclass(frozen=True)
+class DetectionMethod:
+    entry_point: str  # a plug-in: it may lie in a later layer, and its kernel is loaded only if it is used
+    cancels: bool = True  # whether it takes a known signal and gives waveforms
+    pairs_only: bool = False
+
+    def load(self) -> type[Demodulator]:
+        return resolve_name(self.entry_point)
+
+
+METHODS = {
+    DEFAULT_METHOD: DetectionMethod("sdis_gr.detection.whitened:WhitenedDemodulator"),
+    "sdis": DetectionMethod("sdis_gr.paper.demodulator:PaperDemodulator", cancels=False, pairs_only=True),
+}
+
+
+def check_method(settings: Settings) -> None:
+    name = settings.method
+    if name not in METHODS:
+        raise InputError(f"unknown method {name!r}: use {' or '.join(METHODS)}")
+    if (settings.known or settings.waveforms) and not METHODS[name].cancels:
+        raise InputError(f"a known signal and IQ outputs need the {DEFAULT_METHOD} method, not {name}")
+    if METHODS[name].pairs_only and settings.modulations and len(settings.modulations) != 2:
+        raise InputError(f"the {name} method separates two signals, not {len(settings.modulations)}")

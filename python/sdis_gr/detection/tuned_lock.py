@@ -1,0 +1,93 @@
+"""A lock stamped with its position in the input."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.tracking import Lock, Track
+
+
+@dataclass(frozen=True)
+class TunedLock:
+    """A lock, with the tuning that ties it to the input."""
+
+    lock: Lock
+    tuning: Tuning
+
+    @property
+    def position(self) -> float:
+        """Of the earliest of the symbols that the tracks refer to."""
+        return self.tuning.position(min(track.time for track in self.lock.tracks))
+
+    @property
+    def frequency(self) -> float:
+        """The carriers' centre, in cycles per input sample."""
+        return self.tuning.frequency + self.lock.centre / self.tuning.period
+
+    @property
+    def period(self) -> float:
+        """The signals' mean symbol period, in input samples."""
+        return self.tuning.period * sum(track.period for track in self.lock.tracks) / len(self.lock.tracks)
+
+    def shifted(self, frequency: float) -> TunedLock:
+        """The same signals, `frequency` cycles per input sample higher."""
+        return replace(self, tuning=replace(self.tuning, frequency=self.tuning.frequency + frequency))
+
+    def under(self, other: Tuning) -> TunedLock:
+        """The same signals as another tuning sees them."""
+        own = self.tuning
+        stretch, rescale = own.period / other.period, other.scale / own.scale
+
+        def convert(track: Track) -> Track:
+            time = other.time(own.position(track.time))
+            cycles = own.frequency * own.period * track.time - other.frequency * other.period * time
+            return replace(
+                track,
+                gain=track.gain * rescale,
+                time=time,
+                phase=(track.phase + math.tau * (cycles % 1)) % math.tau,
+                frequency=track.frequency / stretch + (own.frequency - other.frequency) * other.period,
+                period=track.period * stretch,
+                sweep=track.sweep / stretch**2,
+            )
+
+        lock = self.lock
+        return TunedLock(Lock(tuple(map(convert, lock.tracks)), lock.rolloff, lock.noise * rescale**2), other)
+
+    def channel(self, sample_rate: float) -> Channel:
+        """The signals in a user's units, at `position`."""
+        tuning, now = self.tuning, self.tuning.time(self.position)
+
+        def describe(track: Track) -> SignalChannel:
+            cycles = tuning.frequency * tuning.period * now - track.frequency * (track.time - now)
+            return SignalChannel(
+                track.modulation,
+                symbol_rate=sample_rate / (tuning.period * track.period),
+                frequency=sample_rate * (tuning.frequency + track.frequency / tuning.period),
+                gain=track.gain / tuning.scale,
+                phase=math.remainder(track.phase + math.tau * (cycles % 1), math.tau),
+                timing=(track.time - now) / track.period % 1,
+            )
+
+        signals = tuple(map(describe, self.lock.tracks))
+        return Channel(signals, self.lock.rolloff, self.lock.noise / tuning.scale**2, self.position / sample_rate)
+
+    @classmethod
+    def of_channel(cls, channel: Channel, sample_rate: float) -> TunedLock:
+        """The inverse of `channel`."""
+        first, start = channel.signals[0], round(channel.time * sample_rate)
+        tuning = Tuning(start, first.frequency / sample_rate, sample_rate / first.symbol_rate, 1.0)
+        now = tuning.time(channel.time * sample_rate)
+        tracks = []
+        for csi in channel.signals:
+            period, frequency = (
+                first.symbol_rate / csi.symbol_rate,
+                (csi.frequency - first.frequency) / first.symbol_rate,
+            )
+            cycles = frequency * csi.timing * period - tuning.frequency * tuning.period * now
+            time = now + csi.timing * period
+            tracks.append(Track(csi.modulation, csi.gain, time, csi.phase + math.tau * cycles, frequency, period))
+        return cls(Lock(tuple(tracks), channel.rolloff, channel.noise), tuning)

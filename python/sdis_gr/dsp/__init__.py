@@ -1,0 +1,1 @@
+"""Filters, resampling, tuning and spectra. Nothing here knows a modulation."""

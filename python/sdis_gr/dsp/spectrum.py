@@ -1,0 +1,132 @@
+"""Carriers in the power spectrum: where they are, how wide, and how far above the noise.
+
+Frequencies are in cycles per sample.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, ndimage, optimize
+
+from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.model.pulse import raised_cosine_spectrum
+
+_LONG = 3 << 18  # samples, which only a narrow carrier is given
+_AVERAGES = 48
+_TONE_BINS = 7  # a median over so many bins removes a tone
+_FLOOR_PERCENTILE = 5
+_TONE_CONTRAST = 10
+_LEAST_CONTRAST = 1.9  # of a carrier's peak over the floor
+_EDGE = 0.25  # of the plateau; at half, the ripple that an echo makes would end a band early
+_EDGE_WIDTH = 1.1  # over the symbol rate, for a common roll-off
+_MOST_BANDS = 8
+_PEDESTAL_WIDTH = 0.5  # a band this wide with another on top of it is the receiver's own noise
+
+
+@dataclass(frozen=True)
+class Band:
+    centre: float
+    width: float  # for PSK, about the symbol rate
+    power: float
+
+    def distance(self, frequency: float) -> float:
+        """From the centre, in widths."""
+        return abs((frequency - self.centre + 0.5) % 1 - 0.5) / self.width
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The raised-cosine spectrum that fits a band best."""
+
+    centre: float
+    width: float
+    rolloff: float
+    floor: float  # noise power within `width`
+
+
+def power_spectrum(samples: Samples, bins: int, segments_wanted: int = 2048) -> Reals:
+    """Mean power per unit of frequency, from -1/2 up, over evenly spread segments that overlap by half at most."""
+    segments = np.lib.stride_tricks.sliding_window_view(samples, bins)
+    hop = max(bins // 2, samples.size // segments_wanted)
+    taper = np.hanning(bins).astype(np.float32)
+    spectra = fft.fft(segments[::hop] * taper.astype(np.complex64), overwrite_x=True).view(np.float32)
+    power = np.einsum("ij,ij->j", spectra, spectra).reshape(bins, 2).sum(axis=1)
+    return fft.fftshift(power).astype(float) / (len(spectra) * float(np.sum(taper**2)))  # type: ignore[no-any-return]
+
+
+def survey_spectrum(samples: Samples) -> Reals:
+    """The finest spectrum that still has enough averages to tell a carrier from the noise."""
+    bins = 1 << int(np.clip(np.log2(samples.size / _AVERAGES), 5, 12 if samples.size < _LONG else 14))
+    return power_spectrum(samples, bins, _AVERAGES)
+
+
+def holds_tone(spectrum: Reals) -> bool:
+    """For a spectrum without bands."""
+    return bool(spectrum.max() > _TONE_CONTRAST * np.median(spectrum))
+
+
+def find_bands(spectrum: Reals) -> tuple[list[Band], float]:
+    """The carriers wider than a tone, the strongest first, and the noise floor."""
+    level = ndimage.median_filter(spectrum, _TONE_BINS, mode="wrap")
+    floor = float(np.percentile(level, _FLOOR_PERCENTILE))
+    free = np.ones(level.size, bool)
+    bands: list[Band] = []
+    pedestals: list[Band] = []
+    for _ in range(_MOST_BANDS):
+        peak = int(np.argmax(level * free))
+        if not free[peak] or level[peak] <= _LEAST_CONTRAST * floor or level[peak] < 1e-5 * level.max():
+            break
+        first, last = _edge_bins(level, peak, floor)
+        inside = np.arange(first, last + 1)
+        power = float(np.sum(np.median(level[inside % level.size]) - floor) * inside.size / level.size)
+        band = Band((((first + last) / 2 / level.size) % 1) - 0.5, inside.size / level.size / _EDGE_WIDTH, power)
+        covered = [other for other in bands if band.distance(other.centre) < 0.5]
+        # Neither the skirt of a tone is new, nor a flank that grows into the band that it belongs to.
+        skirt = inside.size < 3 * _TONE_BINS and spectrum[inside % level.size].max() > _TONE_CONTRAST * level[peak]
+        if all(band.width > 3 * other.width for other in covered) and not skirt:
+            (pedestals if covered and band.width > _PEDESTAL_WIDTH else bands).append(band)
+        free[np.arange(first - inside.size // 4 - 2, last + inside.size // 4 + 3) % level.size] = False
+    return sorted(bands, key=lambda band: -band.power) + pedestals, floor
+
+
+def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:
+    """The bins, maybe beyond the ends, between which the level stays near its plateau."""
+    around = np.roll(level, -peak)
+    plateau, smooth = around[0], around
+    for _ in range(4):
+        low = np.flatnonzero(smooth < floor + _EDGE * (plateau - floor))
+        above, below = (max(low[0], 1), level.size - low[-1]) if low.size else (level.size // 2,) * 2
+        inside = np.arange(1 - below, above)
+        plateau = np.percentile(around[inside], 60)
+        # Smoothing in step with the width keeps a chance dip from ending a wide band.
+        smooth = ndimage.uniform_filter1d(around, 1 + 2 * (inside.size // 12), mode="wrap")
+    return peak + 1 - int(below), peak + int(above) - 1
+
+
+def fit_shape(spectrum: Reals, centre: float, width: float, rolloff: float | None, fixed_width: bool) -> Shape:
+    """Refine a band by least squares on the logarithm of the spectrum, out to the noise on both sides."""
+    frequency = (np.arange(spectrum.size) / spectrum.size - centre) % 1 - 0.5
+    near = np.abs(frequency) < 1.15 * width
+    frequency, level = frequency[near], ndimage.median_filter(spectrum, 3, mode="wrap")[near]
+    top = float(np.median(level[np.abs(frequency) < 0.3 * width])) + 1e-30
+    # What lies 30 dB down says more about the receiver's filters than about the pulse.
+    cushion = 1e-3 * top
+    seen = np.log(level + cushion)
+
+    def shape_of(guess: Reals) -> Shape:
+        shift, stretch, excess, _, floor = np.clip(guess, [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
+        fitted = width if fixed_width else stretch * width
+        return Shape(shift * width, fitted, rolloff or excess, top * np.exp(floor) * fitted)
+
+    def misfit(guess: Reals) -> Reals:
+        shape = shape_of(guess)
+        pulse = raised_cosine_spectrum((frequency - shape.centre) / shape.width, shape.rolloff)
+        error = np.log(top * np.exp(np.clip(guess[3], -9, 9)) * pulse + shape.floor / shape.width + cushion) - seen
+        # Large errors count for less, so that a neighbouring carrier does not bend the fit.
+        return np.asarray(error / (1 + 10 * error**2) ** 0.25)
+
+    start = [0.001, 1, 0.4, 0.001, np.log(np.percentile(level, 8) / top + 1e-4)]
+    best = shape_of(
+        optimize.leastsq(misfit, start, ftol=1e-4, epsfcn=1e-6, factor=0.3, diag=np.ones(5), full_output=True)[0]
+    )
+    return replace(best, centre=centre + best.centre)

@@ -1,0 +1,46 @@
+"""Where the baseband lies in the input, and the front end (NCO and resampler) that makes it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdis_gr.dsp import _kernel
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+
+_CARRIER_ROOM = 0.1  # cycles a symbol that the passband leaves beside the signal
+_WIDEST_PASSBAND = 0.9
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Baseband at time t is `scale (x - dc) exp(-2j pi frequency t period)` at input position `start + t period`."""
+
+    start: int
+    frequency: float  # cycles per input sample
+    period: float  # input samples per nominal symbol
+    scale: float
+    dc: complex = 0j
+    dc_weight: float = 0.0  # the number of samples that `dc` was measured over
+
+    def front_end(self, rolloff: float) -> _kernel.FrontEnd:
+        passband = min((1 + rolloff) / 2 + _CARRIER_ROOM, _WIDEST_PASSBAND)
+        return _kernel.FrontEnd(
+            frequency=self.frequency,
+            step=self.period / SAMPLES_PER_SYMBOL,
+            passband=passband / SAMPLES_PER_SYMBOL,
+            scale=self.scale,
+            dc=self.dc,
+            dc_weight=self.dc_weight,
+        )
+
+    def baseband(self, samples: Samples, rolloff: float) -> Samples:
+        """All of `samples`, the first of which is at `start`."""
+        front_end = self.front_end(rolloff)
+        return np.concatenate([front_end.push(samples), front_end.flush()])
+
+    def position(self, time: float) -> float:
+        return self.start + time * self.period
+
+    def time(self, position: float) -> float:
+        return (position - self.start) / self.period

@@ -1,0 +1,1 @@
+"""Sync words and differential decoding, which resolve the phase ambiguity."""

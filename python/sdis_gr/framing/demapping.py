@@ -1,0 +1,70 @@
+"""The ways to read a signal's decisions as the bits that were sent."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdis_gr.model.arrays import Bits, Points, Reals
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.records import Symbols
+
+_SUREST = 80.0  # keeps exp() within float32
+
+
+@dataclass(frozen=True)
+class Demapping:
+    """Turn the points back by `rotation`, or read the steps between them.
+
+    A value v is sent as a step of v ^ (v >> 1) points anticlockwise. That is what GNU Radio's differential
+    modulator does with `constellation_bpsk`, `constellation_dqpsk` and `psk_constellation`.
+    """
+
+    differential: bool = False
+    rotation: int = 0
+
+    def bits(self, modulation: Modulation, points: Points) -> Bits:
+        """The bits of all but the first of `points`."""
+        return self._table(modulation).take(self._keys(modulation, points), axis=0).ravel()
+
+    def read(self, symbols: Symbols, before: Symbols) -> Symbols:
+        """`before` holds the one symbol that precedes `symbols`."""
+        if self == Demapping():
+            return symbols
+        modulation = symbols.modulation
+        points = modulation.to_points(np.concatenate([before.bits, symbols.bits]))
+        sureness = np.abs(np.concatenate([before.soft, symbols.soft])).reshape(-1, modulation.width)
+        bits = self.bits(modulation, points)
+        magnitudes = self._magnitudes(modulation, points, sureness).ravel()
+        return replace(
+            symbols,
+            bits=bits,
+            soft=magnitudes * (2 * bits.astype(np.float32) - 1),
+            estimates=symbols.estimates * np.complex64(modulation.constellation[-self.rotation]),
+            expected_errors=float(np.sum(1 / (1 + np.exp(np.minimum(magnitudes, _SUREST))), dtype=float)),
+        )
+
+    def _keys(self, modulation: Modulation, points: Points) -> Points:
+        return (np.diff(points) if self.differential else points[1:]) & np.uint8(modulation.order - 1)
+
+    def _table(self, modulation: Modulation) -> Bits:
+        """[key, bit]: what each point, or each step, stands for."""
+        values = np.arange(modulation.order, dtype=np.uint8)
+        if not self.differential:
+            return np.roll(modulation.to_bits(values).reshape(-1, modulation.width), self.rotation, axis=0)
+        by_step = np.argsort(values ^ (values >> 1)).astype(np.uint8)
+        return np.unpackbits(by_step[:, None], axis=1)[:, -modulation.width :]
+
+    def _magnitudes(self, modulation: Modulation, points: Points, sureness: Reals) -> Reals:
+        """[symbol, bit]: a bit is as sure as the likeliest wrong point that would change it is unlikely."""
+        labels, table, keys = Demapping()._table(modulation), self._table(modulation), self._keys(modulation, points)
+
+        def cost(step: int) -> Reals:
+            changed = (labels != np.roll(labels, -step, axis=0)).astype(np.float32)
+            return np.einsum("ij,ij->i", changed.take(points, axis=0), sureness)
+
+        magnitudes = np.full((len(keys), modulation.width), np.inf, np.float32)
+        for step in range(1, modulation.order):
+            costs = np.minimum(cost(step)[1:], cost(-step)[:-1]) if self.differential else cost(step)[1:]
+            barred = np.where(table == np.roll(table, -step, axis=0), np.float32(np.inf), np.float32(0))
+            np.minimum(magnitudes, costs[:, None] + barred.take(keys, axis=0), out=magnitudes)
+        return magnitudes

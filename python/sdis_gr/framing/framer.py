@@ -1,0 +1,170 @@
+"""Settles each signal's rotation by a sync word or differential coding, so that payload bits come out right."""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sdis_gr.framing.demapping import Demapping
+from sdis_gr.framing.sync_word import WORD_LENGTHS, Election, SyncWord
+from sdis_gr.model.records import Gap, Locked, Record, Searching, Symbols, Synced
+from sdis_gr.model.settings import Framing
+
+HOLD = 8192  # symbols held back when there is a sync word, so that it can mend those before it
+
+
+class Framer:
+    """Rewrites `Symbols` and adds `Synced`. Other records keep their order, and a change of lock overtakes nothing.
+
+    Nobody knows beforehand which signal will be number 0, so every sync word is sought in every signal, with the
+    coding that was given beside it.
+    """
+
+    def __init__(self, framing: tuple[Framing, ...]) -> None:
+        self._framing = framing
+        self._words = {each: SyncWord(each.sync_word) for each in framing if each.sync_word}
+        self._spans: dict[int, _Span] = {}
+        self._demappings: dict[int, Demapping] = {}  # with which each signal's last span ended
+        self._bit_counts: Counter[int] = Counter()
+
+    def push(self, records: list[Record]) -> list[Record]:
+        out: list[Record] = []
+        for record in records:
+            if isinstance(record, Symbols):
+                out += self._span_of(record).push(record)
+                self._bit_counts[record.signal] += len(record.bits)
+                continue
+            if isinstance(record, Gap):
+                out += self._end_span(record.signal)
+                self._bit_counts[record.signal] += record.symbols * record.modulation.width
+            elif isinstance(record, Locked | Searching):
+                out += self.flush()
+            out.append(record)
+        return out
+
+    def flush(self) -> list[Record]:
+        """Give out whatever is held back."""
+        return [record for signal in sorted(self._spans) for record in self._end_span(signal)]
+
+    def _end_span(self, signal: int) -> list[Record]:
+        if signal not in self._spans:
+            return []
+        span = self._spans.pop(signal)
+        records = span.release(hold=0)
+        self._demappings[signal] = span.demapping
+        return records
+
+    def _span_of(self, symbols: Symbols) -> _Span:
+        signal = symbols.signal
+        if signal not in self._spans:
+            own = self._framing[min(signal, len(self._framing) - 1)]
+            wordless = [each for each in (own, *self._framing) if not each.sync_word]
+            demapping = self._demappings.get(signal, Demapping((wordless or [own])[0].differential))
+            election = Election(contested=bool(wordless))
+            self._spans[signal] = _Span(symbols, self._bit_counts[signal], self._words, demapping, election)
+        return self._spans[signal]
+
+
+class _Sighting(NamedTuple):
+    end: int  # bits
+    start: int
+    evidence: float
+    word: Framing
+    demapping: Demapping
+
+
+class _Span:
+    """One signal during one lock. Symbols and bits are counted from its start."""
+
+    def __init__(
+        self, like: Symbols, first_bit: int, words: dict[Framing, SyncWord], demapping: Demapping, election: Election
+    ) -> None:
+        self.demapping = demapping  # of the next symbol to be given out
+        self._modulation = like.modulation
+        self._first_bit, self._words, self._election = first_bit, words, election
+        self._held: deque[Symbols] = deque()
+        self._received = self._released = 0
+        unknown = np.zeros(like.modulation.width, np.float32)
+        self._last_released = replace(like, bits=unknown.astype(np.uint8), soft=unknown)
+        self._recent = like.modulation.to_points(self._last_released.bits)  # enough for a word that straddles pushes
+        self._changes: deque[tuple[int, Demapping]] = deque()  # demappings to come, by their first symbol
+        self._sightings: list[_Sighting] = []
+
+    def push(self, symbols: Symbols) -> list[Record]:
+        self._held.append(symbols)
+        if self._words:
+            for sighting in self._search(symbols):
+                self._weigh(sighting)
+        self._received += len(symbols.estimates)
+        return self.release(HOLD if self._words else 0)
+
+    def release(self, hold: int) -> list[Record]:
+        out: list[Record] = []
+        while self._released < self._received - hold:
+            while self._changes and self._changes[0][0] <= self._released:
+                self.demapping = self._changes.popleft()[1]
+            stop = min(self._received - hold, self._changes[0][0] if self._changes else self._received)
+            symbols = self._take(stop - self._released)
+            if count := len(symbols.estimates):
+                self._released += count
+                out += self._synced(symbols.signal)
+                out.append(self.demapping.read(symbols, self._last_released))
+                self._last_released = _part(symbols, count - 1, count)
+        return out
+
+    def _search(self, symbols: Symbols) -> list[_Sighting]:
+        """The words that end among these symbols, in order."""
+        modulation = self._modulation
+        points = np.concatenate([self._recent, modulation.to_points(symbols.bits)])
+        first_bit = (self._received - len(self._recent) + 1) * modulation.width
+        self._recent = points[-WORD_LENGTHS.stop :]
+        sightings = []
+        for framing, word in self._words.items():
+            for rotation in range(1 if framing.differential else modulation.symmetry):
+                demapping = Demapping(framing.differential, rotation)
+                for at, evidence in word.find(demapping.bits(modulation, points)):
+                    sightings.append(
+                        _Sighting(first_bit + at + word.length, first_bit + at, evidence, framing, demapping)
+                    )
+        fresh = (each for each in sightings if each.end > self._received * modulation.width)
+        return sorted(fresh, key=lambda each: each.end)
+
+    def _weigh(self, sighting: _Sighting) -> None:
+        self._sightings.append(sighting)
+        since = self._election.vote((sighting.word, sighting.demapping), sighting.start, sighting.evidence)
+        if since is None:
+            return
+        first = max(since // self._modulation.width, sighting.end // self._modulation.width - HOLD)
+        while self._changes and self._changes[-1][0] >= first:
+            self._changes.pop()
+        self._changes.append((first, sighting.demapping))
+
+    def _take(self, most: int) -> Symbols:
+        symbols = self._held.popleft()
+        count = len(symbols.estimates)
+        if count <= most:
+            return symbols
+        self._held.appendleft(_part(symbols, most, count))
+        return _part(symbols, 0, most)
+
+    def _synced(self, signal: int) -> list[Record]:
+        """The words that begin among the symbols now released."""
+        limit = self._released * self._modulation.width
+        due = sorted(each.start for each in self._sightings if each.start < limit and each.demapping == self.demapping)
+        self._sightings = [each for each in self._sightings if each.start >= limit]
+        return [Synced(signal, self._first_bit + start) for start in due]
+
+
+def _part(symbols: Symbols, first: int, stop: int) -> Symbols:
+    bits = slice(first * symbols.modulation.width, stop * symbols.modulation.width)
+    return replace(
+        symbols,
+        start=symbols.start + first * symbols.period,
+        bits=symbols.bits[bits],
+        soft=symbols.soft[bits],
+        estimates=symbols.estimates[first:stop],
+        expected_errors=symbols.expected_errors * (stop - first) / len(symbols.estimates),
+    )

@@ -1,0 +1,86 @@
+"""What the receiver gives back, in order of time. Positions count input samples from the first one.
+
+Signals are numbered from 0 as they are first locked, the strongest first. A signal that returns keeps its
+number; one with another modulation or symbol rate gets a new one. A signal's `Gap` and `Symbols` records
+together cover the input from start to end.
+"""
+
+from dataclasses import dataclass
+
+from sdis_gr.model.arrays import Bits, Reals, Samples
+from sdis_gr.model.channel import Channel
+from sdis_gr.model.modulation import Modulation
+
+
+@dataclass(frozen=True)
+class Locked:
+    """The receiver is locked from `sample` on. `signals` numbers the entries of `channel.signals`."""
+
+    sample: int
+    signals: tuple[int, ...]
+    channel: Channel
+    known: int | None = None  # the signal that was found to send the user's known bits
+
+
+@dataclass(frozen=True)
+class Searching:
+    """The lock ended at `sample`. The receiver starts in this state, without a record."""
+
+    sample: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Status:
+    """The channel and quality near `sample`, every few thousand symbols while locked."""
+
+    sample: int
+    signals: tuple[int, ...]
+    channel: Channel
+    estimated_ber: tuple[float, ...]  # since the last status
+
+
+@dataclass(frozen=True)
+class Symbols:
+    """A run of one signal's decisions."""
+
+    signal: int
+    modulation: Modulation
+    start: float  # position of the first symbol's peak
+    period: float  # input samples a symbol
+    bits: Bits
+    soft: Reals  # float32 log-likelihood ratio of each bit, positive for 1
+    estimates: Samples  # complex64, one a symbol: the other signals removed, scaled to the unit circle
+    expected_errors: float  # among `bits`, from `soft`
+
+
+@dataclass(frozen=True)
+class Gap:
+    """`symbols` symbol periods in which the signal was absent or unlocked. The count can be huge."""
+
+    signal: int
+    modulation: Modulation
+    symbols: int
+
+
+@dataclass(frozen=True)
+class Synced:
+    """A sync word begins at `bit` of the signal's stream, gaps counted. It comes before the `Symbols` that hold it."""
+
+    signal: int
+    bit: int
+
+
+@dataclass(frozen=True)
+class Waveforms:
+    """Complex64 IQ while locked, tuned to `frequency` and at two samples a nominal symbol."""
+
+    start: float  # position of the first item
+    sample_rate: float
+    frequency: float  # Hz from the centre of the recording
+    mixture: Samples
+    residual: Samples  # the mixture less every signal
+    alone: dict[int, Samples]  # by signal: the mixture less the others
+
+
+Record = Locked | Searching | Status | Symbols | Gap | Synced | Waveforms

@@ -1,0 +1,84 @@
+"""The receiver's records, gathered into the arrays that `separate` returns."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sdis_gr.model.arrays import Bits, Reals, Samples
+from sdis_gr.model.channel import Channel
+from sdis_gr.model.records import Gap, Record, Searching, Symbols, Synced
+from sdis_gr.reports.findings import Findings, SignalFindings
+
+
+@dataclass(frozen=True, eq=False)
+class SeparatedSignal:
+    """The arrays cover the input from start to end, with zeros where the signal is absent or unlocked."""
+
+    modulation: str
+    symbol_rate: float  # Hz
+    frequency: float  # Hz from the centre
+    gain: float  # rms amplitude, in the units of the samples
+    es_n0_db: float
+    estimated_ber: float  # where it is locked
+    known: bool  # whether it sends the known bits
+    locked: tuple[tuple[int, int], ...]  # spans of input samples: the first, and one past the last
+    bits: Bits = field(repr=False)  # one a byte
+    soft: Reals = field(repr=False)  # log-likelihood ratio of each bit, positive for 1
+    symbols: Samples = field(repr=False)  # each symbol with the other signals removed, near the unit circle
+    sync_words: tuple[int, ...] = field(repr=False)  # where in `bits` each one begins
+
+
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """What `separate` found. Without a lock there are no signals, and `reason` says why."""
+
+    signals: tuple[SeparatedSignal, ...]  # the strongest at the first lock comes first
+    reason: str | None
+    channel: Channel | None  # at the first lock
+    losses: tuple[tuple[int, str], ...]  # the sample at which each lock was lost, and why
+
+    @property
+    def locked(self) -> bool:
+        return bool(self.signals)
+
+
+def gather(records: list[Record], samples: int, reason: str) -> Separation:
+    findings = Findings()
+    findings.add(records)
+    findings.close(samples)
+    by_signal = defaultdict(list)
+    for record in records:
+        if isinstance(record, Symbols | Gap | Synced):
+            by_signal[record.signal].append(record)
+    signals = tuple(_signal(findings.signals[number], by_signal[number]) for number in sorted(findings.signals))
+    losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
+    first_lock = findings.first_lock
+    return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
+
+
+def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced]) -> SeparatedSignal:
+    def joined(name: str, kind: type, per_symbol: int) -> Any:
+        runs: Iterator[Any] = (
+            np.zeros(record.symbols * per_symbol, kind) if isinstance(record, Gap) else getattr(record, name)
+            for record in records
+            if not isinstance(record, Synced)
+        )
+        return np.concatenate([np.empty(0, kind), *runs])
+
+    return SeparatedSignal(
+        found.modulation.value,
+        found.symbol_rate,
+        found.frequency,
+        found.gain,
+        found.es_n0_db,
+        found.estimated_ber,
+        found.known,
+        tuple(found.spans),
+        bits=joined("bits", np.uint8, found.modulation.width),
+        soft=joined("soft", np.float32, found.modulation.width),
+        symbols=joined("estimates", np.complex64, 1),
+        sync_words=tuple(record.bit for record in records if isinstance(record, Synced)),
+    )
