@@ -6,7 +6,7 @@ import sigmf
 
 from sdis_gr.command.main import main
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.simulation import Echo, Scenario, Transmitter, pair, simulate
+from sdis_gr.simulation import Clicks, Echo, Neighbour, Scenario, Tone, Transmitter, pair, simulate
 from sdis_gr.simulation.source import MixtureSource
 
 
@@ -53,6 +53,24 @@ def test_every_flag_reaches_the_mixture(tmp_path):
     np.testing.assert_array_equal(recorded()[1], expected.samples)
     (signal,) = json.loads((tmp_path / "mix.truth.json").read_text())["signals"]
     assert (signal["modulation"], signal["frequency"], signal["sent"]) == ("8psk", -2000, [200, 800])
+
+
+def test_every_impairment_reaches_the_mixture_and_its_truth(tmp_path):
+    own = "step=1k,step_interval=1ms,jump=0.5,jump_interval=2ms,pulse=limited,manchester=yes,residual_carrier=0.3"
+    shared = "--tone 9k,0.1 --tone=-4k,0.2,50 --clicks 5,900 --neighbour 340k,3 --slope -4 --late-q --mirrored"
+    assert sdis(f"simulate -o mix --symbols 1k --signal bpsk,{own} {shared}") == 0
+    carrier = {"step": 1e3, "step_interval": 1e-3, "jump": 0.5, "jump_interval": 2e-3, "residual_carrier": 0.3}
+    each = Transmitter(Modulation.BPSK, 1, 300, 0.4, 0.05, pulse="limited", manchester=True, **carrier)
+    others = {
+        "tones": (Tone(9e3, 0.1), Tone(-4e3, 0.2, 50)),
+        "clicks": Clicks(5, 900),
+        "neighbour": Neighbour(340e3, 3),
+    }
+    expected = simulate(Scenario((each,), slope_db=-4, late_q=True, mirrored=True, **others), 1000)
+    np.testing.assert_allclose(recorded()[1], expected.samples, atol=1e-5)
+    truth = json.loads((tmp_path / "mix.truth.json").read_text())
+    assert (truth["format_version"], truth["clicks"], truth["mirrored"]) == (1, {"amplitude": 5, "rate": 900}, True)
+    assert truth["signals"][0].items() >= carrier.items()
 
 
 def test_an_earlier_mixture_is_replaced_only_when_asked_and_then_wholly(tmp_path, capsys):
@@ -107,6 +125,17 @@ def test_a_separation_without_a_lock_is_scored_as_nothing(tmp_path, capsys):
         ("--signal qpsk,payload=absent.bits", "absent.bits"),
         ("--signal qpsk " * 4, "at most 3"),
         ("--echo 1", "DELAY,GAIN,PHASE"),
+        ("--signal qpsk,step=100", "step_interval"),
+        ("--signal qpsk,jump=1", "jump_interval"),
+        ("--signal qpsk,pulse=round", "unknown pulse"),
+        ("--signal bpsk,manchester=2", "neither yes nor no"),
+        ("--signal bpsk,residual_carrier=-1", "residual carrier"),
+        ("--tone 1k", "HZ,AMPLITUDE[,SWEEP]"),
+        ("--tone 2M,1", "tone frequency"),
+        ("--clicks 1,0", "click rate"),
+        ("--neighbour 2M,0", "neighbour offset"),
+        ("--slope nan", "slope"),
+        ("--slope 3 --symbol-rate 100", "samples a symbol"),
         ("--symbol-rate 2M", "symbol rate"),
         ("--es-n0 nan", "Es/N0"),
         ("--seed -1", "seed"),

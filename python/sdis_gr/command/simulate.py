@@ -3,6 +3,7 @@
 import cmath
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,14 @@ from sdis_gr.errors import InputError
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
 from sdis_gr.reports.wording import counted, printable
 from sdis_gr.simulation.files import MixtureFiles, read_bits
-from sdis_gr.simulation.scenario import Echo, Scenario, Transmitter, typical_transmitters
+from sdis_gr.simulation.scenario import Clicks, Echo, Neighbour, Scenario, Tone, Transmitter, typical_transmitters
+
+
+def _yes_or_no(text: str) -> bool:
+    if text.lower() not in ("yes", "no"):
+        raise ArgumentTypeError(f"{text!r} is neither yes nor no")
+    return text.lower() == "yes"
+
 
 _SIGNAL_FIELDS: dict[str, Callable[[str], Any]] = {
     "gain": quantity,
@@ -30,11 +38,20 @@ _SIGNAL_FIELDS: dict[str, Callable[[str], Any]] = {
     "start": seconds,
     "stop": seconds,
     "payload": lambda path: read_bits(Path(path)),
+    "step": quantity,
+    "step_interval": seconds,
+    "jump": quantity,
+    "jump_interval": seconds,
+    "pulse": str.lower,
+    "manchester": _yes_or_no,
+    "residual_carrier": quantity,
 }
 _SIGNAL_HELP = (
     "one signal, like qpsk,gain=0.5,frequency=-2k; give it up to three times. Fields: gain (rms), frequency (Hz), "
     "phase (radians), timing (symbols), clock_ppm, sweep (Hz/s), phase_noise (rad^2 a symbol), fading_db, "
-    "fading_rate (Hz), start and stop (seconds), payload (a .bits file, sent over and over)"
+    "fading_rate (Hz), start and stop (seconds), payload (a .bits file, sent over and over), step (Hz) every "
+    "step_interval (seconds), jump (radians) every jump_interval, pulse (rrc, rectangular or limited), "
+    "manchester (yes or no), residual_carrier (amplitude against gain)"
 )
 
 
@@ -58,13 +75,30 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--rolloff", type=float, default=Scenario.rolloff, metavar="A", help="default: %(default)s")
     add("--es-n0", type=float, default=Scenario.es_n0_db, metavar="DB", help="of the whole mixture (default: 20)")
     add("--echo", metavar="DELAY,GAIN,PHASE", help="a second path: symbols, relative amplitude and radians")
+    add("--tone", action="append", default=[], metavar="HZ,AMPLITUDE[,SWEEP]", help="a tone; it may be repeated")
+    add("--clicks", metavar="AMPLITUDE,RATE", help="pulses of one symbol period, RATE a second")
+    add("--neighbour", metavar="HZ,DB", help="a QPSK carrier at this offset, and this level against the mixture")
+    add("--slope", type=float, default=0.0, metavar="DB", help="the passband's rise across the signals' band")
+    add("--late-q", action="store_true", help="Q comes one sample after I")
+    add("--mirrored", action="store_true", help="mirror the spectrum")
     add("--seed", type=int, default=Scenario.seed, metavar="N", help="of the bits and the noise (default: 0)")
 
 
 def run(args: Namespace) -> int:
     echo = None if args.echo is None else _echo(args.echo)
     silent = Scenario((), args.sample_rate, args.symbol_rate, args.rolloff, args.es_n0, echo, args.seed)
-    scenario = replace(silent, transmitters=_transmitters(args))
+    scenario = replace(
+        silent,
+        transmitters=_transmitters(args),
+        tones=tuple(Tone(*_numbers("--tone", text, "HZ,AMPLITUDE[,SWEEP]", "40k,0.3")) for text in args.tone),
+        clicks=None if args.clicks is None else Clicks(*_numbers("--clicks", args.clicks, "AMPLITUDE,RATE", "10,50")),
+        neighbour=None
+        if args.neighbour is None
+        else Neighbour(*_numbers("--neighbour", args.neighbour, "HZ,DB", "340k,10")),
+        slope_db=args.slope,
+        late_q=args.late_q,
+        mirrored=args.mirrored,
+    )
     files, samples = MixtureFiles(args.output), round(args.symbols * scenario.samples_per_symbol)
     with tqdm(total=samples, unit=" samples", unit_scale=True, delay=1, leave=False, disable=None) as bar:
         files.write(scenario, samples, args.overwrite, bar.update)
@@ -98,8 +132,13 @@ def _field(text: str) -> tuple[str, Any]:
 
 
 def _echo(text: str) -> Echo:
-    try:
-        delay, gain, phase = map(quantity, text.split(","))
-    except (ValueError, ArgumentTypeError):
-        raise InputError(f"--echo is {text!r}: give DELAY,GAIN,PHASE, like 1.5,0.2,0") from None
+    delay, gain, phase = _numbers("--echo", text, "DELAY,GAIN,PHASE", "1.5,0.2,0")
     return Echo(delay, cmath.rect(gain, phase))
+
+
+def _numbers(flag: str, text: str, form: str, example: str) -> list[float]:
+    """As many as `form` names. Those in brackets may be left out."""
+    if form.partition("[")[0].count(",") <= text.count(",") <= form.count(","):
+        with suppress(ArgumentTypeError):
+            return [quantity(part) for part in text.split(",")]
+    raise InputError(f"{flag} is {text!r}: give {form}, like {example}")

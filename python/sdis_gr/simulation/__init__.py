@@ -7,8 +7,22 @@
 """
 
 from sdis_gr.simulation.mixture import Mixture, simulate
-from sdis_gr.simulation.scenario import Echo, Scenario, Transmitter, pair
+from sdis_gr.simulation.scenario import Clicks, Echo, Neighbour, Scenario, Tone, Transmitter, pair
 from sdis_gr.simulation.scoring import Score, Truth, score
 from sdis_gr.simulation.source import MixtureSource
 
-__all__ = ["Echo", "Mixture", "MixtureSource", "Scenario", "Score", "Transmitter", "Truth", "pair", "score", "simulate"]
+__all__ = [
+    "Clicks",
+    "Echo",
+    "Mixture",
+    "MixtureSource",
+    "Neighbour",
+    "Scenario",
+    "Score",
+    "Tone",
+    "Transmitter",
+    "Truth",
+    "pair",
+    "score",
+    "simulate",
+]

@@ -146,6 +146,12 @@ def _describe(source: MixtureSource) -> dict[str, Any]:
         "es_n0_db": _finite(scenario.es_n0_db),
         "echo": echo and {"delay": echo.delay, "gain": [echo.gain.real, echo.gain.imag]},
         "seed": scenario.seed,
+        "tones": [asdict(tone) for tone in scenario.tones],
+        "clicks": scenario.clicks and asdict(scenario.clicks),
+        "neighbour": scenario.neighbour and asdict(scenario.neighbour),
+        "slope_db": scenario.slope_db,
+        "late_q": scenario.late_q,
+        "mirrored": scenario.mirrored,
         "signals": [_describe_signal(source, signal) for signal in range(len(scenario.transmitters))],
     }
 

@@ -9,6 +9,10 @@ from sdis_gr.model.arrays import Bits
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
 
+PULSES = ("rrc", "rectangular", "limited")
+MAX_TONES = 16
+_MOST_SAMPLES_PER_SLOPED_SYMBOL = 1000  # the passband's filter must reach eight symbols within one block
+
 
 @dataclass(frozen=True)
 class Transmitter:
@@ -27,6 +31,13 @@ class Transmitter:
     start: float = 0.0  # seconds; symbols that peak outside start..stop are not sent
     stop: float = math.inf
     payload: Bits | None = field(default=None, compare=False)  # sent over and over; random bits if None
+    step: float = 0.0  # Hz by which the frequency steps, with no break in the phase
+    step_interval: float = 0.0  # seconds to the first step, and between steps
+    jump: float = 0.0  # radians by which the phase jumps
+    jump_interval: float = 0.0  # seconds to the first jump, and between jumps
+    pulse: str = "rrc"  # or "rectangular", or "limited": the root-raised-cosine waveform through a hard limiter
+    manchester: bool = False  # each even symbol is followed by its opposite, so the symbols are chips
+    residual_carrier: float = 0.0  # amplitude against `gain`, a quarter turn ahead of point 0
 
     def __post_init__(self) -> None:
         _check("gain", self.gain, 0, 1e15)
@@ -39,6 +50,13 @@ class Transmitter:
         _check("fading rate", self.fading_rate, 0, 1e11)
         _check("start", self.start, 0, 1e12)
         _check("stop", self.stop, self.start, math.inf)
+        _check("step", self.step, -1e11, 1e11)
+        _check("step interval", self.step_interval, 0, 1e12)
+        _check("jump", self.jump, -1e6, 1e6)
+        _check("jump interval", self.jump_interval, 0, 1e12)
+        _check("residual carrier", self.residual_carrier, 0, 100)
+        if self.pulse not in PULSES:
+            raise InputError(f"unknown pulse {self.pulse!r}: use one of {', '.join(PULSES)}")
         if self.payload is not None and (not len(self.payload) or self.payload.max() > 1):
             raise InputError("a payload must hold at least one bit, one a byte")
 
@@ -56,6 +74,41 @@ class Echo:
 
 
 @dataclass(frozen=True)
+class Tone:
+    """An unmodulated carrier."""
+
+    frequency: float  # Hz, at the first sample
+    amplitude: float
+    sweep: float = 0.0  # Hz a second
+
+    def __post_init__(self) -> None:
+        _check("tone amplitude", self.amplitude, 0, 1e15)
+        _check("tone sweep", self.sweep, -1e15, 1e15)
+
+
+@dataclass(frozen=True)
+class Clicks:
+    """Pulses of one symbol period and a random phase: one at a random time in every 1 / `rate` seconds."""
+
+    amplitude: float
+    rate: float  # a second
+
+    def __post_init__(self) -> None:
+        _check("click amplitude", self.amplitude, 0, 1e15)
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """A QPSK carrier with the scenario's symbol rate and roll-off, whose bits are no part of the truth."""
+
+    offset: float  # Hz from the centre of the recording
+    level_db: float  # against Es
+
+    def __post_init__(self) -> None:
+        _check("neighbour level", self.level_db, -100, 100)
+
+
+@dataclass(frozen=True)
 class Scenario:
     transmitters: tuple[Transmitter, ...]
     sample_rate: float = 1e6
@@ -64,6 +117,12 @@ class Scenario:
     es_n0_db: float = 20.0  # Es is the sum of every gain squared, or 1 if that is zero; inf for no noise
     echo: Echo | None = None
     seed: int = 0
+    tones: tuple[Tone, ...] = ()
+    clicks: Clicks | None = None
+    neighbour: Neighbour | None = None
+    slope_db: float = 0.0  # by which the receiver's gain rises across the signals' band; it is level outside
+    late_q: bool = False  # Q comes one sample after I
+    mirrored: bool = False  # the samples are conjugated
 
     def __post_init__(self) -> None:
         _check("the number of signals", len(self.transmitters), 0, MAX_SIGNALS)
@@ -72,25 +131,50 @@ class Scenario:
         _check("roll-off", self.rolloff, 0.01, 1)
         _check("Es/N0", self.es_n0_db, -100, math.inf)
         _check("seed", self.seed, 0, math.inf)
+        _check("the number of tones", len(self.tones), 0, MAX_TONES)
+        _check("slope", self.slope_db, -40, 40)
+        edge = self.sample_rate / 2
         for transmitter in self.transmitters:
-            _check("frequency", transmitter.frequency, -self.sample_rate / 2, self.sample_rate / 2)
+            _check("frequency", transmitter.frequency, -edge, edge)
+            if transmitter.step:
+                _check("step_interval", transmitter.step_interval, 1 / self.sample_rate, math.inf)
+            if transmitter.jump:
+                _check("jump_interval", transmitter.jump_interval, 1 / self.sample_rate, math.inf)
+        for tone in self.tones:
+            _check("tone frequency", tone.frequency, -edge, edge)
+        if self.clicks:
+            _check("click rate", self.clicks.rate, 1e-9, self.symbol_rate / 10)
+        if self.neighbour:
+            _check("neighbour offset", self.neighbour.offset, -edge, edge)
+        if self.slope_db and self.samples_per_symbol > _MOST_SAMPLES_PER_SLOPED_SYMBOL:
+            raise InputError(f"a slope needs at most {_MOST_SAMPLES_PER_SLOPED_SYMBOL} samples a symbol")
 
     @property
     def samples_per_symbol(self) -> float:
         return self.sample_rate / self.symbol_rate
 
     @property
+    def power(self) -> float:
+        """Es."""
+        return sum(transmitter.gain**2 for transmitter in self.transmitters) or 1.0
+
+    @property
     def noise(self) -> float:
         """N0: the noise's power in a bandwidth of one symbol rate."""
-        power = sum(transmitter.gain**2 for transmitter in self.transmitters)
-        return (power or 1.0) * 10 ** (-self.es_n0_db / 10)
+        return self.power * 10 ** (-self.es_n0_db / 10)
 
     @property
     def channel(self) -> Channel:
         """The true channel at the first sample."""
+        sense = -1 if self.mirrored else 1
         signals = tuple(
             SignalChannel(
-                each.modulation, self.symbol_rate_of(each), each.frequency, each.gain, each.phase, each.timing % 1
+                each.modulation,
+                self.symbol_rate_of(each),
+                sense * each.frequency,
+                each.gain,
+                sense * each.phase,
+                each.timing % 1,
             )
             for each in self.transmitters
         )

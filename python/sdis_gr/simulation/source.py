@@ -1,17 +1,23 @@
 """An endless mixture."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import MAX_SIGNALS
-from sdis_gr.simulation.scenario import Scenario
+from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.disturbances import click_block, noise_block
+from sdis_gr.simulation.radio import Part, through_radio
+from sdis_gr.simulation.scenario import Scenario, Transmitter
 from sdis_gr.simulation.scoring import Truth
-from sdis_gr.simulation.waveform import BLOCK, Waveform
+from sdis_gr.simulation.waveform import Waveform
+
+_NOISE, _NEIGHBOUR, _CLICKS = range(MAX_SIGNALS, MAX_SIGNALS + 3)  # their random numbers follow the signals'
 
 
 class MixtureSource:
@@ -20,15 +26,14 @@ class MixtureSource:
     def __init__(self, scenario: Scenario, position: int = 0) -> None:
         self.scenario = scenario
         self.position = position
-        self._waveforms = [Waveform(scenario, index) for index in range(len(scenario.transmitters))]
+        self._waveforms = [Waveform(scenario, each, index) for index, each in enumerate(scenario.transmitters)]
+        self._parts = [through_radio(part, scenario) for part in self._sources()]
         self._block = -1
-        self._parts: list[Samples] = []  # the current block of each signal and then of the noise, at unit power
+        self._made: list[Samples] = []  # the current block of each part
 
     def read(self, count: int) -> Samples:
         """The next `count` samples, as complex64."""
-        scenario = self.scenario
-        levels = [each.gain for each in scenario.transmitters]
-        levels.append(math.sqrt(scenario.noise * scenario.samples_per_symbol))
+        levels = _levels(self.scenario)
         samples = np.zeros(count, np.complex64)
         rest = samples
         while len(rest):
@@ -68,10 +73,30 @@ class MixtureSource:
             for signal, each in enumerate(self.scenario.transmitters)
         )
 
+    def _sources(self) -> Iterator[Part]:
+        """Whatever reaches the radio, at unit amplitude and in the order of `_levels`."""
+        scenario = self.scenario
+        yield from (waveform.block for waveform in self._waveforms)
+        yield partial(noise_block, scenario, _NOISE)
+        for tone in scenario.tones:
+            yield Carrier(Transmitter(frequency=tone.frequency, sweep=tone.sweep), scenario.sample_rate).block
+        if scenario.clicks:
+            yield partial(click_block, scenario, scenario.clicks.rate, _CLICKS)
+        if scenario.neighbour:
+            yield Waveform(scenario, Transmitter(frequency=scenario.neighbour.offset), _NEIGHBOUR).block
+
     def _parts_of(self, block: int) -> list[Samples]:
         if block != self._block:
-            random = np.random.default_rng([self.scenario.seed, MAX_SIGNALS, block])
-            noise = (random.standard_normal(2 * BLOCK, np.float32) * math.sqrt(0.5)).view(np.complex64)
-            self._parts = [*(waveform.block(block * BLOCK) for waveform in self._waveforms), noise]
-            self._block = block
-        return self._parts
+            self._made, self._block = [part(block * BLOCK) for part in self._parts], block
+        return self._made
+
+
+def _levels(scenario: Scenario) -> list[float]:
+    levels = [each.gain for each in scenario.transmitters]
+    levels.append(math.sqrt(scenario.noise * scenario.samples_per_symbol))
+    levels += [tone.amplitude for tone in scenario.tones]
+    if scenario.clicks:
+        levels.append(scenario.clicks.amplitude)
+    if scenario.neighbour:
+        levels.append(math.sqrt(scenario.power) * 10 ** (scenario.neighbour.level_db / 20))
+    return levels

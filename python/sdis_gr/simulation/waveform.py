@@ -1,6 +1,7 @@
 """One transmitter's symbols and waveform."""
 
 import cmath
+import itertools
 import math
 from fractions import Fraction
 
@@ -9,11 +10,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdis_gr.model.arrays import Points, Reals, Samples
 from sdis_gr.model.pulse import root_raised_cosine
-from sdis_gr.simulation.scenario import Scenario
+from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.scenario import Scenario, Transmitter
 
-BLOCK = 8192  # samples; always making whole blocks keeps the stream independent of how it is read
 _PAGE = 8192  # symbols that share one random seed
 _DEGREE = 7  # of the polynomial that stands for one symbol period of the pulse
+# A pulse with sharp edges is averaged over these instants of each sample, as a radio's filter would. Sampled at one
+# instant, it would alias and lose its timing.
+_INSTANTS = (np.arange(8) - 3.5) / 8
 
 
 def pulse_reach(rolloff: float) -> int:
@@ -22,26 +26,32 @@ def pulse_reach(rolloff: float) -> int:
 
 
 class Waveform:
-    """Transmitter `index` of a scenario, at unit gain.
+    """A transmitter at unit gain. `index` chooses its random numbers.
 
     Each block's start is worked out in exact fractions, so timing and phase are as precise after a year
     as in the first second.
     """
 
-    def __init__(self, scenario: Scenario, index: int) -> None:
+    def __init__(self, scenario: Scenario, transmitter: Transmitter, index: int) -> None:
         self._scenario = scenario
         self._index = index
-        self._transmitter = scenario.transmitters[index]
+        self._transmitter = transmitter
         self._symbol_rate = scenario.symbol_rate_of(self._transmitter)
         self._symbols_per_sample = Fraction(self._symbol_rate) / Fraction(scenario.sample_rate)
         self._reach = pulse_reach(scenario.rolloff) + (math.ceil(scenario.echo.delay) if scenario.echo else 0)
         self._polynomials = self._fit_pulse()
         self._offsets = np.arange(BLOCK, dtype=float)
-        self._jitter = np.random.default_rng([scenario.seed, index, 0])
-        self._wander = 0.0  # cycles of phase noise so far
+        jitter = np.random.default_rng([scenario.seed, index, 0])
+        self._carrier = Carrier(transmitter, scenario.sample_rate, self._symbols_per_sample, jitter)
 
     def points(self, first: int, count: int) -> Points:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
+        if not self._transmitter.manchester:
+            return self._data(first, count)
+        data, order = self._data(first // 2, count // 2 + 1), self._transmitter.modulation.order
+        return np.column_stack([data, (data + order // 2) % order]).ravel()[first % 2 :][:count]
+
+    def _data(self, first: int, count: int) -> Points:
         modulation, payload = self._transmitter.modulation, self._transmitter.payload
         if payload is not None:
             places = first * modulation.width + np.arange(count * modulation.width)
@@ -62,12 +72,7 @@ class Waveform:
 
     def block(self, start: int) -> Samples:
         """`BLOCK` samples from sample `start` on. Phase noise goes on from the previous call."""
-        angle = self._carrier_angle(start)
-        carrier = np.empty(BLOCK, np.complex64)
-        carrier.real, carrier.imag = np.cos(angle), np.sin(angle)
-        if self._transmitter.fading_db:
-            carrier *= self._fading(start)
-        return self._baseband(start) * carrier
+        return self._baseband(start) * self._carrier.block(start)
 
     def _random_page(self, page: int) -> Points:
         random = np.random.default_rng([self._scenario.seed, self._index, 1, page % 2**64])
@@ -78,14 +83,48 @@ class Waveform:
         nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1) / 2
         times = nodes[:, None] + 0.5 + np.arange(self._reach - 1, -self._reach - 1, -1)
         pulse = root_raised_cosine(times, self._scenario.rolloff).astype(complex)
-        if echo := self._scenario.echo:
-            lag = cmath.exp(-2j * math.pi * self._transmitter.frequency * echo.delay / self._symbol_rate)
-            pulse += echo.gain * lag * root_raised_cosine(times - echo.delay, self._scenario.rolloff)
+        if self._transmitter.pulse == "rrc":  # any other is shaped before the echo is added
+            for delay, gain in self._paths()[1:]:
+                pulse += gain * root_raised_cosine(times - delay, self._scenario.rolloff)
         return np.polynomial.polynomial.polyfit(nodes, pulse, _DEGREE).astype(np.complex64)
 
+    def _paths(self) -> list[tuple[float, complex]]:
+        """The delay and gain of the direct path, and of any echo."""
+        if not (echo := self._scenario.echo):
+            return [(0, 1)]
+        lag = cmath.exp(-2j * math.pi * self._transmitter.frequency * echo.delay / self._symbol_rate)
+        return [(0, 1), (echo.delay, echo.gain * lag)]
+
     def _baseband(self, start: int) -> Samples:
-        whole, part = divmod(start * self._symbols_per_sample - Fraction(float(self._transmitter.timing)), 1)
-        times = float(part) + self._offsets * float(self._symbols_per_sample)
+        if self._transmitter.pulse == "rrc":
+            values = self._smooth(*self._times(start))
+        else:
+            values = np.zeros(BLOCK, np.complex64)
+            for (delay, gain), instant in itertools.product(self._paths(), _INSTANTS):
+                times = self._times(start, delay + instant * float(self._symbols_per_sample))
+                values += gain / len(_INSTANTS) * self._sharp(*times)
+        if level := self._transmitter.residual_carrier:
+            for delay, gain in self._paths():
+                values += 1j * level * gain * np.abs(self._rectangular(*self._times(start, delay)))
+        return values
+
+    def _times(self, start: int, delay: float = 0.0) -> tuple[int, Reals]:
+        """The last symbol to peak by a block's start, and each sample's time from that peak in symbol periods."""
+        whole, part = divmod(start * self._symbols_per_sample - Fraction(float(self._transmitter.timing + delay)), 1)
+        return whole, float(part) + self._offsets * float(self._symbols_per_sample)
+
+    def _rectangular(self, whole: int, times: Reals) -> Samples:
+        nearest = (times + 0.5).astype(np.intp)
+        return self._symbols(whole, int(nearest[-1]) + 1).take(nearest)
+
+    def _sharp(self, whole: int, times: Reals) -> Samples:
+        rectangular = self._rectangular(whole, times)
+        if self._transmitter.pulse == "rectangular":
+            return rectangular
+        # The limiter would raise the pulses' tails to full power while the transmitter is off.
+        return np.abs(rectangular) * np.exp(1j * np.angle(self._smooth(whole, times)))
+
+    def _smooth(self, whole: int, times: Reals) -> Samples:
         periods = times.astype(np.intp)
         symbols = self._symbols(whole - self._reach + 1, int(periods[-1]) + 2 * self._reach)
         powers = self._polynomials @ np.ascontiguousarray(sliding_window_view(symbols, 2 * self._reach)).T
@@ -101,20 +140,3 @@ class Waveform:
         sent = self.sent_among(first, count)
         symbols[: sent.start] = symbols[sent.stop :] = 0
         return symbols
-
-    def _carrier_angle(self, start: int) -> Reals:
-        transmitter, rate = self._transmitter, Fraction(self._scenario.sample_rate)
-        step, bend = Fraction(float(transmitter.frequency)) / rate, Fraction(float(transmitter.sweep)) / rate**2
-        at_start = float(start * (step + bend * start / 2) % 1) + transmitter.phase / math.tau
-        cycles = at_start + self._offsets * (float((step + bend * start) % 1) + float(bend / 2) * self._offsets)
-        if transmitter.phase_noise:
-            spread = math.sqrt(transmitter.phase_noise * self._symbols_per_sample) / math.tau
-            wander = self._wander + spread * np.cumsum(self._jitter.standard_normal(BLOCK))
-            self._wander = wander[-1] % 1
-            cycles += wander
-        return (math.tau * (cycles - np.rint(cycles))).astype(np.float32)
-
-    def _fading(self, start: int) -> Reals:
-        step = Fraction(self._transmitter.fading_rate) / Fraction(self._scenario.sample_rate)
-        swing = np.sin(math.tau * (float(start * step % 1) + float(step) * self._offsets))
-        return 10 ** (self._transmitter.fading_db / 20 * swing)
