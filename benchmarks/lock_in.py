@@ -1,17 +1,27 @@
 """How often a blind start succeeds on random mixtures, and whether it ever locks on what is not PSK.
 
-A draw counts if its error rate with the true channel is under 1e-2. It is locked if a recording of 10,000
-symbols, or 30,000 with 8PSK, gives the right modulations, no break, and at most three times that error rate
-plus 1e-3. Exits with status 1 if under 98% lock or any decoy does.
+A fifth of the links have one signal and the rest two. Each gets none, one or two of the impairments of
+`impairments.py`, whose frequencies are in symbol rates and whose times are in symbols. A link counts if, without
+them, its error rate with the true channel is under 1e-2. It is locked if a recording of 10,000 symbols, or 30,000
+with 8PSK, gives the right modulations, no break, and at most three times that error rate plus 1e-3 and what clicks
+must cost. A fast sweep shortens the recording. Exits with status 1 if under 99% lock or any decoy does.
 """
 
 import argparse
+import os
 import sys
 import time
 from collections import Counter
-from itertools import count
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
+from impairments import Link, impaired
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
@@ -21,11 +31,14 @@ from sdis_gr.simulation.decoys import KINDS, decoy
 
 SAMPLE_RATE = 1e6
 HIGHEST_BOUND = 1e-2
-LEAST_LOCKED = 0.98
+LEAST_LOCKED = 0.99
 DECOY_SAMPLES = 200_000
+SINGLE_SHARE = 0.2
+
+Map = Callable[..., Iterator[Any]]
 
 
-def draw(seed: int) -> Mixture:
+def draw_pair(seed: int) -> Link:
     rng = np.random.default_rng(seed)
     rate = SAMPLE_RATE / np.exp(rng.uniform(np.log(2.2), np.log(12)))
     centre = rng.uniform(-1, 1) * max(0.45 * SAMPLE_RATE - rate, 0)
@@ -37,53 +50,77 @@ def draw(seed: int) -> Mixture:
         for kind, gain, side in zip(kinds, gains, (-1, 1), strict=True)
     )
     scenario = Scenario(transmitters, SAMPLE_RATE, rate, rng.uniform(0.15, 0.7), rng.uniform(8, 30), seed=seed)
-    return simulate(scenario, 30_000 if Modulation.PSK8 in kinds else 10_000)
+    return Link(scenario, 30_000 if Modulation.PSK8 in kinds else 10_000)
 
 
-def fault(mixture: Mixture, bound: float) -> str | None:
+def draw(seed: int, plain: bool) -> tuple[Link, Link]:
+    """A link without its impairments, and with them."""
+    link, rng = draw_pair(seed), np.random.default_rng([seed, 1])
+    if plain:
+        return link, link
+    if rng.random() < SINGLE_SHARE:
+        link = replace(link, scenario=replace(link.scenario, transmitters=link.scenario.transmitters[:1]))
+    return link, impaired(link, rng)
+
+
+def fault(mixture: Mixture, bound: float, offset: float | None = None, unavoidable_ber: float = 0.0) -> str | None:
     """What is wrong with the blind result, if anything."""
-    result = separate(mixture.samples, SAMPLE_RATE, threads=1)
+    result = separate(mixture.samples, SAMPLE_RATE, offset=offset, threads=1)
     found = [signal.modulation for signal in result.signals]
     if Counter(found) != Counter(truth.modulation.value for truth in mixture.truths):
         return f"found {', '.join(found)}" if found else result.reason
     scores = score([signal.bits for signal in result.signals], mixture.truths)
     ber, breaks = np.mean([each.ber for each in scores]), sum(each.breaks for each in scores)
-    return f"error rate {ber:.1e}, {breaks} breaks" if breaks or ber > 3 * bound + 1e-3 else None
+    return f"error rate {ber:.1e}, {breaks} breaks" if breaks or ber > 3 * bound + 1e-3 + unavoidable_ber else None
 
 
 def describe(scenario: Scenario) -> str:
-    first, second = scenario.transmitters
-    return (
-        f"{first.modulation.value}+{second.modulation.value}, {20 * np.log10(second.gain):.1f} dB, "
+    first, *others = scenario.transmitters
+    signals = first.modulation.value + "".join(
+        f"+{second.modulation.value}, {20 * np.log10(second.gain):.1f} dB, "
         f"timing {(second.timing - first.timing) % 1:.2f}, "
-        f"carriers {(second.frequency - first.frequency) / scenario.symbol_rate:.1e}, "
-        f"roll-off {scenario.rolloff:.2f}, Es/N0 {scenario.es_n0_db:.1f} dB"
+        f"carriers {(second.frequency - first.frequency) / scenario.symbol_rate:.1e}"
+        for second in others
     )
+    return f"{signals}, roll-off {scenario.rolloff:.2f}, Es/N0 {scenario.es_n0_db:.1f} dB"
 
 
-def share_locked(draws: int, first_seed: int) -> float:
+def try_link(seed: int, plain: bool) -> tuple[bool, str | None]:
+    """Whether the link counts, and a line on how it failed."""
+    clean, link = draw(seed, plain)
+    mixture = simulate(clean.scenario, clean.symbols)
+    if (bound := known_channel_ber(mixture)) >= HIGHEST_BOUND:
+        return False, None
+    if link.impairments:
+        mixture = simulate(link.scenario, link.symbols)
+    problem = fault(mixture, bound, link.centre if link.scenario.neighbour else None, link.unavoidable_ber)
+    impairments = "; ".join(link.impairments) or "no impairment"
+    return True, problem and f"seed {seed}: {describe(clean.scenario)}, bound {bound:.1e} [{impairments}]: {problem}"
+
+
+def try_decoy(seed: int) -> str | None:
+    kind = KINDS[seed % len(KINDS)]
+    locked = separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).locked
+    return f"seed {seed}: locked on {kind}" if locked else None
+
+
+def share_locked(draws: int, seed: int, plain: bool, map_over: Map) -> float:
     counted = locked = 0
-    for seed in count(first_seed):
-        mixture = draw(seed)
-        if (bound := known_channel_ber(mixture)) >= HIGHEST_BOUND:
-            continue
-        problem = fault(mixture, bound)
-        counted, locked = counted + 1, locked + (problem is None)
-        if problem:
-            print(f"  seed {seed}: {describe(mixture.scenario)}, bound {bound:.1e}: {problem}", flush=True)
-        if counted == draws:
-            break
+    while missing := draws - counted:
+        for counts, failure in map_over(partial(try_link, plain=plain), range(seed, seed + missing)):
+            counted, locked = counted + counts, locked + (counts and not failure)
+            if failure:
+                print(f"  {failure}", flush=True)
+        seed += missing
     print(f"{locked} of {counted} mixtures locked")
     return locked / counted
 
 
-def false_locks(inputs: int, first_seed: int) -> int:
+def false_locks(inputs: int, first_seed: int, map_over: Map) -> int:
     locks = 0
-    for seed in range(first_seed, first_seed + inputs):
-        kind = KINDS[seed % len(KINDS)]
-        if separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).locked:
-            locks += 1
-            print(f"  seed {seed}: locked on {kind}", flush=True)
+    for failure in filter(None, map_over(try_decoy, range(first_seed, first_seed + inputs))):
+        locks += 1
+        print(f"  {failure}", flush=True)
     print(f"{locks} false locks on {inputs} inputs without PSK")
     return locks
 
@@ -91,13 +128,20 @@ def false_locks(inputs: int, first_seed: int) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=300)
-    parser.add_argument("--decoys", type=int, default=210)
+    parser.add_argument("--decoys", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0, help="the first of consecutive seeds")
+    parser.add_argument("--plain", action="store_true", help="always two signals, and no impairments")
+    parser.add_argument("--workers", type=int, default=1, help="processes; the results do not depend on it")
     args = parser.parse_args()
+    os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")  # for the workers
     started = time.process_time()
-    share = share_locked(args.draws, args.seed) if args.draws else 1
-    locks = false_locks(args.decoys, args.seed)
-    print(f"{time.process_time() - started:.0f} CPU seconds")
+    with ExitStack() as stack:
+        map_over: Map = map
+        if args.workers > 1:
+            map_over = stack.enter_context(ProcessPoolExecutor(args.workers, get_context("spawn"))).map
+        share = share_locked(args.draws, args.seed, args.plain, map_over) if args.draws > 0 else 1
+        locks = false_locks(args.decoys, args.seed, map_over)
+    print(f"{time.process_time() - started + os.times().children_user + os.times().children_system:.0f} CPU seconds")
     return int(share < LEAST_LOCKED or locks > 0)
 
 
