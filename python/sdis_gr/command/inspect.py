@@ -40,8 +40,10 @@ def run(args: Namespace) -> int:
     if args.save_csi and args.save_csi.exists() and not args.overwrite:
         raise InputError(f"{args.save_csi} already exists: choose another name, or give --overwrite")
     recording = request.open(args.input)
-    warn(*recording.warnings)
+    early_warnings = list(recording.warnings)
+    warn(*early_warnings)
     channel, reason = _first_lock(recording, request)
+    warn(*recording.warnings[len(early_warnings) :])
     if channel and args.save_csi:
         write_whole(args.save_csi, channel_file_text(channel))
     if args.json:

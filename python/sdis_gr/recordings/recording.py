@@ -11,10 +11,14 @@ import numpy as np
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.recordings.channel_faults import FRAME, ChannelCheck, Fault
 from sdis_gr.recordings.layout import Layout, Segment
+from sdis_gr.recordings.mending import Mender
 from sdis_gr.recordings.source import Stream
 
 BLOCK_SAMPLES = 1 << 18
+_PREVIEW_SPAN = 1 << 23  # samples; no further, since a compressed archive is unpacked as far as it is sought
+_PREVIEW_FRAMES = 128
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Recording:
         self.sample_rate = sample_rate
         self.selection = selection
         self.warnings = list(layout.warnings)  # reading may add more
+        self.is_real = not layout.encoding.is_complex  # reading may find that it is
         self.first_sample = round(selection.start * sample_rate)
         lengths = (math.inf if s.size is None else s.size // layout.encoding.size for s in layout.segments)
         self._starts: list[float] = [0, *itertools.accumulate(lengths)]  # of each segment, then the end
@@ -62,11 +67,42 @@ class Recording:
     def blocks(self) -> Iterator[Samples | Break]:
         """The selected samples as complex64. A pipe with nothing to give yields an empty block now and then."""
         try:
+            mender = self._mender() if self.layout.encoding.is_complex else None
             with self.layout.open() as stream:
                 stored: Iterator[Any] = self._stored_blocks(stream)
-                yield from stored if self.layout.encoding.is_complex else _made_analytic(stored)
+                yield from _made_analytic(stored if mender is None else _mended(stored, mender))
         except OSError as error:
             raise InputError(f"cannot read {self.name}: {error.strerror or error}") from None
+
+    def _mender(self) -> Mender:
+        """A file is previewed, so that it is mended from its first sample. A pipe is judged as it comes."""
+        check = ChannelCheck(may_be_audio=self.layout.container in ("WAV", "RF64"))
+        previewed = 0
+        if math.isfinite(self._starts[-1]):
+            previewed = min(self.length or 0, _PREVIEW_SPAN)
+            for frame in self._preview(previewed):
+                check.add(frame)
+        return Mender(check, previewed if check.frames else 0, self.sample_rate, self._note_fault)
+
+    def _preview(self, span: int) -> Iterator[Any]:
+        """Frames spread evenly over the selection's first `span` samples."""
+        stop = self.first_sample + span
+        with self.layout.open() as stream:
+            for first in range(self.first_sample, stop, max(FRAME, span // _PREVIEW_FRAMES)):
+                index = bisect.bisect_right(self._starts, first) - 1
+                skipped = int(first - self._starts[index]) * self.layout.encoding.size
+                stream.seek(self.layout.segments[index].offset + skipped)
+                yield from self._read(stream, min(FRAME, stop - first, self._starts[index + 1] - first))
+
+    def _note_fault(self, fault: Fault, position: int) -> None:
+        self.is_real = fault.is_audio
+        since = f" from sample {self.first_sample + position:,} on" if position else ""
+        if fault.is_audio:
+            warning = f"both channels hold the same audio, not I and Q: reading it as one real signal{since}"
+        else:
+            warning = f"I and Q are out of step by one sample: putting them back in step{since}"
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def _check_selection(self) -> None:
         if self._starts[-1] == 0:
@@ -130,15 +166,31 @@ def _break_between(earlier: Segment, later: Segment) -> Break | None:
     return Break(retune) if retune or later.after_break else None
 
 
-def _made_analytic(blocks: Iterator[Reals | Break]) -> Iterator[Samples | Break]:
-    from sdis_gr.recordings.analytic import AnalyticFilter  # SciPy is slow to import
-
-    analytic = AnalyticFilter()
+def _mended(blocks: Iterator[Samples | Break], mender: Mender) -> Iterator[Samples | Reals | Break]:
     for block in blocks:
         if isinstance(block, Break):
-            yield analytic.flush()
+            yield from mender.flush()
             yield block
-            analytic = AnalyticFilter()
         else:
+            yield from mender.push(block)
+    yield from mender.flush()
+
+
+def _made_analytic(blocks: Iterator[Any]) -> Iterator[Samples | Break]:
+    """Complex blocks pass as they are. They never follow real ones."""
+    analytic = None
+    for block in blocks:
+        if isinstance(block, Break):
+            if analytic:
+                yield analytic.flush()
+            yield block
+            analytic = None
+        elif np.iscomplexobj(block):
+            yield block
+        else:
+            from sdis_gr.recordings.analytic import AnalyticFilter  # SciPy is slow to import
+
+            analytic = analytic or AnalyticFilter()
             yield analytic.push(block)
-    yield analytic.flush()
+    if analytic:
+        yield analytic.flush()
