@@ -1,20 +1,32 @@
 """How records reach the ports, without a receiver."""
 
 import numpy as np
+import pmt
 from gnuradio import gr_unittest
 
+from sdis_gr.blocks.messages import Reporter
 from sdis_gr.blocks.outputs import LONGEST_GAP, EnabledPorts, Outputs
 from sdis_gr.blocks.radio_tags import RadioState
-from sdis_gr.model.channel import Channel
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.records import Gap, Locked, Searching, Symbols
+from sdis_gr.model.records import Gap, Locked, Searching, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 
 QPSK = Modulation.QPSK
 
 
 def locked(*signals):
-    return Locked(0, signals, Channel((), 0.35, 0.1))
+    return Locked(0, signals, Channel((SignalChannel(QPSK, 250e3, 0, 1, 0, 0),) * len(signals), 0.35, 0.1))
+
+
+def waveforms(*signals, frequency=0.0):
+    samples = np.ones(2, np.complex64)
+    return Waveforms(0.0, 5e5, frequency, samples, samples, dict.fromkeys(signals, samples))
+
+
+def iq_tags(queue, key):
+    _, tags = queue.take(np.empty(len(queue), np.complex64))
+    return [(tag.place, str(tag.value)) for tag in tags if tag.key == key]
 
 
 def ones(signal, symbols, start=0.0):
@@ -45,6 +57,38 @@ class OutputsTest(gr_unittest.TestCase):
     def test_a_new_lock_is_tagged_even_without_a_gap(self):
         self.outputs.put([locked(0), ones(0, 1), Searching(0, "retuned"), locked(0), ones(0, 1)])
         self.assertEqual(drain(self.first), ("1111", [(0, "locked"), (2, "locked")]))
+
+    def test_only_the_signal_that_comes_or_goes_is_tagged(self):
+        visit = [locked(0, 1), Gap(1, QPSK, 1), ones(0, 1), ones(1, 1)]
+        self.outputs.put([locked(0), ones(0, 1), *visit, locked(0), ones(0, 1), *visit])
+        self.assertEqual(drain(self.first), ("11111111", [(0, "locked")]))
+        states = [(0, "searching"), (2, "locked"), (4, "searching"), (6, "locked")]
+        self.assertEqual(drain(self.second), ("00110011", states))
+
+    def test_a_port_that_changes_hands_is_tagged_and_so_is_a_new_receivers_lock(self):
+        self.outputs.put([locked(0, 1), ones(0, 1), ones(1, 1), locked(0, 2), ones(0, 1), ones(2, 1)])
+        self.outputs.restart()
+        self.outputs.put([locked(0, 1), ones(0, 1), ones(1, 1)])
+        self.assertEqual(drain(self.first)[1], [(0, "locked"), (4, "locked")])
+        self.assertEqual(drain(self.second)[1], [(0, "locked"), (2, "locked"), (4, "locked")])
+
+    def test_iq_ports_are_tagged_only_for_their_own_signal_or_a_new_tuning(self):
+        outputs = Outputs(EnabledPorts(2, False, False, True, True), Settings(1e6), RadioState(1e6))
+        outputs.put([locked(0), waveforms(0), locked(0, 1), waveforms(0, 1), locked(0), waveforms(0, frequency=9)])
+        outputs.put([Searching(0, "gone"), locked(0), waveforms(0, frequency=9)])
+        first, second, residual = outputs.ports[-3:]
+        self.assertEqual(iq_tags(first, "state"), [(0, "locked"), (6, "locked")])
+        self.assertEqual(
+            iq_tags(second, "state"), [(0, "searching"), (2, "locked"), (4, "searching"), (6, "searching")]
+        )
+        self.assertEqual(iq_tags(residual, "rx_freq"), [(0, "0"), (4, "9"), (6, "9")])
+
+    def test_the_lock_message_is_not_repeated_but_the_status_is(self):
+        records = [locked(0), locked(0, 1), locked(1), Searching(0, "gone"), locked(0)]
+        messages = list(Reporter(self.outputs, RadioState(1e6)).report(records))
+        self.assertEqual([pmt.to_python(x)[1] for port, x in messages if port == "lock"], [True, False, True])
+        statuses = [pmt.to_python(x) for port, x in messages if port == "status"]
+        self.assertEqual([len(status.get("signals", ())) for status in statuses], [1, 2, 1, 0, 1])
 
     def test_a_late_signal_is_not_delayed_by_the_zeros_that_stood_in_for_it(self):
         self.outputs.put([locked(0), ones(0, 3)])

@@ -85,6 +85,62 @@ def test_one_word_mends_everything_around_it(modulation, rotation):
     assert synced(out) == [5003]
 
 
+@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in (QPSK, PSK8) for r in range(m.order)])
+def test_one_word_mends_a_mirrored_spectrum(modulation, rotation):
+    bits = random_bits(30_000, words=[5003])
+    points = modulation.to_points(bits)
+    out = framed(BY_WORD, decided(modulation, -points, rotation))
+    assert np.array_equal(joined(out), bits)
+    assert np.array_equal(joined(out, "soft"), 18.0 * bits - 9)
+    assert np.allclose(joined(out, "estimates"), modulation.constellation[points], atol=1e-6)
+    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5003, mirrored=True)]
+
+
+@pytest.mark.parametrize("modulation", [QPSK, PSK8])
+def test_a_word_mends_a_mirrored_spectrum_with_differential_coding(modulation):
+    bits = random_bits(9000, words=[700])
+    points = differential_points(modulation, bits)
+    mirrored, plain = (framed((Framing(WORD, True),), decided(modulation, sense * points)) for sense in (-1, 1))
+    assert np.array_equal(joined(mirrored)[3:], bits[3:])
+    assert np.array_equal(joined(mirrored, "soft")[3:], joined(plain, "soft")[3:])
+    assert np.allclose(joined(mirrored, "estimates"), joined(plain, "estimates"), atol=1e-6)
+
+
+@pytest.mark.parametrize("rotation", range(4))
+@pytest.mark.parametrize(("hexadecimal", "sense"), [("F30CCF03", 1), ("F30CCF01", 1), ("F30CCF01", -1)])
+def test_a_word_like_its_mirror_image_is_mirrored_only_if_that_fits_better(hexadecimal, sense, rotation):
+    bits = random_bits(20_000, words=range(100, 19_000, 2000), sync_word=word(hexadecimal))
+    out = framed((Framing(word(hexadecimal)),), decided(QPSK, sense * QPSK.to_points(bits).astype(int), rotation))
+    assert np.array_equal(joined(out), bits)
+    assert [x.mirrored for x in out if isinstance(x, Synced)] == [sense < 0] * 10
+
+
+def test_a_short_word_shows_a_mirror_by_repeating_but_not_by_chance():
+    bits = random_bits(200_000, words=range(900, 199_000, 1000), sync_word=SHORT_WORD)
+    assert np.array_equal(joined(framed((Framing(SHORT_WORD),), decided(QPSK, -QPSK.to_points(bits), 1))), bits)
+    bits = random_bits(1_000_000)
+    out = framed((Framing(SHORT_WORD, True),), decided(QPSK, differential_points(QPSK, bits), cut=50_000))
+    assert np.array_equal(joined(out)[2:], bits[2:])
+
+
+def locked(*signals):
+    return Locked(0, signals, Channel((), 0.35, 0.1))
+
+
+@pytest.mark.parametrize("differential", [False, True])
+def test_a_signal_goes_on_unbroken_while_another_comes_and_goes(differential):
+    bits, visitor = random_bits(6000, words=[3990]), random_bits(2000, words=[10], seed=1)
+    to_points = (lambda each: differential_points(QPSK, each)) if differential else QPSK.to_points
+    before, during, after = decided(QPSK, to_points(bits), 1, cut=1000)
+    (visit,) = decided(QPSK, to_points(visitor), 2, signal=1)
+    records = [locked(0), before, locked(0, 1), during, visit, locked(0), after]
+    out = framed((Framing(WORD, differential),), records)
+    assert np.array_equal(joined(out, "soft")[2:], 18.0 * bits[2:] - 9)
+    assert synced(out) == [3990]  # the word straddles the other's leaving
+    left = max(index for index, record in enumerate(out) if isinstance(record, Locked))
+    assert np.array_equal(joined(out[:left], signal=1)[2:], visitor[2:])
+
+
 def test_a_word_with_three_wrong_bits_is_found():
     bits = random_bits(6000, words=[1000])
     bits[[1002, 1015, 1031]] ^= 1

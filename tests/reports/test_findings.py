@@ -1,7 +1,7 @@
 import pytest
 from example_records import locked, recording, status, symbols
 
-from sdis_gr.model.records import Searching
+from sdis_gr.model.records import Searching, Synced
 from sdis_gr.recordings.recording import Selection
 from sdis_gr.reports.findings import MAX_EVENTS, Findings
 from sdis_gr.reports.report import make_report
@@ -26,6 +26,14 @@ def test_figures_are_means_over_the_first_lock_and_errors_over_all():
     second = [Searching(500, "retuned"), locked(600, frequency=-9000), symbols(0, [0] * 300, 1.0)]
     signal = found(first + second).signals[0]
     assert (signal.frequency, signal.es_n0_db, signal.estimated_ber) == pytest.approx((105, 20, 2 / 400))
+
+
+@pytest.mark.parametrize(("swap_iq", "remedy"), [(False, "give --swap-iq"), (True, "leave out --swap-iq")])
+def test_a_mirrored_spectrum_is_named_with_its_remedy(tmp_path, swap_iq, remedy):
+    findings = found([locked(0), Synced(0, 5), Synced(1, 9, mirrored=True)])
+    source = recording(tmp_path, selection=Selection(swap_iq=swap_iq))
+    (warning,) = make_report(source, {}, findings, 1000, "", None)["warnings"]
+    assert "mirrored" in warning and "signal 1 right" in warning and remedy in warning
 
 
 def test_events_are_bounded_but_no_span_is_dropped():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sigmf
-from example_records import QPSK, recording, symbols
+from example_records import QPSK, locked, recording, symbols
 from numpy.testing import assert_array_equal
 
 from sdis_gr.errors import InputError
@@ -91,3 +91,19 @@ def test_iq_is_valid_sigmf_with_a_capture_for_each_lock_and_a_file_for_each_rate
     ]
     assert alone.get_captures()[0]["core:frequency"] == 137_001_000
     assert sigmf.fromfile(tmp_path / "out" / "residual-2").get_global_field("core:sample_rate") == 100e3
+
+
+def test_iq_goes_on_in_one_capture_while_another_signal_comes_and_goes(tmp_path):
+    samples, records = np.ones(100, np.complex64), []
+    for start, signals in ((0, (0,)), (200, (0, 1)), (400, (0,)), (600, (0, 1))):
+        records += [
+            locked(start, signals),
+            Waveforms(start, 5e5, 0.0, samples, samples, dict.fromkeys(signals, samples)),
+        ]
+    with OutputFolder(tmp_path / "out", False) as folder:
+        writer = IqWriter(folder, recording(tmp_path))
+        writer.add(records)
+        writer.close()
+        folder.commit()
+    for name, starts in (("signal0", [0]), ("residual", [0]), ("signal1", [100, 300])):
+        assert [each["core:global_index"] for each in sigmf.fromfile(tmp_path / "out" / name).get_captures()] == starts

@@ -45,9 +45,10 @@ class Reporter:
                 yield from self.report_search(record.sample, record.reason)
             elif isinstance(record, Locked):
                 yield from self._report_quality()
+                if not self._is_locked:
+                    yield _lock_message(True)
                 self._is_locked, self._reason, self._reported_at = True, None, -math.inf
                 self._known = record.known
-                yield _lock_message(True)
                 yield "status", self._describe_lock(record, {})
         if self._unreported and self._unreported[-1].sample - self._reported_at >= INTERVAL * self._radio.sample_rate:
             yield from self._report_quality()

@@ -10,7 +10,7 @@ import pmt
 
 from sdis_gr.blocks.output_queue import OutputQueue, Tags
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.model.records import Gap, Locked, Record, Symbols, Synced, Waveforms
+from sdis_gr.model.records import Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
 from sdis_gr.model.settings import Settings
 
 # A signal that first appears after an hour must not bury a live decoder under an hour of zeros.
@@ -58,6 +58,11 @@ class _Slot:
             for queue, _ in self.ports():
                 queue.tag(state)
 
+    def end_lock(self) -> None:
+        """Zeros will be tagged as searching. The rotation may change, so a new lock is tagged even after no gap."""
+        if self.state is _LOCKED:
+            self.state = {}
+
     def pad_to(self, symbols: int) -> None:
         if symbols > self.symbols:
             self.enter(_SEARCHING)
@@ -78,7 +83,8 @@ class Outputs:
         self._residual = OutputQueue(np.complex64) if enabled.residual else None
         self._symbols: Counter[int] = Counter()  # in each signal's records so far, gaps counted
         self._syncs: list[Synced] = []  # those that wait for their symbols
-        self._waveforms_are_new = True
+        self._iq_states: dict[OutputQueue, Tags] = {}  # as last tagged in the present lock
+        self._iq_tuning = (0.0, 0.0)  # the rate and frequency last tagged
         self.ports = [
             *(slot.bits for slot in self._slots),
             *(slot.soft for slot in self._slots),
@@ -91,6 +97,8 @@ class Outputs:
         for record in records:
             if isinstance(record, Locked):
                 self._begin_lock(record)
+            elif isinstance(record, Searching):
+                self._end_lock()
             elif isinstance(record, Synced):
                 self._syncs.append(record)
             elif isinstance(record, Symbols):
@@ -103,6 +111,7 @@ class Outputs:
 
     def restart(self) -> None:
         """A new receiver follows, which numbers its signals afresh."""
+        self._end_lock()
         self._symbols.clear()
         self._syncs.clear()
         for slot in self._slots:
@@ -113,17 +122,23 @@ class Outputs:
 
     def _begin_lock(self, locked: Locked) -> None:
         """A signal keeps its ports. A new one takes unused ports, or else those of one that has gone."""
-        self._waveforms_are_new = True
         free = [slot for slot in self._slots if slot.signal not in locked.signals]
+        for slot, alone in zip(self._slots, self._alone, strict=True):
+            if slot in free:
+                slot.end_lock()
+                if alone is not None and self._iq_states.get(alone) is _LOCKED:
+                    del self._iq_states[alone]
         free.sort(key=lambda slot: slot.signal is not None)
         newcomers = [signal for signal in sorted(locked.signals) if self.port_of(signal) is None]
         for slot, signal in zip(free, newcomers, strict=False):
             if slot.signal is not None:
                 slot.symbols = self._symbols[signal]  # these ports have covered the time before already
             slot.signal, slot.end = signal, None
+
+    def _end_lock(self) -> None:
+        self._iq_states.clear()
         for slot in self._slots:
-            if slot.signal in locked.signals and slot.state is _LOCKED:
-                slot.state = {}  # the rotation may have changed, so a new lock is tagged even after no gap
+            slot.end_lock()
 
     def _put_gap(self, gap: Gap) -> None:
         self._symbols[gap.signal] += gap.symbols
@@ -168,15 +183,19 @@ class Outputs:
 
     def _put_waveforms(self, waveforms: Waveforms) -> None:
         alone = [None if slot.signal is None else waveforms.alone.get(slot.signal) for slot in self._slots]
+        tuning = (waveforms.sample_rate, waveforms.frequency)
         for queue, samples in zip([*self._alone, self._residual], [*alone, waveforms.residual], strict=True):
             if queue is None:
                 continue
-            if self._waveforms_are_new:
-                queue.tag(_SEARCHING if samples is None else _LOCKED)
+            state = _SEARCHING if samples is None else _LOCKED
+            if changed := self._iq_states.get(queue) is not state:
+                self._iq_states[queue] = state
+                queue.tag(state)
+            if changed or tuning != self._iq_tuning:
                 queue.tag(self._stamp(waveforms.start, waveforms.sample_rate))
                 queue.tag({"rx_freq": pmt.from_double((self._radio.frequency or 0.0) + waveforms.frequency)})
             queue.put(np.zeros_like(waveforms.residual) if samples is None else samples)
-        self._waveforms_are_new = False
+        self._iq_tuning = tuning
 
     def _pad_idle_slots(self) -> None:
         """Ports whose signal is absent keep pace, or a block that also reads another would wait for ever."""

@@ -13,7 +13,7 @@ _SUREST = 80.0  # keeps exp() within float32
 
 @dataclass(frozen=True)
 class Demapping:
-    """Turn the points back by `rotation`, or read the steps between them.
+    """Turn the points back by `rotation`, or read the steps between them; clockwise if `mirrored`.
 
     A value v is sent as a step of v ^ (v >> 1) points anticlockwise. That is what GNU Radio's differential
     modulator does with `constellation_bpsk`, `constellation_dqpsk` and `psk_constellation`.
@@ -21,6 +21,14 @@ class Demapping:
 
     differential: bool = False
     rotation: int = 0
+    mirrored: bool = False
+
+    @classmethod
+    def candidates(cls, modulation: Modulation, differential: bool) -> list["Demapping"]:
+        """All that give different bits. BPSK is its own mirror image."""
+        mirrors = (False, True) if modulation.order > 2 else (False,)
+        rotations = range(1 if differential else modulation.symmetry)
+        return [cls(differential, rotation, mirrored) for mirrored in mirrors for rotation in rotations]
 
     def bits(self, modulation: Modulation, points: Points) -> Bits:
         """The bits of all but the first of `points`."""
@@ -35,11 +43,12 @@ class Demapping:
         sureness = np.abs(np.concatenate([before.soft, symbols.soft])).reshape(-1, modulation.width)
         bits = self.bits(modulation, points)
         magnitudes = self._magnitudes(modulation, points, sureness).ravel()
+        estimates = symbols.estimates * np.complex64(modulation.constellation[-self.rotation])
         return replace(
             symbols,
             bits=bits,
             soft=magnitudes * (2 * bits.astype(np.float32) - 1),
-            estimates=symbols.estimates * np.complex64(modulation.constellation[-self.rotation]),
+            estimates=estimates.conj() if self.mirrored else estimates,
             expected_errors=float(np.sum(1 / (1 + np.exp(np.minimum(magnitudes, _SUREST))), dtype=float)),
         )
 
@@ -49,9 +58,10 @@ class Demapping:
     def _table(self, modulation: Modulation) -> Bits:
         """[key, bit]: what each point, or each step, stands for."""
         values = np.arange(modulation.order, dtype=np.uint8)
+        sent = (-values % modulation.order).astype(np.uint8) if self.mirrored else values
         if not self.differential:
-            return np.roll(modulation.to_bits(values).reshape(-1, modulation.width), self.rotation, axis=0)
-        by_step = np.argsort(values ^ (values >> 1)).astype(np.uint8)
+            return np.roll(modulation.to_bits(sent).reshape(-1, modulation.width), self.rotation, axis=0)
+        by_step = np.argsort(values ^ (values >> 1)).astype(np.uint8)[sent]
         return np.unpackbits(by_step[:, None], axis=1)[:, -modulation.width :]
 
     def _magnitudes(self, modulation: Modulation, points: Points, sureness: Reals) -> Reals:

@@ -1,9 +1,10 @@
-"""Settles each signal's rotation by a sync word or differential coding, so that payload bits come out right."""
+"""Settles each signal's rotation and mirroring by a sync word or differential coding, for right payload bits."""
 
 from __future__ import annotations
 
 from collections import Counter, deque
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,9 @@ HOLD = 8192  # symbols held back when there is a sync word, so that it can mend 
 
 
 class Framer:
-    """Rewrites `Symbols` and adds `Synced`. Other records keep their order, and a change of lock overtakes nothing.
+    """Rewrites `Symbols` and adds `Synced`. Other records keep their order.
+
+    A change of lock overtakes the held symbols of those signals only that go on through it.
 
     Nobody knows beforehand which signal will be number 0, so every sync word is sought in every signal, with the
     coding that was given beside it.
@@ -40,7 +43,10 @@ class Framer:
             if isinstance(record, Gap):
                 out += self._end_span(record.signal)
                 self._bit_counts[record.signal] += record.symbols * record.modulation.width
-            elif isinstance(record, Locked | Searching):
+            elif isinstance(record, Locked):
+                for signal in sorted(self._spans.keys() - record.signals):
+                    out += self._end_span(signal)
+            elif isinstance(record, Searching):
                 out += self.flush()
             out.append(record)
         return out
@@ -77,7 +83,7 @@ class _Sighting(NamedTuple):
 
 
 class _Span:
-    """One signal during one lock. Symbols and bits are counted from its start."""
+    """One signal for as long as it is locked without a break. Symbols and bits are counted from its start."""
 
     def __init__(
         self, like: Symbols, first_bit: int, words: dict[Framing, SyncWord], demapping: Demapping, election: Election
@@ -92,12 +98,14 @@ class _Span:
         self._recent = like.modulation.to_points(self._last_released.bits)  # enough for a word that straddles pushes
         self._changes: deque[tuple[int, Demapping]] = deque()  # demappings to come, by their first symbol
         self._sightings: list[_Sighting] = []
+        self._mirrored = demapping.mirrored  # as the newest symbols are believed to be
 
     def push(self, symbols: Symbols) -> list[Record]:
         self._held.append(symbols)
         if self._words:
-            for sighting in self._search(symbols):
-                self._weigh(sighting)
+            for _, together in groupby(self._search(symbols), key=lambda each: each.end):
+                for sighting in self._of_one_sense(list(together)):
+                    self._weigh(sighting)
         self._received += len(symbols.estimates)
         return self.release(HOLD if self._words else 0)
 
@@ -123,8 +131,7 @@ class _Span:
         self._recent = points[-WORD_LENGTHS.stop :]
         sightings = []
         for framing, word in self._words.items():
-            for rotation in range(1 if framing.differential else modulation.symmetry):
-                demapping = Demapping(framing.differential, rotation)
+            for demapping in Demapping.candidates(modulation, framing.differential):
                 for at, evidence in word.find(demapping.bits(modulation, points)):
                     sightings.append(
                         _Sighting(first_bit + at + word.length, first_bit + at, evidence, framing, demapping)
@@ -132,11 +139,18 @@ class _Span:
         fresh = (each for each in sightings if each.end > self._received * modulation.width)
         return sorted(fresh, key=lambda each: each.end)
 
+    def _of_one_sense(self, together: list[_Sighting]) -> list[_Sighting]:
+        """A word that resembles its mirror image is sighted both ways. The better fit counts; a tie changes nothing."""
+        best = max(together, key=lambda each: (each.evidence, each.demapping.mirrored == self._mirrored))
+        return [each for each in together if each.demapping.mirrored == best.demapping.mirrored]
+
     def _weigh(self, sighting: _Sighting) -> None:
         self._sightings.append(sighting)
-        since = self._election.vote((sighting.word, sighting.demapping), sighting.start, sighting.evidence)
+        flips = sighting.demapping.mirrored != self._mirrored  # a carrier may slip, but a radio seldom changes sides
+        since = self._election.vote((sighting.word, sighting.demapping), sighting.start, sighting.evidence, flips)
         if since is None:
             return
+        self._mirrored = sighting.demapping.mirrored
         first = max(since // self._modulation.width, sighting.end // self._modulation.width - HOLD)
         while self._changes and self._changes[-1][0] >= first:
             self._changes.pop()
@@ -155,7 +169,7 @@ class _Span:
         limit = self._released * self._modulation.width
         due = sorted(each.start for each in self._sightings if each.start < limit and each.demapping == self.demapping)
         self._sightings = [each for each in self._sightings if each.start >= limit]
-        return [Synced(signal, self._first_bit + start) for start in due]
+        return [Synced(signal, self._first_bit + start, self.demapping.mirrored) for start in due]
 
 
 def _part(symbols: Symbols, first: int, stop: int) -> Symbols:

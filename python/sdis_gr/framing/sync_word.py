@@ -68,14 +68,17 @@ class Election:
         self._needed = _FIRM if contested else 0.0
         self._rivals: dict[Hashable, _Rival] = {}
 
-    def vote(self, demapping: Hashable, bit: int, evidence: float) -> int | None:
-        """If `demapping` has just become the favourite, the bit from which it holds."""
+    def vote(self, demapping: Hashable, bit: int, evidence: float, surprising: bool = False) -> int | None:
+        """If `demapping` has just become the favourite, the bit from which it holds.
+
+        A `surprising` one needs firm evidence, even when it has no opponent.
+        """
         since = None
         if demapping != self._favourite:
             rival = self._rivals.get(demapping, _Rival(bit, bit))
             left = rival.evidence - (bit - rival.last) * _WORDS_PER_BIT
             rival = self._rivals[demapping] = _Rival(rival.first if left > 0 else bit, bit, max(left, 0) + evidence)
-            if rival.evidence <= self._needed:
+            if rival.evidence <= max(self._needed, _FIRM if surprising else 0.0):
                 return None
             since = rival.first if self._support >= _FIRM else 0  # the carrier slipped, or the favourite was chance
             self._favourite, self._support, evidence = demapping, 0.0, rival.evidence

@@ -14,7 +14,12 @@ from sdis_gr.model.modulation import Modulation
 
 @dataclass(frozen=True)
 class Locked:
-    """The receiver is locked from `sample` on. `signals` numbers the entries of `channel.signals`."""
+    """The receiver is locked from `sample` on. `signals` numbers the entries of `channel.signals`.
+
+    When a signal arrives or leaves while others go on, this follows another `Locked` with no `Searching` between.
+    The signals that are in both go on unbroken: in the same rotation, and with no symbol lost. All the `Symbols` of
+    one that left come before this record, but a sync word may hold those of the others back until after it.
+    """
 
     sample: int
     signals: tuple[int, ...]
@@ -24,7 +29,7 @@ class Locked:
 
 @dataclass(frozen=True)
 class Searching:
-    """The lock ended at `sample`. The receiver starts in this state, without a record."""
+    """The lock ended at `sample`, for every signal. The receiver starts in this state, without a record."""
 
     sample: int
     reason: str
@@ -69,6 +74,7 @@ class Synced:
 
     signal: int
     bit: int
+    mirrored: bool = False  # it was found in a mirrored spectrum, for which the `Symbols` are corrected
 
 
 @dataclass(frozen=True)

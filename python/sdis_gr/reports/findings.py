@@ -24,6 +24,7 @@ class SignalFindings:
     decided_bits: int = 0
     expected_errors: float = 0.0
     sync_words: int = 0
+    mirrored_words: int = 0  # among them
     known: bool = False  # it sends the bits that the user gave
     _snapshots: int = 0
 
@@ -67,6 +68,7 @@ class Findings:
                     self._read_channel(record)
                 case Synced():
                     self.signals[record.signal].sync_words += 1
+                    self.signals[record.signal].mirrored_words += record.mirrored
                 case Locked():
                     self._set_locked(record.signals, record.sample)
                     self._read_channel(record)

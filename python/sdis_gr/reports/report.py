@@ -37,7 +37,9 @@ def make_report(
         "partial": stopped is not None,
         "stopped": stopped,
         "no_lock_reason": None if first_lock else reason,
-        "warnings": recording.warnings + (_not_found(options, findings) if first_lock else []),
+        "warnings": recording.warnings
+        + (_not_found(options, findings) if first_lock else [])
+        + _mirrored(recording, findings),
         "input": describe_input(recording),
         "options": options,
         "samples_read": int(samples),
@@ -63,6 +65,20 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     if any(words) and len(without) > words.count(""):
         warnings.append(f"no sync word was found in signal {' or '.join(without)}, so the bits may be rotated")
     return warnings
+
+
+def _mirrored(recording: Recording, findings: Findings) -> list[str]:
+    numbers = [
+        str(n) for n, signal in sorted(findings.signals.items()) if 2 * signal.mirrored_words > signal.sync_words
+    ]
+    if not numbers:
+        return []
+    if recording.is_real:
+        remedy = "--swap-iq cannot mend audio, so record the other sideband"
+    else:
+        remedy = f"{'leave out' if recording.selection.swap_iq else 'give'} --swap-iq to mend the whole recording"
+    signals = f"signal{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+    return [f"the spectrum is mirrored: the sync word has put {signals} right; {remedy}"]
 
 
 def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
