@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from sdis_gr.model.channel import SignalChannel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Locked, Record, Searching, Status, Symbols, Synced
+from sdis_gr.reports.excerpts import Excerpts
+from sdis_gr.reports.symptoms import Outliers, Pairing
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
@@ -26,16 +28,34 @@ class SignalFindings:
     sync_words: int = 0
     mirrored_words: int = 0  # among them
     known: bool = False  # it sends the bits that the user gave
+    pairing: Pairing = field(default_factory=Pairing)
+    outliers: Outliers = field(init=False)
+    excerpts: Excerpts = field(default_factory=Excerpts)
     _snapshots: int = 0
+
+    def __post_init__(self) -> None:
+        self.outliers = Outliers(self.modulation)
 
     @property
     def estimated_ber(self) -> float:
-        """Over the locked spans."""
+        """Over the locked spans. Soft bits presume Gaussian noise, so outliers overrule them."""
+        return max(self.soft_ber, self.outliers.implied_ber)
+
+    @property
+    def soft_ber(self) -> float:
         return self.expected_errors / self.decided_bits if self.decided_bits else 0.5
 
     @property
     def es_n0_db(self) -> float:
         return es_n0_db(self.gain, self.noise)
+
+    def add_symbols(self, run: Symbols) -> None:
+        self.decided_bits += run.bits.size
+        self.expected_errors += float(run.expected_errors)
+        for excerpt, weight in self.excerpts.add(run.estimates):
+            self.outliers.add(excerpt, weight)
+            if self.modulation is Modulation.BPSK:
+                self.pairing.add(excerpt, weight)
 
     def add_snapshot(self, csi: SignalChannel, noise: float) -> None:
         if not self.spans:
@@ -61,9 +81,7 @@ class Findings:
         for record in records:
             match record:
                 case Symbols():
-                    signal = self._signal(record.signal, record.modulation)
-                    signal.decided_bits += record.bits.size
-                    signal.expected_errors += float(record.expected_errors)
+                    self._signal(record.signal, record.modulation).add_symbols(record)
                 case Status():
                     self._read_channel(record)
                 case Synced():
@@ -95,6 +113,7 @@ class Findings:
     def _set_locked(self, numbers: tuple[int, ...], sample: int) -> None:
         for number in self._locked_since.keys() - numbers:
             self.signals[number].spans.append((self._locked_since.pop(number), int(sample)))
+            self.signals[number].excerpts.interrupt()
         for number in numbers:
             self._locked_since.setdefault(number, int(sample))
 

@@ -1,5 +1,6 @@
 """The content of report.json, from which the summary and the page are also made."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -37,9 +38,7 @@ def make_report(
         "partial": stopped is not None,
         "stopped": stopped,
         "no_lock_reason": None if first_lock else reason,
-        "warnings": recording.warnings
-        + (_not_found(options, findings) if first_lock else [])
-        + _mirrored(recording, findings),
+        "warnings": recording.warnings + (_about_signals(recording, options, findings) if first_lock else []),
         "input": describe_input(recording),
         "options": options,
         "samples_read": int(samples),
@@ -53,6 +52,22 @@ def make_report(
 def timed_from_file(channel: Channel, recording: Recording) -> Channel:
     """The receiver counts time from the first sample that it is given; stored files count from the recording's."""
     return replace(channel, time=channel.time + recording.first_sample / recording.sample_rate)
+
+
+def _about_signals(recording: Recording, options: dict[str, Any], findings: Findings) -> list[str]:
+    symptoms = [line for number, signal in sorted(findings.signals.items()) for line in _symptoms(number, signal)]
+    return _not_found(options, findings) + _mirrored(recording, findings) + symptoms
+
+
+def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
+    if signal.pairing.is_manchester:
+        yield f"signal {number} is Manchester-coded: its bits come in opposite pairs, and are the chips, two a data bit"
+    if signal.outliers.too_many:
+        raised = f", so its estimated BER is raised to {signal.estimated_ber:.1e}"
+        yield (
+            f"the model does not fit signal {number}: {signal.outliers.share:.1%} of its symbols lie further from "
+            f"the constellation than its noise explains{raised if signal.estimated_ber > signal.soft_ber else ''}"
+        )
 
 
 def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:

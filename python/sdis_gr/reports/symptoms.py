@@ -1,0 +1,76 @@
+"""What excerpts of a signal's symbol estimates show that its soft bits do not."""
+
+import math
+
+import numpy as np
+
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+
+# Of an excerpt's 128 pairs, random data makes 0.5 +- 0.044 opposite.
+_LIKE_DATA = (0.25, 0.75)
+# Equal neighbours within pairs, for each one between pairs. Plain data gives 1, whatever idle symbols alternate beside
+# it, and this by chance in under 1e-3 of excerpts. Manchester gives 4 times the error rate of its chips.
+_MOST_BROKEN = 0.25
+
+# Round Gaussian noise exceeds k times its median square with a probability of 2^-k. The heaviest Gaussian tail is
+# that of noise along one axis, as phase jitter is: erfc(0.477 sqrt(k)), or 1.4e-4. Taking each median from only
+# 256 symbols raises that to 2e-4, by simulation.
+_FAR = 32
+_GAUSSIAN_SHARE = 2e-4
+_HARMFUL = 0.75  # of the way to a decision boundary; a clean signal's small flaws need not be Gaussian
+_SURPRISE = math.log(1e6)
+
+
+class Pairing:
+    """Whether BPSK symbols come in opposite pairs, as Manchester coding sends them."""
+
+    def __init__(self) -> None:
+        self._lead = 0  # symbols in paired excerpts, less those in plain ones
+
+    @property
+    def is_manchester(self) -> bool:
+        return self._lead > 0
+
+    def add(self, excerpt: Samples, weight: int) -> None:
+        changes = np.diff(excerpt.real > 0)
+        between, within = sorted(np.count_nonzero(each) / each.size for each in (changes[::2], changes[1::2]))
+        if _LIKE_DATA[0] < between < _LIKE_DATA[1]:  # an idle pattern says nothing either way
+            self._lead += weight if 1 - within < _MOST_BROKEN * (1 - between) else -weight
+
+
+class Outliers:
+    """Estimates that lie further from every point than Gaussian noise would put them.
+
+    Each excerpt is held to its own median, so that a fade is not mistaken for a heavy tail.
+    """
+
+    def __init__(self, modulation: Modulation) -> None:
+        self._modulation = modulation
+        self._least_square = (_HARMFUL * math.sin(math.pi / modulation.order)) ** 2
+        self._found = self._examined = 0
+        self._implied = self._covered = 0.0  # the same, for all the symbols that the excerpts stand for
+
+    @property
+    def share(self) -> float:
+        return self._implied / self._covered if self._covered else 0.0
+
+    @property
+    def too_many(self) -> bool:
+        """By Chernoff's bound on a Poisson count."""
+        found, allowed = self._found, _GAUSSIAN_SHARE * self._examined
+        return found > allowed and found * math.log(found / allowed) - found + allowed > _SURPRISE
+
+    @property
+    def implied_ber(self) -> float:
+        """Each is taken as a toss-up between two neighbouring points, which differ in one bit."""
+        return self.share / (2 * self._modulation.width) if self.too_many else 0.0
+
+    def add(self, excerpt: Samples, weight: int) -> None:
+        squares = np.abs(excerpt - self._modulation.constellation[:, None]).min(axis=0) ** 2
+        median = np.partition(squares, squares.size // 2)[squares.size // 2]
+        found = int(np.count_nonzero(squares > max(_FAR * median, self._least_square)))
+        self._found += found
+        self._examined += excerpt.size
+        self._implied += weight * found / excerpt.size
+        self._covered += weight
