@@ -4,6 +4,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,8 +81,9 @@ class Recording:
         previewed = 0
         if math.isfinite(self._starts[-1]):
             previewed = min(self.length or 0, _PREVIEW_SPAN)
-            for frame in self._preview(previewed):
-                check.add(frame)
+            with suppress(InputError, OSError):  # reading meets the failure again, after the samples before it
+                for frame in self._preview(previewed):
+                    check.add(frame)
         return Mender(check, previewed if check.frames else 0, self.sample_rate, self._note_fault)
 
     def _preview(self, span: int) -> Iterator[Any]:
