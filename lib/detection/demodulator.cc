@@ -12,19 +12,20 @@ constexpr Index kTrackingDelay = 9;        // rows by which the channel update t
 constexpr double kNoiseMemory = 2048;      // rows
 constexpr double kSilence = 0.1;           // of the signals' power
 constexpr double kEvidenceOfSilence = -5;  // a row
-constexpr double kFadedEsN0 = 1.2;
+constexpr double kFadedEsN0 = 0.5;
 constexpr double kWidestRow =
     3;  // symbol periods; beyond this a tracker has run away, and kGuard would not do
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
-// A block's phases are refined from half its length on either side.
-Index rows_searched(Pace pace) {
-  return pace.refine ? pace.rows + pace.rows / 2 + kTrackingDelay : pace.rows;
-}
+constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
+constexpr Index kShortestBlock = 4;
+constexpr Index kAgileAfterJump = 512;  // rows
+constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
 void check(const Track& track) {
   if (!(track.time >= 0 && track.time <= 2 && std::abs(track.period - 1) < 0.05 &&
-        std::isfinite(track.gain + track.phase + track.frequency + track.sweep + track.phase_noise))) {
+        std::isfinite(track.gain + track.phase + track.frequency + track.sweep + track.phase_noise +
+                      track.frequency_noise + track.cfo_spread))) {
     throw std::invalid_argument(
         "a track must be finite, start between times 0 and 2 and have a period near 1");
   }
@@ -32,8 +33,12 @@ void check(const Track& track) {
 
 }  // namespace
 
-Demodulator::Demodulator(const std::vector<Track>& tracks, const Options& options)
-    : detector_(tracks, options.limits), options_(options), noise_(options.noise) {
+Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Track>& tones,
+                         const Options& options)
+    : detector_(tracks, options.limits),
+      options_(options),
+      noise_(options.noise),
+      agile_until_(options.agile_rows) {
   if (!(options.noise >= 0 && options.rolloff >= 0 && options.rolloff <= 1 && options.uncertainty > 0)) {
     throw std::invalid_argument("the noise, roll-off or uncertainty is out of range");
   }
@@ -42,6 +47,9 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const Options& option
     replicas_.emplace_back(track, options.rolloff, options.uncertainty);
     outboxes_.emplace_back(track);
   }
+  for (const Track& tone : tones) {
+    tones_.emplace_back(tone, options.uncertainty);
+  }
   noise_ = std::max(noise_, least_noise());
 }
 
@@ -49,16 +57,15 @@ Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
   if (loss_ == Loss::kNone && !flushed_) {
     append(samples, count);
     while (loss_ == Loss::kNone) {
-      const Pace pace = choose_pace(replicas_, noise_, age_);
+      const Pace pace = next_pace();
       if (latest_time() + static_cast<double>(pace.rows + kGuard) >= static_cast<double>(samples_.end())) {
         break;
       }
-      run_block(pace, false);
+      run_block(pace, kLookAhead, false);
     }
     samples_.forget_before(static_cast<Index>(latest_time()) - kGuard);
   }
-  // After a loss nothing more will be learned of the LLRs.
-  return give(loss_ == Loss::kNone ? kSoftDelay : 0, kEndless);
+  return give(kSoftDelay, kEndless);
 }
 
 Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count) {
@@ -67,23 +74,26 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
   }
   append(last_samples, count);
   flushed_ = true;
+  last_time_ = samples_.end();
   const double end = static_cast<double>(samples_.end()) + (odd_sample_ ? 0.5 : 0);
   const std::vector<Complex> silence(2 * (kMaxBlock + kGuard));
   append(silence.data(), static_cast<Index>(silence.size()));
   while (earliest_time() < end && loss_ == Loss::kNone) {
     const auto left = static_cast<Index>(std::ceil(end - earliest_time()));
-    const Pace pace = choose_pace(replicas_, noise_, age_);
+    const Pace pace = next_pace();
     // The end cuts the last pulses off, so they get a short block of their own, which is not judged.
     if (left <= 2 * kTrackingDelay) {
-      run_block({left, false}, true);
-    } else if (rows_searched(pace) <= left - kTrackingDelay) {
-      run_block(pace, false);
+      run_block({left, pace.agile}, kShortestBlock, true);
     } else {
-      run_block({std::min(pace.rows, left - kTrackingDelay), false}, false);
+      const Index rows = std::min(pace.rows, left - kTrackingDelay);
+      run_block({rows, pace.agile}, std::min(kLookAhead, left - rows), false);
     }
   }
   detector_.search().settle(0);
-  if (loss_ == Loss::kNone && !monitor_.suspects_end()) {
+  if (loss_ == Loss::kNone && monitor_.suspects_end()) {
+    loss_ = Loss::kNoEvidence;
+  }
+  if (loss_ == Loss::kNone) {
     trust_decisions();
   }
   return give(0, end);
@@ -125,44 +135,78 @@ double Demodulator::least_noise() const {
   return total_power(replicas_) * std::min(4e-4 + 6e-5 / (options_.rolloff * options_.rolloff), 8e-3);
 }
 
-void Demodulator::run_block(Pace pace, bool last) {
-  const Index rows = pace.rows;
+Pace Demodulator::next_pace() const {
+  const Pace pace =
+      age_ < agile_until_ ? Pace{kShortBlock, true} : choose_pace(replicas_, tones_, noise_, age_);
+  return {pace.rows, pace.agile && options_.scouts > 0};
+}
+
+// An agile block looks `ahead` so many rows.
+void Demodulator::run_block(Pace pace, Index ahead, bool last) {
+  Index rows = pace.rows;
   for (int i = 0; i < signals(); ++i) {
-    replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1) / 2 - kTrackingDelay, rows,
-                             noise_);
+    replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1) / 2 - kTrackingDelay, rows, noise_,
+                             pace.agile);
   }
   if (!(latest_time() - earliest_time() < kWidestRow)) {
     loss_ = Loss::kNoEvidence;
     return;
   }
-  detector_.prepare(replicas_, samples_, rows_searched(pace), noise_);
-  const Fit fit = pace.refine ? detect_refined(rows) : detector_.detect(replicas_, detector_.steps_in(rows));
+  cancel_tones(rows);
+  detector_.prepare(replicas_, without_tones(), pace.agile ? rows + ahead : rows, noise_);
+  const double carrier_cost = pace.agile ? find_carriers(rows, ahead) : 0;
+  Fit fit = detector_.detect(replicas_, detector_.steps_in(rows));
+  fit.description += carrier_cost;
+  fit.evidence -= carrier_cost;
   detector_.search().settle(kDecisionDelay);
   track_block(rows, last);
   if (age_ > 0 && !last) {
-    judge_block(fit, rows);
+    judge_block(fit, rows, pace.agile);
   }
   age_ += rows;
 }
 
-// Decision feedback, for phases that wander too fast to predict: search the block and a little beyond,
-// measure the phases on both sides of it, and search it again with those.
-Fit Demodulator::detect_refined(Index rows) {
-  const Index reach = rows / 2;
-  detector_.search().mark();
-  detector_.detect(replicas_, rows_searched({rows, true}) * signals());
-  cancel_signals(-reach, rows + reach);
-  detector_.search().rewind();
-  std::array<double, kMaxSignals> turns{};
-  for (int i = 0; i < signals(); ++i) {
-    turns[i] = std::arg(replicas_[i].measure(residual_, -reach, rows + reach, noise_).amplitude);
-    replicas_[i].turn_carrier(turns[i]);
+void Demodulator::cancel_tones(Index rows) {
+  if (tones_.empty()) {
+    return;
   }
-  const Fit fit = detector_.detect(replicas_, detector_.steps_in(rows));
-  for (int i = 0; i < signals(); ++i) {
-    replicas_[i].turn_carrier(-turns[i]);
+  const auto now = static_cast<Index>(latest_time());
+  const Index begin = now - kGuard / 2;
+  const Index end = std::min(now + rows + kGuard, samples_.end());
+  cleaned_.assign(samples_, begin, end);
+  for (Tone& tone : tones_) {
+    tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_),
+                static_cast<double>(now + rows / 2 - kTrackingDelay));
   }
-  return fit;
+}
+
+// The paper's decision feedback: the scouts' decisions are cancelled, and the residual refines each phase.
+// The block is cut short at a step of frequency, so that the next is filtered for the new one.
+double Demodulator::find_carriers(Index& rows, Index ahead) {
+  const std::vector<CarrierPath> paths = detector_.scout(replicas_, rows + ahead, options_.scouts);
+  const Index scouted = rows + ahead;
+  Index first_jump = rows;
+  for (int i = 0; i < signals(); ++i) {
+    replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
+    for (const Jump& jump : paths[i].jumps) {
+      first_jump = std::min(first_jump, jump.row);
+      if (jump.step != 0 && signals() > 1 && ahead == kLookAhead) {
+        rows = std::min(rows, std::max(jump.row + 1, kShortestBlock));
+      }
+    }
+  }
+  cancel_signals(0, scouted);
+  double cost = 0;
+  for (int i = 0; i < signals(); ++i) {
+    cost += replicas_[i].smooth(residual_, paths[i], rows, noise_);
+    const auto& jumps = paths[i].jumps;
+    cost += kJumpCost / signals() *
+            std::count_if(jumps.begin(), jumps.end(), [&](const Jump& jump) { return jump.row < rows; });
+  }
+  if (first_jump < rows) {
+    agile_until_ = std::max(agile_until_, age_ + kAgileAfterJump);
+  }
+  return cost;
 }
 
 // Leaves in residual_ all that the pulses of rows `first` to `last` cover.
@@ -174,8 +218,7 @@ void Demodulator::cancel_signals(Index first, Index last) {
   const Index end = latest->arrival().base + last + kPulseSpan - kPulseLead;
   residual_.cover(begin, end);
   for (int i = 0; i < signals(); ++i) {
-    replicas_[i].remodulate(traceback(), i);
-    replicas_[i].synthesise(i == 0 ? &samples_ : &residual_, -1, residual_, begin, end);
+    replicas_[i].synthesise(i == 0 ? &without_tones() : &residual_, -1, residual_, begin, end);
   }
 }
 
@@ -192,6 +235,10 @@ void Demodulator::keep_waveforms(Index until) {
 
 void Demodulator::track_block(Index rows, bool last) {
   const Index delay = last ? 0 : kTrackingDelay;
+  for (int i = 0; i < signals(); ++i) {
+    const Index first = replicas_[i].first_symbol();
+    replicas_[i].remodulate(traceback().decisions(i, first), next_symbol(i) - first);
+  }
   cancel_signals(-kTrackingDelay, rows + 1 - delay);
   if (options_.waveforms) {
     keep_waveforms(replicas_[0].arrival().base + rows - delay + (last ? 1 : 0));
@@ -207,11 +254,17 @@ void Demodulator::track_block(Index rows, bool last) {
       replica.estimate(residual_, first, end, outboxes_[i].estimates());
     }
     // The start of the samples cuts the first pulses off.
-    const Index first_whole = std::max(first, kPulseLead - replica.first_symbol());
-    const Index count = end - first_whole;
-    if (update && count > 0 &&
-        replica.update(replica.measure(residual_, first_whole, end, noise_), count, learn)) {
+    const auto [on, off] =
+        replica.on_air(std::min(std::max(first, kPulseLead - replica.first_symbol()), end), end);
+    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise_), off - on, learn)) {
       detector_.whiten_afresh();
+    }
+    replica.end_block(next_symbol(i));
+  }
+  const Index base = replicas_[0].arrival().base;
+  for (Tone& tone : tones_) {
+    if (update && base + rows - delay > kPulseLead) {
+      tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise_);
     }
   }
 }
@@ -219,23 +272,29 @@ void Demodulator::track_block(Index rows, bool last) {
 // Two signals that cancel each other explain silence very well, so the fit alone would not tell.
 bool Demodulator::fell_silent(Index rows) {
   constexpr Index kRows = 24;
-  const Planar last = samples_.at(0, replicas_[0].arrival().base + rows - kRows);
+  const Planar last = without_tones().at(0, replicas_[0].arrival().base + rows - kRows);
   double energy = 0;
   for (Index row = 0; row < kRows; ++row) {
     energy += std::norm(last[row]);
   }
-  return energy < kSilence * kRows * total_power(replicas_);
+  double expected = 0;
+  for (const Replica& replica : replicas_) {
+    const auto [on, off] = replica.on_air(rows - kRows, rows);
+    expected += replica.power() * static_cast<double>(off - on);
+  }
+  return energy < kSilence * expected;
 }
 
-void Demodulator::judge_block(Fit fit, Index rows) {
+void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
   const Index steps = detector_.steps_in(rows);
   if (fell_silent(rows)) {
     fit.evidence = kEvidenceOfSilence * static_cast<double>(rows);
   }
   evidence_ += fit.evidence;
+  description_ += fit.description;
   evidence_rows_ += rows;
   if (options_.watch_lock) {
-    monitor_.observe(fit, steps, rows);
+    monitor_.observe(fit, steps, rows, agile);
     if (static_cast<double>(age_) > kNoiseMemory) {
       monitor_.observe_noise(noise_);
     }
@@ -269,7 +328,10 @@ void Demodulator::trust_decisions() {
 Demodulator::Output Demodulator::give(Index held_back, double end) {
   std::array<Index, kMaxSignals> until{};
   for (int i = 0; i < signals(); ++i) {
-    until[i] = std::max(outboxes_[i].given(), std::min(outboxes_[i].trusted(), next_symbol(i) - held_back));
+    // After a loss nothing more will be learned of the LLRs.
+    const Index sound = outboxes_[i].trusted() - (flushed_ && loss_ == Loss::kNone ? 0 : kSpoiltRows);
+    until[i] = std::max(outboxes_[i].given(),
+                        loss_ == Loss::kNone ? std::min(sound, next_symbol(i) - held_back) : sound);
     while (until[i] > outboxes_[i].given() && replicas_[i].time_of(until[i] - 1) >= end) {
       --until[i];
     }
@@ -278,9 +340,13 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
   const Index periods = std::clamp(reached, waveforms_given_, waveforms_kept_) - waveforms_given_;
   waveforms_given_ += periods;
 
-  const double evidence = evidence_ / static_cast<double>(std::max<Index>(evidence_rows_, 1));
-  Output out{{}, take_front(kept_residual_, 2 * periods), noise_, evidence, loss_};
-  evidence_ = 0;
+  const auto rows = static_cast<double>(std::max<Index>(evidence_rows_, 1));
+  Output out{{},   {}, take_front(kept_residual_, 2 * periods), noise_, evidence_ / rows, description_ / rows,
+             loss_};
+  for (const Tone& tone : tones_) {
+    out.tones.push_back(tone.track_at(replicas_[0].time_of(until[0])));
+  }
+  evidence_ = description_ = 0;
   evidence_rows_ = 0;
   for (int i = 0; i < signals(); ++i) {
     const Index first = outboxes_[i].given();

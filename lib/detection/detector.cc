@@ -61,9 +61,6 @@ void Detector::prepare(std::vector<Replica>& replicas, Baseband& samples, Index 
       filter(inputs_[other].matched.at(), taps, regain, other == 0 ? Planar{} : out, out, rows);
     }
   }
-  if (search_.traceback().steps() == 0) {
-    hide_empty_history(replicas);
-  }
 }
 
 Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
@@ -77,20 +74,42 @@ Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
                          replicas[i].carrier(), out, rows);
       (other == i ? observations[i].whitened : observations[i].carrier[other]) = out;
     }
-    observations[i].known = known_labels(i, rows);
+    observations[i].known = known_labels(replicas[i], i, rows);
   }
+  hide_silence(replicas, observations, rows);
   return search_.run(order_, observations, steps);
 }
 
-const uint8_t* Detector::known_labels(int signal, Index rows) {
+std::vector<CarrierPath> Detector::scout(std::vector<Replica>& replicas, Index rows, int max_paths) {
+  std::vector<ScoutedSignal> signals;
+  for (int i = 0; i < static_cast<int>(replicas.size()); ++i) {
+    Replica& replica = replicas[i];
+    const uint8_t* known = known_labels(replica, i, rows);
+    const Decision* decided = search_.traceback().decisions(i, replica.first_symbol());
+    std::vector<uint8_t> labels(kMemory + rows, kSilent);
+    const auto [on, off] = replica.on_air(-kMemory, rows);
+    for (Index row = on; row < off; ++row) {
+      labels[kMemory + row] = row < 0 ? decided[row].label : known != nullptr ? known[row] : UINT8_MAX;
+    }
+    signals.push_back({&lines_[i], &replica.block(), &replica.carrier_filter(), inputs_[i].whitened.at(),
+                       replica.carrier(), std::move(labels)});
+  }
+  return search_carriers(signals, order_, rows, max_paths);
+}
+
+// A silent symbol is known to have label 0.
+const uint8_t* Detector::known_labels(const Replica& replica, int signal, Index rows) {
   Input& input = inputs_[signal];
   const Index first = search_.traceback().symbols(signal) - input.first_known;
   const Index count = std::min(rows, static_cast<Index>(input.known.size()) - first);
-  if (count <= 0) {
+  const auto [on, off] = replica.on_air(0, rows);
+  if (count <= 0 && off - on == rows) {
     return nullptr;
   }
-  input.known_in_block.assign(rows, UINT8_MAX);
-  std::copy_n(input.known.begin() + first, count, input.known_in_block.begin());
+  input.known_in_block.assign(rows, 0);
+  for (Index row = on; row < off; ++row) {
+    input.known_in_block[row] = row < count ? input.known[first + row] : UINT8_MAX;
+  }
   return input.known_in_block.data();
 }
 
@@ -133,18 +152,26 @@ void Detector::refresh_whitening(const std::vector<Replica>& replicas, double no
   search_.set_channel(lines_);
 }
 
-// The search starts as if each signal had been sending label 0, and will take away what that would have
-// added.
-void Detector::hide_empty_history(std::vector<Replica>& replicas) {
-  for (size_t place = 0; place < order_.size(); ++place) {
-    const Planar out = inputs_[order_[place]].whitened.at();
-    for (size_t other_place = 0; other_place < order_.size(); ++other_place) {
-      Replica& other = replicas[order_[other_place]];
-      const auto& taps = lines_[order_[place]].feedback[order_[other_place]];
-      const int sent_in_row = other_place < place ? 1 : 0;
-      for (int row = 0; row < kMemory; ++row) {
-        const Complex unsent = std::accumulate(taps.begin() + row + sent_in_row, taps.end(), Complex{});
-        out.set(row, out[row] + unsent * other.points()[0] * other.carrier()[row]);
+// The search has no silent point. It takes label 0 for one, so what that would have sent is added.
+void Detector::hide_silence(const std::vector<Replica>& replicas,
+                            const std::array<Observations, kMaxSignals>& observations, Index rows) const {
+  for (size_t other_place = 0; other_place < order_.size(); ++other_place) {
+    const int other = order_[other_place];
+    const auto span = replicas[other].on_air(-kMemory, rows);
+    if (span.second - span.first == kMemory + rows) {
+      continue;
+    }
+    const auto silent = [&](Index row) { return row < span.first || row >= span.second ? 1.0F : 0.0F; };
+    for (size_t place = 0; place < order_.size(); ++place) {
+      const WhitenedLine& line = lines_[order_[place]];
+      const Observations& seen = observations[order_[place]];
+      for (Index row = 0; row < rows; ++row) {
+        Complex unsent = place == other_place ? line.direct * silent(row) : 0;
+        for (int lag = 0; lag < kMemory; ++lag) {
+          unsent += line.feedback[other][lag] * silent(row - lag - (other_place < place ? 0 : 1));
+        }
+        unsent *= replicas[other].points()[0] * (place == other_place ? 1 : seen.carrier[other][row]);
+        seen.whitened.set(row, seen.whitened[row] + unsent);
       }
     }
   }

@@ -6,18 +6,17 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr Index kShortBlock = 32;
-constexpr Index kRestlessBlock = 12;
 // Power left uncancelled, as shares of the noise.
 constexpr double kDriftLetPass = 0.01;
-constexpr double kDriftUnrefined = 0.05;
-constexpr double kDriftRestless = 0.6;
+constexpr double kDriftRestless = 0.05;
 
 // Through so many rows of a phase that is not followed.
-double lost_to_phase(const std::vector<Replica>& replicas, Index rows) {
+template <typename Carriers>
+double lost_to_drift(const Carriers& carriers, Index rows) {
   double worst = 0;
-  for (const Replica& replica : replicas) {
-    worst = std::max(worst, replica.power() * replica.tracker().phase_drift(static_cast<double>(rows)));
+  for (const auto& each : carriers) {
+    const Tracker& tracker = each.tracker();
+    worst = std::max(worst, tracker.gain() * tracker.gain() * tracker.drift(static_cast<double>(rows)));
   }
   return worst;
 }
@@ -34,15 +33,15 @@ double lost_to_clocks(const std::vector<Replica>& replicas, Index rows) {
 
 }  // namespace
 
-Pace choose_pace(const std::vector<Replica>& replicas, double noise, Index age) {
-  const double restlessness = age > 0 ? lost_to_phase(replicas, kShortBlock) / noise : 0;
-  if (restlessness > kDriftUnrefined) {
-    return {restlessness > kDriftRestless ? kRestlessBlock : kShortBlock, true};
+Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& tones, double noise,
+                 Index age) {
+  if (age > 0 && lost_to_drift(replicas, kShortBlock) > kDriftRestless * noise) {
+    return {kShortBlock, true};
   }
   Index rows = kMaxBlock;
   while (rows > kShortBlock &&
-         (rows > age / 4 || std::max(lost_to_phase(replicas, rows / 2), lost_to_clocks(replicas, rows)) >
-                                kDriftLetPass * noise)) {
+         (rows > age / 4 || std::max({lost_to_drift(replicas, rows / 2), lost_to_drift(tones, rows / 2),
+                                      lost_to_clocks(replicas, rows)}) > kDriftLetPass * noise)) {
     rows /= 2;
   }
   return {rows, false};

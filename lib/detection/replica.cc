@@ -24,7 +24,13 @@ Replica::Replica(const Track& track, double rolloff, double uncertainty)
       sent_(kRows),
       scratch_(kRows) {}
 
-void Replica::begin_block(Index symbol, double centre, Index rows, double noise) {
+void Replica::begin_block(Index symbol, double centre, Index rows, double noise, bool agile) {
+  if (!agile) {
+    filter_.reset();
+  } else if (!filter_) {
+    filter_ = tracker_.carrier_at(static_cast<double>(symbol));
+  }
+  smoothed_.clear();
   symbol_ = symbol;
   centre_ = centre;
   rows_ = rows;
@@ -67,11 +73,74 @@ void Replica::trim_pulse(double noise) {
 void Replica::run_nco() {
   const double first = block_.phase - (centre_ + kGuard) * arrival_.phase_step;
   phase_ramp(first, arrival_.phase_step, carrier_.at(), rows_ + 2 * kGuard);
+  for (Index row = 0; filter_ && row < rows_ + kGuard; ++row) {
+    set_carrier(row, filter_->predicted_phase(row));
+  }
+  for (size_t row = 0; row < past_carrier_.size(); ++row) {
+    carrier_.at().set(static_cast<Index>(row), past_carrier_[row]);
+  }
 }
 
-void Replica::turn_carrier(double radians) {
-  block_.phase += radians;
-  run_nco();
+void Replica::set_carrier(Index row, double phase) {
+  carrier().set(row, std::polar(1.0F, static_cast<float>(phase)));
+}
+
+std::pair<Index, Index> Replica::on_air(Index first, Index last) const {
+  const auto row_of = [&](double symbol) {
+    return static_cast<Index>(std::clamp<double>(symbol - static_cast<double>(symbol_), first, last));
+  };
+  const Index on = row_of(std::max(block_.on, 0.0));
+  return {on, std::max(on, row_of(block_.off))};
+}
+
+void Replica::adopt(const CarrierPath& path, const Decision* row_0) {
+  const auto rows = static_cast<Index>(path.labels.size());
+  std::vector<Decision> decisions(kGuard + rows);
+  std::copy(row_0 - std::min(kGuard, symbol_), row_0, decisions.begin() + kGuard - std::min(kGuard, symbol_));
+  for (Index row = 0; row < rows; ++row) {
+    decisions[kGuard + row].label = path.labels[row];
+    set_carrier(row, carrier_filter().predicted_phase(row) + path.phases[row]);
+  }
+  remodulate(&decisions[kGuard], rows);
+}
+
+double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise) {
+  constexpr Index kCutOff = 3;  // the last rows lack their later neighbours
+  const auto rows = static_cast<Index>(path.labels.size());
+  std::vector<Complex> received;
+  estimate(residual, 0, rows, received);
+  CarrierFilter filter = carrier_filter();
+  std::vector<CarrierFilter::Measurement> measurements(rows);
+  const auto [on, off] = on_air(0, rows - kCutOff);
+  const double es_n0 = power() / noise;
+  for (Index row = on; row < off; ++row) {
+    const Complex error = received[row] * std::conj(block_.points[path.labels[row]]) - 1.0F;
+    const double outlier = std::max(1.0, es_n0 * std::norm(error) / kOutlier);
+    measurements[row] = {filter.predicted_phase(row) + path.phases[row] + error.imag(), 2 * es_n0 / outlier};
+  }
+  CarrierFilter::Smoothed smoothed = filter.advance(measurements, path.jumps, kept);
+  filter.state[0] = std::remainder(filter.state[0], 2 * kPi);
+  filter_ = filter;
+  smoothed_ = std::move(smoothed.states);
+  for (Index row = 0; row < rows; ++row) {
+    set_carrier(row, smoothed_[row][0]);
+  }
+  kept_ = kept;
+  return smoothed.cost;
+}
+
+void Replica::end_block(Index symbol) {
+  past_carrier_.clear();
+  if (!filter_) {
+    return;
+  }
+  // Sliding clocks may have added a row.
+  const auto extra = static_cast<double>(symbol - symbol_ - kept_);
+  filter_->state[0] += extra * filter_->state[1];
+  tracker_.set_carrier(*filter_, static_cast<double>(symbol));
+  for (Index row = symbol - symbol_ - kGuard; row < symbol - symbol_; ++row) {
+    past_carrier_.push_back(carrier()[row]);
+  }
 }
 
 void Replica::match(Baseband& samples, Index count, Planar out) const {
@@ -88,19 +157,17 @@ void Replica::correlate(Baseband& samples, Index skipped, Index first, Index cou
   }
 }
 
-void Replica::remodulate(const Traceback& traceback, int signal) {
-  const Index rows = traceback.symbols(signal) - symbol_;
-  const Index first = std::max(-kGuard, -symbol_);
-  const Decision* decisions = traceback.decisions(signal, symbol_);
+void Replica::remodulate(const Decision* row_0, Index rows) {
+  const auto [on, off] = on_air(-kGuard, rows);
   const Planar out = sent();
-  for (Index row = -kGuard; row < first; ++row) {
+  for (Index row = -kGuard; row < on; ++row) {
     out.set(row, 0);
   }
-  for (Index row = first; row < rows; ++row) {
-    out.set(row, block_.points[decisions[row].label]);
+  for (Index row = on; row < off; ++row) {
+    out.set(row, block_.points[row_0[row].label]);
   }
-  multiply(out + first, carrier() + first, out + first, rows - first);
-  for (Index row = rows; row < rows + kPulseSpan; ++row) {
+  multiply(out + on, carrier() + on, out + on, off - on);
+  for (Index row = off; row < rows + kPulseSpan; ++row) {
     out.set(row, 0);
   }
 }
@@ -160,6 +227,11 @@ void Replica::estimate(Baseband& residual, Index first, Index last, std::vector<
 Track Replica::track_at(Index symbol) const {
   Track track = block_;
   tracker_.describe(static_cast<double>(symbol), track);
+  const Index row = symbol - symbol_;
+  if (row >= 0 && row < static_cast<Index>(smoothed_.size())) {
+    track.phase = smoothed_[row][0];
+    track.frequency = smoothed_[row][1] / (2 * kPi * track.period);
+  }
   track.response = pulse_.response();
   return track;
 }

@@ -11,22 +11,12 @@ namespace sdis_gr::detection {
 namespace {
 
 constexpr int kMergeSymbols = 4;       // of each signal; a lone signal has next to no memory
-constexpr float kNegligible = 0.005F;  // interference power, against the noise, that is not worth cancelling
 constexpr float kUsualSurplus = 2.2F;  // nats a row of capacity over the rate, where errors are about 1e-4
 constexpr float kDepthPerSurplus = 5;
 constexpr float kFaintRival = 6;  // nats
 
 // The one path of an empty traceback.
 constexpr std::array<float, kMaxLanes> kRoot{kCostOffset};
-
-int lags_that_matter(const std::array<Complex, kMemory>& taps) {
-  int lags = kMemory;
-  float dropped = 0;
-  while (lags > 0 && (dropped += std::norm(taps[lags - 1])) < kNegligible) {
-    --lags;
-  }
-  return lags;
-}
 
 // A BPSK or Gray-labelled QPSK point is a sum of one term for each bit: this for a 1, and its negative for a
 // 0.
@@ -106,7 +96,7 @@ void add_rivals(const Traceback& traceback, size_t first_merge, Fit& fit) {
       }
     }
     if (odds > 0) {
-      fit.evidence += std::log(1 + odds);
+      fit.description -= std::log(1 + odds);
     }
   }
 }
@@ -171,7 +161,7 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
       advance_beam({signals_, order, observations, limits_, steps, bitwise}, beam_, traceback_);
   traceback_.trace(beam_.best);
 
-  Fit fit{least_cost, -least_cost};
+  Fit fit{least_cost, 0, -least_cost};
   add_rivals(traceback_, old_merges, fit);
   // What a Gaussian symbol would have cost, less the choice among the points.
   for (Index place = 0; place < signals; ++place) {
@@ -180,22 +170,13 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
     const Index rows = (steps - place + signals - 1) / signals;
     const auto open = [&](uint8_t label) { return label >= signal.points.size(); };
     const Index choices = known != nullptr ? std::count_if(known, known + rows, open) : rows;
-    fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(signal.direct)) -
-                    static_cast<double>(choices * signal.width) * std::log(2.0);
+    fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(signal.direct));
+    fit.description += static_cast<double>(choices * signal.width) * std::log(2.0);
   }
+  fit.evidence -= fit.description;
   return fit;
 }
 
 void Search::settle(Index delay) { traceback_.weigh_rivals(delay * static_cast<Index>(signals_.size())); }
-
-void Search::mark() {
-  marked_beam_ = beam_;
-  marked_position_ = traceback_.position();
-}
-
-void Search::rewind() {
-  beam_ = marked_beam_;
-  traceback_.rewind(marked_position_);
-}
 
 }  // namespace sdis_gr::detection

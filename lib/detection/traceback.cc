@@ -57,15 +57,6 @@ void Traceback::weigh(const Merge& merge, Index reach) {
   }
 }
 
-void Traceback::rewind(const Position& position) {
-  steps_ = position.steps;
-  cursor_ = position.cursor;
-  symbols_ = position.symbols;
-  while (!merges_.empty() && merges_.back().step >= steps_ - 1) {
-    merges_.pop_back();
-  }
-}
-
 void Traceback::forget_before(int signal, Index symbol) {
   auto& kept = decisions_[signal];
   kept.erase(kept.begin(), kept.begin() + (symbol - first_kept_[signal]));

@@ -4,19 +4,16 @@
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace sdis_gr::detection {
 namespace {
 
-// Process noise a symbol. Frequency and sweep wander in proportion to the phase, so one learned figure sets
-// all.
-constexpr double kGainWalk = 3e-7;
+// Process noise a symbol.
+constexpr double kLeastGainNoise = 3e-7;
+constexpr double kMostGainNoise = 3e-4;
 constexpr double kTimeWalk = 2e-8;
 constexpr double kPeriodWalk = 1e-15;
-constexpr double kStepWalkPerPhaseWalk = 4e-6;
-constexpr double kCurveWalkPerPhaseWalk = 4e-12;
-constexpr double kLeastPhaseWalk = 2e-8;
-constexpr double kMostPhaseWalk = 1e-2;
 constexpr double kAdaptationRate = 0.15;
 constexpr double kLargestClockError = 0.01;
 constexpr double kLeastGain = 1e-6;
@@ -24,13 +21,21 @@ constexpr double kLeastGain = 1e-6;
 }  // namespace
 
 Tracker::Tracker(const Track& track, double uncertainty)
-    : phase_noise_(std::clamp(track.phase_noise, kLeastPhaseWalk, kMostPhaseWalk)) {
+    : carrier_noise_{track.phase_noise, track.frequency_noise}, gain_noise_(kLeastGainNoise) {
+  carrier_noise_.scale(1, 1);
   const double step = 2 * kPi * track.period;
   state_ << std::max(track.gain, kLeastGain), track.phase, track.time, step * track.frequency,
       step * track.period * track.sweep, track.period;
   State deviation;
-  deviation << 0.15 * gain(), 0.2, 0.06, 7e-4, 3e-6, 1e-4;
+  deviation << 0.15 * gain(), 0.2, 0.06, 7e-4, 3e-6, 3e-4;
   covariance_ = (uncertainty * deviation).cwiseAbs2().asDiagonal();
+  // A restless carrier is never known better than it holds for a few dozen symbols.
+  covariance_(kPhaseStep, kPhaseStep) += 16 * track.frequency_noise;
+  covariance_(kPhaseCurve, kPhaseCurve) += track.frequency_noise / 64;
+  if (track.cfo_spread > 0) {
+    covariance_(kPhase, kPhase) = std::pow(kPi / track.symmetry, 2);
+    covariance_(kPhaseStep, kPhaseStep) = std::pow(step * track.cfo_spread, 2);
+  }
 }
 
 Tracker::Covariance Tracker::transition(double symbols) {
@@ -44,8 +49,8 @@ void Tracker::predict(double symbol) {
   const double symbols = symbol - symbol_;
   const Covariance forward = transition(symbols);
   State walk;
-  walk << kGainWalk * gain() * gain(), phase_noise_, kTimeWalk, kStepWalkPerPhaseWalk * phase_noise_,
-      kCurveWalkPerPhaseWalk * phase_noise_, kPeriodWalk;
+  walk << gain_noise_ * gain() * gain(), carrier_noise_.phase, kTimeWalk, carrier_noise_.step,
+      carrier_noise_.curve(), kPeriodWalk;
   state_ = forward * state_;
   state_[kPhase] = std::remainder(state_[kPhase], 2 * kPi);
   covariance_ = forward * covariance_ * forward.transpose();
@@ -97,15 +102,37 @@ void Tracker::update(const BlockStatistics& statistics) {
   state_[kPeriod] = std::clamp(state_[kPeriod], 1 - kLargestClockError, 1 + kLargestClockError);
   const Covariance reduced = covariance_ - kalman_gain * cross.transpose();
   covariance_ = (reduced + reduced.transpose()) / 2;
-  adapt_phase_noise(innovation[kPhase] / std::sqrt(scatter(kPhase, kPhase)));
+  adapt_noise(innovation[kGain] / std::sqrt(scatter(kGain, kGain)),
+              innovation[kPhase] / std::sqrt(scatter(kPhase, kPhase)));
 }
 
-void Tracker::adapt_phase_noise(double innovation) {
+void Tracker::adapt_noise(double gain_innovation, double phase_innovation) {
   // Innovations of one sign mean that the filter lags; alternating ones, that it chases noise.
-  const double correlation = std::clamp(innovation * last_innovation_, -4.0, 4.0);
-  phase_noise_ =
-      std::clamp(phase_noise_ * std::exp(kAdaptationRate * correlation), kLeastPhaseWalk, kMostPhaseWalk);
-  last_innovation_ = innovation;
+  const auto factor = [](double innovation, double& last) {
+    return std::exp(kAdaptationRate * std::clamp(innovation * std::exchange(last, innovation), -4.0, 4.0));
+  };
+  gain_noise_ = std::clamp(gain_noise_ * factor(gain_innovation, last_gain_innovation_), kLeastGainNoise,
+                           kMostGainNoise);
+  const double phase_factor = factor(phase_innovation, last_phase_innovation_);
+  carrier_noise_.scale(phase_factor, phase_factor);
+}
+
+CarrierFilter Tracker::carrier_at(double symbol) const {
+  const Covariance forward = transition(symbol - symbol_);
+  const State state = forward * state_;
+  const Covariance covariance = forward * covariance_ * forward.transpose();
+  return {state(kCarrier), covariance(kCarrier, kCarrier), carrier_noise_};
+}
+
+void Tracker::set_carrier(const CarrierFilter& filter, double symbol) {
+  predict(symbol);
+  state_(kCarrier) = filter.state;
+  for (const int own : kCarrier) {
+    covariance_.row(own).setZero();
+    covariance_.col(own).setZero();
+  }
+  covariance_(kCarrier, kCarrier) = filter.covariance;
+  carrier_noise_ = filter.noise;
 }
 
 void Tracker::describe(double symbol, Track& track) const {
@@ -117,11 +144,14 @@ void Tracker::describe(double symbol, Track& track) const {
   track.frequency = state[kPhaseStep] / step;
   track.period = state[kPeriod];
   track.sweep = state[kPhaseCurve] / (step * state[kPeriod]);
-  track.phase_noise = phase_noise_;
+  track.phase_noise = carrier_noise_.phase;
+  track.frequency_noise = carrier_noise_.step;
 }
 
-double Tracker::phase_drift(double symbols) const {
-  return symbols * (phase_noise_ + symbols * covariance_(kPhaseStep, kPhaseStep));
+double Tracker::drift(double symbols) const {
+  const double bend = state_[kPhaseCurve] * symbols * symbols / 8;  // a block's carrier is a straight line
+  return symbols * (gain_noise_ + carrier_noise_.phase + symbols * covariance_(kPhaseStep, kPhaseStep)) +
+         bend * bend;
 }
 
 }  // namespace sdis_gr::detection

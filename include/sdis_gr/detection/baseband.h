@@ -2,6 +2,7 @@
 // A filter that gives one output a symbol then reads both halves without gaps.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <vector>
 
@@ -40,6 +41,14 @@ class Baseband {
         half.drop_front(time - begin_);
       }
       begin_ = time;
+    }
+  }
+
+  void assign(Baseband& from, Index begin, Index end) {
+    cover(begin, end);
+    for (int half = 0; half < 2; ++half) {
+      std::copy_n(from.at(half, begin).re, end - begin, at(half, begin).re);
+      std::copy_n(from.at(half, begin).im, end - begin, at(half, begin).im);
     }
   }
 

@@ -2,7 +2,7 @@
 //
 // Each block of symbols is detected; then the decisions are remodulated and cancelled, and what remains
 // updates each signal's channel. How well the block fitted tells the noise level and whether the lock still
-// holds.
+// holds. Where a carrier is restless the blocks are agile: its path is scouted and smoothed first.
 #pragma once
 
 #include <cstdint>
@@ -23,6 +23,8 @@ class Demodulator {
     double noise = 0.01;
     double uncertainty = 1;  // see Tracker
     Search::Limits limits;
+    int scouts = 0;        // the carrier search's paths; with none, no block is agile
+    Index agile_rows = 0;  // at the start, however calm the carriers seem
     bool learn_pulses = true;
     bool watch_lock = true;
     bool waveforms = false;
@@ -30,14 +32,17 @@ class Demodulator {
 
   struct Output {
     std::vector<SignalOutput> signals;
+    std::vector<Track> tones;
     std::vector<Complex> residual;
     double noise = 0;
-    double evidence = 0;  // see Fit; the mean of a row since the last output
+    // See Fit. Both are the mean of a row since the last output.
+    double evidence = 0;
+    double description = 0;
     Loss loss = Loss::kNone;
   };
 
   // Each track refers to its first symbol, at a time from 0 to 2.
-  Demodulator(const std::vector<Track>& tracks, const Options& options);
+  Demodulator(const std::vector<Track>& tracks, const std::vector<Track>& tones, const Options& options);
 
   void push_known(int signal, const uint8_t* labels, Index count) {
     detector_.push_known(signal, labels, count);
@@ -56,21 +61,26 @@ class Demodulator {
   double least_noise() const;
 
   void append(const Complex* samples, Index count);
-  void run_block(Pace pace, bool last);
-  Fit detect_refined(Index rows);
+  Pace next_pace() const;
+  void run_block(Pace pace, Index ahead, bool last);
+  Baseband& without_tones() { return tones_.empty() ? samples_ : cleaned_; }
+  void cancel_tones(Index rows);
+  double find_carriers(Index& rows, Index ahead);
   void cancel_signals(Index first, Index last);
   void keep_waveforms(Index until);
   void track_block(Index rows, bool last);
   bool fell_silent(Index rows);
-  void judge_block(Fit fit, Index rows);
+  void judge_block(Fit fit, Index rows, bool agile);
   void trust_decisions();
   Output give(Index held_back, double end);
 
   Detector detector_;
   Options options_;
   std::vector<Replica> replicas_;
+  std::vector<Tone> tones_;
   std::vector<Outbox> outboxes_;
   Baseband samples_{-kGuard, 0};
+  Baseband cleaned_{0, 0};
   Baseband residual_{0, 0};
   Baseband scratch_{0, 0};
   std::optional<Complex> odd_sample_;
@@ -79,7 +89,10 @@ class Demodulator {
   Loss loss_ = Loss::kNone;
   bool flushed_ = false;
   Index age_ = 0;  // rows
+  Index agile_until_;
+  Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known
   double evidence_ = 0;
+  double description_ = 0;
   Index evidence_rows_ = 0;
   std::vector<Complex> kept_residual_;
   Index waveforms_kept_ = 0;  // times

@@ -24,6 +24,9 @@ class Detector {
   // The steps that `rows` rows take. When one clock has gained a whole symbol on another, that is one more.
   Index steps_in(Index rows) const { return rows * static_cast<Index>(order_.size()) + (slipped_ ? 1 : 0); }
 
+  // Looks for the carriers' paths through an agile block that is prepared, and decides nothing.
+  std::vector<CarrierPath> scout(std::vector<Replica>& replicas, Index rows, int max_paths);
+
   // Searches from the start of the prepared block, with the replicas' carriers as they are now.
   Fit detect(std::vector<Replica>& replicas, Index steps);
 
@@ -54,8 +57,9 @@ class Detector {
 
   void sort_signals(const std::vector<Replica>& replicas);
   void refresh_whitening(const std::vector<Replica>& replicas, double noise);
-  void hide_empty_history(std::vector<Replica>& replicas);
-  const uint8_t* known_labels(int signal, Index rows);
+  void hide_silence(const std::vector<Replica>& replicas,
+                    const std::array<Observations, kMaxSignals>& observations, Index rows) const;
+  const uint8_t* known_labels(const Replica& replica, int signal, Index rows);
 
   Search search_;
   std::vector<Input> inputs_;

@@ -13,9 +13,12 @@ enum class Loss : uint8_t { kNone, kResidualJumped, kResidualGrew, kNoEvidence, 
 
 class LockMonitor {
  public:
-  void observe(const Fit& fit, Index steps, Index rows) {
-    excess_cost_ = std::max(0.0, excess_cost_ + fit.cost - kToleratedCost * static_cast<double>(steps));
-    counter_evidence_ = std::max(0.0, counter_evidence_ - fit.evidence);
+  // If `patient`, it takes three bad blocks to end the lock, so that a click does not.
+  void observe(const Fit& fit, Index steps, Index rows, bool patient) {
+    const double share = patient ? 0.4 : 2;
+    const double excess = fit.cost - kToleratedCost * static_cast<double>(steps);
+    excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, share * kCostLimit));
+    counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, share * kEvidenceLimit));
     suspect_rows_ = excess_cost_ > 0 || counter_evidence_ > 0 ? suspect_rows_ + rows : 0;
   }
 

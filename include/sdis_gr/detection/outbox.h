@@ -1,6 +1,7 @@
 // Holds what has been decided until the lock is known to have been sound, and then gives it out.
 #pragma once
 
+#include <deque>
 #include <utility>
 #include <vector>
 
@@ -19,13 +20,14 @@ struct SignalOutput {
   SoftBits decided;
   std::vector<Complex> estimates;
   std::vector<Complex> remodulated;
-  Track track;  // at the first symbol not given out
+  Track track;   // at the first symbol not given out
+  Track resume;  // at a symbol given out a little earlier, from which another demodulator can take over
 };
 
 // One signal's part. Symbols count from its first.
 class Outbox {
  public:
-  explicit Outbox(Track start) : trusted_track_(std::move(start)) {}
+  explicit Outbox(const Track& start) : marks_{{0, start}} {}
 
   // To be appended to: one item a symbol, and two a symbol period.
   std::vector<Complex>& estimates() { return estimates_; }
@@ -33,25 +35,42 @@ class Outbox {
 
   Index estimated() const { return given_ + static_cast<Index>(estimates_.size()); }
   Index given() const { return given_; }
-  Index trusted() const { return trusted_; }
+  Index trusted() const { return marks_.back().symbol; }
 
   // Every symbol estimated so far was decided under a sound lock.
-  void trust(const Replica& replica) {
-    trusted_ = estimated();
-    trusted_track_ = replica.track_at(trusted_);
-  }
+  void trust(const Replica& replica) { marks_.push_back({estimated(), replica.track_at(estimated())}); }
 
   // `decided` holds the next `symbols` symbols.
   SignalOutput give(SoftBits decided, Index symbols, Index samples) {
     given_ += symbols;
+    while (marks_.size() > 1 && marks_[1].symbol <= given_ - kOverlap) {
+      marks_.pop_front();
+    }
+    // Short blocks mean a restless carrier, which is not extrapolated.
+    const Index resume = std::max(marks_.front().symbol, given_ - kOverlap - kLongestShortBlock);
     return {std::move(decided), take_front(estimates_, symbols), take_front(remodulated_, samples),
-            advanced(trusted_track_, static_cast<double>(given_ - trusted_))};
+            track_at(given_), track_at(resume)};
   }
 
  private:
+  static constexpr Index kOverlap = 24;  // a demodulator's first few symbols are poor
+  static constexpr Index kLongestShortBlock = 33;
+
+  struct Mark {
+    Index symbol;
+    Track track;
+  };
+
+  Track track_at(Index symbol) const {
+    const auto nearer = [&](const Mark& a, const Mark& b) {
+      return std::abs(a.symbol - symbol) < std::abs(b.symbol - symbol);
+    };
+    const Mark& mark = *std::min_element(marks_.begin(), marks_.end(), nearer);
+    return advanced(mark.track, static_cast<double>(symbol - mark.symbol));
+  }
+
   Index given_ = 0;
-  Index trusted_ = 0;
-  Track trusted_track_;
+  std::deque<Mark> marks_;  // the channel at the ends of the trusted blocks
   std::vector<Complex> estimates_;
   std::vector<Complex> remodulated_;
 };

@@ -1,12 +1,15 @@
 // The receiver's replica of one signal: its matched filter, its NCO, its remodulation and its channel.
 //
-// Work goes by blocks. Within one, the channel is taken as fixed but for the carrier's steady turning, and
-// rows count that signal's symbols from the block's first.
+// Work goes by blocks. Within one, the channel is taken as fixed but for the carrier, which turns
+// steadily or, in an agile block, along a path of its own. Rows count that signal's symbols from the block's
+// first.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "sdis_gr/detection/baseband.h"
+#include "sdis_gr/detection/carrier_search.h"
 #include "sdis_gr/detection/tracker.h"
 #include "sdis_gr/detection/traceback.h"
 #include "sdis_gr/detection/whitening.h"
@@ -23,13 +26,23 @@ class Replica {
   Replica(const Track& track, double rolloff, double uncertainty);
 
   // Fixes the channel for the block that starts at `symbol`, at its value in row `centre`.
-  void begin_block(Index symbol, double centre, Index rows, double noise);
+  void begin_block(Index symbol, double centre, Index rows, double noise, bool agile);
 
   // The matched filter's output from row 0 on.
   void match(Baseband& samples, Index count, Planar out) const;
 
-  // Takes the decisions so far as what was sent.
-  void remodulate(const Traceback& traceback, int signal);
+  // Takes as sent the decisions from kGuard rows before the block, or the first symbol, up to row `rows`.
+  void remodulate(const Decision* row_0, Index rows);
+
+  // For an agile block: takes the scouted path as the carrier and as what was sent.
+  void adopt(const CarrierPath& path, const Decision* row_0);
+
+  // Then refines the carrier by the residual, and moves on by `kept` rows. Returns what that costs to
+  // describe.
+  double smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise);
+
+  // Ends a block whose next has `symbol` in row 0.
+  void end_block(Index symbol);
 
   // out = base + sign * this signal, from time `begin` to `end`. No base counts as silence.
   void synthesise(Baseband* base, float sign, Baseband& out, Index begin, Index end);
@@ -43,8 +56,13 @@ class Replica {
   // Appends each row's symbol as it was received, with the other signals removed.
   void estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out);
 
-  void turn_carrier(double radians);
+  // The rows, from `first` to `last`, in which it is on the air. Symbols before the first never are.
+  std::pair<Index, Index> on_air(Index first, Index last) const;
 
+  const CarrierFilter& carrier_filter() const {
+    return *filter_;
+  }  // NOLINT(bugprone-unchecked-optional-access)
+  const Track& block() const { return block_; }
   Track track_at(Index symbol) const;
   const Tracker& tracker() const { return tracker_; }
   double power() const { return tracker_.gain() * tracker_.gain(); }
@@ -60,15 +78,20 @@ class Replica {
  private:
   Planar sent() { return sent_.at(kGuard); }
   void run_nco();
+  void set_carrier(Index row, double phase);
   void trim_pulse(double noise);
   void correlate(Baseband& samples, Index skipped, Index first, Index count, float scale, Planar base,
                  Planar out) const;
 
   Tracker tracker_;
+  std::optional<CarrierFilter> filter_;    // while the blocks are agile
+  std::vector<Eigen::Vector3d> smoothed_;  // its states in the last block's rows
+  std::vector<Complex> past_carrier_;      // in the kGuard rows before this block, if the last was agile
   Pulse pulse_;
   Track block_;  // the channel in row `centre_`
   Index symbol_ = 0;
   Index rows_ = 0;
+  Index kept_ = 0;
   double centre_ = 0;
   double time_;  // of row 0
   double fraction_ = 0;

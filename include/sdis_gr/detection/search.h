@@ -24,8 +24,9 @@ struct Observations {
 
 // How well the steps of one run fit the model.
 struct Fit {
-  double cost = 0;      // of the best path, in nats: one a step if model and noise level are right
-  double evidence = 0;  // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
+  double cost = 0;         // of the best path, in nats: one a step if model and noise level are right
+  double description = 0;  // nats that it takes to tell the symbols, less what their rivals share
+  double evidence = 0;     // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
 };
 
 // Symbols of each signal after which a decision is final, and after which its LLRs are too.
@@ -84,18 +85,12 @@ class Search {
   // Makes the decisions final that lie `delay` symbols back or more.
   void settle(Index delay);
 
-  // A trial run is undone by going back to the last mark.
-  void mark();
-  void rewind();
-
   int width(int signal) const { return signals_[signal].width; }
   Traceback& traceback() { return traceback_; }
   const Traceback& traceback() const { return traceback_; }
 
  private:
   Beam beam_;
-  Beam marked_beam_;
-  Traceback::Position marked_position_;
   Limits limits_;
   float least_threshold_;
   std::vector<Signal> signals_;

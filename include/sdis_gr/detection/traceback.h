@@ -51,12 +51,6 @@ class Traceback {
     float loser;
   };
 
-  struct Position {
-    Index steps = 0;
-    Index cursor = 0;
-    std::array<Index, kMaxSignals> symbols{};
-  };
-
   // Steps that can be traced back; a whole block and the decision delay must fit.
   static constexpr Index kDepth = 2048;
   // Symbols of each signal over which a merged path is compared with the traced one.
@@ -106,11 +100,6 @@ class Traceback {
 
   // Turns the merges that lie at least `delay` steps back into reliabilities of the traced path's bits.
   void weigh_rivals(Index delay);
-
-  Position position() const { return {steps_, cursor_, symbols_}; }
-
-  // Forgets every step since then.
-  void rewind(const Position& position);
 
   Index steps() const { return steps_; }
   Index symbols(int signal) const { return symbols_[signal]; }

@@ -1,6 +1,7 @@
 // One signal's channel at baseband. Time is in nominal symbol periods, each two samples long.
 #pragma once
 
+#include <limits>
 #include <vector>
 
 #include "sdis_gr/dsp/planar.h"
@@ -14,13 +15,19 @@ constexpr int kMaxSignals = 3;
 struct Track {
   // The constellation, indexed by the value of each point's bits. Four points must be Gray-labelled.
   std::vector<Complex> points;
+  int symmetry = 1;  // the rotations that leave it as it is
   double gain = 1;
   double time = 0;       // of one symbol's peak, to which the rest refers
   double phase = 0;      // radians
   double frequency = 0;  // CFO, cycles per nominal symbol
   double period = 1;
-  double sweep = 0;               // change of frequency per nominal symbol
-  double phase_noise = 1e-6;      // rad^2 a symbol
+  double sweep = 0;            // change of frequency per nominal symbol
+  double phase_noise = 1e-6;   // rad^2 a symbol
+  double frequency_noise = 0;  // random walk of the phase's step, (rad a symbol)^2 a symbol
+  double cfo_spread = 0;       // if above 0, the phase is unknown and the CFO has this standard deviation
+  // It is on the air from symbol `on` to the one before `off`, counted from the one at `time`.
+  double on = -std::numeric_limits<double>::infinity();
+  double off = std::numeric_limits<double>::infinity();
   std::vector<Complex> response;  // see Pulse; empty for none
 };
 

@@ -2,12 +2,13 @@
 //
 // It is updated once for a block of decided symbols, from the block's sufficient statistics. It runs a few
 // symbols behind the search, since a symbol's pulse is only known once its neighbours are decided. The
-// phase's process noise is not given but learned: it moves until successive innovations are uncorrelated.
+// process noises are not given but learned: they move until successive innovations are uncorrelated.
 #pragma once
 
 #include <Eigen/Core>
+#include <array>
 
-#include "sdis_gr/detection/track.h"
+#include "sdis_gr/detection/carrier_filter.h"
 
 namespace sdis_gr::detection {
 
@@ -29,28 +30,35 @@ class Tracker {
 
   void update(const BlockStatistics& statistics);
 
+  // A restless carrier is handed to a finer filter, which hands it back after each block.
+  CarrierFilter carrier_at(double symbol) const;
+  void set_carrier(const CarrierFilter& filter, double symbol);
+
   // Writes the estimate, extrapolated to `symbol`, into `track`.
   void describe(double symbol, Track& track) const;
 
-  // The variance that the phase gains over so many symbols without an update.
-  double phase_drift(double symbols) const;
+  // The relative variance that the carrier gains over so many symbols without an update.
+  double drift(double symbols) const;
 
   double gain() const { return state_[kGain]; }
   double period() const { return state_[kPeriod]; }
 
  private:
   enum : int { kGain, kPhase, kTime, kPhaseStep, kPhaseCurve, kPeriod, kStates };
+  static constexpr std::array<int, 3> kCarrier{kPhase, kPhaseStep, kPhaseCurve};
   using State = Eigen::Matrix<double, kStates, 1>;
   using Covariance = Eigen::Matrix<double, kStates, kStates>;
 
   static Covariance transition(double symbols);
-  void adapt_phase_noise(double innovation);
+  void adapt_noise(double gain_innovation, double phase_innovation);
 
   State state_;
   Covariance covariance_;
   double symbol_ = 0;
-  double phase_noise_;
-  double last_innovation_ = 0;
+  CarrierNoise carrier_noise_;
+  double gain_noise_;  // relative
+  double last_gain_innovation_ = 0;
+  double last_phase_innovation_ = 0;
 };
 
 }  // namespace sdis_gr::detection

@@ -33,6 +33,9 @@ struct WhitenedLine {
   float direct = 0;            // on the symbol itself
 };
 
+// How many of one signal's `feedback` taps are not lost in the noise.
+int lags_that_matter(const std::array<Complex, kMemory>& taps);
+
 // One line for each signal. `order` lists the signals as they are visited within a row.
 std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std::vector<int>& order,
                                  double noise);

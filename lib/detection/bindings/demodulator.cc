@@ -11,48 +11,84 @@ namespace {
 
 using namespace py::literals;
 
+constexpr std::array<std::pair<const char*, double Track::*>, 8> kTracked{
+    {{"gain", &Track::gain},
+     {"time", &Track::time},
+     {"phase", &Track::phase},
+     {"frequency", &Track::frequency},
+     {"period", &Track::period},
+     {"sweep", &Track::sweep},
+     {"phase_noise", &Track::phase_noise},
+     {"frequency_noise", &Track::frequency_noise}}};
+
 // `from` is a sdis_gr.model.tracking.Track.
 Track to_track(const py::handle& from, std::vector<Complex> points) {
   const auto number = [&](const char* name) { return from.attr(name).cast<double>(); };
-  return {std::move(points), number("gain"),        number("time"),
-          number("phase"),   number("frequency"),   number("period"),
-          number("sweep"),   number("phase_noise"), from.attr("response").cast<std::vector<Complex>>()};
+  Track track{std::move(points), from.attr("modulation").attr("symmetry").cast<int>()};
+  for (const auto& [name, field] : kTracked) {
+    track.*field = number(name);
+  }
+  track.cfo_spread = number("cfo_spread");
+  track.on = number("on");
+  track.off = number("off");
+  track.response = from.attr("response").cast<std::vector<Complex>>();
+  return track;
 }
 
 py::dict to_fields(const Track& track) {
-  return py::dict("gain"_a = track.gain, "time"_a = track.time, "phase"_a = track.phase,
-                  "frequency"_a = track.frequency, "period"_a = track.period, "sweep"_a = track.sweep,
-                  "phase_noise"_a = track.phase_noise, "response"_a = py::tuple(py::cast(track.response)));
+  py::dict fields("response"_a = py::tuple(py::cast(track.response)));
+  for (const auto& [name, field] : kTracked) {
+    fields[name] = track.*field;
+  }
+  return fields;
 }
 
 py::dict to_dict(Demodulator::Output output) {
   py::list decided;
   py::list tracks;
+  py::list resume;
+  py::list tones;
   py::list remodulated;
   for (SignalOutput& signal : output.signals) {
     decided.append(py::make_tuple(to_array(std::move(signal.decided.bits)),
                                   to_array(std::move(signal.decided.llrs)),
                                   to_array(std::move(signal.estimates)), signal.decided.expected_errors));
     tracks.append(to_fields(signal.track));
+    resume.append(to_fields(signal.resume));
     remodulated.append(to_array(std::move(signal.remodulated)));
   }
-  return py::dict("decided"_a = decided, "tracks"_a = tracks, "noise"_a = output.noise,
+  for (const Track& tone : output.tones) {
+    tones.append(to_fields(tone));
+  }
+  return py::dict("decided"_a = decided, "resume"_a = resume, "tones"_a = tones,
+                  "description"_a = output.description, "tracks"_a = tracks, "noise"_a = output.noise,
                   "evidence"_a = output.evidence, "loss"_a = output.loss,
                   "residual"_a = to_array(std::move(output.residual)), "remodulated"_a = remodulated);
 }
 
 std::unique_ptr<Demodulator> create(const py::sequence& tracks,
-                                    const std::vector<std::vector<Complex>>& points, double rolloff,
-                                    double noise, double uncertainty, float threshold, int max_paths,
-                                    bool learn_pulses, bool watch_lock, bool waveforms) {
+                                    const std::vector<std::vector<Complex>>& points,
+                                    const py::sequence& tones, double rolloff, double noise,
+                                    double uncertainty, float threshold, int max_paths, int scouts,
+                                    Index agile_rows, bool learn_pulses, bool watch_lock, bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
     converted.push_back(to_track(tracks[i], points.at(i)));
   }
-  return std::make_unique<Demodulator>(
-      converted,
-      Demodulator::Options{
-          rolloff, noise, uncertainty, {threshold, max_paths}, learn_pulses, watch_lock, waveforms});
+  std::vector<Track> converted_tones;
+  for (const py::handle tone : tones) {
+    converted_tones.push_back(to_track(tone, {}));
+  }
+  return std::make_unique<Demodulator>(converted, converted_tones,
+                                       Demodulator::Options{rolloff,
+                                                            noise,
+                                                            uncertainty,
+                                                            {threshold, max_paths},
+                                                            scouts,
+                                                            agile_rows,
+                                                            learn_pulses,
+                                                            watch_lock,
+                                                            waveforms});
 }
 
 }  // namespace
@@ -65,8 +101,9 @@ PYBIND11_MODULE(_kernel, module) {
       .value("NO_EVIDENCE", Loss::kNoEvidence)
       .value("SIGNAL_FADED", Loss::kSignalFaded);
   py::class_<Demodulator>(module, "Demodulator")
-      .def(py::init(&create), "tracks"_a, "points"_a, py::kw_only(), "rolloff"_a, "noise"_a, "uncertainty"_a,
-           "threshold"_a, "max_paths"_a, "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
+      .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloff"_a, "noise"_a,
+           "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "learn_pulses"_a,
+           "watch_lock"_a, "waveforms"_a)
       .def("push_known",
            [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
              self.push_known(signal, labels.data(), labels.size());

@@ -1,7 +1,8 @@
 """Guesses at a mixture, made from clues. In each, only the ratios of the gains matter."""
 
+import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
@@ -14,6 +15,10 @@ Guess = tuple[Track, ...]
 
 FURTHEST_CARRIER = 0.13  # cycles a symbol from the band's centre
 _PULL = 0.1  # symbol periods by which two signals draw each other's lines together
+_DELAYS = (0, 0.17, 0.33, 0.5, -0.33, -0.17)  # the tracker pulls in from a twelfth of a symbol
+_CENTRE_SPREAD = 0.02  # cycles a symbol: the error of a spectrum's centre over a few hundred symbols
+_KEPT_SPREAD = 3e-4  # and of a CFO that is known, when the phase is not
+_FIRST_FREQUENCY_NOISE = 3e-7  # lets a loop follow the fastest sweep, 1e-4 cycles a symbol in each symbol
 
 
 def from_lines(lines: Sequence[Track]) -> Iterator[Guess]:
@@ -36,26 +41,40 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
             yield with_gains(pair, (1, ratio))
 
 
-def on_one_carrier(line: Track) -> Iterator[Guess]:
-    """Two carriers too close to tell apart make one line, whose timing and phase lie between theirs."""
-    turn = math.tau / line.modulation.symmetry
-    for delay, part, ratio in product((0, 0.17, 0.33, 0.5, -0.33, -0.17), (0.05, 0.38, 0.71), (0.9, 0.55)):
-        first = replace(line, time=line.time - delay / 4)
-        yield with_gains((first, replace(line, time=first.time + delay, phase=line.phase + turn * part)), (1, ratio))
+def lone(kinds: Iterable[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
+    """One signal that is known only by its clock line, whose phase is measured from `time`."""
+    for kind in kinds:
+        yield (_unseen(kind, time - cmath.phase(clock) / math.tau, frequency, _CENTRE_SPREAD),)
 
 
-def beside_ring(lines: Sequence[Track]) -> Iterator[Guess]:
-    """The lines' signals and, last, one more of which only the timing and gain are guessed."""
-    ratios = [(1, 1.1), (1, 0.8), (1, 0.55)] if len(lines) == 1 else [(1, 0.9, 0.75), (1, 0.7, 0.5)]
-    for delay, gains in product((0, 0.17, 0.33, 0.5, -0.33, -0.17), ratios):
-        if len(lines) == 1:
-            found: Guess = (replace(lines[0], time=lines[0].time - _PULL * math.sin(math.tau * delay)),)
-        else:
-            found = _pushed_apart(lines[0], lines[1], _PULL)
-        # The band's centre is that of all the power.
-        frequency = -sum(gain**2 * line.frequency for gain, line in zip(gains, lines, strict=False)) / gains[-1] ** 2
-        ring = Track(Modulation.PSK8, 1, found[0].time + delay, 0, float(np.clip(frequency, -0.1, 0.1)))
-        yield with_gains((*found, ring), gains)
+def unseen_pairs(kinds: Sequence[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
+    """Two such signals. Their clock lines add, so a delay and a ratio of gains fix both timings."""
+    for kind, delay, ratio in product(kinds, _DELAYS[1:], (0.9, 0.6)):
+        first = time - cmath.phase(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay))) / math.tau
+        yield with_gains(
+            [_unseen(kind, at, frequency, _CENTRE_SPREAD / 2) for at in (first, first + delay)], (1, ratio)
+        )
+
+
+def beside(seen: Guess, kinds: Sequence[Modulation], gains: Sequence[float], frequency: float) -> Iterator[Guess]:
+    """Signals that were seen and, last, one that was not. `frequency` is the centre of all the power."""
+    for kind, delay, gain in product(kinds, _DELAYS, gains):
+        own = frequency + sum(track.gain**2 * (frequency - track.frequency) for track in seen) / gain**2
+        unseen = _unseen(kind, seen[0].time + delay, float(np.clip(own, -0.1, 0.1)), 2 * _CENTRE_SPREAD)
+        yield (*seen, replace(unseen, gain=gain))
+
+
+def beside_lines(lines: Sequence[Track], kinds: Sequence[Modulation], frequency: float) -> Iterator[Guess]:
+    """A line is pulled towards a signal that is too faint to have one, or too near to be told apart."""
+    for gains in [(1, 1), (1, 0.75), (1, 0.5)] if len(lines) == 1 else [(1, 0.9, 0.75), (1, 0.7, 0.5)]:
+        found = with_gains(lines if len(lines) == 1 else _pushed_apart(lines[0], lines[1], _PULL), gains[:-1])
+        for *seen, unseen in beside(found, kinds, gains[-1:], frequency):
+            pull = _PULL * math.sin(math.tau * (unseen.time - seen[0].time)) if len(lines) == 1 else 0
+            yield (*(replace(track, time=track.time - pull, cfo_spread=_KEPT_SPREAD) for track in seen), unseen)
+
+
+def _unseen(kind: Modulation, time: float, frequency: float, spread: float) -> Track:
+    return Track(kind, 1, time, 0, frequency, cfo_spread=spread, frequency_noise=_FIRST_FREQUENCY_NOISE)
 
 
 def continuations(previous: Guess) -> Iterator[Guess]:
@@ -64,13 +83,10 @@ def continuations(previous: Guess) -> Iterator[Guess]:
         yield from combinations(previous, count)
 
 
-def after_lost_samples(first: Track, second: Track) -> Iterator[Guess]:
-    """Lost samples move both timings alike and each phase on its own, and leave the rest."""
-    for delay, *parts in product(np.arange(6) / 6, np.arange(3) / 3, np.arange(3) / 3):
-        yield tuple(
-            replace(track, time=track.time + delay, phase=part * math.tau / track.modulation.symmetry, known_index=None)
-            for track, part in zip((first, second), parts, strict=True)
-        )
+def after_lost_samples(tracks: Guess) -> Iterator[Guess]:
+    """Lost samples move all timings alike and each phase on its own, and leave the rest."""
+    for delay in _DELAYS:
+        yield tuple(replace(t, time=t.time + delay, cfo_spread=_KEPT_SPREAD, known_index=None) for t in tracks)
 
 
 def simplifications(tracks: Guess) -> Iterator[Guess]:

@@ -18,6 +18,7 @@ class NoLock:
     figures: tuple[object, ...] = ()  # for the reason's text
     period: float | None = None  # of the carrier's symbols, in input samples, as far as it is known
     outlook: Outlook = Outlook.OPEN
+    settled: int = 0  # input position before which no later attempt need look
 
     @property
     def message(self) -> str:

@@ -1,6 +1,7 @@
-"""Which signals a stretch holds. Lines and other clues give guesses, and trials of the demodulator choose.
+"""Which signals a stretch holds. Lines and other clues give guesses, and the score of `hypotheses` chooses.
 
-The cheap sources of guesses come first, and the search ends as soon as nothing is left to explain.
+The cheap sources of guesses come first, and the search ends as soon as nothing is left to explain. Guesses from
+lines are tried with steady carriers. The others know no phase, and leave it to the demodulator's carrier search.
 """
 
 import math
@@ -11,25 +12,30 @@ from itertools import combinations
 
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.guesses import Guess
-from sdis_gr.acquisition.lines import CLEAR, Oversampled, find_lines
-from sdis_gr.acquisition.trials import Hypothesis, Stretch
+from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
+from sdis_gr.acquisition.lines import CLEAR, find_lines
+from sdis_gr.acquisition.rivals import constant_envelope_evidence
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.acquisition.summary import Summary, summarise, tones_in
+from sdis_gr.dsp.excision import excised
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+from sdis_gr.model.tracking import Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
-_JUDGING = 768  # and of one that decides
+JUDGING = 768  # and of one that decides
 _FINALISTS = 2  # for each number of signals
 _RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
 _SECOND_LOOK = 1000  # and for a second look at each signal
-_LEAST_POWER = 1.8  # over the noise floor
-_LEAST_EVIDENCE = 0.15
-_LEAST_SCORE_IMPLAUSIBLE = 0.3
-_LONE_LINE = 15  # excess over chance
+_LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
+_SURE = 14.0  # nats in all, so that noise passes once in a million guesses
+# The stronger signal of a mixture, taken alone, scores up to this while it leaves the other in the residual.
+_SCORE_OF_A_PART = 0.3
 _CLEAN_RESIDUAL = 1.5  # evidence at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # differences of score
 _WORTH_ANOTHER_LOOK = 0.1
 _FIRST_PHASE_NOISE = 1e-5
+_GAUSSIAN_KURTOSIS = 1.85  # noise has 2, give or take 0.06 in the symbols judged, and two signals 1.7 at most
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
 
@@ -38,6 +44,7 @@ class Clues:
     rolloff: float
     floor: float  # the noise that the spectrum shows beside the signals
     lowest_floor: float  # and anywhere at all, in case that was a neighbour
+    clocked: bool = True  # whether a clock line was seen
     modulations: tuple[Modulation, ...] | None = None
     previous: Lock | None = None  # the last lock, or the user's channel
     # Looks for the known signal in some baseband that begins at a given time.
@@ -50,27 +57,26 @@ class SignalSearch:
         self._clues = clues
         self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
         self._most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
-        if stretch.length < _JUDGING:
+        if stretch.end < JUDGING:
             self._most = min(self._most, 2)  # three signals would fit anything so short
-        self.anchor = max(0, (stretch.length - _JUDGING) // 2)  # where every trial starts
-        judged = stretch.baseband[SAMPLES_PER_SYMBOL * self.anchor :][: SAMPLES_PER_SYMBOL * _JUDGING]
-        self._power = Oversampled(judged, clues.rolloff).rms ** 2 / (1 - clues.rolloff / 4)
-        self._noise = min(max(clues.floor, 0.004 * self._power), 0.4 * self._power)
-        self.best = Hypothesis(Lock((), clues.rolloff, self._power), -math.inf)
-        self._clearest = -math.inf  # line of the mixture
+        self.anchor = max(0, (stretch.end - JUDGING) // 2)  # where every trial starts
+        self._stop = min(self.anchor + JUDGING, stretch.end)
+        judged = stretch.between(self.anchor, self._stop)
+        self.constant_envelope = constant_envelope_evidence(judged)
+        self._tones: tuple[Track, ...] = ()
+        self._summary: Summary = summarise(judged, clues.rolloff)
+        self.best = Hypothesis(Lock((), clues.rolloff, self._summary.power), -math.inf, -math.inf)
         self._reconsidered = self.best
         self._bare: Lock | None = None  # the last lock whose residual gave no further signal
 
     @property
     def sound(self) -> bool:
         """Whether the best guess is a lock."""
+        if self.best.score * (self._stop - self.anchor) < _SURE:
+            return False
         if all(track.known_index is not None for track in self.best.lock.tracks):
-            return self.best.score > 0
-        # A lone signal makes a strong line even in much noise. FSK fits one about as well, but makes none.
-        plausible = self.near_floor(2) and (len(self.best.lock.tracks) > 1 or self._clearest > _LONE_LINE)
-        if plausible:
-            return self.best.credible and self.best.evidence > _LEAST_EVIDENCE
-        return self.best.score > _LEAST_SCORE_IMPLAUSIBLE
+            return True
+        return self.best.score > max(self.constant_envelope, 0 if self.near_floor(2) else _SCORE_OF_A_PART)
 
     @property
     def complete(self) -> bool:
@@ -78,125 +84,176 @@ class SignalSearch:
         searched = self.best.lock is self._bare and self.best.evidence > _CLEAN_RESIDUAL
         return self.sound and (len(self.best.lock.tracks) == self._most or self.near_floor(1.5) or searched)
 
+    @property
+    def has_known_if_wanted(self) -> bool:
+        return not self._clues.find_known or any(track.known_index is not None for track in self.best.lock.tracks)
+
     def near_floor(self, factor: float) -> bool:
-        return self.best.lock.noise < factor * max(self._clues.floor, _OWN_FLOOR * self._power)
+        return self.best.lock.noise < factor * max(self._clues.floor, _OWN_FLOOR * self._summary.power)
 
     def run(self, thorough: bool) -> None:
         """Unless `thorough`, the sources that need dozens of trials are left out."""
-        if self._power < _LEAST_POWER * self._clues.floor:
+        if self._summary.power < _LEAST_POWER * self._clues.floor:
             return
-        previous = self._clues.previous
-        if previous is not None:
-            self._consider(guesses.continuations(previous.tracks))
-        if self._clues.find_known and (known := self._clues.find_known(self._stretch.baseband, 0)):
-            rest = max(self._power - known.gain**2, self._noise)
-            self._grow(self._judge(Lock((known,), self._clues.rolloff, rest)))
-        if self.sound:
-            self._grow(self.best)
-        if not self.complete:
-            self._search_blind(thorough)
-        if previous is not None and len(previous.tracks) == 2 and not self.complete:
-            self._consider(guesses.after_lost_samples(*previous.at(self.anchor).tracks))
+        baseband, judged = self._stretch.baseband, self._stretch.between(self.anchor, self._stop)
+        if tones := tones_in(judged, self.anchor):
+            # The lines of an idle pattern look like tones, so one signal is first tried without any.
+            self._pursue(self._lone(), agile=True)
+            self._tones, self._summary = tones, summarise(excised(judged), self._clues.rolloff)
+            baseband = excised(baseband)
+        if self._clues.previous is not None and not self.complete:
+            self._pursue(guesses.continuations(self._clues.previous.at(self.anchor).tracks))
+        if self._clues.find_known and (known := self._clues.find_known(baseband, 0)):
+            rest = max(self._summary.power - known.gain**2, self._noise)
+            self._grow(self._settle(Lock((known,), self._clues.rolloff, rest, self._tones), self.anchor, False))
+        for source in (self._from_clock, self._from_lines, self._from_previous, self._from_nothing):
+            if not self.complete:
+                source(baseband, thorough)
         self._reconsider()
 
-    def _reconsider(self) -> None:
-        while self.sound and self.best is not self._reconsidered:
-            before = self.best
-            self._consider(self._second_thoughts(before.lock), exhaustive=True)
-            self._grow(self.best)
-            if self.best.score < before.score + _WORTH_ANOTHER_LOOK:
-                self._reconsidered = self.best
+    def _from_clock(self, _baseband: Samples, _thorough: bool) -> None:
+        self._pursue(self._lone(), agile=True)
 
-    def _search_blind(self, thorough: bool) -> None:
-        found = find_lines(self._stretch.baseband, self._clues.rolloff, self._kinds)
+    def _from_lines(self, baseband: Samples, thorough: bool) -> None:
+        found = find_lines(baseband, self._clues.rolloff, self._kinds)
         if not found or found[0].excess < 0:
             return
-        self._clearest = found[0].excess
         lines = [line.track for line in found]
         clear = sum(line.excess > CLEAR for line in found) if thorough else 0
         self._pursue(guesses.from_lines(lines), even_unsound=bool(clear))
         if clear and self._lacks(2):
             self._pursue(guess for second in lines[1:3] for guess in guesses.around_pair(lines[0], second))
-        if clear and self._lacks(2):
-            self._pursue(self._beside_ring(lines[:1]))
-        if clear and self._lacks(2):
-            self._pursue(guesses.on_one_carrier(lines[0]))
-        if clear > 1 and self._lacks(3):
-            self._pursue(self._beside_ring(lines[:2]))
+        for count in range(1, min(clear, 2) + 1):
+            if self._lacks(count + 1):
+                seen = [line.at(self.anchor) for line in lines[:count]]
+                self._pursue(guesses.beside_lines(seen, self._kinds_beside(seen), self._summary.centre), agile=True)
+
+    def _from_previous(self, _baseband: Samples, _thorough: bool) -> None:
+        if self._clues.previous is None:
+            return
+        previous = self._clues.previous.at(self.anchor)
+        surplus = self._summary.power - self._noise - previous.power
+        if surplus > self._noise and self._lacks(len(previous.tracks) + 1):
+            kinds, gain = self._kinds_beside(previous.tracks), math.sqrt(surplus)
+            self._pursue(guesses.beside(previous.tracks, kinds, [gain], self._summary.centre), agile=True)
+        if len(previous.tracks) > 1 and self._lacks(len(previous.tracks)):
+            self._pursue(guesses.after_lost_samples(previous.tracks), agile=True)
+
+    def _from_nothing(self, _baseband: Samples, thorough: bool) -> None:
+        """For two carriers that move too fast, or last too briefly, to make lines."""
+        if thorough and self._clues.clocked and self._summary.kurtosis < _GAUSSIAN_KURTOSIS and self._lacks(2):
+            summary = self._summary
+            self._pursue(guesses.unseen_pairs(self._kinds, summary.clock, self.anchor, summary.centre), agile=True)
+
+    def _lone(self) -> Iterator[Guess]:
+        return guesses.lone(self._kinds, self._summary.clock, self.anchor, self._summary.centre)
+
+    def _kinds_beside(self, seen: Iterable[Track]) -> list[Modulation]:
+        """A constellation also fits the signals whose points it holds, and a second look puts that right."""
+        return list(dict.fromkeys([*(track.modulation for track in seen), *self._kinds[-2:]]))
+
+    @property
+    def _noise(self) -> float:
+        return min(max(self._clues.floor, 0.004 * self._summary.power), 0.55 * self._summary.power)
 
     def _lacks(self, count: int) -> bool:
         """Whether a mixture of so many signals is still worth looking for."""
-        return count <= self._most and not self.complete and not (self.sound and len(self.best.lock.tracks) >= count)
+        enough = self.sound and len(self.best.lock.tracks) >= count
+        # Two signals that beat never have a nearly constant envelope, unless one is weak enough to leave a lock.
+        return count <= self._most and not (self.complete or enough or self.constant_envelope > 0.5)
 
-    def _pursue(self, candidates: Iterable[Guess], even_unsound: bool = False) -> None:
-        leaders = self._consider(candidates)
+    def _pursue(self, candidates: Iterable[Guess], agile: bool = False, even_unsound: bool = False) -> None:
+        leaders = self._consider(candidates, agile)
         for leader in [self.best] if self.sound else leaders if even_unsound else []:
             self._grow(leader)
         self._reconsider()
 
-    def _consider(self, candidates: Iterable[Guess], exhaustive: bool = False) -> list[Hypothesis]:
+    def _reconsider(self) -> None:
+        while self.sound and self.best is not self._reconsidered:
+            before = self.best
+            self._consider(self._second_thoughts(before), before.agile, exhaustive=True)
+            self._grow(self.best)
+            if self.best.score < before.score + _WORTH_ANOTHER_LOOK:
+                self._reconsidered = self.best
+
+    def _consider(self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False) -> list[Hypothesis]:
         """Try the guesses. Returns the best for each number of signals."""
         by_count: dict[int, list[Lock]] = {}
         for guess in filter(self._allows, candidates):
             by_count.setdefault(len(guess), []).append(self._at_full_power(guess))
         leaders = []
-        for _, locks in sorted(by_count.items()):
-            if len(locks) > _FINALISTS:
-                screened = [self._stretch.trial(lock, self.anchor, _SCREENING) for lock in locks]
-                locks = [trial.lock for trial in sorted(screened, key=lambda trial: -trial.evidence)[:_FINALISTS]]
-            leader = max(map(self._judge, locks), key=lambda trial: trial.score)
+        for count, locks in sorted(by_count.items()):
+            # One signal's carrier search is cheap, and a further signal must beat it.
+            leader = self._best_of(locks, agile or count == 1)
             if leader.evidence > max(0, self.best.score - _WORTH_TRAINING) and not self.near_floor(1.25):
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
-                trained = self._judge(self._stretch.train(leader.lock, self.anchor))
-                leader = max(leader, trained, key=lambda trial: trial.score)
+                trained = train(self._stretch, leader.lock, self.anchor, 0)
+                leader = max(leader, self._judge(trained, True), key=lambda each: each.score)
             leaders.append(leader)
-            if self.best is leaders[-1] and self.complete and self.near_floor(1.25) and not exhaustive:
+            if self.best is leader and self.complete and self.near_floor(1.25) and not exhaustive:
                 break
         return leaders
 
-    def _judge(self, lock: Lock) -> Hypothesis:
-        trial = self._stretch.trial(lock, self.anchor, _JUDGING)
-        if trial.score > self.best.score:
-            self.best = trial
-        return trial
+    def _best_of(self, locks: list[Lock], agile: bool) -> Hypothesis:
+        reached = self.anchor
+        if len(locks) > _FINALISTS or agile:
+            reached = min(self.anchor + (_SCREENING // 2 if agile else _SCREENING), self._stop)
+            screened = [screen(self._stretch, lock, self.anchor, reached, agile) for lock in locks]
+            finalists = sorted(screened, key=lambda each: -each.evidence)[:_FINALISTS]
+            # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
+            least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
+            locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
+        settled = [self._settle(lock, reached, agile) for lock in locks]
+        return max(settled, key=lambda each: each.score, default=replace(self.best, evidence=-math.inf, score=-math.inf))
+
+    def _settle(self, lock: Lock, reached: int, agile: bool) -> Hypothesis:
+        """Converge on the way out and back, and judge what that gives."""
+        turn = min(max(self.anchor + 2 * _SCREENING, reached), self._stop)
+        ahead = screen(self._stretch, lock, reached, turn, agile) if turn > reached + 64 else None
+        if ahead is not None and ahead.evidence < min(self.best.score - _WORTH_TRAINING, -0.1):
+            return Hypothesis(lock.at(self.anchor), ahead.evidence, -math.inf)
+        lock, turn = (lock, reached) if ahead is None else (ahead.lock, turn)
+        return self._judge(self._stretch.rewound(lock, self.anchor, turn, ALWAYS if agile else None), agile)
+
+    def _judge(self, lock: Lock, agile: bool) -> Hypothesis:
+        hypothesis = judge(self._stretch, lock, self.anchor, self._stop, agile)
+        if hypothesis.score > self.best.score:
+            self.best = hypothesis
+        return hypothesis
 
     def _allows(self, guess: Guess) -> bool:
+        """Whether the user named such signals, and they send no more bits than any of this power could."""
         wanted = self._clues.modulations
-        return self._carries(guess) and (
-            wanted is None or not Counter(track.modulation for track in guess) - Counter(wanted)
-        )
-
-    def _carries(self, guess: Guess) -> bool:
-        """Whether the guess sends no more bits than any signals of this power could."""
-        capacity = (1 + 0.6 * self._clues.rolloff) * math.log2(1 + self._power / (self._clues.lowest_floor + 1e-12))
+        if wanted is not None and Counter(track.modulation for track in guess) - Counter(wanted):
+            return False
+        snr = self._summary.power / (self._clues.lowest_floor + 1e-12)
+        capacity = (1 + 0.6 * self._clues.rolloff) * math.log2(1 + snr)
         return sum(track.modulation.width for track in guess if track.known_index is None) < capacity + 0.3
 
     def _at_full_power(self, guess: Guess) -> Lock:
-        scale = math.sqrt((self._power - self._noise) / sum(track.gain**2 for track in guess))
+        power = self._summary.power
+        scale = math.sqrt((power - self._noise) / sum(track.gain**2 for track in guess))
         tracks = tuple(
             replace(track, gain=scale * track.gain, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE))
             for track in guess
         )
         # The errors of a guess act as noise until they are tracked out.
-        return Lock(tracks, self._clues.rolloff, max(self._noise, 0.012 * self._power))
+        return Lock(tracks, self._clues.rolloff, max(self._noise, 0.012 * power), self._tones)
 
-    def _grow(self, trial: Hypothesis) -> None:
-        """Add signals that show in the residual of those in `trial`."""
-        while len(trial.lock.tracks) < self._most and not (self.complete and self.has_known_if_wanted):
-            if trial.lock is self._bare:
+    def _grow(self, base: Hypothesis) -> None:
+        """Add signals that show in the residual of those in `base`."""
+        while len(base.lock.tracks) < self._most and not (self.complete and self.has_known_if_wanted):
+            if base.lock is self._bare or base.score == -math.inf:
                 return
-            leaders = self._consider(self._with_one_more(trial.lock))
-            if not leaders or leaders[0].score <= trial.score:
-                self._bare = trial.lock if trial is self.best else self._bare
+            leaders = self._consider(self._with_one_more(base), agile=False)
+            if not leaders or leaders[0].score <= base.score:
+                self._bare = base.lock if base is self.best else self._bare
                 return
-            trial = leaders[0]
+            base = leaders[0]
 
-    @property
-    def has_known_if_wanted(self) -> bool:
-        return not self._clues.find_known or any(track.known_index is not None for track in self.best.lock.tracks)
-
-    def _with_one_more(self, lock: Lock) -> Iterator[Guess]:
-        residual, start = self._stretch.remainder(lock, self.anchor, _RESIDUAL_REACH)
+    def _with_one_more(self, base: Hypothesis) -> Iterator[Guess]:
+        lock = base.lock
+        residual, start = self._stretch.remainder(lock, self.anchor, _RESIDUAL_REACH, 0 if base.agile else None)
         tracks = [line.track for line in find_lines(residual, lock.rolloff, self._kinds, start) if line.excess > 0]
         if self._clues.find_known and all(track.known_index is None for track in lock.tracks):
             known = self._clues.find_known(residual, start)
@@ -207,19 +264,9 @@ class SignalSearch:
             for boost in (1.0, 1.5):
                 yield guesses.with_gains((*lock.tracks, track), (*(old.gain for old in lock.tracks), boost * gain))
 
-    def _beside_ring(self, lines: list[Track]) -> Iterator[Guess]:
-        """Decide the lines' signals beside one of any phase, cancel them, and look for lines in what is left."""
-        ring = len(lines)
-        locks = [self._at_full_power(guess) for guess in guesses.beside_ring(lines) if self._carries(guess)]
-        trials = [self._stretch.trial(lock, self.anchor, _SCREENING, ring) for lock in locks]
-        for trial in sorted(trials, key=lambda trial: -trial.evidence)[:2]:
-            lock = self._stretch.trial(trial.lock, self.anchor, _JUDGING, ring).lock
-            rest, start = self._stretch.remainder(lock, self.anchor, _RESIDUAL_REACH, keep=(ring,), ring=ring)
-            for line in find_lines(rest, lock.rolloff, self._kinds, start)[:3]:
-                yield guesses.with_gains((*lock.tracks[:ring], line.track), [track.gain for track in lock.tracks])
-
-    def _second_thoughts(self, lock: Lock) -> Iterator[Guess]:
+    def _second_thoughts(self, base: Hypothesis) -> Iterator[Guess]:
         """Mixtures that may fit better still. 8PSK fits QPSK on a wrong carrier, and two QPSK signals fit 8PSK."""
+        lock, find_known = base.lock, self._clues.find_known
         yield from guesses.simplifications(lock.tracks)
         blind = [i for i, track in enumerate(lock.tracks) if track.known_index is None]
         for group in (*combinations(blind, 1), *combinations(blind, 2)):
@@ -228,12 +275,8 @@ class SignalSearch:
                 continue
             others = [track for i, track in enumerate(lock.tracks) if i not in group]
             gain = math.hypot(*(track.gain for track in old))
-            alone, start = self._stretch.remainder(lock, self.anchor, _SECOND_LOOK, keep=group)
-            if (
-                self._clues.find_known
-                and len(blind) == len(lock.tracks)
-                and (known := self._clues.find_known(alone, start))
-            ):
+            alone, start = self._stretch.remainder(lock, self.anchor, _SECOND_LOOK, 0 if base.agile else None, group)
+            if find_known and len(blind) == len(lock.tracks) and (known := find_known(alone, start)):
                 yield (*others, known)
             for line in find_lines(alone, lock.rolloff, self._kinds, start)[:3]:
                 if line.excess > CLEAR and not (len(old) == 1 and _same_line(line.track, old[0])):

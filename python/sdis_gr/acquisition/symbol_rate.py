@@ -1,7 +1,14 @@
-"""The symbol rate, from baseband that is tuned to a rough one. Rates are multiples of that rough rate."""
+"""Symbol clocks, from samples that are tuned to a band. Rates and frequencies are in multiples of its width.
+
+A signal's spectrum repeats every symbol rate, so its upper edge is a copy of its lower edge, and the two beat at
+that rate. Neither the shape of the noise nor a moving carrier disturbs this clock line.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from sdis_gr.acquisition.lines import PHASES, Oversampled
 from sdis_gr.dsp.peaks import against_floor, chance_level, refine_peak, squared
@@ -10,38 +17,77 @@ from sdis_gr.model.modulation import Modulation
 
 _PADDING = 2
 _SURE = 5.0  # above the chance level: wrong about once in 400 tries
-_SECOND_RATE_SHARE = 0.02  # of the first line's power; weaker lines may be its sidebands
-_DISTINCT = 2e-3
 _WEIGHTINGS = 4
+_RATIO = 1.2  # between the rough rates that are tried
+# A hump on a passband is narrower than its band seems, and Manchester's chips span two bands.
+ANY_RATES = tuple(_RATIO**power for power in range(-6, 6))
+NEAR_RATES = ANY_RATES[5:8]
+_EDGE = 0.25  # of the rate: half the width of an edge, for a common roll-off and an uncertain centre
+_LOUDEST_BIN = 12  # over its neighbours; a tone is cut down to this, or two would beat like a clock
 
 
-def clock_lines(baseband: Samples, rolloff: float, reach: float) -> list[float]:
-    """The rates within `reach` of 1 at which the band's two edges beat together, the clearest first.
+@dataclass(frozen=True)
+class ClockLine:
+    rate: float
+    excess: float  # its power over the noise's, less what chance would reach
 
-    A signal's spectrum repeats every symbol rate, so what lies at its upper edge is a copy of its lower edge.
-    """
-    size = 2 * fft.next_fast_len(baseband.size // 2 + 1)
-    spectrum = fft.fft(baseband, size)
-    quarter = size // 4
-    half_width = min(0.5, rolloff / 2 + 0.06 + reach / 4)
-    taper = np.cos(np.pi / 2 * np.clip(np.arange(-quarter, quarter) / (half_width * size / 2), -1, 1))
-    upper = fft.ifft(spectrum[: 2 * quarter] * taper.astype(np.float32))
-    lower = fft.ifft(spectrum[-2 * quarter :] * taper.astype(np.float32))
-    beat = fft.fftshift(squared(fft.fft(upper * lower.conj(), _PADDING * upper.size)))
-    rates = (2 * quarter + np.arange(-beat.size // 2, beat.size // 2) / _PADDING) / (size / 2)
-    strength = against_floor(beat, max(128, beat.size // 64)) * (np.abs(rates - 1) <= reach)
-    least = chance_level(2 * reach * upper.size * _PADDING) + _SURE
-    found: list[float] = []
-    while len(found) < 2 and strength.max() > least:
-        peak = int(strength.argmax())
-        found.append(float(np.interp(refine_peak(beat, peak), np.arange(rates.size), rates)))
-        least = max(least, _SECOND_RATE_SHARE * strength[peak])
-        strength[np.abs(rates - found[-1]) < max(_DISTINCT, 8 / upper.size)] = 0
-    return found
+
+class Edges:
+    """A spectrum in which to look for clock lines. There are `oversampling` samples for each cycle of the width."""
+
+    def __init__(self, samples: Samples, oversampling: float) -> None:
+        ramp = np.minimum(np.arange(samples.size), np.arange(samples.size)[::-1]) / (4 * oversampling)
+        samples = samples * np.minimum(ramp, 1).astype(np.float32)  # or the ends would splatter over the stop bands
+        self._spectrum = fft.fft(samples, fft.next_fast_len(samples.size))
+        self._bins = self._spectrum.size / oversampling  # in the band's width
+        power = squared(self._spectrum) + np.float32(1e-30)
+        # Whitened, so that a strong neighbour counts for no more than noise.
+        flat = against_floor(power + 1e-4 * power.mean(), max(round(self._bins / 12), 16))
+        self._white = self._spectrum * np.sqrt(
+            np.minimum(flat, _LOUDEST_BIN) / (power + 1e-4 * power.mean()), dtype="f"
+        )
+
+    def clock_lines(self, rough_rates: Iterable[float], reach: float = _RATIO**0.5 - 0.99) -> list[ClockLine]:
+        """The clearest line within `reach` of each rate, wherever in the band a signal of that rate could lie."""
+        found = (self._line_near(rate, reach) for rate in rough_rates)
+        return [line for line in found if line.excess > _SURE]
+
+    def centre(self, rate: float) -> float:
+        """Of the signal with that clock: where the edges' product is greatest."""
+        distance, reach = round(rate * self._bins), round((_play(rate) + _EDGE * rate) * self._bins)
+        lower = np.arange(-reach, reach + 1) - distance // 2
+        # The rate lies between two bins, so the product may show at either.
+        lows = self._spectrum.take(lower, mode="wrap").conj()
+        products = [self._spectrum.take(lower + distance + more, mode="wrap") * lows for more in (-1, 0, 1)]
+        profile = squared(ndimage.gaussian_filter1d(np.array(products), distance / 10, mode="constant")).sum(axis=0)
+        return (int(profile.argmax()) - reach) / self._bins
+
+    def _line_near(self, rate: float, reach: float) -> ClockLine:
+        distance, half = round(rate * self._bins), max(round(_EDGE * 1.2 * rate * self._bins), 8)
+        steps = int(_play(rate) / (0.2 * rate))
+        centres = np.rint(np.arange(-steps, steps + 1) * 0.2 * distance).astype(int)
+        lower = centres[:, None] - distance // 2 + np.arange(-half, half)
+        taper, size = np.cos(np.pi / 2 * np.arange(-half, half) / half).astype(np.float32), fft.next_fast_len(3 * half)
+        low, high = (fft.ifft(self._white.take(lower + at, mode="wrap") * taper, size) for at in (0, distance))
+        most = round(_PADDING * reach * distance) + 1
+        shown = max(most + 1, _PADDING * half // 3)
+        beats = squared(fft.fft(high * low.conj(), _PADDING * size)).take(np.arange(-shown, shown + 1), 1, mode="wrap")
+        # Where a filter cuts an edge off, the noise's beats are far from flat, so the floor is a local one.
+        local = ndimage.uniform_filter1d(np.sqrt(beats), max(96, shown // 8), mode="nearest") ** 2 * 4 / np.pi
+        beats = beats / np.maximum(local, np.median(beats, axis=1, keepdims=True) / np.log(2) + 1e-30)
+        near = beats[:, shown - most : shown + most + 1]
+        row, column = np.unravel_index(near.argmax(), near.shape)
+        offset = (refine_peak(beats[row], int(column) + shown - most) - shown) / _PADDING
+        return ClockLine((distance + offset) / self._bins, float(near.max()) - chance_level(near.size))
+
+
+def _play(rate: float) -> float:
+    """How far a signal's centre may lie from the band's, if either is to lie within the other."""
+    return abs(1 - rate) / 2 + 0.1 * rate
 
 
 def rate_from_carrier_lines(baseband: Samples, rolloff: float, reach: float) -> float | None:
-    """The rate, as the distance between a carrier line and its sideband.
+    """From baseband: the rate, as the distance between a carrier line and its sideband.
 
     Two equal signals half a symbol apart cancel each other's clock line, but not these.
     """

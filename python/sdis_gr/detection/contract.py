@@ -41,6 +41,8 @@ class Progress:
     lost: NoLockReason | None = None  # why the lock ends here; the demodulator is then spent
     # The rest is given only by a method that `cancels`.
     evidence: float = 0.0  # nats a symbol period by which the signals fit better than Gaussian ones would
+    description: float = 0.0  # nats a symbol period that it takes to tell the symbols and the carriers' paths
+    resume: Lock | None = None  # a little before `lock`: where another demodulator can take over without a seam
     residual: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))  # follows on from the last one
     remodulated: tuple[Samples, ...] = ()  # by signal: what was taken from the baseband to leave the residual
 

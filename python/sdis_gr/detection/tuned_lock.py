@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sdis_gr.dsp.tuning import Tuning
@@ -19,8 +20,7 @@ class TunedLock:
 
     @property
     def position(self) -> float:
-        """Of the earliest of the symbols that the tracks refer to."""
-        return self.tuning.position(min(track.time for track in self.lock.tracks))
+        return self.tuning.position(self.lock.time)
 
     @property
     def frequency(self) -> float:
@@ -32,9 +32,16 @@ class TunedLock:
         """The signals' mean symbol period, in input samples."""
         return self.tuning.period * sum(track.period for track in self.lock.tracks) / len(self.lock.tracks)
 
+    def having(self, tracks: Iterable[Track]) -> TunedLock:
+        return replace(self, lock=self.lock.having(tracks))
+
     def shifted(self, frequency: float) -> TunedLock:
         """The same signals, `frequency` cycles per input sample higher."""
         return replace(self, tuning=replace(self.tuning, frequency=self.tuning.frequency + frequency))
+
+    def rescaled(self, factor: float) -> TunedLock:
+        """The same baseband, from input samples that are `factor` times smaller."""
+        return replace(self, tuning=replace(self.tuning, scale=self.tuning.scale * factor))
 
     def under(self, other: Tuning) -> TunedLock:
         """The same signals as another tuning sees them."""
@@ -54,8 +61,7 @@ class TunedLock:
                 sweep=track.sweep / stretch**2,
             )
 
-        lock = self.lock
-        return TunedLock(Lock(tuple(map(convert, lock.tracks)), lock.rolloff, lock.noise * rescale**2), other)
+        return TunedLock(replace(self.lock.mapped(convert), noise=self.lock.noise * rescale**2), other)
 
     def channel(self, sample_rate: float) -> Channel:
         """The signals in a user's units, at `position`."""

@@ -20,14 +20,15 @@ SETTLED = 0.3  # and of one that has been tracked
 # By effort, for two QPSK signals: the T-algorithm's threshold in nats, and the M-algorithm's number of paths.
 _LIMITS = {1: (5.0, 4), 2: (6.5, 8), 3: (8.0, 24), 4: (11.0, 64), 5: (15.0, 128)}
 _NOTHING = np.zeros(0, np.complex64)
-_RING = np.exp(2j * np.pi * np.arange(16) / 16).tolist()
+AGILE_ROWS = 512  # more than a calm block and its overlap, so that a new start gets past what ended the last
+_SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals
 
 
 class WhitenedDemodulator:
     """Detects and tracks one to three signals of any mix of modulations.
 
-    Acquisition's trials may hold the pulses as they are and never give the lock up. The track numbered `ring` is
-    taken to have any phase at all, which lets the others be decided while its carrier is still unknown.
+    Acquisition's trials may hold the pulses as they are and never give the lock up. The first `agile_rows` rows
+    follow any turn of the carriers, as later ones do where that is needed; with None, no row does.
     """
 
     def __init__(
@@ -40,18 +41,21 @@ class WhitenedDemodulator:
         watch_lock: bool = True,
         deep: bool = True,
         waveforms: bool = False,
-        ring: int | None = None,
+        agile_rows: int | None = AGILE_ROWS,
     ) -> None:
         threshold, paths = _limits(lock, effort, deep)
         self._lock = lock
         self._kernel = _kernel.Demodulator(
             lock.tracks,
-            [_RING if i == ring else _points_by_label(track.modulation) for i, track in enumerate(lock.tracks)],
+            [_points_by_label(track.modulation) for track in lock.tracks],
+            lock.tones,
             rolloff=lock.rolloff,
             noise=lock.noise,
             uncertainty=uncertainty,
             threshold=threshold,
             max_paths=paths,
+            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0),
+            agile_rows=agile_rows or 0,
             learn_pulses=learn_pulses,
             watch_lock=watch_lock,
             waveforms=waveforms,
@@ -71,21 +75,31 @@ class WhitenedDemodulator:
 
     def _progress(self, output: dict[str, Any]) -> Progress:
         signals = tuple(Decided(*fields) for fields in output["decided"])
-        tracks = tuple(
-            Track(old.modulation, known_index=old.advanced(decided.estimates.size).known_index, **fields)
-            if old.known_index is not None
-            else Track(old.modulation, **fields)
-            for old, decided, fields in zip(self._lock.tracks, signals, output["tracks"], strict=True)
+        before, given = self._lock, [decided.estimates.size for decided in signals]
+        tones = tuple(replace(old, **fields) for old, fields in zip(before.tones, output["tones"], strict=True))
+        self._lock = Lock(
+            tuple(map(_tracked, before.tracks, given, output["tracks"])), before.rolloff, output["noise"], tones
         )
-        self._lock = replace(self._lock, tracks=tracks, noise=output["noise"])
+        resume = self._lock.having(
+            _tracked(track, round((fields["time"] - track.time) / track.period), fields)
+            for track, fields in zip(self._lock.tracks, output["resume"], strict=True)
+        )
         return Progress(
             signals,
             self._lock,
             None if output["loss"] == _kernel.Loss.NONE else NoLockReason[output["loss"].name],
             output["evidence"],
+            output["description"],
+            resume,
             output["residual"],
             tuple(output["remodulated"]),
         )
+
+
+def _tracked(old: Track, symbols: int, fields: dict[str, Any]) -> Track:
+    """The kernel's estimate for a symbol so many after `old`'s."""
+    index = None if old.known_index is None else old.known_index + symbols
+    return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **fields)
 
 
 def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:

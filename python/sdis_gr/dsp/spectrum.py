@@ -6,21 +6,24 @@ Frequencies are in cycles per sample.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize
 
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.pulse import raised_cosine_spectrum
 
 _LONG = 3 << 18  # samples, which only a narrow carrier is given
-_AVERAGES = 48
+_AVERAGES = 24
 _TONE_BINS = 7  # a median over so many bins removes a tone
 _FLOOR_PERCENTILE = 5
 _TONE_CONTRAST = 10
-_LEAST_CONTRAST = 1.9  # of a carrier's peak over the floor
+_LEAST_CONTRAST = 1.7  # of a peak over the floor: 2 at an Es/N0 of 0 dB, and up to 1.6 in noise
 _EDGE = 0.25  # of the plateau; at half, the ripple that an echo makes would end a band early
 _EDGE_WIDTH = 1.1  # over the symbol rate, for a common roll-off
 _MOST_BANDS = 8
-_PEDESTAL_WIDTH = 0.5  # a band this wide with another on top of it is the receiver's own noise
+
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ def power_spectrum(samples: Samples, bins: int, segments_wanted: int = 2048) -> 
 def survey_spectrum(samples: Samples) -> Reals:
     """The finest spectrum that still has enough averages to tell a carrier from the noise."""
     bins = 1 << int(np.clip(np.log2(samples.size / _AVERAGES), 5, 12 if samples.size < _LONG else 14))
-    return power_spectrum(samples, bins, _AVERAGES)
+    return power_spectrum(samples, bins, 4 * _AVERAGES)
 
 
 def holds_tone(spectrum: Reals) -> bool:
@@ -66,27 +69,38 @@ def holds_tone(spectrum: Reals) -> bool:
 
 
 def find_bands(spectrum: Reals) -> tuple[list[Band], float]:
-    """The carriers wider than a tone, the strongest first, and the noise floor."""
+    """The carriers wider than a tone, the strongest first, and the lowest noise floor.
+
+    A receiver's passband is a band too, above its stop band. So each wide band is searched again, above its own floor.
+    """
     level = ndimage.median_filter(spectrum, _TONE_BINS, mode="wrap")
     floor = float(np.percentile(level, _FLOOR_PERCENTILE))
-    free = np.ones(level.size, bool)
     bands: list[Band] = []
-    pedestals: list[Band] = []
+    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool)):
+        free = np.zeros(level.size, bool)
+        free[bins] = True
+        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free)
+        bands += [band, *(each for each, _ in inner if each.width < band.width / 2)]
+    return bands, floor
+
+
+def _bands_above(floor: float, spectrum: Reals, level: Reals, free: Mask) -> list[tuple[Band, Indices]]:
+    found = []
     for _ in range(_MOST_BANDS):
-        peak = int(np.argmax(level * free))
-        if not free[peak] or level[peak] <= _LEAST_CONTRAST * floor or level[peak] < 1e-5 * level.max():
+        left = level * free
+        peak = int(np.argmax(left))
+        if left[peak] <= max(_LEAST_CONTRAST * floor, 1e-5 * level.max()):
             break
-        first, last = _edge_bins(level, peak, floor)
-        inside = np.arange(first, last + 1)
-        power = float(np.sum(np.median(level[inside % level.size]) - floor) * inside.size / level.size)
-        band = Band((((first + last) / 2 / level.size) % 1) - 0.5, inside.size / level.size / _EDGE_WIDTH, power)
-        covered = [other for other in bands if band.distance(other.centre) < 0.5]
-        # Neither the skirt of a tone is new, nor a flank that grows into the band that it belongs to.
-        skirt = inside.size < 3 * _TONE_BINS and spectrum[inside % level.size].max() > _TONE_CONTRAST * level[peak]
-        if all(band.width > 3 * other.width for other in covered) and not skirt:
-            (pedestals if covered and band.width > _PEDESTAL_WIDTH else bands).append(band)
-        free[np.arange(first - inside.size // 4 - 2, last + inside.size // 4 + 3) % level.size] = False
-    return sorted(bands, key=lambda band: -band.power) + pedestals, floor
+        first, last = _edge_bins(left, peak, floor)
+        bins = np.arange(first, last + 1) % level.size
+        power = float((np.median(level[bins]) - floor) * bins.size / level.size)
+        # The skirt of a tone, through the window or from its drift, is no carrier.
+        around = spectrum.take(np.arange(first - 2 * _TONE_BINS, last + 2 * _TONE_BINS), mode="wrap")
+        if bins.size >= 3 * _TONE_BINS or around.max() < _TONE_CONTRAST * level[peak]:
+            centre = (first + last) / 2 / level.size % 1 - 0.5
+            found.append((Band(centre, bins.size / level.size / _EDGE_WIDTH, power), bins))
+        free[np.arange(first - bins.size // 8 - 2, last + bins.size // 8 + 3) % level.size] = False
+    return sorted(found, key=lambda each: -each[0].power)
 
 
 def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:

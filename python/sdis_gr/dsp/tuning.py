@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdis_gr.dsp import _kernel
+from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 
@@ -37,7 +38,7 @@ class Tuning:
     def baseband(self, samples: Samples, rolloff: float) -> Samples:
         """All of `samples`, the first of which is at `start`."""
         front_end = self.front_end(rolloff)
-        return np.concatenate([front_end.push(samples), front_end.flush()])
+        return np.concatenate([front_end.push(blank_clicks(samples, self.period)), front_end.flush()])
 
     def position(self, time: float) -> float:
         return self.start + time * self.period

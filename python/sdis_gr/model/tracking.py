@@ -7,7 +7,7 @@ with the carriers near zero. Time is in nominal symbol periods, so sample n lies
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from sdis_gr.model.modulation import Modulation
@@ -29,6 +29,11 @@ class Track:
     phase_noise: float = 1e-6  # variance of the phase's random walk, rad^2 a symbol
     response: tuple[complex, ...] = ()  # learned departure from the root-raised-cosine pulse
     known_index: int | None = None  # where the symbol at `time` stands in the user's known symbols
+    frequency_noise: float = 0.0  # of the random walk of the phase's step, (rad a symbol)^2 a symbol
+    cfo_spread: float = 0.0  # of a guess whose phase is unknown: the standard deviation of its CFO
+    # It is on the air from symbol `on` to the one before `off`, counted from the one at `time`.
+    on: float = -math.inf
+    off: float = math.inf
 
     def advanced(self, symbols: int) -> Track:
         """The same signal, referred to a later symbol, or an earlier one if `symbols` is negative."""
@@ -39,6 +44,8 @@ class Track:
             phase=self.phase + math.tau * span * (self.frequency + self.sweep * span / 2),
             frequency=self.frequency + self.sweep * span,
             known_index=None if self.known_index is None else self.known_index + symbols,
+            on=self.on - symbols,
+            off=self.off - symbols,
         )
 
     def at(self, time: float) -> Track:
@@ -49,8 +56,8 @@ class Track:
         """The signal in the samples conj(y(about - t)), which keep its frequency but run back in time."""
         response = tuple(tap.conjugate() for tap in reversed(self.response))
         index = None if self.known_index is None else -self.known_index
-        time = about - self.time
-        return replace(self, time=time, phase=-self.phase, sweep=-self.sweep, response=response, known_index=index)
+        turned = replace(self, time=about - self.time, phase=-self.phase, sweep=-self.sweep, response=response)
+        return replace(turned, known_index=index, on=1 - self.off, off=1 - self.on)
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,12 @@ class Lock:
     tracks: tuple[Track, ...]
     rolloff: float
     noise: float  # variance after the matched filter, so that Es/N0 = gain**2 / noise
+    tones: tuple[Track, ...] = ()  # unmodulated carriers to cancel; `gain` is the amplitude
+
+    @property
+    def time(self) -> float:
+        """Of the earliest of the symbols that the tracks refer to."""
+        return min(track.time for track in self.tracks)
 
     @property
     def power(self) -> float:
@@ -71,7 +84,17 @@ class Lock:
         return sum(track.gain**2 * track.frequency for track in self.tracks) / self.power
 
     def at(self, time: float) -> Lock:
-        return self.having(track.at(time) for track in self.tracks)
+        return self.mapped(lambda track: track.at(time))
 
     def having(self, tracks: Iterable[Track]) -> Lock:
-        return Lock(tuple(tracks), self.rolloff, self.noise)
+        return Lock(tuple(tracks), self.rolloff, self.noise, self.tones)
+
+    def mapped(self, change: Callable[[Track], Track]) -> Lock:
+        """With every signal and tone changed alike."""
+        return Lock(tuple(map(change, self.tracks)), self.rolloff, self.noise, tuple(map(change, self.tones)))
+
+    def shifted(self, later: float) -> Lock:
+        return self.mapped(lambda track: replace(track, time=track.time + later))
+
+    def mirrored(self, about: float) -> Lock:
+        return self.mapped(lambda track: track.mirrored(about))

@@ -22,12 +22,20 @@ def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track]) -> list[int 
         if all(n is None or _could_be(track, earlier[n]) for track, n in zip(tracks, choice, strict=True))
     )
 
-    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, float]:
-        return choice.count(None), _distance(
-            [(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None]
-        )
+    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, int, float]:
+        pairs = [(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None]
+        return choice.count(None), -sum(continues(*pair) for pair in pairs), _distance(pairs)
 
     return list(min(choices, key=mismatch))
+
+
+def continues(track: Track, earlier: Track) -> bool:
+    """Whether `track` overlaps the earlier one's last symbols, with the same clock and the same carrier."""
+    old = earlier.at(track.time - 0.5)
+    phase = math.remainder(track.modulation.symmetry * (track.phase - old.phase), math.tau)
+    # Each within about a tenth of its range, so that lost samples pass for a continuation only by a rare chance.
+    same = abs(old.time - track.time) < 0.1 and abs(old.frequency - track.frequency) < 0.01 and abs(phase) < 1.2
+    return same and track.time + max(track.on, 0) <= earlier.time + 1
 
 
 def keep_rotation(track: Track, earlier: Track) -> Track:

@@ -8,13 +8,17 @@ import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from sdis_gr.acquisition.acquire import Attempt, acquire, follow_back
+from sdis_gr.acquisition.acquire import Attempt, acquire
+from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE, Ending, find_ending
 from sdis_gr.acquisition.known import LONGEST_DELAY
-from sdis_gr.acquisition.no_lock import NoLock
-from sdis_gr.detection.methods import check_method
+from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
+from sdis_gr.detection.methods import METHODS, check_method
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.errors import InputError
 from sdis_gr.framing.framer import Framer
@@ -25,14 +29,12 @@ from sdis_gr.model.records import Record
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
-from sdis_gr.receiver.schedule import Schedule
-from sdis_gr.receiver.session import Session, Step, starting_tuning
+from sdis_gr.receiver.schedule import LEAD_IN, Schedule
+from sdis_gr.receiver.session import Session, Step, retuned
 from sdis_gr.receiver.streams import Streams
 
 _PIECE = 1 << 18  # input samples taken in at a time
-_OVERLAP = 48  # symbols that a new lock decides again, since its first few are poor
-_LONG_BLOCKS = 1024  # symbols of a lock, after which it is given a second chance
-_WORTH_SEARCHING = 600  # symbols before a lock's beginning
+_SPARE = 6  # symbols before a seam that are left to the lock after it, since their pulses are cut off
 
 
 class Receiver:
@@ -111,7 +113,7 @@ class Receiver:
         if self._flushed:
             return []
         self._advance(self._history.end, closing=True)
-        self._records += self._streams.close(self._history.end)
+        self._records += self._streams.confirm_loss() + self._streams.close(self._history.end)
         self._flushed = True
         if self._pool is not None:
             self._pool.shutdown()
@@ -132,38 +134,71 @@ class Receiver:
 
     def _follow(self, session: Session, end: int, closing: bool, spare: int) -> bool:
         """Demodulate. Returns whether the state changed."""
+        if session.lost is not None:
+            return self._after_loss(session, end, closing)
         waiting = end - session.fed
         stop = end if closing else end - waiting % session.frame
         for step in session.run(self._history.view(session.fed, stop)):
-            if not self._accept(step):
+            self._accept(step)
+            if session.lost is not None:
                 return True
             if session.off_tune:
-                self._begin(step.after, self._overlapped(step.after))
+                self._go_on(session.resume)
                 return True
         if closing:
-            if not all(map(self._accept, session.finish(spare))):
-                return True
-            self._session = None
-        return False
+            self._finish(session, spare)
+            self._session = session if session.lost else None
+        return closing and session.lost is not None
 
-    def _accept(self, step: Step) -> bool:
-        """Give a step's decisions out. Returns whether the lock still holds."""
+    def _finish(self, session: Session, spare: int) -> None:
+        for step in session.finish(spare):
+            self._accept(step)
+
+    def _accept(self, step: Step) -> None:
         self._records += self._streams.add(step)
-        self._previous = step.after
+        self._previous = step.after.having(
+            replace(track, on=-math.inf, off=math.inf) for track in step.after.lock.tracks
+        )
         if self._known is not None:
             self._known.note(step.after)
-        if step.progress.lost is None:
+
+    def _after_loss(self, session: Session, end: int, closing: bool) -> bool:
+        """Go on with the signals that are left, or else search. Returns False while that needs more samples."""
+        resume, reason = session.resume, session.lost
+        assert reason is not None
+        if resume.position - session.start > SECOND_CHANCE * resume.period:
+            # A fresh demodulator is agile, so it may get past what surprised a calm one.
+            self._go_on(resume)
             return True
-        self.reason = step.progress.lost.value
+        horizon = math.ceil(resume.position + LOOK_AHEAD * resume.period)
+        if end < horizon and not closing:
+            return False
+        ending = self._play_out(resume, min(horizon, end)) if METHODS[self._settings.method].cancels else None
+        if ending is not None and ending.survivors and self._session is not None:
+            return True
         self._session = None
-        resume, start = self._overlapped(step.after), step.after.tuning.start
-        if resume - start > _LONG_BLOCKS * step.after.period:
-            # A fresh demodulator works in short blocks, and so gets nearer to where the lock really ends.
-            self._begin(step.after, resume)
-        else:
-            self._unlock(step.progress.lost)
-            self._schedule.resume(resume, step.after.period, self._began)
-        return False
+        explained = ending is not None and ending.explained
+        self._unlock(NoLockReason.SIGNAL_ENDED if explained else reason, for_certain=explained)
+        self._schedule.resume(max(math.floor(self._streams.end), session.start), resume.period, self._began)
+        return True
+
+    def _play_out(self, resume: TunedLock, horizon: int) -> Ending:
+        """Decide the symbols up to the exact end of a lost lock, and start a session for any signals that go on."""
+        resume = resume.under(replace(resume.tuning, start=math.floor(resume.position)))
+        baseband = resume.tuning.baseband(self._history.view(resume.tuning.start, horizon), resume.lock.rolloff)
+        ending = find_ending(Stretch(baseband, self._known), resume.lock)
+        session = self._go_on(replace(resume, lock=ending.lock))
+        for step in session.run(
+            self._history.view(session.fed, min(round(resume.tuning.position(ending.until)), horizon))
+        ):
+            self._accept(step)
+        self._finish(session, _SPARE)
+        self._session = None
+        if ending.survivors and session.lost is None and session.resume.position > resume.position + resume.period:
+            staying = [track.off == math.inf for track in ending.lock.tracks]
+            self._streams.keep(staying)
+            self._go_on(session.resume.having(compress(session.resume.lock.tracks, staying)))
+        return ending
 
     def _search(self, end: int, closing: bool) -> bool:
         """Make the next attempt that is due. Returns whether there may be more to do."""
@@ -171,51 +206,52 @@ class Receiver:
         final = schedule.due >= end and closing
         if schedule.due > end and not final:
             return False
-        start, stop = schedule.span(min(schedule.due, end))
-        attempt = Attempt(self._settings, self._history.view(start, stop), start, final, self._previous, self._known)
-        found = acquire(attempt)
+        start, since, stop = schedule.span(min(schedule.due, end))
+        samples = self._history.view(start, stop)
+        found = acquire(Attempt(self._settings, samples, start, since, final, self._previous, self._known))
         if isinstance(found, NoLock):
+            if final or found.outlook is not Outlook.GOOD:
+                self._records += self._streams.confirm_loss()
             if found.reason is not NoLockReason.TOO_SHORT:
                 self.reason = found.message
             schedule.postpone(found, stop)
             return not final
-        found, start = self._followed_back(found, start, stop)
-        first = max(start, math.floor(found.position))
-        if first - start > _WORTH_SEARCHING * found.period and first + 2 * _OVERLAP * found.period < stop:
-            self._search_before(start, min(stop, first + round(_OVERLAP * found.period)))
-        self._began = start if first - start < _OVERLAP * found.period else first
-        self._begin(found, self._began)
+        undecided = max(start, math.floor(self._streams.end))
+        older = [track for track in found.lock.tracks if track.on == -math.inf]
+        room = min(found.position - undecided, stop - found.position) / found.period
+        if older and room > FEWEST_SYMBOLS / 2:
+            self._previous = found.having(older)
+            self._search_before(found, start, undecided)
+        self._began = max(start, math.floor(found.position))
+        self._session = self._start(self._streams.begin(retuned(found, self._began)))
         return True
 
-    def _followed_back(self, found: TunedLock, start: int, stop: int) -> tuple[TunedLock, int]:
-        """A lock that holds from an attempt's `start` may hold in older samples too. Returns it and the new start."""
-        oldest = self._schedule.oldest
-        if oldest >= start or found.position - start >= _OVERLAP * found.period:
-            return found, start
-        earlier = self._history.view(oldest, min(stop, start + round(4 * _OVERLAP * found.period)))
-        found = follow_back(found, earlier, oldest, self._known)
-        return found, max(oldest, min(start, math.floor(found.position)))
+    def _search_before(self, found: TunedLock, start: int, since: int) -> None:
+        """Some of the signals, or others, or the same ones before some samples were lost, may precede a lock."""
+        arrivals = [track.advanced(int(track.on)).time for track in found.lock.tracks if track.on > -math.inf]
+        seam = round(found.tuning.position(min(arrivals, default=found.lock.time + _SPARE)))
+        self._schedule.revisit(start, since, seam)
+        self._advance(seam, closing=True, spare=_SPARE)
+        self._unlock(NoLockReason.SIGNALS_CHANGED, for_certain=False)
 
-    def _search_before(self, start: int, seam: int) -> None:
-        """Other signals, or the same ones before some samples were lost, may fill the time before a lock."""
-        self._schedule.revisit(start, seam)
-        self._advance(seam, closing=True, spare=_OVERLAP // 2)
-        self._unlock(NoLockReason.SIGNALS_CHANGED)
-
-    def _unlock(self, reason: NoLockReason) -> None:
+    def _unlock(self, reason: NoLockReason, for_certain: bool = True) -> None:
+        """Unless `for_certain`, nothing is said yet: the next lock may take the signals up without a break."""
         self.reason = reason.value
-        self._records += self._streams.unlock(self.reason)
+        self._streams.lose(self.reason)
+        self._records += self._streams.confirm_loss() if for_certain else []
 
-    def _begin(self, found: TunedLock, position: int) -> None:
-        tuned = found.under(starting_tuning(found, position))
-        start = self._streams.begin(replace(tuned, lock=tuned.lock.at(0)))
-        self._session = Session(start, self._settings, self._known, self._pool)
+    def _go_on(self, state: TunedLock) -> Session:
+        """With the same signals, in a new session."""
+        self._session = self._start(retuned(state, max(state.tuning.start, math.floor(state.position))))
+        return self._session
 
-    def _overlapped(self, state: TunedLock) -> int:
-        return max(state.tuning.start, math.floor(state.position - _OVERLAP * state.period))
+    def _start(self, start: TunedLock) -> Session:
+        return Session(start, self._settings, self._known, self._pool)
 
     def _forget(self) -> None:
-        keep = self._overlapped(self._session.state) if self._session else self._schedule.oldest
+        keep = self._schedule.oldest
+        if self._session is not None:
+            keep = math.floor(self._session.resume.position - LEAD_IN * self._session.resume.period)
         self._history.forget_before(keep)
         if self._known is not None:
             oldest = keep - 2 * LONGEST_DELAY * self._settings.sample_rate

@@ -13,8 +13,9 @@ _GROWTH = 1.45
 _GROWTH_IF_POOR = 3
 _LONGEST_WITHOUT_CARRIER = 1 << 19  # samples
 _MOST_SAMPLES = 1 << 22  # kept for one attempt
-_BRIEF_LOCK = 2000  # symbols
+_BRIEF_LOCK = 200  # symbols
 _MOST_DOUBLINGS = 4
+LEAD_IN = 128  # symbols before a loss that are kept, for the next lock to find where its signals begin
 
 
 class Schedule:
@@ -34,20 +35,25 @@ class Schedule:
         """Search again after a lock. One that keeps failing must neither stall the stream nor be tried as often."""
         self.period = period
         brief = position - lock_start < _BRIEF_LOCK * period
-        self.restart(max(position, lock_start + round((128 << self._brief_locks) * period)))
+        earliest = lock_start + round((16 << self._brief_locks) * period)
+        self.restart(max(position, earliest))
+        self.oldest = max(position - round(LEAD_IN * period), earliest)
         self._brief_locks = min(self._brief_locks + 1, _MOST_DOUBLINGS) if brief else 0
 
-    def revisit(self, start: int, end: int) -> None:
+    def revisit(self, start: int, since: int, end: int) -> None:
         """Make one attempt on samples that have passed."""
-        self.oldest, self._since, self.due = start, start, end
+        self.oldest, self._since, self.due = start, since, end
 
     def postpone(self, failure: NoLock, attempted: int) -> None:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
+        self._since = max(self._since, failure.settled)
         searched = attempted - self._since
         if searched < self._longest or (failure.outlook is Outlook.GOOD and searched < _MOST_SAMPLES / _GROWTH):
             growth = _GROWTH_IF_POOR if failure.outlook is Outlook.POOR else _GROWTH
-            self.due = self._since + min(round(growth * searched) + 1024, _MOST_SAMPLES)
+            first = _FIRST_SYMBOLS * self.period if self.period else _FIRST_SAMPLES
+            self.due = self._since + min(round(max(growth * searched + 1024, first)), _MOST_SAMPLES)
+            self.oldest = max(self.oldest, self._since - _LONGEST_WITHOUT_CARRIER)
             return
         # A carrier that will not lock is costly to try. Waiting loses nothing, as a lock is followed back.
         self._refusals = min(self._refusals + 1, _MOST_DOUBLINGS) if failure.period else 0
@@ -56,9 +62,10 @@ class Schedule:
         self._since = max(self.oldest, attempted - self._longest // 16)
         self.due = attempted + min(self._longest << max(self._refusals - 1, 0), _MOST_SAMPLES * 3 // 4)
 
-    def span(self, end: int) -> tuple[int, int]:
-        """The samples for an attempt that ends at `end`."""
-        return min(max(self._since, end - _MOST_SAMPLES), end), end
+    def span(self, end: int) -> tuple[int, int, int]:
+        """For an attempt that ends at `end`: how far a lock may be followed back, where to look from, and `end`."""
+        since = min(max(self._since, end - _MOST_SAMPLES), end)
+        return min(self.oldest, since), since, end
 
     @property
     def _longest(self) -> int:

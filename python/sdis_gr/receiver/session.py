@@ -11,8 +11,9 @@ import numpy as np
 from sdis_gr.detection.contract import Progress
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
@@ -23,6 +24,7 @@ _FRAME_SYMBOLS = (512, 8192)  # fewest and most
 _MOST_FRAME_SAMPLES = 1 << 19
 _NO_RESAMPLING = 1e-4  # a clock this near to two samples a symbol is left to the tracker
 _KNOWN_LEAD = 512  # symbols
+_OVERLAP = 48  # symbols that the next session decides again, where the method does not say
 # How far the signals may move from the tuning before a new one is made.
 _FURTHEST_CARRIER = 0.04
 _FURTHEST_CLOCK = 5e-4
@@ -38,11 +40,12 @@ class Step:
     waveforms_start: float  # input position
 
 
-def starting_tuning(found: TunedLock, start: int) -> Tuning:
-    """A tuning centred on the signals, from input position `start` on."""
+def retuned(found: TunedLock, start: int) -> TunedLock:
+    """Under a tuning that is centred on the signals, from input position `start` on."""
     period = SAMPLES_PER_SYMBOL if abs(found.period / SAMPLES_PER_SYMBOL - 1) < _NO_RESAMPLING else found.period
     scale = found.tuning.scale / math.sqrt(found.lock.power)
-    return replace(found.tuning, start=start, frequency=found.frequency, period=period, scale=scale)
+    tuned = found.under(replace(found.tuning, start=start, frequency=found.frequency, period=period, scale=scale))
+    return replace(tuned, lock=tuned.lock.at(0))
 
 
 class Session:
@@ -50,9 +53,10 @@ class Session:
         self, start: TunedLock, settings: Settings, known: KnownBitBuffer | None, pool: Executor | None
     ) -> None:
         """`start` refers to the first symbols from time 0 on. A `pool` lets the front end work a frame ahead."""
-        self.state = start
-        self.fed = start.tuning.start  # input position of the next sample wanted
-        period = start.tuning.period
+        self.state = self.resume = start  # see `Progress`
+        self.lost: NoLockReason | None = None
+        self.start = self.fed = start.tuning.start  # input position of the next sample wanted
+        self._period = period = start.tuning.period
         symbols = np.clip(min(_FRAME_SECONDS * settings.sample_rate, _FRAME_SAMPLES) / period, *_FRAME_SYMBOLS)
         self.frame = min(round(symbols * period), _MOST_FRAME_SAMPLES)
         self._front_end = start.tuning.front_end(start.lock.rolloff)
@@ -73,14 +77,14 @@ class Session:
         frames = [samples[first : first + self.frame] for first in range(0, samples.size, self.frame)]
         if self._pool is None or len(frames) < 2:
             for frame in frames:
-                yield self._demodulate(frame.size, self._front_end.push(frame))
+                yield self._demodulate(frame.size, self._baseband(frame))
             return
         # The pool has one worker, which takes the frames in order.
-        ahead = deque([self._pool.submit(self._front_end.push, frames[0])])
+        ahead = deque([self._pool.submit(self._baseband, frames[0])])
         try:
             for frame, following in zip(frames, [*frames[1:], None], strict=True):
                 if following is not None:
-                    ahead.append(self._pool.submit(self._front_end.push, following))
+                    ahead.append(self._pool.submit(self._baseband, following))
                 yield self._demodulate(frame.size, ahead.popleft().result())
         finally:
             for unused in ahead:
@@ -89,7 +93,11 @@ class Session:
     def finish(self, spare: int) -> Iterator[Step]:
         """Decide all but the last `spare` symbols, whose pulses are cut off."""
         yield self._demodulate(0, self._front_end.flush())
-        yield self._step(_without_last(self._demodulator.flush(), spare))
+        if self.lost is None:
+            yield self._step(_without_last(self._demodulator.flush(), spare))
+
+    def _baseband(self, frame: Samples) -> Samples:
+        return self._front_end.push(blank_clicks(frame, self._period))
 
     def _demodulate(self, taken: int, baseband: Samples) -> Step:
         self.fed += taken
@@ -107,12 +115,16 @@ class Session:
     def _step(self, progress: Progress) -> Step:
         before, tuning = self.state, self.state.tuning
         self.state = TunedLock(progress.lock, tuning)
+        self.resume = TunedLock(progress.resume or progress.lock.at(max(progress.lock.time - _OVERLAP, 0)), tuning)
+        self.lost = self.lost or progress.lost
         waveforms_start = tuning.position(self._waveforms_given / SAMPLES_PER_SYMBOL)
         self._waveforms_given += progress.residual.size
         return Step(before, progress, self.state, waveforms_start)
 
 
 def _without_last(progress: Progress, symbols: int) -> Progress:
+    if progress.lost is not None:
+        return progress
     signals, tracks = [], []
     for decided, track in zip(progress.signals, progress.lock.tracks, strict=True):
         kept = max(decided.estimates.size - symbols, 0)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Gap, Locked, Record, Searching, Status, Symbols, Waveforms
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
-from sdis_gr.receiver.identity import keep_rotation, recognise
+from sdis_gr.receiver.identity import continues, keep_rotation, recognise
 from sdis_gr.receiver.session import Step
 
 _REMEMBERED = 6  # signals that can be recognised when they return
@@ -32,8 +33,10 @@ class Streams:
         self._sample_rate = sample_rate
         self._streams: list[_Stream] = []
         self._numbers: tuple[int, ...] = ()  # of the present lock's tracks
-        self._announced = False  # by a `Locked`, until the next `Searching`
-        self._end = 0.0  # input position up to which there are decisions
+        self._announced: tuple[int, ...] = ()  # by the last `Locked`, until the next `Searching`
+        self._loss: Searching | None = None  # not yet said
+        self._unbroken = False  # whether the present lock goes on with signals of the one before
+        self.end = 0.0  # input position up to which there are decisions
         self._waveforms_end = 0.0
 
     def begin(self, start: TunedLock) -> TunedLock:
@@ -47,19 +50,28 @@ class Streams:
             for track, n in zip(tracks, recognise(tracks, earlier), strict=True)
         }
         self._numbers = tuple(sorted(numbered))
-        return TunedLock(start.lock.having(numbered[n] for n in self._numbers), start.tuning)
+        staying = [n for n in self._numbers if n in self._announced]
+        self._unbroken = bool(staying) and all(n in earlier and continues(numbered[n], earlier[n]) for n in staying)
+        return start.having(numbered[n] for n in self._numbers)
+
+    def keep(self, staying: list[bool]) -> None:
+        """The lock goes on with only some of its tracks."""
+        self._numbers = tuple(compress(self._numbers, staying))
 
     def add(self, step: Step) -> list[Record]:
         if not any(decided.estimates.size for decided in step.progress.signals):
             return []
-        records: list[Record] = [] if self._announced else [self._announce(step.before)]
+        records = [] if self._unbroken else self.confirm_loss()
+        self._loss = None
+        if self._announced != self._numbers:
+            records.append(self._announce(step.before))
         for index, number in enumerate(self._numbers):
             records += self._symbols(number, index, step)
         records += self._waveforms(step)
-        if step.after.position > self._end:
-            self._end = step.after.position
+        if step.after.position > self.end:
+            self.end = step.after.position
             rates = tuple(signal.expected_errors / max(signal.bits.size, 1) for signal in step.progress.signals)
-            records.append(Status(round(self._end), self._numbers, step.after.channel(self._sample_rate), rates))
+            records.append(Status(round(self.end), self._numbers, step.after.channel(self._sample_rate), rates))
         return records
 
     def shift(self, frequency: float) -> None:
@@ -67,12 +79,18 @@ class Streams:
         for stream in self._streams:
             stream.last = stream.last.shifted(frequency)
 
-    def unlock(self, reason: str) -> list[Record]:
-        """Say that the lock has ended, unless that is said already."""
-        if not self._announced:
+    def lose(self, reason: str) -> None:
+        """The lock has ended. That is said by `confirm_loss`, or by a next lock that does not go on from it."""
+        self._unbroken = False
+        if self._announced and self._loss is None:
+            self._loss = Searching(round(self.end), reason)
+
+    def confirm_loss(self) -> list[Record]:
+        loss, self._loss = self._loss, None
+        if loss is None:
             return []
-        self._announced = False
-        return [Searching(round(self._end), reason)]
+        self._announced = ()
+        return [loss]
 
     def close(self, end: int) -> list[Record]:
         """Fill every stream up to the end of the input."""
@@ -80,30 +98,28 @@ class Streams:
         return [Gap(n, self._streams[n].track.modulation, count) for n, count in enumerate(missing) if count > 1]
 
     def _announce(self, start: TunedLock) -> Locked:
-        self._announced = True
+        self._announced = self._numbers
         tracks = dict(zip(self._numbers, start.lock.tracks, strict=True))
         known = next((n for n, track in tracks.items() if track.known_index is not None), None)
-        return Locked(max(round(self._end), start.tuning.start), self._numbers, start.channel(self._sample_rate), known)
+        return Locked(max(round(self.end), start.tuning.start), self._numbers, start.channel(self._sample_rate), known)
 
     def _symbols(self, number: int, index: int, step: Step) -> list[Record]:
         decided, tuning = step.progress.signals[index], step.before.tuning
         track, count = step.before.lock.tracks[index], decided.estimates.size
-        first, period = tuning.position(track.time), tuning.period * track.period
+        start, period = tuning.position(track.time), tuning.period * track.period
         if number == len(self._streams):
-            late = math.floor(first / period)
-            self._streams.append(_Stream(_alone(step.before, track.advanced(-late))))
+            self._streams.append(_Stream(step.before.having([track.advanced(-math.floor(start / period))])))
         stream = self._streams[number]
-        late = round(stream.symbols_before(first))
-        records: list[Record] = [Gap(number, track.modulation, late)] if late > 0 else []
-        repeated = max(-late, 0)
-        if count > repeated:
-            records.append(
-                Symbols(
-                    number, track.modulation, first + repeated * period, period, **vars(decided.part(repeated, count))
-                )
-            )
-        if count >= repeated:
-            stream.last = _alone(step.after, step.after.lock.tracks[index])
+        late = round(stream.symbols_before(start))
+        # Symbols that the last lock gave are not given again, and nor are those from off the air.
+        first, stop = int(max(-late, track.on, 0)), int(min(count, track.off))
+        if stop <= first:
+            return []
+        records: list[Record] = [Gap(number, track.modulation, late + first)] if late + first else []
+        records.append(
+            Symbols(number, track.modulation, start + first * period, period, **vars(decided.part(first, stop)))
+        )
+        stream.last = step.after.having([step.after.lock.tracks[index].advanced(stop - count)])
         return records
 
     def _waveforms(self, step: Step) -> list[Record]:
@@ -126,7 +142,3 @@ class Streams:
                 {number: residual + signal for number, signal in zip(self._numbers, signals, strict=True)},
             )
         ]
-
-
-def _alone(state: TunedLock, track: Track) -> TunedLock:
-    return TunedLock(state.lock.having([track]), state.tuning)

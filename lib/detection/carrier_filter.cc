@@ -1,0 +1,90 @@
+#include "sdis_gr/detection/carrier_filter.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sdis_gr::detection {
+namespace {
+
+constexpr double kLeastPhaseNoise = 2e-8;
+constexpr double kMostPhaseNoise = 1e-2;
+constexpr double kLeastStepNoise = 4e-6;  // of the phase noise: a CFO is averaged over 500 symbols at most
+constexpr double kMostStepNoise = 1e-4;
+// A block's disturbances have about one degree of freedom, so the old noise counts for three blocks.
+constexpr double kInertia = 3;
+constexpr double kFastestGrowth = 8;
+
+struct Filtered {
+  Eigen::Vector3d state;
+  Eigen::Matrix3d covariance;
+  double innovation;
+  double weight;  // the inverse of the innovation's variance
+};
+
+// MacKay's fixed point: at the likeliest noise, the disturbances are as large as they are expected to be.
+double growth(double seen, double expected) {
+  return expected > 0 ? std::min((seen / expected + kInertia) / (1 + kInertia), kFastestGrowth) : 1;
+}
+
+}  // namespace
+
+void CarrierNoise::scale(double phase_factor, double step_factor) {
+  phase = std::clamp(phase * phase_factor, kLeastPhaseNoise, kMostPhaseNoise);
+  step = std::clamp(step * step_factor, kLeastStepNoise * phase, kMostStepNoise);
+}
+
+CarrierFilter::Smoothed CarrierFilter::advance(const std::vector<Measurement>& measurements,
+                                               const std::vector<Jump>& jumps, Index kept) {
+  const auto rows = static_cast<Index>(measurements.size());
+  const Eigen::Vector3d walk(noise.phase, noise.step, noise.curve());
+  Eigen::Matrix3d forward;
+  forward << 1, 1, 0.5, 0, 1, 1, 0, 0, 1;
+
+  Smoothed out{std::vector<Eigen::Vector3d>(rows)};
+  std::vector<Filtered> filtered(rows);
+  Eigen::Vector3d mean = state;
+  Eigen::Matrix3d spread = covariance;
+  auto jump = jumps.begin();
+  for (Index row = 0; row < rows; ++row) {
+    for (; jump != jumps.end() && jump->row == row; ++jump) {
+      mean += Eigen::Vector3d(jump->phase, jump->step, 0);
+      spread.diagonal() += Eigen::Vector3d(jump->phase_variance, jump->step_variance, 0);
+    }
+    const auto [phase, information] = measurements[row];
+    const double surprise = 1 + information * spread(0, 0);
+    filtered[row] = {mean, spread, phase - mean[0], information / surprise};
+    const Eigen::Vector3d gain = spread.col(0) * filtered[row].weight;
+    mean = forward * (mean + gain * filtered[row].innovation);
+    spread = forward * (spread - gain * spread.row(0)).eval() * forward.transpose();
+    spread.diagonal() += walk;
+    if (row < kept) {
+      out.cost += std::log(surprise) / 2;
+      state = mean;
+      covariance = (spread + spread.transpose()) / 2;
+    }
+  }
+
+  Eigen::Vector3d pull = Eigen::Vector3d::Zero();
+  Eigen::Matrix3d stiffness = Eigen::Matrix3d::Zero();
+  Eigen::Vector3d seen = Eigen::Vector3d::Zero();
+  Eigen::Vector3d expected = Eigen::Vector3d::Zero();
+  for (Index row = rows - 1; row >= 0; --row) {
+    if (row < kept) {
+      seen += pull.cwiseAbs2();
+      expected += stiffness.diagonal();
+    }
+    const Filtered& at = filtered[row];
+    Eigen::Matrix3d carry = forward;
+    carry.col(0) -= forward * at.covariance.col(0) * at.weight;
+    pull = carry.transpose() * pull;
+    pull[0] += at.weight * at.innovation;
+    stiffness = carry.transpose() * stiffness * carry;
+    stiffness(0, 0) += at.weight;
+    out.states[row] = at.state + at.covariance * pull;
+  }
+  out.cost += walk.dot(seen) / 2;
+  noise.scale(growth(seen[0], expected[0]), growth(seen[1], expected[1]));
+  return out;
+}
+
+}  // namespace sdis_gr::detection

@@ -1,0 +1,57 @@
+"""Tracking the best hypothesis in earnest, to refine it and to see that it holds and is what it seems."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sdis_gr.acquisition.hypotheses import Hypothesis
+from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.rivals import find_rival
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.summary import MOST_TONES, tones_in
+from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
+from sdis_gr.detection.methods import METHODS
+from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.settings import MIN_ROLLOFF
+from sdis_gr.model.tracking import Lock
+
+_TRAINING = 4096  # symbols
+_FITTING = 768
+_HARMFUL_TONE = 0.3  # of the noise: a loss of 1 dB
+
+
+def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: bool, method: str) -> Lock | NoLock:
+    """The lock at some time after `anchor` up to which it held."""
+    lock, stop = best.lock, min(anchor + _FITTING, stretch.end)
+    if refine_rolloff and not any(any(track.response) for track in lock.tracks):
+        lock = _refine_rolloff(stretch, lock, anchor, stop, 0 if best.agile else None)
+    run = stretch.run(lock, anchor, stop, best.agile_rows, waveforms=True)
+    if rival := find_rival(run, stretch.between(anchor, stop)):
+        return replace(rival, outlook=Outlook.POOR)
+    if METHODS[method].pairs_only and len(lock.tracks) != 2:
+        return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
+    hidden = [tone for tone in tones_in(run.residual, anchor) if tone.gain**2 > _HARMFUL_TONE * lock.noise]
+    lock = replace(lock, tones=(*lock.tones, *hidden)[:MOST_TONES])
+    ahead = stretch.run(lock, anchor, min(anchor + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
+    held = ahead.resume or ahead.lock
+    return (
+        held if held.time - anchor >= min(FEWEST_SYMBOLS, (stop - anchor) // 3) else NoLock(NoLockReason.DID_NOT_HOLD)
+    )
+
+
+def _refine_rolloff(stretch: Stretch, lock: Lock, start: int, stop: int, agile_rows: int | None) -> Lock:
+    """The spectrum overstates the roll-off of carriers that lie apart; the residual does not."""
+    tried: dict[float, float] = {}
+
+    def residual_power(rolloff: float) -> float:
+        if rolloff not in tried:
+            run = stretch.run(replace(lock, rolloff=rolloff), start, stop, agile_rows, waveforms=True)
+            tried[rolloff] = float(squared(run.residual[32:-32]).mean())
+        return tried[rolloff]
+
+    best = lock.rolloff
+    for step in (0.16, 0.08, 0.04, 0.02, 0.01):
+        best = min(np.clip([best, best - step, best + step], MIN_ROLLOFF, 1).tolist(), key=residual_power)
+    return replace(lock, rolloff=best)

@@ -1,0 +1,94 @@
+"""Where exactly a lock ends, and which of its signals end there. Beginnings are ends in the mirrored stretch."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.dsp.matched_filter import matched_filter
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.arrays import Reals
+from sdis_gr.model.tracking import Lock
+
+LOOK_AHEAD = 256  # symbols after a loss that show what caused it
+# A calm block, the overlap and the spoilt rows come to less. So a lock that is lost sooner was lost while agile.
+SECOND_CHANCE = 400
+_SETTLING = 8  # symbols that a run needs at its start
+_SHIFT = 12  # symbols by which the rise of the residual may miss the end
+_AFTER = 64  # symbols that show who is still there
+_RAISED = 1.6  # a residual over the noise; the mean of `_AFTER` symbols of noise stays five deviations below it
+_SPARE = 2  # symbols given beyond the end of the last signal, which may be missed by so many
+
+
+@dataclass(frozen=True)
+class Ending:
+    lock: Lock  # a track that ends has its `off`
+    until: int  # the time up to which that describes the samples
+    explained: bool = False  # the cause is that some of the signals, or all, went off the air
+
+    @property
+    def survivors(self) -> bool:
+        return self.explained and any(track.off == math.inf for track in self.lock.tracks)
+
+
+def find_ending(stretch: Stretch, lock: Lock) -> Ending:
+    """For a lock that is sound where its tracks refer to, and was lost soon after."""
+    start = max(math.floor(lock.time), 0)
+    stop = min(start + LOOK_AHEAD, stretch.end)
+    if stop - start < 4 * _SETTLING:
+        return Ending(lock, start)
+
+    def misfit(gated: Lock) -> Reals:
+        residual = stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual
+        power = squared(matched_filter(residual, lock.rolloff, 2)).mean(axis=0) / lock.noise
+        return np.pad(power, (0, stop - start - power.size), mode="edge")
+
+    everyone = misfit(lock)
+    # A few loud symbols must not outweigh many quiet ones.
+    rise = _SETTLING + int(np.cumsum(np.minimum(everyone[_SETTLING:], 4) - _RAISED).argmin()) + 1
+    after = slice(rise + _SHIFT // 2, min(rise + _AFTER, everyone.size))
+    if after.stop - after.start < _SETTLING:
+        return Ending(lock, start + min(rise, 4 * _SHIFT))
+
+    numbers, early = range(len(lock.tracks)), max(rise - _SHIFT, 0)
+    groups = [group for size in numbers for group in combinations(numbers, size + 1)]
+    misfits = {group: misfit(_gated(lock, group, start + early)) for group in groups}
+    entropies = {group: sum(math.log(lock.tracks[i].modulation.order) for i in group) for group in groups}
+    gone = min(groups, key=lambda group: math.log(misfits[group][after].mean() + 1e-9) - entropies[group])
+    everybody = len(gone) == len(numbers)
+    # A radio's gain control raises the noise when the last signal goes.
+    bearable = max(_RAISED, everyone[after].mean() / 2) if everybody else _RAISED
+    if misfits[gone][after].mean() > bearable:
+        return Ending(lock, start + rise)
+    gain_by_staying = misfits[gone] - everyone - entropies[gone]
+    end = start + early + int(np.cumsum(np.append(0, gain_by_staying[early : rise + _SHIFT])).argmax())
+    if everybody:
+        return Ending(_gated(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
+    return Ending(_gated(lock, gone, end - 0.25), min(end + _AFTER, stop), explained=True)
+
+
+def follow_back(stretch: Stretch, lock: Lock) -> Lock:
+    """The lock from as early as all its signals hold. Those that begin there have their `on`."""
+    mirror, end = stretch.mirror, stretch.end
+    lock = lock.mirrored(end)
+    while True:
+        start = min(max(math.floor(lock.time), 0), end)
+        run = mirror.run(lock, start, end, AGILE_ROWS, learn=True, watch=True)
+        if run.lost is None:
+            return run.lock.mirrored(end).at(0)
+        lock = run.resume or run.lock
+        if lock.time - start < SECOND_CHANCE:
+            break
+    ending = find_ending(mirror, lock)
+    start = min(max(math.floor(lock.time), 0), ending.until)
+    return mirror.run(ending.lock, start, ending.until, ALWAYS).lock.mirrored(end).at(end - ending.until)
+
+
+def _gated(lock: Lock, gone: tuple[int, ...], time: float) -> Lock:
+    return lock.having(
+        replace(track, off=math.ceil((time - track.time) / track.period)) if number in gone else track
+        for number, track in enumerate(lock.tracks)
+    )

@@ -1,0 +1,139 @@
+"""The one score by which guesses are compared: minimum description length.
+
+It is the nats a symbol period saved by describing the samples as symbols, carriers and a residual, and not as
+Gaussian noise. The samples and the residual may each have any smooth spectrum, so a sloping passband, a neighbour
+or a tone earns a guess nothing. Every parameter has its price.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.detection.contract import Decided, Progress
+from sdis_gr.detection.whitened import ROUGH
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.prediction import prediction_error
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+
+# In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
+_PRICE_OF_TRACK = 12
+_PRICE_OF_PULSE = 20  # its 15 taps are held near zero, and learned over several times the symbols judged
+# In nats a symbol: on simulated single signals with echoes, a spare second one gained up to this.
+_PRICE_OF_FURTHER_SIGNAL = 0.12
+_PRICE_OF_DISBELIEF = 10
+_CUT_OFF = 8  # symbols at either end of a run, whose pulses are
+_MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band
+# What a further signal needs. Fitted to Gaussian noise, PSK shows an Es/N0 of up to 1.75.
+_LEAST_ES_N0 = 1.8
+_MOST_ERRORS = 0.12  # estimated, for two bits a symbol or fewer
+_LEAST_KNOWN_ES_N0 = 0.05
+_MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
+_ECHO_REACH = 8  # symbols
+_TRAINING = 2400  # symbols
+
+
+@dataclass(frozen=True)
+class Hypothesis:
+    lock: Lock  # at the start of the symbols judged
+    evidence: float  # nats a symbol period, before the prices
+    score: float
+    agile: bool = False  # whether its carriers were free to jump
+    signals: tuple[Decided, ...] = ()
+
+    @property
+    def agile_rows(self) -> int | None:
+        return ALWAYS if self.agile else None
+
+
+def screen(stretch: Stretch, guess: Lock, start: int, stop: int, agile: bool) -> Hypothesis:
+    """A quick look, by the kernel's own evidence. The lock comes back as it is at `stop`."""
+    out = stretch.run(guess, start, stop, ALWAYS if agile else None, uncertainty=ROUGH)
+    return Hypothesis(out.lock, out.evidence, out.evidence, agile)
+
+
+def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> Hypothesis:
+    """From a lock that has converged at `start`."""
+    run = stretch.run(lock, start, stop, ALWAYS if agile else None, waveforms=True)
+    whole = slice(SAMPLES_PER_SYMBOL * _CUT_OFF, run.residual.size - SAMPLES_PER_SYMBOL * _CUT_OFF)
+    samples, residual = stretch.between(start, stop)[whole], run.residual[whole]
+    if residual.size < 4 * _CUT_OFF or not np.isfinite(residual).all():
+        return Hypothesis(lock, -math.inf, -math.inf)
+    loading = _MODEL_FLOOR * float(squared(samples).mean()) + 1e-20
+    saved = math.log(prediction_error(samples, loading) / prediction_error(residual, loading))
+    evidence = SAMPLES_PER_SYMBOL * saved - run.description
+    blind = sum(track.known_index is None for track in lock.tracks)
+    trained = sum(any(track.response) for track in lock.tracks)
+    parameters = _PRICE_OF_TRACK * (len(lock.tracks) + len(lock.tones)) + _PRICE_OF_PULSE * trained
+    score = evidence - parameters / (stop - start) - _PRICE_OF_FURTHER_SIGNAL * max(blind - 1, 0)
+    lock = Lock(lock.tracks, lock.rolloff, run.lock.noise, lock.tones)
+    return Hypothesis(lock, evidence, score - (0 if _credible(run) else _PRICE_OF_DISBELIEF), agile, run.signals)
+
+
+def train(stretch: Stretch, lock: Lock, start: int, agile_rows: int | None) -> Lock:
+    """The lock at `start` again, after learning its pulses on the way out and back."""
+    stop = min(start + _TRAINING, stretch.end)
+    for _ in range(_TRAINING // max(stop - start, _TRAINING // 3)):
+        ahead = stretch.run(lock, start, stop, agile_rows, learn=True).lock
+        lock = stretch.rewound(ahead, start, stop, agile_rows, learn=True)
+    return lock
+
+
+def _credible(run: Progress) -> bool:
+    """Whether each signal is one in its own right, and not just a way to fit noise or distortion."""
+    pairs = list(zip(run.lock.tracks, run.signals, strict=True))
+    if not all(_is_there(*pair, run.lock.noise) for pair in pairs if pair[0].known_index is not None):
+        return False
+    blind = sorted((pair for pair in pairs if pair[0].known_index is None), key=lambda pair: -pair[0].gain)
+    sent = [track.modulation.constellation[track.modulation.to_points(signal.bits)] for track, signal in blind]
+    if any(map(_is_oversampled, sent)):
+        return False
+    if len(blind) < 2:
+        return True
+    for (track, signal), symbols in zip(blind, sent, strict=True):
+        most_errors = _MOST_ERRORS / max(track.modulation.width - 1, 1) * signal.bits.size
+        if track.gain**2 < _LEAST_ES_N0 * run.lock.noise or signal.expected_errors > most_errors or _is_tone(symbols):
+            return False
+    return not any(_is_echo(*two) or _is_distortion(*two) for two in combinations(sent, 2))
+
+
+def _is_there(known: Track, signal: Decided, noise: float) -> bool:
+    """The known symbols are decided whether or not anyone sends them."""
+    sent = known.modulation.constellation[known.modulation.to_points(signal.bits)]
+    seen = np.sum(signal.estimates * sent.conj()).real
+    return bool(known.gain**2 > _LEAST_KNOWN_ES_N0 * noise and seen > 0.75 * sent.size)
+
+
+def _is_oversampled(symbols: Samples) -> bool:
+    """Rectangular pulses also fit a multiple of their rate, but then the symbols change only now and then."""
+    changes = np.flatnonzero(symbols[1:] != symbols[:-1])
+    return any(np.bincount(changes % factor, minlength=1).max() >= 0.85 * changes.size for factor in (2, 3, 5))
+
+
+def _is_tone(symbols: Samples) -> bool:
+    return any(abs(np.mean(symbols[lag:] * symbols[:-lag].conj())) ** 2 > 2 * _MOST_FORETOLD for lag in (1, 2))
+
+
+def _is_echo(strong: Samples, weak: Samples) -> bool:
+    size = min(strong.size, weak.size)
+    match = np.correlate(strong[:size], weak[_ECHO_REACH : size - _ECHO_REACH])
+    return bool(squared(match).max() > _MOST_FORETOLD * size**2)
+
+
+def _is_distortion(strong: Samples, weak: Samples) -> bool:
+    """A limiter or a frequency modulator adds terms that the turns between neighbouring symbols foretell."""
+    size = min(strong.size, weak.size)
+    turns = np.rint(np.angle(strong[1:size] * strong[: size - 1].conj()) * 4 / np.pi).astype(int) % 8
+    reach = 4 if np.all(turns % 4 == 0) else 2  # turns: as many as leave a few symbols in each context
+    for lead in (-1, 0, 1):
+        at = np.arange(4, size - 4)
+        contexts = sum(turns[at + lead + k - reach // 2] << 3 * k for k in range(reach))
+        relative = weak[at] * strong[at + lead].conj()
+        counts = np.bincount(contexts)
+        sums = np.bincount(contexts, relative.real) + 1j * np.bincount(contexts, relative.imag)
+        if np.sum(squared(sums) / np.maximum(counts, 1)) - np.count_nonzero(counts) > _MOST_FORETOLD * at.size:
+            return True
+    return False

@@ -1,0 +1,89 @@
+"""Modulations that PSK can imitate well enough to score. Each has a test of its own, which is then the reason given."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from sdis_gr.acquisition.no_lock import NoLock
+from sdis_gr.detection.contract import Decided, Progress
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.tracking import Track
+
+_FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
+_POOR_FIT = 0.03  # an error rate
+_GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
+_OFF_CENTRE = 0.12  # cycles a symbol: halfway to MSK, which is BPSK on a carrier a quarter of the rate away
+
+
+def constant_envelope_evidence(baseband: Samples) -> float:
+    """The score of FM or FSK, whatever its phase does: a Rician envelope against a Rayleigh one."""
+    power = squared(baseband).astype(float)
+    total = float(power.mean()) + 1e-30
+    signal = math.sqrt(max(2 * total**2 - float(np.mean(power**2)), 0))
+    noise = max(total - signal, 1e-4 * total)
+    match = 2 * np.sqrt(power * signal) / noise
+    rician = np.log(special.i0e(match)) + match - (power + signal) / noise
+    return _FREE_SAMPLES * (float(rician.mean()) + math.log(total / noise) + 1)
+
+
+def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
+    """What the baseband of a run with waveforms is, if it is not the PSK that it seems."""
+    tracks = sorted(run.lock.tracks, key=lambda track: -track.gain)
+    blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
+    if any(_shifts_frequency(*pair) for pair in blind):
+        return NoLock(NoLockReason.FSK)
+    if blind and abs(_explained_centre(run, baseband) - run.lock.centre) > _OFF_CENTRE:
+        return NoLock(NoLockReason.ONE_SIDED)
+    if len(blind) == 1 and _is_analogue(*blind[0]):
+        return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
+    for first, second in combinations(tracks, 2):
+        symbols, errors = run.signals[0].estimates.size, error_rate(run)
+        if name := _one_signal_in_two(first, second.at(first.time - 0.5), symbols, errors):
+            return NoLock(NoLockReason.UNSUPPORTED, (name,))
+    return None
+
+
+def error_rate(run: Progress) -> float:
+    return max(signal.expected_errors / max(signal.bits.size, 1) for signal in run.signals)
+
+
+def _shifts_frequency(track: Track, signal: Decided) -> bool:
+    """Random PSK takes all turns between its points alike. Binary FSK takes two, and so has a bit a symbol."""
+    order = track.modulation.order
+    turns = np.bincount(np.diff(track.modulation.to_points(signal.bits).astype(int)) % order, minlength=order)
+    return order > 2 and special.entr(turns / max(turns.sum(), 1)).sum() < math.log(order) - math.log(2) / 4
+
+
+def _explained_centre(run: Progress, baseband: Samples) -> float:
+    """Of the part of the spectrum that the signals account for, in cycles a symbol. For PSK it is their carriers'."""
+    made = sum(run.remodulated[1:], run.remodulated[0])
+    seen = baseband[: made.size]
+    return float(np.angle(np.sum(seen[1:] * made[:-1].conj() + made[1:] * seen[:-1].conj()))) / np.pi
+
+
+def _is_analogue(track: Track, signal: Decided) -> bool:
+    """Any real waveform on a carrier leaves one axis as empty as BPSK does, but has no two points on the other."""
+    along = signal.estimates.real**2
+    return track.modulation is Modulation.BPSK and np.mean(along**2) > _GAUSSIAN_KURTOSIS * np.mean(along) ** 2
+
+
+def _one_signal_in_two(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
+    """Some modulations are the sum of two PSK signals that share one oscillator."""
+    if first.modulation is not second.modulation or abs(first.frequency - second.frequency) * symbols > 0.15:
+        return None
+    delay, ratio = abs(second.time - first.time), second.gain / first.gain
+    turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
+    if abs(math.remainder(turn, math.pi / 2)) > 0.06:
+        return None
+    if first.modulation is Modulation.QPSK:
+        return "16QAM or a higher QAM" if delay < 0.03 and abs(ratio - 0.5) < 0.05 else None
+    if first.modulation is Modulation.BPSK and abs(math.cos(turn)) > 0.5:
+        return "AM or ASK" if error_rate > _POOR_FIT else None
+    if first.modulation is Modulation.BPSK and delay > 0.47 and ratio > 0.95:
+        return "offset QPSK or MSK"
+    return None

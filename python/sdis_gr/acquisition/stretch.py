@@ -1,0 +1,98 @@
+"""Running the demodulator over a stretch of baseband, forwards or backwards in time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.detection.contract import UNKNOWN, Progress
+from sdis_gr.detection.whitened import SETTLED, WhitenedDemodulator
+from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+
+ALWAYS = 1 << 40  # agile rows
+_LARGEST_CLOCK_ERROR = 0.005
+
+
+@dataclass(frozen=True)
+class Stretch:
+    baseband: Samples
+    known: KnownSymbols | None = None
+    is_mirror: bool = False
+
+    @property
+    def end(self) -> int:
+        """The last whole time."""
+        return (self.baseband.size - 1) // SAMPLES_PER_SYMBOL
+
+    @cached_property
+    def mirror(self) -> Stretch:
+        """The same signals running back in time, for a lock that is mirrored about `end`."""
+        return Stretch(self.baseband[SAMPLES_PER_SYMBOL * self.end :: -1].conj(), self.known, not self.is_mirror)
+
+    def between(self, start: int, stop: int) -> Samples:
+        return self.baseband[SAMPLES_PER_SYMBOL * start : SAMPLES_PER_SYMBOL * stop]
+
+    def run(
+        self,
+        lock: Lock,
+        start: int,
+        stop: int,
+        agile_rows: int | None,
+        *,
+        uncertainty: float = SETTLED,
+        learn: bool = False,
+        watch: bool = False,
+        waveforms: bool = False,
+    ) -> Progress:
+        """Demodulate from time `start` to the later time `stop`. See `WhitenedDemodulator`."""
+        lock = lock.mapped(_with_sane_clock).shifted(-start).at(1e-6)
+        demodulator = WhitenedDemodulator(
+            lock,
+            uncertainty=uncertainty,
+            learn_pulses=learn,
+            watch_lock=watch,
+            deep=watch,
+            waveforms=waveforms,
+            agile_rows=agile_rows,
+        )
+        for signal, track in enumerate(lock.tracks):
+            if track.known_index is not None:
+                demodulator.push_known(signal, self._known_points(track, stop - start + 256))
+        progress = demodulator.flush(self.between(start, stop))
+        return replace(
+            progress, lock=progress.lock.shifted(start), resume=progress.resume and progress.resume.shifted(start)
+        )
+
+    def rewound(self, lock: Lock, start: int, stop: int, agile_rows: int | None, learn: bool = False) -> Lock:
+        """The lock at `start`, tracked back from `stop`."""
+        end = self.end
+        return self.mirror.run(lock.mirrored(end), end - stop, end - start, agile_rows, learn=learn).lock.mirrored(end)
+
+    def remainder(
+        self, lock: Lock, start: int, reach: int, agile_rows: int | None, keep: tuple[int, ...] = ()
+    ) -> tuple[Samples, int]:
+        """The baseband within `reach` of `start` less the signals not in `keep`, and the time that it begins."""
+        end = self.end
+        runs = (
+            self.mirror.run(lock.mirrored(end), end - start, min(end, end - start + reach), agile_rows, waveforms=True),
+            self.run(lock, start, min(end, start + reach), agile_rows, waveforms=True),
+        )
+        before, after = (sum((run.remodulated[i] for i in keep), run.residual) for run in runs)
+        # Both runs begin with the sample at `start`.
+        return np.concatenate([before[-1:], before[:0:-1].conj(), after]), start - before.size // SAMPLES_PER_SYMBOL
+
+    def _known_points(self, track: Track, count: int) -> Points:
+        assert self.known is not None and track.known_index is not None
+        if not self.is_mirror:
+            return self.known.points(track.modulation, track.known_index, count)
+        points = self.known.points(track.modulation, -track.known_index - count + 1, count)[::-1]
+        return np.where(points == UNKNOWN, points, -points % track.modulation.order)
+
+
+def _with_sane_clock(track: Track) -> Track:
+    """A wrong guess may have pulled it anywhere."""
+    return replace(track, period=min(max(track.period, 1 - _LARGEST_CLOCK_ERROR), 1 + _LARGEST_CLOCK_ERROR))

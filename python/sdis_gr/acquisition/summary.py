@@ -1,0 +1,50 @@
+"""What a short piece of baseband shows before any symbol is decided."""
+
+import cmath
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdis_gr.dsp.excision import find_tones
+from sdis_gr.dsp.matched_filter import matched_filter
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
+
+MOST_TONES = 3
+_TIMINGS = 4
+
+
+@dataclass(frozen=True)
+class Summary:
+    power: float  # of signals and noise together, as in `Lock`
+    clock: complex  # Oerder and Meyr's line: one signal's symbols peak at -phase / 2 pi
+    centre: float  # of the power, in cycles a symbol
+    kurtosis: float
+
+
+def summarise(baseband: Samples, rolloff: float) -> Summary:
+    filtered = matched_filter(baseband, rolloff, _TIMINGS)
+    power = squared(filtered).mean(axis=1)
+    clock = np.sum(power * np.exp(-2j * np.pi * np.arange(_TIMINGS) / _TIMINGS))
+    # The matched filter halves the shift of a spectrum's centre, by cutting off the edge that sticks out.
+    centre = 2 * cmath.phase(np.sum(filtered[2] * filtered[0].conj())) / np.pi
+    kurtosis = float(np.mean(squared(filtered) ** 2) / (power.mean() ** 2 + 1e-30))
+    return Summary(float(power.mean()) / (1 - rolloff / 4) + 1e-20, complex(clock), float(np.clip(centre, -0.15, 0.15)), kurtosis)
+
+
+def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:
+    """For `Lock.tones`. The baseband begins at time `start`."""
+    time, rate = start + baseband.size // 2 / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL
+    return tuple(
+        Track(
+            Modulation.BPSK,
+            abs(tone.amplitude),
+            time,
+            cmath.phase(tone.amplitude),
+            rate * tone.frequency,
+            sweep=rate**2 * tone.sweep,
+        )
+        for tone in find_tones(baseband, MOST_TONES)
+    )

@@ -1,0 +1,34 @@
+"""Cutting samples where their power steps, as it does when a burst begins or ends."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from sdis_gr.model.arrays import Samples
+
+_WINDOWS = (2, 4, 8, 16, 32, 64)  # blocks on either side of a step
+_SURE = 5.0  # standard deviations: chance gives that once in two million windows
+_LEAST_STEP = 0.25  # of the power's logarithm: 1.1 dB, from a second signal 5 dB down
+
+
+def steady_spans(samples: Samples, block: int) -> list[slice]:
+    """They cover the samples, and are cut at multiples of `block`."""
+    parts = samples[: samples.size // block * block].view(np.float32).reshape(-1, 2 * block)
+    power = np.einsum("ij,ij->i", parts, parts).astype(float)
+    # The median takes clicks out. Silence is put 60 dB down.
+    level = ndimage.median_filter(np.log(power + 1e-6 * power.max(initial=0) + 1e-30), 3, mode="mirror")
+    total = np.concatenate([[0], np.cumsum(level)])
+    cuts: list[int] = []
+    for window in _WINDOWS:
+        if level.size < 4 * window:
+            break
+        step = np.abs(total[2 * window :] - 2 * total[window:-window] + total[: -2 * window]) / window
+        # Neighbouring samples are alike by an unknown degree, so the steps' own spread says what chance gives.
+        deviation = max(float(np.median(step)) / 0.6745, np.sqrt(2 / (window * block)))
+        least = max(_SURE * deviation, _LEAST_STEP)
+        peaks = np.flatnonzero((step > least) & (step == ndimage.maximum_filter1d(step, 2 * window + 1))) + window
+        for peak in peaks.tolist():
+            if all(abs(peak - cut) > window for cut in cuts):
+                cuts.append(peak)
+    return [slice(*ends) for ends in pairwise([0, *(block * cut for cut in sorted(cuts)), samples.size])]
