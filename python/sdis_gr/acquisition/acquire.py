@@ -1,7 +1,7 @@
 """One attempt to lock: the earliest emission in the samples that turns out to be PSK."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +37,8 @@ _SHALLOW = (
     NoLockReason.TONE,
     NoLockReason.WRONG_OFFSET,
     NoLockReason.NO_CLOCK,
+    NoLockReason.REPEATS,
+    NoLockReason.NOT_PSK,
 )
 
 
@@ -77,8 +79,8 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
         frequency = settings.offset / settings.sample_rate
     # The search works on the normalised samples, and so must see the last lock at their scale.
     previous = attempt.previous and attempt.previous.rescaled(1 / scale)
-    failures, settled = [], 0
-    for emission in survey(samples, settings, frequency):
+    failures, settled, newest = [], 0, NoLock(NoLockReason.TOO_SHORT)
+    for emission in _long_ones_first(survey(samples, settings, frequency)):
         ended = attempt.final or emission.span.stop < samples.size
         found = _lock_on(replace(attempt, final=ended, previous=previous), samples, emission)
         if isinstance(found, TunedLock):
@@ -87,11 +89,32 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
             )
             return _from_its_beginning(replace(found, tuning=tuning), attempt)
         failures.append(found)
-        settled = attempt.since + emission.span.start
+        if found.outlook is Outlook.GOOD:
+            return replace(found, settled=settled)
+        if emission.span.stop == samples.size:
+            newest = found
+        if not emission.brief:
+            settled = attempt.since + (emission.span.stop if ended else emission.span.start)
     telling = max(reversed(failures), key=_depth)
     if telling.reason is NoLockReason.NO_CARRIER and (abs(dc) * scale > 0.9 or holds_tone(survey_spectrum(samples))):
         telling = NoLock(NoLockReason.TONE)
-    return replace(failures[-1], reason=telling.reason, figures=telling.figures, settled=settled)
+    return replace(newest, reason=telling.reason, figures=telling.figures, settled=settled)
+
+
+def _long_ones_first(emissions: Iterable[Emission]) -> Iterator[Emission]:
+    """Brief ones wait for the next long one. If they are its preamble, its lock is followed back through them."""
+    waiting: list[Emission] = []
+    for emission in emissions:
+        if emission.brief:
+            waiting.append(emission)
+            continue
+        yield from [emission, *waiting] if waiting and _same_band(emission, waiting[-1]) else [*waiting, emission]
+        waiting = []
+    yield from waiting
+
+
+def _same_band(first: Emission, second: Emission) -> bool:
+    return bool(first.bands) and first.bands[0].distance(second.bands[0].centre) < 0.5
 
 
 def _depth(failure: NoLock) -> int:
@@ -109,17 +132,20 @@ def _lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLoc
     """On the first band that shows a symbol clock."""
     settings, failures = attempt.settings, []
     offset = None if settings.offset is None else settings.offset / settings.sample_rate
+    if emission.idle and settings.symbol_rate is None and attempt.previous is None:
+        return NoLock(
+            NoLockReason.REPEATS, period=1 / emission.bands[0].width
+        )  # a later lock is followed back through it
     for band in emission.bands:
         if offset is not None and band.distance(offset) > 1:
             failures.append(NoLock(NoLockReason.WRONG_OFFSET, (settings.offset, band.centre * settings.sample_rate)))
         elif (emission.span.stop - emission.span.start) * band.width < FEWEST_SYMBOLS:
             failures.append(NoLock(NoLockReason.TOO_SHORT, period=1 / band.width))
             break
-        elif not (carriers := find_carriers(samples[emission.span], band, settings, attempt.previous)):
-            failures.append(NoLock(NoLockReason.NO_CLOCK, period=1 / band.width))
         else:
-            found = _choose(attempt, samples, emission, carriers)
-            if isinstance(found, TunedLock) or any(carrier.clocked for carrier in carriers):
+            carriers = find_carriers(samples[emission.span], band, settings, attempt.previous, emission.idle)
+            found = carriers if isinstance(carriers, NoLock) else _choose(attempt, samples, emission, carriers)
+            if isinstance(found, TunedLock) or found.reason is not NoLockReason.NO_CLOCK:
                 return found
             failures.append(found)
     return max(failures, key=_depth, default=NoLock(NoLockReason.NO_CARRIER))
@@ -127,7 +153,18 @@ def _lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLoc
 
 def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
     settings = attempt.settings
-    candidates = [_search(attempt, samples, emission, carrier) for carrier in carriers]
+    likely = carriers
+    if len(carriers) > 1:
+        # One signal makes lines at several rates, and a glance at each tells which is its own.
+        first = max(
+            (_search(attempt, samples, emission, each, glance=True) for each in carriers), key=lambda each: each.merit
+        )
+        likely = [first.carrier] if first.search.sound else carriers
+    candidates = []
+    for carrier in likely:
+        candidates.append(_search(attempt, samples, emission, carrier))
+        if candidates[-1].search.complete:
+            break
     best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
     rates = [settings.sample_rate / carrier.tuning.period for carrier in carriers if carrier.clocked]
     period = (best or candidates[0]).tuning.period
@@ -135,6 +172,8 @@ def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: li
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
     if len(rates) > 1 and _unrelated(*rates[:2]) and (best is None or best.search.best.score < _POOR_SCORE):
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
+    if best is None and not rates and settings.symbol_rate is None:
+        return NoLock(NoLockReason.NO_CLOCK, period=period)
     if best is None:
         kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
         return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
@@ -151,7 +190,9 @@ def _unrelated(first: float, second: float) -> bool:
     return all(abs(math.remainder(ratio, 1 / 8)) > SAME_RATE / 2 for ratio in (first / second, second / first))
 
 
-def _search(attempt: Attempt, samples: Samples, emission: Emission, carrier: Carrier) -> _Candidate:
+def _search(
+    attempt: Attempt, samples: Samples, emission: Emission, carrier: Carrier, glance: bool = False
+) -> _Candidate:
     """The most successful search among a few parts of the emission."""
     first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * carrier.tuning.period))
     baseband = carrier.tuning.baseband(samples[first : emission.span.stop], 1.0)
@@ -176,9 +217,12 @@ def _search(attempt: Attempt, samples: Samples, emission: Emission, carrier: Car
                 attempt.known,
             )
         search = SignalSearch(part, _with_history(clues, attempt, own, carrier))
-        search.run(thorough=part is whole)
+        if glance:
+            search.glance()
+        else:
+            search.run(thorough=part is whole)
         found.append(_Candidate(carrier, own, part, search))
-        if search.complete:
+        if search.complete or glance:
             return found[-1]
     return max(found, key=lambda each: (each.search.sound, each.search.best.score))
 

@@ -27,9 +27,8 @@ _PRICE_OF_FURTHER_SIGNAL = 0.12
 _PRICE_OF_DISBELIEF = 10
 _CUT_OFF = 8  # symbols at either end of a run, whose pulses are
 _MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band
-# What a further signal needs. Fitted to Gaussian noise, PSK shows an Es/N0 of up to 1.75.
-_LEAST_ES_N0 = 1.8
-_MOST_ERRORS = 0.12  # estimated, for two bits a symbol or fewer
+_MOST_ERRORS = 0.12  # estimated, for two bits a symbol or fewer; BPSK at an Es/N0 of 0 dB has 0.08
+_LEAST_ES_N0 = 1.8  # of a further signal. Fitted to Gaussian noise, PSK shows up to 1.75
 _LEAST_KNOWN_ES_N0 = 0.05
 _MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
 _ECHO_REACH = 8  # symbols
@@ -91,12 +90,15 @@ def _credible(run: Progress) -> bool:
     sent = [track.modulation.constellation[track.modulation.to_points(signal.bits)] for track, signal in blind]
     if any(map(_is_oversampled, sent)):
         return False
+    if any(
+        each.expected_errors > _MOST_ERRORS / max(track.modulation.width - 1, 1) * each.bits.size
+        for track, each in blind
+    ):
+        return False
     if len(blind) < 2:
         return True
-    for (track, signal), symbols in zip(blind, sent, strict=True):
-        most_errors = _MOST_ERRORS / max(track.modulation.width - 1, 1) * signal.bits.size
-        if track.gain**2 < _LEAST_ES_N0 * run.lock.noise or signal.expected_errors > most_errors or _is_tone(symbols):
-            return False
+    if blind[-1][0].gain ** 2 < _LEAST_ES_N0 * run.lock.noise or any(map(_is_tone, sent)):
+        return False
     return not any(_is_echo(*two) or _is_distortion(*two) for two in combinations(sent, 2))
 
 

@@ -14,6 +14,7 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.tracking import Track
 
+PLAINLY_CONSTANT = 0.5  # a score of a constant envelope that two signals reach only if one is 8 dB down
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _POOR_FIT = 0.03  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise

@@ -14,7 +14,7 @@ from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
 from sdis_gr.acquisition.lines import CLEAR, find_lines
-from sdis_gr.acquisition.rivals import constant_envelope_evidence
+from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT, constant_envelope_evidence
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.acquisition.summary import Summary, summarise, tones_in
 from sdis_gr.dsp.excision import excised
@@ -35,7 +35,6 @@ _CLEAN_RESIDUAL = 1.5  # evidence at which errors are too few to hide a further 
 _WORTH_TRAINING = 1.0  # differences of score
 _WORTH_ANOTHER_LOOK = 0.1
 _FIRST_PHASE_NOISE = 1e-5
-_GAUSSIAN_KURTOSIS = 1.85  # noise has 2, give or take 0.06 in the symbols judged, and two signals 1.7 at most
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
 
@@ -91,9 +90,15 @@ class SignalSearch:
     def near_floor(self, factor: float) -> bool:
         return self.best.lock.noise < factor * max(self._clues.floor, _OWN_FLOOR * self._summary.power)
 
+    def glance(self) -> None:
+        """Try one signal only."""
+        self._consider(self._lone(), agile=True)
+
     def run(self, thorough: bool) -> None:
         """Unless `thorough`, the sources that need dozens of trials are left out."""
         if self._summary.power < _LEAST_POWER * self._clues.floor:
+            return
+        if self._summary.gaussian and not (self._clues.clocked or self._clues.find_known):
             return
         baseband, judged = self._stretch.baseband, self._stretch.between(self.anchor, self._stop)
         if tones := tones_in(judged, self.anchor):
@@ -141,7 +146,7 @@ class SignalSearch:
 
     def _from_nothing(self, _baseband: Samples, thorough: bool) -> None:
         """For two carriers that move too fast, or last too briefly, to make lines."""
-        if thorough and self._clues.clocked and self._summary.kurtosis < _GAUSSIAN_KURTOSIS and self._lacks(2):
+        if thorough and self._clues.clocked and not self._summary.gaussian and self._lacks(2):
             summary = self._summary
             self._pursue(guesses.unseen_pairs(self._kinds, summary.clock, self.anchor, summary.centre), agile=True)
 
@@ -159,8 +164,7 @@ class SignalSearch:
     def _lacks(self, count: int) -> bool:
         """Whether a mixture of so many signals is still worth looking for."""
         enough = self.sound and len(self.best.lock.tracks) >= count
-        # Two signals that beat never have a nearly constant envelope, unless one is weak enough to leave a lock.
-        return count <= self._most and not (self.complete or enough or self.constant_envelope > 0.5)
+        return count <= self._most and not (self.complete or enough or self.constant_envelope > PLAINLY_CONSTANT)
 
     def _pursue(self, candidates: Iterable[Guess], agile: bool = False, even_unsound: bool = False) -> None:
         leaders = self._consider(candidates, agile)
@@ -204,7 +208,9 @@ class SignalSearch:
             least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
             locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
         settled = [self._settle(lock, reached, agile) for lock in locks]
-        return max(settled, key=lambda each: each.score, default=replace(self.best, evidence=-math.inf, score=-math.inf))
+        return max(
+            settled, key=lambda each: each.score, default=replace(self.best, evidence=-math.inf, score=-math.inf)
+        )
 
     def _settle(self, lock: Lock, reached: int, agile: bool) -> Hypothesis:
         """Converge on the way out and back, and judge what that gives."""

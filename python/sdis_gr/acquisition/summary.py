@@ -23,6 +23,11 @@ class Summary:
     centre: float  # of the power, in cycles a symbol
     kurtosis: float
 
+    @property
+    def gaussian(self) -> bool:
+        """Noise has a kurtosis of 2, give or take 0.06 in 768 symbols. Two or three signals have 1.75 at most."""
+        return abs(self.kurtosis - 2.05) < 0.18
+
 
 def summarise(baseband: Samples, rolloff: float) -> Summary:
     filtered = matched_filter(baseband, rolloff, _TIMINGS)
@@ -31,7 +36,9 @@ def summarise(baseband: Samples, rolloff: float) -> Summary:
     # The matched filter halves the shift of a spectrum's centre, by cutting off the edge that sticks out.
     centre = 2 * cmath.phase(np.sum(filtered[2] * filtered[0].conj())) / np.pi
     kurtosis = float(np.mean(squared(filtered) ** 2) / (power.mean() ** 2 + 1e-30))
-    return Summary(float(power.mean()) / (1 - rolloff / 4) + 1e-20, complex(clock), float(np.clip(centre, -0.15, 0.15)), kurtosis)
+    return Summary(
+        float(power.mean()) / (1 - rolloff / 4) + 1e-20, complex(clock), float(np.clip(centre, -0.15, 0.15)), kurtosis
+    )
 
 
 def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:

@@ -1,11 +1,12 @@
 """Where in time and frequency something is on the air."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from sdis_gr.dsp.segments import steady_spans
+from sdis_gr.dsp.segments import repeats, steady_spans
 from sdis_gr.dsp.spectrum import Band, find_bands, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
@@ -13,6 +14,7 @@ from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, Settings
 
 FEWEST_SYMBOLS = 128  # in which one clean signal's clock line can be told from chance
 _RAW_BLOCK = 128  # samples
+_IDLE_BLOCK = 256
 _BAND_BLOCK = 64  # samples at two for each cycle of the band's width
 _MOST_BANDS = 3
 
@@ -24,6 +26,12 @@ class Emission:
     span: slice
     bands: tuple[Band, ...]
     floor: float  # the least noise anywhere in the spectrum
+    idle: bool = False  # it repeats itself, and so fits many symbol rates
+
+    @property
+    def brief(self) -> bool:
+        """Whether it is too short for more than one signal to be judged well."""
+        return bool(self.bands) and (self.span.stop - self.span.start) * self.bands[0].width < 4 * FEWEST_SYMBOLS
 
 
 def survey(samples: Samples, settings: Settings, frequency: float | None) -> Iterator[Emission]:
@@ -31,7 +39,12 @@ def survey(samples: Samples, settings: Settings, frequency: float | None) -> Ite
     for span in steady_spans(samples, _RAW_BLOCK):
         whole = _measure(samples, span, settings, frequency)
         parts = _cut_by_band(samples, whole)
-        yield from (_measure(samples, part, settings, frequency) for part in parts) if len(parts) > 1 else [whole]
+        for part, idle in parts:
+            yield replace(
+                _measure(samples, part, settings, frequency) if len(parts) > 1 and not idle else whole,
+                span=part,
+                idle=idle,
+            )
 
 
 def _measure(samples: Samples, span: slice, settings: Settings, frequency: float | None) -> Emission:
@@ -49,11 +62,19 @@ def _measure(samples: Samples, span: slice, settings: Settings, frequency: float
     return Emission(span, tuple(bands[:_MOST_BANDS]), floor)
 
 
-def _cut_by_band(samples: Samples, whole: Emission) -> list[slice]:
-    """A narrow signal comes and goes without moving the power of the whole input."""
+def _cut_by_band(samples: Samples, whole: Emission) -> list[tuple[slice, bool]]:
+    """A narrow signal comes and goes without moving the power of the whole input. Also says which parts idle."""
     if not whole.bands:
-        return [whole.span]
+        return [(whole.span, False)]
     tuning = Tuning(whole.span.start, whole.bands[0].centre, 1 / whole.bands[0].width, 1.0)
-    spans = steady_spans(tuning.baseband(samples[whole.span], 0.0), _BAND_BLOCK)
-    cuts = [round(tuning.position(span.start / 2)) for span in spans]
-    return [slice(*ends) for ends in zip(cuts, [*cuts[1:], whole.span.stop], strict=True)]
+    baseband = tuning.baseband(samples[whole.span], 0.0)
+    idle = repeats(baseband, _IDLE_BLOCK, shortest=8) or [False]
+    changes = [_IDLE_BLOCK * block for block in range(1, len(idle)) if idle[block] != idle[block - 1]]
+    # An idle pattern's power differs from that of data, and that is not a second change.
+    steps = [span.start for span in steady_spans(baseband, _BAND_BLOCK)]
+    starts = sorted({0, *changes, *(step for step in steps if all(abs(step - at) > _IDLE_BLOCK for at in changes))})
+    cuts = [*(round(tuning.position(start / 2)) for start in starts), whole.span.stop]
+    return [
+        (slice(*ends), idle[min(start // _IDLE_BLOCK, len(idle) - 1)])
+        for start, ends in zip(starts, pairwise(cuts), strict=True)
+    ]

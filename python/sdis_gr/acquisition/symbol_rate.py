@@ -23,6 +23,7 @@ _RATIO = 1.2  # between the rough rates that are tried
 ANY_RATES = tuple(_RATIO**power for power in range(-6, 6))
 NEAR_RATES = ANY_RATES[5:8]
 _EDGE = 0.25  # of the rate: half the width of an edge, for a common roll-off and an uncertain centre
+_LOWEST_EDGE = 0.08  # of the spectrum's peak: a signal's own edges have half, or a fifth with a tone or a slope
 _LOUDEST_BIN = 12  # over its neighbours; a tone is cut down to this, or two would beat like a clock
 
 
@@ -43,6 +44,9 @@ class Edges:
         power = squared(self._spectrum) + np.float32(1e-30)
         # Whitened, so that a strong neighbour counts for no more than noise.
         flat = against_floor(power + 1e-4 * power.mean(), max(round(self._bins / 12), 16))
+        self._level = ndimage.uniform_filter1d(
+            np.minimum(flat, _LOUDEST_BIN) / flat * power, max(round(self._bins / 6), 16), mode="wrap"
+        )
         self._white = self._spectrum * np.sqrt(
             np.minimum(flat, _LOUDEST_BIN) / (power + 1e-4 * power.mean()), dtype="f"
         )
@@ -62,10 +66,18 @@ class Edges:
         profile = squared(ndimage.gaussian_filter1d(np.array(products), distance / 10, mode="constant")).sum(axis=0)
         return (int(profile.argmax()) - reach) / self._bins
 
+    def _could_hold(self, centre: int, width: int) -> bool:
+        """Whether a signal's edges could lie there. Sidelobes and a filter's skirts beat too, but lie far lower."""
+        level = self._level.take(centre + np.linspace(-width // 2, width // 2, 9).astype(int), mode="wrap")
+        return bool(min(level[0], level[-1]) > _LOWEST_EDGE * max(level.max(), self._level[0]))
+
     def _line_near(self, rate: float, reach: float) -> ClockLine:
         distance, half = round(rate * self._bins), max(round(_EDGE * 1.2 * rate * self._bins), 8)
         steps = int(_play(rate) / (0.2 * rate))
         centres = np.rint(np.arange(-steps, steps + 1) * 0.2 * distance).astype(int)
+        centres = centres[[self._could_hold(centre, distance) for centre in centres.tolist()]]
+        if not centres.size:
+            return ClockLine(rate, -np.inf)
         lower = centres[:, None] - distance // 2 + np.arange(-half, half)
         taper, size = np.cos(np.pi / 2 * np.arange(-half, half) / half).astype(np.float32), fft.next_fast_len(3 * half)
         low, high = (fft.ifft(self._white.take(lower + at, mode="wrap") * taper, size) for at in (0, distance))

@@ -1,15 +1,17 @@
-"""Cutting samples where their power steps, as it does when a burst begins or ends."""
+"""Cutting samples where their nature changes: where a burst begins or ends, or an idle pattern does."""
 
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
+from scipy import fft, ndimage
 
+from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
 
 _WINDOWS = (2, 4, 8, 16, 32, 64)  # blocks on either side of a step
 _SURE = 5.0  # standard deviations: chance gives that once in two million windows
 _LEAST_STEP = 0.25  # of the power's logarithm: 1.1 dB, from a second signal 5 dB down
+_REPEATING = 0.7  # a correlation; a tone as strong as the rest gives 0.5, and chance 0.2
 
 
 def steady_spans(samples: Samples, block: int) -> list[slice]:
@@ -32,3 +34,11 @@ def steady_spans(samples: Samples, block: int) -> list[slice]:
             if all(abs(peak - cut) > window for cut in cuts):
                 cuts.append(peak)
     return [slice(*ends) for ends in pairwise([0, *(block * cut for cut in sorted(cuts)), samples.size])]
+
+
+def repeats(samples: Samples, block: int, shortest: int) -> list[bool]:
+    """For each block, whether it comes again after some time from `shortest` to a quarter of its length."""
+    parts = samples[: samples.size // block * block].reshape(-1, block)
+    correlation = np.abs(fft.ifft(squared(fft.fft(parts, 2 * block))))
+    lags = np.arange(shortest, block // 4)
+    return list((correlation[:, lags] * block / (block - lags)).max(axis=1) > _REPEATING * correlation[:, 0])

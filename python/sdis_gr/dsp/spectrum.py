@@ -89,7 +89,7 @@ def _bands_above(floor: float, spectrum: Reals, level: Reals, free: Mask) -> lis
     for _ in range(_MOST_BANDS):
         left = level * free
         peak = int(np.argmax(left))
-        if left[peak] <= max(_LEAST_CONTRAST * floor, 1e-5 * level.max()):
+        if left[peak] <= max(_LEAST_CONTRAST * floor, 1e-4 * level.max()):
             break
         first, last = _edge_bins(left, peak, floor)
         bins = np.arange(first, last + 1) % level.size

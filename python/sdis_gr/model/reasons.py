@@ -11,6 +11,7 @@ class NoLockReason(Enum):
     TONE = "only an unmodulated tone stands above the noise"
     WRONG_OFFSET = "no carrier at an offset of {:g} Hz; the nearest is at {:.6g} Hz"
     NO_CLOCK = "the carrier shows no symbol clock"
+    REPEATS = "the carrier repeats itself, as tones and idle patterns do"
     TWO_RATES = "the signals have different symbol rates, about {:.6g} and {:.6g} Bd"
     NOT_PSK = "no mixture of {} at {:.6g} Bd fits the carrier"
     CONSTANT_ENVELOPE = "a constant envelope, as of FM or FSK, fits the carrier better than PSK does"
