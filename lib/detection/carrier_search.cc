@@ -21,51 +21,79 @@ constexpr float kMergedStep = 0.03F;
 constexpr int kJumpReach = 16;  // rows from the onset of trouble; a small step takes so long to show
 constexpr int kYoungJump = 24;  // rows in which a path that jumped is not merged with one that did not
 
-// One signal's loop in one path, against the predicted carrier.
+// A Kalman filter of a value and its step.
 struct Loop {
-  Complex turn{1};      // exp(j phase)
-  Complex rotation{1};  // exp(j step)
-  float phase = 0, step = 0;
-  float phase_variance = 0, covariance = 0, step_variance = 0;
-  uint64_t history = 0;
+  float value = 0, step = 0;
+  float variance = 0, covariance = 0, step_variance = 0;
 
-  void shift(float by_phase, float by_step) {
-    phase += by_phase;
-    step += by_step;
-    turn = std::polar(1.0F, phase);
-    rotation = std::polar(1.0F, step);
+  static Loop of(const Smoother& prior, float scale) {
+    const Eigen::Matrix3f spread = prior.covariance.cast<float>() * scale * scale;
+    return {0, 0, spread(0, 0), spread(0, 1), spread(1, 1)};
   }
 
-  void predict(const CarrierNoise& noise) {
-    phase += step;
-    turn *= rotation;
-    phase_variance += 2 * covariance + step_variance + static_cast<float>(noise.phase);
+  void take(const Jump& jump) {
+    value += jump.value;
+    step += jump.step;
+    variance += jump.value_variance;
+    step_variance += jump.step_variance;
+  }
+
+  void predict(const ProcessNoise& noise) {
+    value += step;
+    variance += 2 * covariance + step_variance + static_cast<float>(noise.value);
     covariance += step_variance;
     step_variance += static_cast<float>(noise.step);
   }
 
-  // Both are weighted by the inverse of the innovation's variance.
-  void update(float error, float information) {
-    nudge(phase, turn, phase_variance * error);
-    nudge(step, rotation, covariance * error);
+  // Both are weighted by the inverse of the innovation's variance. Returns the changes of value and step.
+  std::pair<float, float> update(float error, float information) {
+    const std::pair change{std::clamp(variance * error, -0.5F, 0.5F),
+                           std::clamp(covariance * error, -0.5F, 0.5F)};
+    value += change.first;
+    step += change.second;
     step_variance -= covariance * covariance * information;
-    covariance *= 1 - phase_variance * information;
-    phase_variance *= 1 - phase_variance * information;
-  }
-
-  static void nudge(float& angle, Complex& unit, float by) {
-    by = std::clamp(by, -0.5F, 0.5F);
-    angle += by;
-    unit *= Complex(1 - by * by / 2, by - by * by * by / 6);
-    unit *= 1.5F - 0.5F * std::norm(unit);
+    covariance *= 1 - variance * information;
+    variance *= 1 - variance * information;
+    return change;
   }
 };
 
-using Jumps = std::array<Jump, kMaxSignals>;  // at one instant; without variance for a signal that is spared
+// One signal in one path.
+struct Carrier {
+  Loop phase;           // from the predicted one
+  Loop size;            // see CarrierPath
+  Complex turn{1};      // exp(j phase.value)
+  Complex rotation{1};  // exp(j phase.step)
+  uint64_t history = 0;
+
+  void take(const Jump& phase_jump, const Jump& size_jump) {
+    phase.take(phase_jump);
+    size.take({0, size_jump.value, 0, size_jump.value_variance, size_jump.step_variance});
+    turn = std::polar(1.0F, phase.value);
+    rotation = std::polar(1.0F, phase.step);
+  }
+
+  // The variance of what a symbol adds, over that symbol's power at the nominal gain.
+  float uncertainty() const { return size.value * size.value * phase.variance + size.variance; }
+};
+
+// Times exp(j angle), for a small angle.
+void rotate(Complex& unit, float angle) {
+  unit *= Complex(1 - angle * angle / 2, angle - angle * angle * angle / 6);
+  unit *= 1.5F - 0.5F * std::norm(unit);
+}
+
+// What may happen at one instant.
+struct Event {
+  unsigned signals;  // a bit for each that it hits
+  Jump phase, size;
+
+  bool hits(int signal) const { return (signals >> signal & 1) != 0; }
+};
 
 struct Path {
-  std::array<Loop, kMaxSignals> loops;
-  std::array<Complex, kMaxSignals> isi{};
+  std::array<Carrier, kMaxSignals> carriers;
+  std::array<Complex, kMaxSignals> heard{};  // from each signal in this step, if it had the nominal gain
   float cost = 0;
   int node = -1;
   int jump = -1;  // taken just now
@@ -84,43 +112,40 @@ struct Node {
   int label;
   int jump;
   float phase;
+  float size;
   float cost;
 };
 
 float square(float value) { return value * value; }
-float across(Complex along, Complex error) {
-  return along.real() * error.imag() - along.imag() * error.real();
-}
 
-// Steps of frequency come from the station, and so hit every signal; smaller faults may hit one alone.
-std::vector<Jumps> possible_jumps(const std::vector<ScoutedSignal>& signals) {
-  std::vector<Jumps> all;
-  const auto add = [&](unsigned members, int largest_step) {
-    int symmetry = 1;
-    for (size_t i = 0; i < signals.size(); ++i) {
-      symmetry = (members >> i & 1) != 0 ? std::max(symmetry, signals[i].track->symmetry) : symmetry;
-    }
+// Steps of frequency come from the station, and so hit every signal; other faults may hit one alone.
+std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
+  std::vector<Event> all;
+  const auto add = [&](unsigned members, int symmetry, int largest_step) {
     const auto widest = static_cast<float>(kPi / symmetry);  // anything more looks like less
-    const auto give = [&](Jump jump) {
-      all.emplace_back();
-      for (size_t i = 0; i < signals.size(); ++i) {
-        all.back()[i] = (members >> i & 1) != 0 ? jump : Jump{};
-      }
-    };
     for (int steps = -largest_step; steps <= largest_step; ++steps) {
       const float step = kStepSpacing * static_cast<float>(steps);
       if (std::abs(step) < widest) {
-        give({0, step / 2, step, square(step / 3), square(kStepSpacing / 2.5F)});
+        all.push_back({members, {0, step / 2, step, square(step / 3), square(kStepSpacing / 2.5F)}, {}});
       }
     }
     for (const float side : {-0.5F, 0.5F}) {
-      give({0, side * widest, 0, square(widest / 3.5F), 1e-6F});
+      all.push_back({members, {0, side * widest, 0, square(widest / 3.5F), 1e-6F}, {}});
+    }
+    // Transmitters take from a few symbols to a hundred to come up or go down.
+    for (const float change : {-0.8F, 0.0F}) {
+      all.push_back({members, {}, {0, change, 0, square(0.25F), square(0.04F)}});
     }
   };
-  add((1U << signals.size()) - 1, 4);
-  for (size_t i = 0; i < signals.size() && signals.size() > 1; ++i) {
-    add(1U << i, 0);
+  int least_symmetry = kMaxPoints;
+  for (size_t i = 0; i < signals.size(); ++i) {
+    least_symmetry = std::min(least_symmetry, signals[i].track->symmetry);
+    if (signals.size() > 1) {
+      add(1U << i, signals[i].track->symmetry, 0);
+    }
   }
+  // What looks like a smaller step to one signal may not to another, and the ISI differs.
+  add((1U << signals.size()) - 1, signals.size() > 1 ? std::min(least_symmetry, 4) : least_symmetry, 4);
   return all;
 }
 
@@ -148,7 +173,7 @@ class Scout {
   };
 
   // The `jumps` may be taken in the rows around `onset`.
-  Trouble run(Index rows, std::vector<Jumps> jumps, int onset) {
+  Trouble run(Index rows, std::vector<Event> jumps, int onset) {
     jumps_ = std::move(jumps);
     nodes_.clear();
     start();
@@ -163,7 +188,10 @@ class Scout {
       }
       for (Path& path : paths_) {
         for (int i = 0; i < count_; ++i) {
-          path.loops[i].predict(signals_[i].filter->noise);
+          Carrier& carrier = path.carriers[i];
+          carrier.phase.predict(signals_[i].prior->phase.noise);
+          carrier.size.predict(signals_[i].prior->gain.noise);
+          carrier.turn *= carrier.rotation;
         }
       }
     }
@@ -178,7 +206,8 @@ class Scout {
   }
 
   std::vector<CarrierPath> trace(Index rows) const {
-    std::vector<CarrierPath> out(count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), {}});
+    std::vector<CarrierPath> out(
+        count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}, {}});
     int at = best().node;
     for (Index step = rows * count_ - 1; step >= 0; --step, at = nodes_[at].parent) {
       const Node& node = nodes_[at];
@@ -186,9 +215,12 @@ class Scout {
       CarrierPath& path = out[order_[step % count_]];
       path.labels[row] = static_cast<uint8_t>(node.label);
       path.phases[row] = node.phase;
+      path.sizes[row] = node.size;
       for (int i = 0; i < count_ && node.jump >= 0; ++i) {
-        if (jumps_[node.jump][i].step_variance > 0) {
-          out[i].jumps.insert(out[i].jumps.begin(), jumps_[node.jump][i])->row = row;
+        out[i].jump_rows.push_back(row);
+        if (const Event& event = jumps_[node.jump]; event.hits(i)) {
+          out[i].phase_jumps.insert(out[i].phase_jumps.begin(), event.phase)->row = row;
+          out[i].size_jumps.insert(out[i].size_jumps.begin(), event.size)->row = row;
         }
       }
     }
@@ -204,17 +236,20 @@ class Scout {
   void start() {
     paths_.assign(1, {});
     for (int i = 0; i < count_; ++i) {
-      const Eigen::Matrix3f prior = signals_[i].filter->covariance.cast<float>();
-      Loop loop{1, 1, 0, 0, prior(0, 0), prior(0, 1), prior(1, 1)};
+      const AgileCarrier& prior = *signals_[i].prior;
+      const auto scale = static_cast<float>(prior.unit / signals_[i].track->gain);
+      Carrier carrier{Loop::of(prior.phase, 1), Loop::of(prior.gain, scale)};
+      carrier.size.value = scale * static_cast<float>(prior.gain.state[0]);
+      carrier.size.step = scale * static_cast<float>(prior.gain.state[1]);
       for (int lag = 0; lag < kMemory; ++lag) {
-        loop.history = loop.history << kLabelField | signals_[i].labels[lag];
+        carrier.history = carrier.history << kLabelField | signals_[i].labels[lag];
       }
       for (Path& path : paths_) {
-        path.loops[i] = loop;
+        path.carriers[i] = carrier;
       }
       const auto period = static_cast<float>(2 * kPi / signals_[i].track->symmetry);
-      if (prior(0, 0) > square(period / 4)) {
-        split(i, period, std::sqrt(prior(1, 1)));
+      if (carrier.phase.variance > square(period / 4)) {
+        split(i, period, std::sqrt(carrier.phase.step_variance));
       }
     }
   }
@@ -227,12 +262,12 @@ class Scout {
     for (const Path& path : paths_) {
       for (int phase = 0; phase < kPhaseGuesses; ++phase) {
         for (int step = -reach; step <= reach; ++step) {
-          Loop& loop = grid.emplace_back(path).loops[signal];
-          loop.shift(period * static_cast<float>(phase - 1) / kPhaseGuesses,
-                     kSpacing * static_cast<float>(step));
-          loop.phase_variance = square(period / kPhaseGuesses / 2.5F);
-          loop.covariance = 0;
-          loop.step_variance = square(std::min(step_spread, kSpacing / 2.5F));
+          Carrier& carrier = grid.emplace_back(path).carriers[signal];
+          carrier.phase = {};
+          carrier.take(
+              {0, period * static_cast<float>(phase - 1) / kPhaseGuesses, kSpacing * static_cast<float>(step),
+               square(period / kPhaseGuesses / 2.5F), square(std::min(step_spread, kSpacing / 2.5F))},
+              {});
         }
       }
     }
@@ -247,10 +282,9 @@ class Scout {
       path.jump = path.last_jump = kind;
       path.last_jump_row = row;
       for (int i = 0; i < count_; ++i) {
-        const Jump& jump = jumps_[kind][i];
-        path.loops[i].shift(jump.phase, jump.step);
-        path.loops[i].phase_variance += jump.phase_variance;
-        path.loops[i].step_variance += jump.step_variance;
+        if (jumps_[kind].hits(i)) {
+          path.carriers[i].take(jumps_[kind].phase, jumps_[kind].size);
+        }
       }
     }
   }
@@ -259,13 +293,14 @@ class Scout {
     const int signal = order_[place];
     for (int other_place = 0; other_place < count_; ++other_place) {
       const int other = order_[other_place];
-      const Loop& loop = path.loops[other];
-      const Complex back = std::conj(loop.rotation);
+      const Carrier& carrier = path.carriers[other];
+      const Complex back = std::conj(carrier.rotation);
       Complex sum = 0;
       for (int lag = lags_[signal][other] - 1; lag >= 0; --lag) {
-        sum = sum * back + isi_[signal][other][lag][loop.history >> (kLabelField * lag) & 31];
+        sum = sum * back + isi_[signal][other][lag][carrier.history >> (kLabelField * lag) & 31];
       }
-      path.isi[other] = (other_place < place ? sum : sum * back) * loop.turn * signals_[other].carrier[row];
+      path.heard[other] =
+          (other_place < place ? sum : sum * back) * carrier.turn * signals_[other].carrier[row];
     }
   }
 
@@ -280,7 +315,7 @@ class Scout {
     const Complex seen = sender.whitened[row];
     const auto sent = [&](const Path& path, int label) {
       return label == kSilent ? Complex{}
-                              : sender.line->direct * sender.carrier[row] * path.loops[signal].turn *
+                              : sender.line->direct * sender.carrier[row] * path.carriers[signal].turn *
                                     sender.track->points[label];
     };
 
@@ -289,23 +324,29 @@ class Scout {
     for (int parent = 0; parent < static_cast<int>(paths_.size()); ++parent) {
       Path& path = paths_[parent];
       find_isi(path, place, row);
+      const Carrier& own = path.carriers[signal];
       Complex rest = seen;
-      float variance = 1 + 2 * std::norm(sent(path, open ? 0 : given)) * path.loops[signal].phase_variance;
+      float variance = 1 + 2 * std::norm(sent(path, open ? 0 : given)) * own.uncertainty();
       for (int i = 0; i < count_; ++i) {
-        rest -= path.isi[i];
-        variance += 2 * std::norm(path.isi[i]) * path.loops[i].phase_variance;
+        rest -= path.carriers[i].size.value * path.heard[i];
+        variance += 2 * std::norm(path.heard[i]) * path.carriers[i].uncertainty();
       }
-      const float base = path.cost + std::log(variance) / 2;
+      // The whitening charges a symbol its power, which only a constant modulus makes the same for all.
+      const float base =
+          path.cost + std::log(variance) / 2 + 1 - (given == kSilent ? 0 : square(own.size.value));
       for (int label = open ? 0 : given; label < (open ? points : given + 1); ++label) {
-        const Complex own = sent(path, label);
-        const Complex error = rest - own;
+        const Complex symbol = sent(path, label);
+        const Complex error = rest - own.size.value * symbol;
         float explained = 0;  // by the loops' own uncertainty
         for (int i = 0; i < count_; ++i) {
-          explained +=
-              path.loops[i].phase_variance * square(across(path.isi[i] + (i == signal ? own : 0), error));
+          const Carrier& carrier = path.carriers[i];
+          const Complex pull = std::conj(path.heard[i] + (i == signal ? symbol : 0)) * error;
+          explained += carrier.phase.variance * square(carrier.size.value * pull.imag()) +
+                       carrier.size.variance * square(pull.real());
         }
         const float misfit = trust * std::max(std::norm(error) - 2 * explained / variance, 0.0F);
-        const float cost = base + std::min(misfit, kOutlier + kOutlierSlope * (misfit - kOutlier));
+        const float outlier = kOutlier + square(own.size.value);
+        const float cost = base + std::min(misfit, outlier + kOutlierSlope * (misfit - outlier));
         if (cost < least + threshold_) {
           least = std::min(least, cost);
           children_.push_back({cost, parent, label});
@@ -319,11 +360,12 @@ class Scout {
     slots_.fill(-1);
     for (const Child& child : children_) {
       Path path = paths_[child.parent];
-      path.isi[signal] += sent(path, child.label);
-      update_loops(path, seen, trust);
-      path.loops[signal].history = path.loops[signal].history << kLabelField | child.label;
+      path.heard[signal] += sent(path, child.label);
+      update_loops(path, seen, trust, child.label == kSilent ? -1 : signal);
+      path.carriers[signal].history = path.carriers[signal].history << kLabelField | child.label;
       path.cost = child.cost;
-      nodes_.push_back({path.node, child.label, path.jump, path.loops[signal].phase, child.cost});
+      nodes_.push_back({path.node, child.label, path.jump, path.carriers[signal].phase.value,
+                        path.carriers[signal].size.value, child.cost});
       path.node = static_cast<int>(nodes_.size()) - 1;
       path.jump = -1;
       merge(path, row);
@@ -344,15 +386,23 @@ class Scout {
     }
   }
 
-  void update_loops(Path& path, Complex error, float trust) const {
+  void update_loops(Path& path, Complex error, float trust, int sender) const {
     float variance = 1 / trust;
     for (int i = 0; i < count_; ++i) {
-      error -= path.isi[i];
-      variance += 2 * std::norm(path.isi[i]) * path.loops[i].phase_variance;
+      error -= path.carriers[i].size.value * path.heard[i];
+      variance += 2 * std::norm(path.heard[i]) * path.carriers[i].uncertainty();
     }
-    variance = std::max(variance, std::norm(error) / kOutlier);
+    const float weight = 2 / std::max(variance, std::norm(error) / kOutlier);
     for (int i = 0; i < count_; ++i) {
-      path.loops[i].update(2 * across(path.isi[i], error) / variance, 2 * std::norm(path.isi[i]) / variance);
+      Carrier& carrier = path.carriers[i];
+      const float size = carrier.size.value;
+      const Complex pull = weight * std::conj(path.heard[i]) * error;
+      const float information = weight * std::norm(path.heard[i]);
+      const auto [turn, rotation] = carrier.phase.update(size * pull.imag(), size * size * information);
+      rotate(carrier.turn, turn);
+      rotate(carrier.rotation, rotation);
+      carrier.size.update(pull.real() + (i == sender ? weight * size : 0), information);
+      carrier.size.value = std::max(carrier.size.value, 0.0F);
     }
   }
 
@@ -362,9 +412,10 @@ class Scout {
     const auto cell = [](float value, float size) { return static_cast<uint64_t>(std::lrint(value / size)); };
     uint64_t key = row - path.last_jump_row < kYoungJump ? path.last_jump + 1 : 0;
     for (int i = 0; i < count_; ++i) {
-      const Loop& loop = path.loops[i];
-      const uint64_t recent = loop.history % (1U << (kLabelField * (count_ > 1 ? kMergedSymbols : 1)));
-      for (const uint64_t part : {recent, cell(loop.phase, kMergedPhase), cell(loop.step, kMergedStep)}) {
+      const Carrier& carrier = path.carriers[i];
+      const uint64_t recent = carrier.history % (1U << (kLabelField * (count_ > 1 ? kMergedSymbols : 1)));
+      for (const uint64_t part :
+           {recent, cell(carrier.phase.value, kMergedPhase), cell(carrier.phase.step, kMergedStep)}) {
         key = (key * kMixer + part + 1) * kMixer;
       }
     }
@@ -387,7 +438,7 @@ class Scout {
   // By receiving signal, sending signal, lag and label.
   std::array<std::array<std::array<std::array<Complex, kSilent + 1>, kMemory>, kMaxSignals>, kMaxSignals>
       isi_{};
-  std::vector<Jumps> jumps_;
+  std::vector<Event> jumps_;
   std::vector<Path> paths_, next_;
   std::vector<Child> children_;
   std::vector<Node> nodes_;
@@ -402,7 +453,7 @@ std::vector<CarrierPath> search_carriers(const std::vector<ScoutedSignal>& signa
   Scout scout(signals, order, max_paths);
   // Jumps fill the beam, so they are tried only where one could pay for itself.
   if (const Scout::Trouble trouble = scout.run(rows, {}, 0); trouble.excess > kJumpCost) {
-    scout.run(rows, possible_jumps(signals), trouble.onset);
+    scout.run(rows, possible_events(signals), trouble.onset);
   }
   return scout.trace(rows);
 }

@@ -13,13 +13,15 @@ constexpr double kNoiseMemory = 2048;      // rows
 constexpr double kSilence = 0.1;           // of the signals' power
 constexpr double kEvidenceOfSilence = -5;  // a row
 constexpr double kFadedEsN0 = 0.5;
+constexpr double kGhostEsN0 =
+    2.5;  // a signal that has gone still seems to have up to 1.75, from fitting the noise
 constexpr double kWidestRow =
     3;  // symbol periods; beyond this a tracker has run away, and kGuard would not do
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kShortestBlock = 4;
-constexpr Index kAgileAfterJump = 512;  // rows
+constexpr Index kAgileAfterUnrest = 512;  // rows
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
 void check(const Track& track) {
@@ -135,10 +137,12 @@ double Demodulator::least_noise() const {
   return total_power(replicas_) * std::min(4e-4 + 6e-5 / (options_.rolloff * options_.rolloff), 8e-3);
 }
 
-Pace Demodulator::next_pace() const {
-  const Pace pace =
-      age_ < agile_until_ ? Pace{kShortBlock, true} : choose_pace(replicas_, tones_, noise_, age_);
-  return {pace.rows, pace.agile && options_.scouts > 0};
+Pace Demodulator::next_pace() {
+  const Pace pace = choose_pace(replicas_, tones_, noise_, age_);
+  if (pace.agile) {
+    agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
+  }
+  return options_.scouts > 0 && age_ < agile_until_ ? Pace{kShortBlock, true} : Pace{pace.rows, false};
 }
 
 // An agile block looks `ahead` so many rows.
@@ -185,26 +189,23 @@ void Demodulator::cancel_tones(Index rows) {
 double Demodulator::find_carriers(Index& rows, Index ahead) {
   const std::vector<CarrierPath> paths = detector_.scout(replicas_, rows + ahead, options_.scouts);
   const Index scouted = rows + ahead;
-  Index first_jump = rows;
   for (int i = 0; i < signals(); ++i) {
     replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
-    for (const Jump& jump : paths[i].jumps) {
-      first_jump = std::min(first_jump, jump.row);
+    for (const Jump& jump : paths[i].phase_jumps) {
       if (jump.step != 0 && signals() > 1 && ahead == kLookAhead) {
         rows = std::min(rows, std::max(jump.row + 1, kShortestBlock));
       }
     }
   }
   cancel_signals(0, scouted);
-  double cost = 0;
+  const auto& jump_rows = paths[0].jump_rows;
+  const auto jumps = std::count_if(jump_rows.begin(), jump_rows.end(), [&](Index row) { return row < rows; });
+  if (jumps > 0) {
+    agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
+  }
+  double cost = kJumpCost * static_cast<double>(jumps);
   for (int i = 0; i < signals(); ++i) {
     cost += replicas_[i].smooth(residual_, paths[i], rows, noise_);
-    const auto& jumps = paths[i].jumps;
-    cost += kJumpCost / signals() *
-            std::count_if(jumps.begin(), jumps.end(), [&](const Jump& jump) { return jump.row < rows; });
-  }
-  if (first_jump < rows) {
-    agile_until_ = std::max(agile_until_, age_ + kAgileAfterJump);
   }
   return cost;
 }
@@ -285,6 +286,17 @@ bool Demodulator::fell_silent(Index rows) {
   return energy < kSilence * expected;
 }
 
+bool Demodulator::faded(int signal, Index rows) {
+  const Replica& replica = replicas_[signal];
+  const double power = replica.present_power();
+  double& usual = usual_power_[signal];
+  usual = std::max(usual + (power - usual) * static_cast<double>(rows) / kNoiseMemory, power);
+  // A signal may begin faintly, and a known one can be followed below the noise.
+  const auto [on, off] = replica.on_air(-kGuard, rows);
+  const double least = detector_.has_known(signal) ? 0 : kFadedEsN0 * noise_;
+  return off - on == kGuard + rows && power < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));
+}
+
 void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
   const Index steps = detector_.steps_in(rows);
   if (fell_silent(rows)) {
@@ -300,8 +312,7 @@ void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
     }
     loss_ = monitor_.verdict();
     for (int i = 0; i < signals(); ++i) {
-      // A known signal can be followed below the noise.
-      if (!detector_.has_known(i) && replicas_[i].power() < kFadedEsN0 * noise_) {
+      if (faded(i, rows)) {
         loss_ = Loss::kSignalFaded;
       }
     }

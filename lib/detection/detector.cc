@@ -76,7 +76,7 @@ Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
     }
     observations[i].known = known_labels(replicas[i], i, rows);
   }
-  hide_silence(replicas, observations, rows);
+  make_up_shortfalls(replicas, observations, rows);
   return search_.run(order_, observations, steps);
 }
 
@@ -91,7 +91,7 @@ std::vector<CarrierPath> Detector::scout(std::vector<Replica>& replicas, Index r
     for (Index row = on; row < off; ++row) {
       labels[kMemory + row] = row < 0 ? decided[row].label : known != nullptr ? known[row] : UINT8_MAX;
     }
-    signals.push_back({&lines_[i], &replica.block(), &replica.carrier_filter(), inputs_[i].whitened.at(),
+    signals.push_back({&lines_[i], &replica.block(), &replica.agile_carrier(), inputs_[i].whitened.at(),
                        replica.carrier(), std::move(labels)});
   }
   return search_carriers(signals, order_, rows, max_paths);
@@ -152,25 +152,29 @@ void Detector::refresh_whitening(const std::vector<Replica>& replicas, double no
   search_.set_channel(lines_);
 }
 
-// The search has no silent point. It takes label 0 for one, so what that would have sent is added.
-void Detector::hide_silence(const std::vector<Replica>& replicas,
-                            const std::array<Observations, kMaxSignals>& observations, Index rows) const {
+// The search knows one gain, and no silent point: it takes label 0 for that. So what is lacking is added.
+void Detector::make_up_shortfalls(const std::vector<Replica>& replicas,
+                                  const std::array<Observations, kMaxSignals>& observations,
+                                  Index rows) const {
   for (size_t other_place = 0; other_place < order_.size(); ++other_place) {
     const int other = order_[other_place];
     const auto span = replicas[other].on_air(-kMemory, rows);
-    if (span.second - span.first == kMemory + rows) {
+    if (span.second - span.first == kMemory + rows && !replicas[other].agile()) {
       continue;
     }
-    const auto silent = [&](Index row) { return row < span.first || row >= span.second ? 1.0F : 0.0F; };
+    const auto lacking = [&](Index row) {
+      return row < span.first || row >= span.second ? replicas[other].points()[0]
+                                                    : replicas[other].shortfall(row);
+    };
     for (size_t place = 0; place < order_.size(); ++place) {
       const WhitenedLine& line = lines_[order_[place]];
       const Observations& seen = observations[order_[place]];
       for (Index row = 0; row < rows; ++row) {
-        Complex unsent = place == other_place ? line.direct * silent(row) : 0;
+        Complex unsent = place == other_place ? line.direct * lacking(row) : 0;
         for (int lag = 0; lag < kMemory; ++lag) {
-          unsent += line.feedback[other][lag] * silent(row - lag - (other_place < place ? 0 : 1));
+          unsent += line.feedback[other][lag] * lacking(row - lag - (other_place < place ? 0 : 1));
         }
-        unsent *= replicas[other].points()[0] * (place == other_place ? 1 : seen.carrier[other][row]);
+        unsent *= place == other_place ? 1 : seen.carrier[other][row];
         seen.whitened.set(row, seen.whitened[row] + unsent);
       }
     }

@@ -25,12 +25,11 @@ Replica::Replica(const Track& track, double rolloff, double uncertainty)
       scratch_(kRows) {}
 
 void Replica::begin_block(Index symbol, double centre, Index rows, double noise, bool agile) {
-  if (!agile) {
-    filter_.reset();
-  } else if (!filter_) {
-    filter_ = tracker_.carrier_at(static_cast<double>(symbol));
+  if (agile && !agile_) {
+    agile_carrier_ = tracker_.carrier_at(static_cast<double>(symbol));
   }
-  smoothed_.clear();
+  agile_ = agile;
+  phases_.clear();
   symbol_ = symbol;
   centre_ = centre;
   rows_ = rows;
@@ -73,12 +72,21 @@ void Replica::trim_pulse(double noise) {
 void Replica::run_nco() {
   const double first = block_.phase - (centre_ + kGuard) * arrival_.phase_step;
   phase_ramp(first, arrival_.phase_step, carrier_.at(), rows_ + 2 * kGuard);
-  for (Index row = 0; filter_ && row < rows_ + kGuard; ++row) {
-    set_carrier(row, filter_->predicted_phase(row));
+  if (!agile_) {
+    return;
   }
+  for (Index row = 0; row < rows_ + kGuard; ++row) {
+    set_carrier(row, agile_carrier_.phase.predicted(row));
+  }
+  sizes_.assign(rows_ + 2 * kGuard, 1);
   for (size_t row = 0; row < past_carrier_.size(); ++row) {
-    carrier_.at().set(static_cast<Index>(row), past_carrier_[row]);
+    sizes_[row] = std::abs(past_carrier_[row]) / static_cast<float>(block_.gain);
+    carrier_.at().set(static_cast<Index>(row), std::polar(1.0F, std::arg(past_carrier_[row])));
   }
+}
+
+double Replica::present_power() const {
+  return agile_ ? std::pow(std::max(agile_carrier_.unit * agile_carrier_.gain.state[0], 0.0), 2) : power();
 }
 
 void Replica::set_carrier(Index row, double phase) {
@@ -99,9 +107,15 @@ void Replica::adopt(const CarrierPath& path, const Decision* row_0) {
   std::copy(row_0 - std::min(kGuard, symbol_), row_0, decisions.begin() + kGuard - std::min(kGuard, symbol_));
   for (Index row = 0; row < rows; ++row) {
     decisions[kGuard + row].label = path.labels[row];
-    set_carrier(row, carrier_filter().predicted_phase(row) + path.phases[row]);
+    sizes_[kGuard + row] = path.sizes[row];
+    set_carrier(row, agile_carrier_.phase.predicted(row) + path.phases[row]);
   }
   remodulate(&decisions[kGuard], rows);
+  shortfalls_.assign(kGuard + rows, 0);
+  const auto [on, off] = on_air(-kGuard, rows);
+  for (Index row = on; row < off; ++row) {
+    shortfalls_[kGuard + row] = block_.points[decisions[kGuard + row].label];
+  }
 }
 
 double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise) {
@@ -109,37 +123,51 @@ double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, 
   const auto rows = static_cast<Index>(path.labels.size());
   std::vector<Complex> received;
   estimate(residual, 0, rows, received);
-  CarrierFilter filter = carrier_filter();
-  std::vector<CarrierFilter::Measurement> measurements(rows);
+  auto& [phase, gain, unit] = agile_carrier_;
+  const auto scale = static_cast<float>(block_.gain / unit);
+  std::vector<Smoother::Measurement> phases(rows);
+  std::vector<Smoother::Measurement> gains(rows);
   const auto [on, off] = on_air(0, rows - kCutOff);
-  const double es_n0 = power() / noise;
   for (Index row = on; row < off; ++row) {
-    const Complex error = received[row] * std::conj(block_.points[path.labels[row]]) - 1.0F;
-    const double outlier = std::max(1.0, es_n0 * std::norm(error) / kOutlier);
-    measurements[row] = {filter.predicted_phase(row) + path.phases[row] + error.imag(), 2 * es_n0 / outlier};
+    const float size = std::max(path.sizes[row], 0.05F);
+    const Complex seen = received[row] * std::conj(block_.points[path.labels[row]]);
+    const double information = 2 / std::max<double>(noise / power(), std::norm(seen - size) / kOutlier);
+    phases[row] = {phase.predicted(row) + path.phases[row] + seen.imag() / size, information * size * size};
+    gains[row] = {scale * seen.real(), information / (scale * scale)};
   }
-  CarrierFilter::Smoothed smoothed = filter.advance(measurements, path.jumps, kept);
-  filter.state[0] = std::remainder(filter.state[0], 2 * kPi);
-  filter_ = filter;
-  smoothed_ = std::move(smoothed.states);
+  std::vector<Jump> gain_jumps = path.size_jumps;
+  for (Jump& jump : gain_jumps) {
+    jump = {jump.row, scale * jump.value, 0, scale * scale * jump.value_variance,
+            scale * scale * jump.step_variance};
+  }
+  Smoother::Path phase_path = phase.advance(phases, path.phase_jumps, kept);
+  Smoother::Path gain_path = gain.advance(gains, gain_jumps, kept);
+  phase.state[0] = std::remainder(phase.state[0], 2 * kPi);
+  phases_ = std::move(phase_path.states);
+  gains_ = std::move(gain_path.states);
   for (Index row = 0; row < rows; ++row) {
-    set_carrier(row, smoothed_[row][0]);
+    set_carrier(row, phases_[row][0]);
+    sizes_[kGuard + row] = std::max(static_cast<float>(gains_[row][0]) / scale, 0.0F);
+  }
+  for (Index at = 0; at < kGuard + rows; ++at) {
+    shortfalls_[at] *= 1 - sizes_[at];
   }
   kept_ = kept;
-  return smoothed.cost;
+  return phase_path.cost + gain_path.cost;
 }
 
 void Replica::end_block(Index symbol) {
   past_carrier_.clear();
-  if (!filter_) {
+  if (!agile_) {
     return;
   }
   // Sliding clocks may have added a row.
-  const auto extra = static_cast<double>(symbol - symbol_ - kept_);
-  filter_->state[0] += extra * filter_->state[1];
-  tracker_.set_carrier(*filter_, static_cast<double>(symbol));
+  agile_carrier_.phase.state[0] +=
+      static_cast<double>(symbol - symbol_ - kept_) * agile_carrier_.phase.state[1];
+  tracker_.set_carrier(agile_carrier_, static_cast<double>(symbol));
   for (Index row = symbol - symbol_ - kGuard; row < symbol - symbol_; ++row) {
-    past_carrier_.push_back(carrier()[row]);
+    past_carrier_.push_back(carrier()[row] * std::max(sizes_[kGuard + row], 1e-3F) *
+                            static_cast<float>(block_.gain));
   }
 }
 
@@ -165,6 +193,9 @@ void Replica::remodulate(const Decision* row_0, Index rows) {
   }
   for (Index row = on; row < off; ++row) {
     out.set(row, block_.points[row_0[row].label]);
+  }
+  for (Index row = on; agile_ && row < off; ++row) {
+    out.set(row, out[row] * sizes_[kGuard + row]);
   }
   multiply(out + on, carrier() + on, out + on, off - on);
   for (Index row = off; row < rows + kPulseSpan; ++row) {
@@ -228,9 +259,10 @@ Track Replica::track_at(Index symbol) const {
   Track track = block_;
   tracker_.describe(static_cast<double>(symbol), track);
   const Index row = symbol - symbol_;
-  if (row >= 0 && row < static_cast<Index>(smoothed_.size())) {
-    track.phase = smoothed_[row][0];
-    track.frequency = smoothed_[row][1] / (2 * kPi * track.period);
+  if (row >= 0 && row < static_cast<Index>(phases_.size())) {
+    track.gain = std::max(agile_carrier_.unit * gains_[row][0], 0.1 * block_.gain);
+    track.phase = phases_[row][0];
+    track.frequency = phases_[row][1] / (2 * kPi * track.period);
   }
   track.response = pulse_.response();
   return track;

@@ -49,7 +49,7 @@ void Tracker::predict(double symbol) {
   const double symbols = symbol - symbol_;
   const Covariance forward = transition(symbols);
   State walk;
-  walk << gain_noise_ * gain() * gain(), carrier_noise_.phase, kTimeWalk, carrier_noise_.step,
+  walk << gain_noise_ * gain() * gain(), carrier_noise_.value, kTimeWalk, carrier_noise_.step,
       carrier_noise_.curve(), kPeriodWalk;
   state_ = forward * state_;
   state_[kPhase] = std::remainder(state_[kPhase], 2 * kPi);
@@ -117,22 +117,32 @@ void Tracker::adapt_noise(double gain_innovation, double phase_innovation) {
   carrier_noise_.scale(phase_factor, phase_factor);
 }
 
-CarrierFilter Tracker::carrier_at(double symbol) const {
+AgileCarrier Tracker::carrier_at(double symbol) const {
   const Covariance forward = transition(symbol - symbol_);
   const State state = forward * state_;
   const Covariance covariance = forward * covariance_ * forward.transpose();
-  return {state(kCarrier), covariance(kCarrier, kCarrier), carrier_noise_};
+  // A fade is taken to change as much in a long block as the gain's random walk would.
+  const double fading = gain_noise_ / 256;
+  const Eigen::Vector3d gain_variances(covariance(kGain, kGain) / (gain() * gain()), fading, 0);
+  return {{state(kCarrier), covariance(kCarrier, kCarrier), carrier_noise_},
+          {{1, 0, 0}, gain_variances.asDiagonal(), {gain_noise_, fading / 256, kMostGainNoise}},
+          gain()};
 }
 
-void Tracker::set_carrier(const CarrierFilter& filter, double symbol) {
+void Tracker::set_carrier(const AgileCarrier& carrier, double symbol) {
   predict(symbol);
-  state_(kCarrier) = filter.state;
-  for (const int own : kCarrier) {
+  for (const int own : {kGain, kPhase, kPhaseStep, kPhaseCurve}) {
     covariance_.row(own).setZero();
     covariance_.col(own).setZero();
   }
-  covariance_(kCarrier, kCarrier) = filter.covariance;
-  carrier_noise_ = filter.noise;
+  state_(kCarrier) = carrier.phase.state;
+  covariance_(kCarrier, kCarrier) = carrier.phase.covariance;
+  carrier_noise_ = carrier.phase.noise;
+  // The filters are made for this gain, so it does not follow a signal all the way down at once.
+  state_[kGain] = std::max({carrier.unit * carrier.gain.state[0], 0.7 * gain(), kLeastGain});
+  covariance_(kGain, kGain) = carrier.unit * carrier.unit * carrier.gain.covariance(0, 0);
+  const double slope = carrier.unit * carrier.gain.state[1] / gain();
+  gain_noise_ = std::clamp(carrier.gain.noise.value + 16 * slope * slope, kLeastGainNoise, kMostGainNoise);
 }
 
 void Tracker::describe(double symbol, Track& track) const {
@@ -144,13 +154,13 @@ void Tracker::describe(double symbol, Track& track) const {
   track.frequency = state[kPhaseStep] / step;
   track.period = state[kPeriod];
   track.sweep = state[kPhaseCurve] / (step * state[kPeriod]);
-  track.phase_noise = carrier_noise_.phase;
+  track.phase_noise = carrier_noise_.value;
   track.frequency_noise = carrier_noise_.step;
 }
 
 double Tracker::drift(double symbols) const {
   const double bend = state_[kPhaseCurve] * symbols * symbols / 8;  // a block's carrier is a straight line
-  return symbols * (gain_noise_ + carrier_noise_.phase + symbols * covariance_(kPhaseStep, kPhaseStep)) +
+  return symbols * (gain_noise_ + carrier_noise_.value + symbols * covariance_(kPhaseStep, kPhaseStep)) +
          bend * bend;
 }
 

@@ -27,7 +27,7 @@ FrontEnd::FrontEnd(const Options& options)
         options.passband <= 0.45)) {
     throw std::invalid_argument("the front end's step or passband is out of range");
   }
-  if (options.step != 1) {
+  if (options.step != 1 || options.stopband > 0) {
     design_filters();
     origin_ = 1 - length_ / 2;
     tuned_.resize(-origin_);
@@ -37,7 +37,12 @@ FrontEnd::FrontEnd(const Options& options)
 void FrontEnd::design_filters() {
   // The stop band begins where the slower of the two rates would fold it onto the passband.
   const double slower = std::min(1.0, 1 / options_.step);
-  const double transition = std::max(slower - 2 * options_.passband / options_.step, 0.08 * slower);
+  double transition = std::max(slower - 2 * options_.passband / options_.step, 0.08 * slower);
+  double width = slower;
+  if (options_.stopband > options_.passband) {
+    transition = std::min(transition, (options_.stopband - options_.passband) / options_.step);
+    width = std::min(width, (options_.stopband + options_.passband) / options_.step);
+  }
   length_ = static_cast<Index>(std::ceil(kWindowedWidth / transition / kMaxLanes)) * kMaxLanes;
   phases_ = static_cast<Index>(std::ceil(kTimingSteps / options_.step));
   bank_.resize((phases_ + 1) * length_);
@@ -46,7 +51,7 @@ void FrontEnd::design_filters() {
     for (Index m = 0; m < length_; ++m) {
       const double offset =
           static_cast<double>(m + 1) - half - static_cast<double>(phase) / static_cast<double>(phases_);
-      bank_[phase * length_ + m] = static_cast<float>(slower * sinc(slower * offset) * window(offset / half));
+      bank_[phase * length_ + m] = static_cast<float>(width * sinc(width * offset) * window(offset / half));
     }
   }
 }

@@ -61,7 +61,7 @@ class Demodulator {
   double least_noise() const;
 
   void append(const Complex* samples, Index count);
-  Pace next_pace() const;
+  Pace next_pace();
   void run_block(Pace pace, Index ahead, bool last);
   Baseband& without_tones() { return tones_.empty() ? samples_ : cleaned_; }
   void cancel_tones(Index rows);
@@ -70,6 +70,7 @@ class Demodulator {
   void keep_waveforms(Index until);
   void track_block(Index rows, bool last);
   bool fell_silent(Index rows);
+  bool faded(int signal, Index rows);
   void judge_block(Fit fit, Index rows, bool agile);
   void trust_decisions();
   Output give(Index held_back, double end);
@@ -90,6 +91,7 @@ class Demodulator {
   bool flushed_ = false;
   Index age_ = 0;  // rows
   Index agile_until_;
+  std::array<double, kMaxSignals> usual_power_{};
   Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known
   double evidence_ = 0;
   double description_ = 0;

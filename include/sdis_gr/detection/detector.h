@@ -57,8 +57,8 @@ class Detector {
 
   void sort_signals(const std::vector<Replica>& replicas);
   void refresh_whitening(const std::vector<Replica>& replicas, double noise);
-  void hide_silence(const std::vector<Replica>& replicas,
-                    const std::array<Observations, kMaxSignals>& observations, Index rows) const;
+  void make_up_shortfalls(const std::vector<Replica>& replicas,
+                          const std::array<Observations, kMaxSignals>& observations, Index rows) const;
   const uint8_t* known_labels(const Replica& replica, int signal, Index rows);
 
   Search search_;

@@ -5,7 +5,6 @@
 // first.
 #pragma once
 
-#include <optional>
 #include <vector>
 
 #include "sdis_gr/detection/baseband.h"
@@ -59,9 +58,11 @@ class Replica {
   // The rows, from `first` to `last`, in which it is on the air. Symbols before the first never are.
   std::pair<Index, Index> on_air(Index first, Index last) const;
 
-  const CarrierFilter& carrier_filter() const {
-    return *filter_;
-  }  // NOLINT(bugprone-unchecked-optional-access)
+  // In an agile block: what the scouts' symbol in a row lacks of the block's gain. Zero in a calm one.
+  Complex shortfall(Index row) const { return agile_ ? shortfalls_[kGuard + row] : 0; }
+  bool agile() const { return agile_; }
+  const AgileCarrier& agile_carrier() const { return agile_carrier_; }
+  double present_power() const;
   const Track& block() const { return block_; }
   Track track_at(Index symbol) const;
   const Tracker& tracker() const { return tracker_; }
@@ -84,9 +85,12 @@ class Replica {
                  Planar out) const;
 
   Tracker tracker_;
-  std::optional<CarrierFilter> filter_;    // while the blocks are agile
-  std::vector<Eigen::Vector3d> smoothed_;  // its states in the last block's rows
-  std::vector<Complex> past_carrier_;      // in the kGuard rows before this block, if the last was agile
+  bool agile_ = false;
+  AgileCarrier agile_carrier_;
+  std::vector<Eigen::Vector3d> phases_, gains_;  // smoothed, in the rows of an agile block
+  std::vector<Complex> past_carrier_;  // with its gain, in the kGuard rows up to an agile block's end
+  std::vector<float> sizes_;           // from row -kGuard; see CarrierPath
+  std::vector<Complex> shortfalls_;
   Pulse pulse_;
   Track block_;  // the channel in row `centre_`
   Index symbol_ = 0;

@@ -8,7 +8,7 @@
 #include <Eigen/Core>
 #include <array>
 
-#include "sdis_gr/detection/carrier_filter.h"
+#include "sdis_gr/detection/smoother.h"
 
 namespace sdis_gr::detection {
 
@@ -30,9 +30,9 @@ class Tracker {
 
   void update(const BlockStatistics& statistics);
 
-  // A restless carrier is handed to a finer filter, which hands it back after each block.
-  CarrierFilter carrier_at(double symbol) const;
-  void set_carrier(const CarrierFilter& filter, double symbol);
+  // A restless carrier is handed to smoothers, which hand it back after each block.
+  AgileCarrier carrier_at(double symbol) const;
+  void set_carrier(const AgileCarrier& carrier, double symbol);
 
   // Writes the estimate, extrapolated to `symbol`, into `track`.
   void describe(double symbol, Track& track) const;
@@ -55,7 +55,7 @@ class Tracker {
   State state_;
   Covariance covariance_;
   double symbol_ = 0;
-  CarrierNoise carrier_noise_;
+  ProcessNoise carrier_noise_;
   double gain_noise_;  // relative
   double last_gain_innovation_ = 0;
   double last_phase_innovation_ = 0;

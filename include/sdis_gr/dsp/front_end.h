@@ -11,8 +11,9 @@ class FrontEnd {
  public:
   struct Options {
     double frequency = 0;    // cycles per input sample, moved to zero
-    double step = 1;         // input samples per output sample; at exactly 1 nothing is filtered
+    double step = 1;         // input samples per output sample; at exactly 1 only a stop band is filtered
     double passband = 0.35;  // cycles per output sample that stay flat and free of aliases
+    double stopband = 0;     // where it must begin, if a neighbour is to be filtered out
     double scale = 1;
     std::complex<double> dc;  // first estimate, in input units
     double dc_weight = 0;     // how many input samples that estimate is worth

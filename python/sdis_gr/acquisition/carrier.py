@@ -1,5 +1,6 @@
 """From a band to the tunings that it may need: a centre, a symbol rate and a roll-off for each clock in it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ _SIDEBAND_REACH = 0.08  # how far the rate may be from the width, when it comes 
 SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
 _FAINTEST_LINE = 0.03  # of the clearest; a strong line has sidebands
 _MOST_CLOCKS = 3
+_WIDEST_CHANNEL = 0.85  # cycles a symbol
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def find_carriers(
         by_edges = clocked and not _fills(rate)
         rough = Tuning(0, band.centre + (edges.centre(rate) * band.width if by_edges else 0), period, 1.0)
         tuning, rolloff, floor = _fit(samples, rough, settings, fixed_width=True)
-        tuning = rough if by_edges else tuning
+        tuning = replace(tuning, frequency=rough.frequency) if by_edges else tuning
         familiar = previous is not None and _is_like(tuning, previous)
         rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
         carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
@@ -114,9 +116,10 @@ def _fit(samples: Samples, rough: Tuning, settings: Settings, fixed_width: bool)
     zoom = max(1.0, rough.period / (2 * _ZOOM))
     centre = rough.frequency
     if zoom > 1:
-        samples, centre = replace(rough, period=2 * zoom).baseband(samples, 0.5), 0.0
+        samples, centre = replace(rough, period=2 * zoom).baseband(samples, 0.7), 0.0
     bins = 1 << int(np.clip(np.log2(samples.size / 24), 5, 9))
     shape = fit_shape(power_spectrum(samples, bins), centre, zoom / rough.period, settings.rolloff, fixed_width)
     frequency = rough.frequency + (shape.centre - centre) / zoom
     period = rough.period if fixed_width else zoom / shape.width
-    return replace(rough, frequency=frequency, period=period), shape.rolloff, shape.floor
+    edge = min(shape.room / shape.width, _WIDEST_CHANNEL) if math.isfinite(shape.room) else None
+    return replace(rough, frequency=frequency, period=period, channel_edge=edge), shape.rolloff, shape.floor

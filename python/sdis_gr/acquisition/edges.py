@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
-from sdis_gr.model.arrays import Reals
+from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.tracking import Lock
 
 LOOK_AHEAD = 256  # symbols after a loss that show what caused it
@@ -20,6 +21,7 @@ _SETTLING = 8  # symbols that a run needs at its start
 _SHIFT = 12  # symbols by which the rise of the residual may miss the end
 _AFTER = 64  # symbols that show who is still there
 _RAISED = 1.6  # a residual over the noise; the mean of `_AFTER` symbols of noise stays five deviations below it
+_GHOST = 3.0  # an Es/N0 that a signal which has gone stays below
 _SPARE = 2  # symbols given beyond the end of the last signal, which may be missed by so many
 
 
@@ -41,14 +43,21 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     if stop - start < 4 * _SETTLING:
         return Ending(lock, start)
 
-    def misfit(gated: Lock) -> Reals:
-        residual = stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual
-        power = squared(matched_filter(residual, lock.rolloff, 2)).mean(axis=0) / lock.noise
-        return np.pad(power, (0, stop - start - power.size), mode="edge")
+    def power(wave: Samples) -> Reals:
+        """By symbol, over the noise."""
+        filtered = squared(matched_filter(wave, lock.rolloff, 2)).mean(axis=0) / lock.noise
+        return np.pad(filtered, (0, stop - start - filtered.size))
 
-    everyone = misfit(lock)
+    def misfit(gated: Lock) -> Reals:
+        return power(stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual)
+
+    run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
+    everyone = trouble = power(run.residual)
+    for track, wave in zip(lock.tracks, run.remodulated, strict=True):
+        # The demodulator follows a signal down, and then the residual does not rise.
+        trouble = trouble + 2 * (uniform_filter1d(power(wave), 5) < min(track.gain**2 / lock.noise / 3, _GHOST))
     # A few loud symbols must not outweigh many quiet ones.
-    rise = _SETTLING + int(np.cumsum(np.minimum(everyone[_SETTLING:], 4) - _RAISED).argmin()) + 1
+    rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - _RAISED).argmin()) + 1
     after = slice(rise + _SHIFT // 2, min(rise + _AFTER, everyone.size))
     if after.stop - after.start < _SETTLING:
         return Ending(lock, start + min(rise, 4 * _SHIFT))
@@ -60,7 +69,7 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     gone = min(groups, key=lambda group: math.log(misfits[group][after].mean() + 1e-9) - entropies[group])
     everybody = len(gone) == len(numbers)
     # A radio's gain control raises the noise when the last signal goes.
-    bearable = max(_RAISED, everyone[after].mean() / 2) if everybody else _RAISED
+    bearable = max(_RAISED, lock.power / lock.noise / 8) if everybody else _RAISED
     if misfits[gone][after].mean() > bearable:
         return Ending(lock, start + rise)
     gain_by_staying = misfits[gone] - everyone - entropies[gone]
@@ -84,7 +93,12 @@ def follow_back(stretch: Stretch, lock: Lock) -> Lock:
             break
     ending = find_ending(mirror, lock)
     start = min(max(math.floor(lock.time), 0), ending.until)
-    return mirror.run(ending.lock, start, ending.until, ALWAYS).lock.mirrored(end).at(end - ending.until)
+    begun = mirror.run(ending.lock, start, ending.until, ALWAYS).lock
+    # It is easier to follow a signal up to its full gain than to know its phase where it has next to none.
+    begun = begun.having(
+        replace(new, gain=max(new.gain, old.gain)) for new, old in zip(begun.tracks, lock.tracks, strict=True)
+    )
+    return begun.mirrored(end).at(end - ending.until)
 
 
 def _gated(lock: Lock, gone: tuple[int, ...], time: float) -> Lock:

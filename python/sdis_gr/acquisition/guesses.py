@@ -47,12 +47,18 @@ def lone(kinds: Iterable[Modulation], clock: complex, time: int, frequency: floa
         yield (_unseen(kind, time - cmath.phase(clock) / math.tau, frequency, _CENTRE_SPREAD),)
 
 
-def unseen_pairs(kinds: Sequence[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
+def unseen_pairs(
+    kinds: Iterable[tuple[Modulation, Modulation]], clock: complex, time: int, frequency: float
+) -> Iterator[Guess]:
     """Two such signals. Their clock lines add, so a delay and a ratio of gains fix both timings."""
-    for kind, delay, ratio in product(kinds, _DELAYS[1:], (0.9, 0.6)):
+    for pair, delay, ratio in product(kinds, _DELAYS[1:], (0.9, 0.6)):
         first = time - cmath.phase(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay))) / math.tau
         yield with_gains(
-            [_unseen(kind, at, frequency, _CENTRE_SPREAD / 2) for at in (first, first + delay)], (1, ratio)
+            [
+                _unseen(kind, at, frequency, _CENTRE_SPREAD / 2)
+                for kind, at in zip(pair, (first, first + delay), strict=True)
+            ],
+            (1, ratio),
         )
 
 
@@ -114,7 +120,9 @@ def _aliases(track: Track) -> list[Track]:
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
     step = 1 / track.modulation.symmetry
     others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < FURTHEST_CARRIER]
-    return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
+    return [track] + [
+        replace(track, frequency=frequency, response=()) for frequency in others if track.known_index is None
+    ]
 
 
 def _either_sign(track: Track) -> tuple[Track, Track]:

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, permutations
 
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.guesses import Guess
@@ -20,7 +20,7 @@ from sdis_gr.acquisition.summary import Summary, summarise, tones_in
 from sdis_gr.dsp.excision import excised
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import Lock, Track
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
 JUDGING = 768  # and of one that decides
@@ -106,6 +106,7 @@ class SignalSearch:
             self._pursue(self._lone(), agile=True)
             self._tones, self._summary = tones, summarise(excised(judged), self._clues.rolloff)
             baseband = excised(baseband)
+            self.glance()
         if self._clues.previous is not None and not self.complete:
             self._pursue(guesses.continuations(self._clues.previous.at(self.anchor).tracks))
         if self._clues.find_known and (known := self._clues.find_known(baseband, 0)):
@@ -146,9 +147,10 @@ class SignalSearch:
 
     def _from_nothing(self, _baseband: Samples, thorough: bool) -> None:
         """For two carriers that move too fast, or last too briefly, to make lines."""
-        if thorough and self._clues.clocked and not self._summary.gaussian and self._lacks(2):
-            summary = self._summary
-            self._pursue(guesses.unseen_pairs(self._kinds, summary.clock, self.anchor, summary.centre), agile=True)
+        summary = self._summary
+        for kinds in (zip(self._kinds, self._kinds, strict=True), permutations(self._kinds, 2)):
+            if thorough and self._clues.clocked and not summary.gaussian and self._lacks(2):
+                self._pursue(guesses.unseen_pairs(kinds, summary.clock, self.anchor, summary.centre), agile=True)
 
     def _lone(self) -> Iterator[Guess]:
         return guesses.lone(self._kinds, self._summary.clock, self.anchor, self._summary.centre)
@@ -251,15 +253,29 @@ class SignalSearch:
         while len(base.lock.tracks) < self._most and not (self.complete and self.has_known_if_wanted):
             if base.lock is self._bare or base.score == -math.inf:
                 return
-            leaders = self._consider(self._with_one_more(base), agile=False)
+            residual, start = self._stretch.remainder(
+                base.lock, self.anchor, _RESIDUAL_REACH, 0 if base.agile else None
+            )
+            leaders = self._consider(self._with_a_line(base.lock, residual, start), agile=False)
+            if not any(leader.score > base.score for leader in leaders) and base.score > _SCORE_OF_A_PART:
+                judged = residual[
+                    SAMPLES_PER_SYMBOL * (self.anchor - start) : SAMPLES_PER_SYMBOL * (self._stop - start)
+                ]
+                leaders = self._consider(self._with_an_unseen(base.lock, judged), agile=True)
             if not leaders or leaders[0].score <= base.score:
                 self._bare = base.lock if base is self.best else self._bare
                 return
             base = leaders[0]
 
-    def _with_one_more(self, base: Hypothesis) -> Iterator[Guess]:
-        lock = base.lock
-        residual, start = self._stretch.remainder(lock, self.anchor, _RESIDUAL_REACH, 0 if base.agile else None)
+    def _with_an_unseen(self, lock: Lock, residual: Samples) -> Iterator[Guess]:
+        """For a further signal whose carrier moves, and so makes no line."""
+        rest = summarise(residual, lock.rolloff)
+        if rest.sub_gaussian:
+            gain = math.sqrt(max(rest.power - self._noise, rest.power / 2))
+            for (unseen,) in guesses.lone(self._kinds, rest.clock, self.anchor, rest.centre):
+                yield (*lock.tracks, replace(unseen, gain=gain))
+
+    def _with_a_line(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
         tracks = [line.track for line in find_lines(residual, lock.rolloff, self._kinds, start) if line.excess > 0]
         if self._clues.find_known and all(track.known_index is None for track in lock.tracks):
             known = self._clues.find_known(residual, start)

@@ -24,6 +24,10 @@ class Summary:
     kurtosis: float
 
     @property
+    def sub_gaussian(self) -> bool:
+        return self.kurtosis < 2 and not self.gaussian
+
+    @property
     def gaussian(self) -> bool:
         """Noise has a kurtosis of 2, give or take 0.06 in 768 symbols. Two or three signals have 1.75 at most."""
         return abs(self.kurtosis - 2.05) < 0.18

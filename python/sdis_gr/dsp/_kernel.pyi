@@ -4,7 +4,15 @@ from sdis_gr.model.arrays import Samples
 
 class FrontEnd:
     def __init__(
-        self, *, frequency: float, step: float, passband: float, scale: float, dc: complex, dc_weight: float
+        self,
+        *,
+        frequency: float,
+        step: float,
+        passband: float,
+        stopband: float = 0,
+        scale: float,
+        dc: complex,
+        dc_weight: float,
     ) -> None: ...
     def push(self, samples: Samples) -> Samples: ...
     def flush(self) -> Samples: ...

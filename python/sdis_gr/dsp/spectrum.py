@@ -3,6 +3,7 @@
 Frequencies are in cycles per sample.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ _LEAST_CONTRAST = 1.7  # of a peak over the floor: 2 at an Es/N0 of 0 dB, and up
 _EDGE = 0.25  # of the plateau; at half, the ripple that an echo makes would end a band early
 _EDGE_WIDTH = 1.1  # over the symbol rate, for a common roll-off
 _MOST_BANDS = 8
+_REACH = 1.15  # widths from the centre, over which a shape is fitted
 
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -45,6 +47,7 @@ class Shape:
     width: float
     rolloff: float
     floor: float  # noise power within `width`
+    room: float  # from the centre to the nearest neighbour, or infinite
 
 
 def power_spectrum(samples: Samples, bins: int, segments_wanted: int = 2048) -> Reals:
@@ -120,27 +123,45 @@ def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:
 def fit_shape(spectrum: Reals, centre: float, width: float, rolloff: float | None, fixed_width: bool) -> Shape:
     """Refine a band by least squares on the logarithm of the spectrum, out to the noise on both sides."""
     frequency = (np.arange(spectrum.size) / spectrum.size - centre) % 1 - 0.5
-    near = np.abs(frequency) < 1.15 * width
-    frequency, level = frequency[near], ndimage.median_filter(spectrum, 3, mode="wrap")[near]
-    top = float(np.median(level[np.abs(frequency) < 0.3 * width])) + 1e-30
+    level = ndimage.median_filter(spectrum, 3, mode="wrap")
+    top = float(np.median(level[np.abs(frequency) <= max(0.3 * width, 1 / spectrum.size)])) + 1e-30
+    below, above = (_neighbour_begins(side * frequency / width, level, top) for side in (-1, 1))
+    near = (frequency > -min(below, _REACH) * width) & (frequency < min(above, _REACH) * width)
+    frequency, level = frequency[near], level[near]
     # What lies 30 dB down says more about the receiver's filters than about the pulse.
     cushion = 1e-3 * top
     seen = np.log(level + cushion)
 
     def shape_of(guess: Reals) -> Shape:
-        shift, stretch, excess, _, floor = np.clip(guess, [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
+        shift, stretch, excess, _, floor = np.clip(guess[:5], [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
         fitted = width if fixed_width else stretch * width
-        return Shape(shift * width, fitted, rolloff or excess, top * np.exp(floor) * fitted)
+        room = min(below + shift, above - shift) * width
+        return Shape(shift * width, fitted, rolloff or excess, top * np.exp(floor) * fitted, room)
 
     def misfit(guess: Reals) -> Reals:
         shape = shape_of(guess)
         pulse = raised_cosine_spectrum((frequency - shape.centre) / shape.width, shape.rolloff)
-        error = np.log(top * np.exp(np.clip(guess[3], -9, 9)) * pulse + shape.floor / shape.width + cushion) - seen
-        # Large errors count for less, so that a neighbouring carrier does not bend the fit.
-        return np.asarray(error / (1 + 10 * error**2) ** 0.25)
+        slope = guess[5] * np.clip(frequency / width, -0.7, 0.7)
+        error = (
+            np.log(top * np.exp(np.clip(guess[3], -9, 9)) * pulse + shape.floor / shape.width + cushion) + slope - seen
+        )
+        # Large errors count for less, so that a tone does not bend the fit. Few passbands slope.
+        return np.append(error / (1 + 10 * error**2) ** 0.25, 0.2 * guess[5])
 
-    start = [0.001, 1, 0.4, 0.001, np.log(np.percentile(level, 8) / top + 1e-4)]
-    best = shape_of(
-        optimize.leastsq(misfit, start, ftol=1e-4, epsfcn=1e-6, factor=0.3, diag=np.ones(5), full_output=True)[0]
-    )
+    start = [0.001, 1, 0.4, 0.001, np.log(np.percentile(level, 8) / top + 1e-4), 0.001]
+    if frequency.size >= len(start):
+        start = optimize.leastsq(misfit, start, ftol=1e-4, epsfcn=1e-6, factor=0.3, diag=np.ones(6), full_output=True)[
+            0
+        ]
+    best = shape_of(np.array(start))
     return replace(best, centre=centre + best.centre)
+
+
+def _neighbour_begins(distance: Reals, level: Reals, top: float) -> float:
+    """In widths from the centre: the valley beyond which the spectrum rises again, to a level that would do harm."""
+    gap, beyond = np.flatnonzero((distance > 0.5) & (distance < 0.95)), (distance > 0.7) & (distance < 1.3)
+    if not gap.size or not beyond.any():
+        return math.inf
+    valley = gap[level[gap].argmin()]
+    height = np.percentile(level[beyond & (distance >= distance[valley])], 80)
+    return max(float(distance[valley]), 0.56) if height > max(4 * level[valley], 0.3 * top) else math.inf

@@ -11,6 +11,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 
 _CARRIER_ROOM = 0.1  # cycles a symbol that the passband leaves beside the signal
 _WIDEST_PASSBAND = 0.9
+_TRANSITION = 0.1  # of a channel filter, which makes it 45 symbols long
 
 
 @dataclass(frozen=True)
@@ -23,13 +24,18 @@ class Tuning:
     scale: float
     dc: complex = 0j
     dc_weight: float = 0.0  # the number of samples that `dc` was measured over
+    channel_edge: float | None = None  # cycles a symbol from the centre, beyond which a neighbour is filtered out
 
     def front_end(self, rolloff: float) -> _kernel.FrontEnd:
         passband = min((1 + rolloff) / 2 + _CARRIER_ROOM, _WIDEST_PASSBAND)
+        stopband = 0.0
+        if self.channel_edge is not None:
+            passband, stopband = self.channel_edge - _TRANSITION / 2, self.channel_edge + _TRANSITION / 2
         return _kernel.FrontEnd(
             frequency=self.frequency,
             step=self.period / SAMPLES_PER_SYMBOL,
             passband=passband / SAMPLES_PER_SYMBOL,
+            stopband=stopband / SAMPLES_PER_SYMBOL,
             scale=self.scale,
             dc=self.dc,
             dc_weight=self.dc_weight,

@@ -1,4 +1,4 @@
-#include "sdis_gr/detection/carrier_filter.h"
+#include "sdis_gr/detection/smoother.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,10 +6,8 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr double kLeastPhaseNoise = 2e-8;
-constexpr double kMostPhaseNoise = 1e-2;
-constexpr double kLeastStepNoise = 4e-6;  // of the phase noise: a CFO is averaged over 500 symbols at most
-constexpr double kMostStepNoise = 1e-4;
+constexpr double kLeastNoise = 2e-8;
+constexpr double kLeastStepNoise = 4e-6;  // of the value's: a step is averaged over 500 symbols at most
 // A block's disturbances have about one degree of freedom, so the old noise counts for three blocks.
 constexpr double kInertia = 3;
 constexpr double kFastestGrowth = 8;
@@ -28,31 +26,31 @@ double growth(double seen, double expected) {
 
 }  // namespace
 
-void CarrierNoise::scale(double phase_factor, double step_factor) {
-  phase = std::clamp(phase * phase_factor, kLeastPhaseNoise, kMostPhaseNoise);
-  step = std::clamp(step * step_factor, kLeastStepNoise * phase, kMostStepNoise);
+void ProcessNoise::scale(double value_factor, double step_factor) {
+  value = std::clamp(value * value_factor, kLeastNoise, most);
+  step = std::clamp(step * step_factor, kLeastStepNoise * value, most / 100);
 }
 
-CarrierFilter::Smoothed CarrierFilter::advance(const std::vector<Measurement>& measurements,
-                                               const std::vector<Jump>& jumps, Index kept) {
+Smoother::Path Smoother::advance(const std::vector<Measurement>& measurements, const std::vector<Jump>& jumps,
+                                 Index kept) {
   const auto rows = static_cast<Index>(measurements.size());
-  const Eigen::Vector3d walk(noise.phase, noise.step, noise.curve());
+  const Eigen::Vector3d walk(noise.value, noise.step, noise.curve());
   Eigen::Matrix3d forward;
   forward << 1, 1, 0.5, 0, 1, 1, 0, 0, 1;
 
-  Smoothed out{std::vector<Eigen::Vector3d>(rows)};
+  Path out{std::vector<Eigen::Vector3d>(rows)};
   std::vector<Filtered> filtered(rows);
   Eigen::Vector3d mean = state;
   Eigen::Matrix3d spread = covariance;
   auto jump = jumps.begin();
   for (Index row = 0; row < rows; ++row) {
     for (; jump != jumps.end() && jump->row == row; ++jump) {
-      mean += Eigen::Vector3d(jump->phase, jump->step, 0);
-      spread.diagonal() += Eigen::Vector3d(jump->phase_variance, jump->step_variance, 0);
+      mean += Eigen::Vector3d(jump->value, jump->step, 0);
+      spread.diagonal() += Eigen::Vector3d(jump->value_variance, jump->step_variance, 0);
     }
-    const auto [phase, information] = measurements[row];
+    const auto [value, information] = measurements[row];
     const double surprise = 1 + information * spread(0, 0);
-    filtered[row] = {mean, spread, phase - mean[0], information / surprise};
+    filtered[row] = {mean, spread, value - mean[0], information / surprise};
     const Eigen::Vector3d gain = spread.col(0) * filtered[row].weight;
     mean = forward * (mean + gain * filtered[row].innovation);
     spread = forward * (spread - gain * spread.row(0)).eval() * forward.transpose();
