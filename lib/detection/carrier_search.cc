@@ -12,13 +12,13 @@ constexpr float kThreshold = 9;                  // nats behind the best, for a 
 constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
 constexpr float kOutlierSlope = 0.2F;            // beyond kOutlier, so that a click does not buy a jump
-constexpr float kStepSpacing = 0.15F;            // radians a symbol; four make a tenth of the symbol rate
 constexpr int kPhaseGuesses = 3;                 // between two rotations of a constellation
 constexpr int kLabelField = 5;                   // bits of a history, which also holds kSilent
 constexpr int kMergedSymbols = 4;
 constexpr float kMergedPhase = 0.12F;
 constexpr float kMergedStep = 0.03F;
 constexpr int kJumpReach = 16;  // rows from the onset of trouble; a small step takes so long to show
+constexpr Jump kKink{0, 0, 0, 0.01F, 0.001F};
 constexpr int kYoungJump = 24;  // rows in which a path that jumped is not merged with one that did not
 
 // A Kalman filter of a value and its step.
@@ -145,14 +145,19 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
     }
   }
   // What looks like a smaller step to one signal may not to another, and the ISI differs.
-  add((1U << signals.size()) - 1, signals.size() > 1 ? std::min(least_symmetry, 4) : least_symmetry, 4);
+  add((1U << signals.size()) - 1, signals.size() > 1 ? std::min(least_symmetry, 4) : least_symmetry,
+      kLargestStep);
   return all;
 }
 
 class Scout {
  public:
-  Scout(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, int max_paths)
-      : signals_(signals), order_(order), count_(static_cast<int>(signals.size())), max_paths_(max_paths) {
+  Scout(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, ScoutOptions options)
+      : signals_(signals),
+        order_(order),
+        count_(static_cast<int>(signals.size())),
+        max_paths_(options.max_paths),
+        kink_(options.kink) {
     for (int i = 0; i < count_; ++i) {
       for (int other = 0; other < count_; ++other) {
         const auto& taps = signals[i].line->feedback[other];
@@ -178,6 +183,11 @@ class Scout {
     nodes_.clear();
     start();
     for (int row = 0; row < rows; ++row) {
+      for (Path& path : paths_) {
+        for (int i = 0; i < count_ && row == kink_; ++i) {
+          path.carriers[i].take(kKink, {});
+        }
+      }
       const bool near = !jumps_.empty() && row >= onset - kJumpReach && row <= onset + kJumpReach;
       if (near) {
         add_jumps(row);
@@ -205,9 +215,11 @@ class Scout {
     return worst;
   }
 
-  std::vector<CarrierPath> trace(Index rows) const {
+  void trace(Index rows, Scouting& result) const {
     std::vector<CarrierPath> out(
-        count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}, {}});
+        count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}});
+    result.jump_rows.clear();
+    result.cost = best().cost;
     int at = best().node;
     for (Index step = rows * count_ - 1; step >= 0; --step, at = nodes_[at].parent) {
       const Node& node = nodes_[at];
@@ -216,15 +228,26 @@ class Scout {
       path.labels[row] = static_cast<uint8_t>(node.label);
       path.phases[row] = node.phase;
       path.sizes[row] = node.size;
+      if (node.jump >= 0) {
+        result.jump_rows.push_back(row);
+        result.mended = result.mended && std::abs(jumps_[node.jump].phase.step) < 1.5F * kStepSpacing;
+      }
       for (int i = 0; i < count_ && node.jump >= 0; ++i) {
-        out[i].jump_rows.push_back(row);
         if (const Event& event = jumps_[node.jump]; event.hits(i)) {
           out[i].phase_jumps.insert(out[i].phase_jumps.begin(), event.phase)->row = row;
           out[i].size_jumps.insert(out[i].size_jumps.begin(), event.size)->row = row;
         }
       }
     }
-    return out;
+    for (int i = 0; i < count_ && kink_ >= 0; ++i) {
+      auto& jumps = out[i].phase_jumps;
+      jumps
+          .insert(
+              std::find_if(jumps.begin(), jumps.end(), [&](const Jump& jump) { return jump.row > kink_; }),
+              kKink)
+          ->row = kink_;
+    }
+    result.paths = std::move(out);
   }
 
  private:
@@ -433,6 +456,7 @@ class Scout {
   const std::vector<int>& order_;
   int count_;
   int max_paths_;
+  Index kink_;
   float threshold_ = kThreshold;
   std::array<std::array<int, kMaxSignals>, kMaxSignals> lags_{};
   // By receiving signal, sending signal, lag and label.
@@ -448,14 +472,17 @@ class Scout {
 
 }  // namespace
 
-std::vector<CarrierPath> search_carriers(const std::vector<ScoutedSignal>& signals,
-                                         const std::vector<int>& order, Index rows, int max_paths) {
-  Scout scout(signals, order, max_paths);
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
+                         ScoutOptions options) {
+  Scout scout(signals, order, options);
+  const Scout::Trouble trouble = scout.run(rows, {}, 0);
+  Scouting result{{}, {}, 0, trouble.excess, trouble.onset};
   // Jumps fill the beam, so they are tried only where one could pay for itself.
-  if (const Scout::Trouble trouble = scout.run(rows, {}, 0); trouble.excess > kJumpCost) {
-    scout.run(rows, possible_events(signals), trouble.onset);
+  if (options.jumps && trouble.excess > kJumpCost) {
+    result.mended = scout.run(rows, possible_events(signals), trouble.onset).excess < 3 * kJumpCost;
   }
-  return scout.trace(rows);
+  scout.trace(rows, result);
+  return result;
 }
 
 }  // namespace sdis_gr::detection

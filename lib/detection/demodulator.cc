@@ -20,7 +20,8 @@ constexpr double kWidestRow =
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
-constexpr Index kShortestBlock = 4;
+constexpr Index kLastLookAhead = 4;
+constexpr Index kStepRoom = 10;           // rows that a block keeps on either side of a step of frequency
 constexpr Index kAgileAfterUnrest = 512;  // rows
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
@@ -85,7 +86,7 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
     const Pace pace = next_pace();
     // The end cuts the last pulses off, so they get a short block of their own, which is not judged.
     if (left <= 2 * kTrackingDelay) {
-      run_block({left, pace.agile}, kShortestBlock, true);
+      run_block({left, pace.agile}, kLastLookAhead, true);
     } else {
       const Index rows = std::min(pace.rows, left - kTrackingDelay);
       run_block({rows, pace.agile}, std::min(kLookAhead, left - rows), false);
@@ -95,8 +96,8 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
   if (loss_ == Loss::kNone && monitor_.suspects_end()) {
     loss_ = Loss::kNoEvidence;
   }
-  if (loss_ == Loss::kNone) {
-    trust_decisions();
+  for (int i = 0; i < signals() && loss_ == Loss::kNone; ++i) {
+    outboxes_[i].trust_to_end();
   }
   return give(0, end);
 }
@@ -164,6 +165,7 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   fit.evidence -= carrier_cost;
   detector_.search().settle(kDecisionDelay);
   track_block(rows, last);
+  step_ = {};
   if (age_ > 0 && !last) {
     judge_block(fit, rows, pace.agile);
   }
@@ -184,21 +186,26 @@ void Demodulator::cancel_tones(Index rows) {
   }
 }
 
-// The paper's decision feedback: the scouts' decisions are cancelled, and the residual refines each phase.
-// The block is cut short at a step of frequency, so that the next is filtered for the new one.
+// The paper's decision feedback: the scouts' decisions are cancelled, and the residual refines each carrier.
 double Demodulator::find_carriers(Index& rows, Index ahead) {
-  const std::vector<CarrierPath> paths = detector_.scout(replicas_, rows + ahead, options_.scouts);
   const Index scouted = rows + ahead;
-  for (int i = 0; i < signals(); ++i) {
-    replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
-    for (const Jump& jump : paths[i].phase_jumps) {
-      if (jump.step != 0 && signals() > 1 && ahead == kLookAhead) {
-        rows = std::min(rows, std::max(jump.row + 1, kShortestBlock));
-      }
+  Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts});
+  // Trials can do without this, and a lock that is already failing has had its chance.
+  if (!scouting.mended && signals() > 1 && options_.watch_lock && !monitor_.failing() && age_ > 0 &&
+      ahead == kLookAhead) {
+    if (scouting.onset > rows - kStepRoom) {
+      rows = std::min(rows, scouting.onset - kStepRoom);
+    } else {
+      step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
+                                    options_.scouts, scouting);
     }
   }
+  const auto& paths = scouting.paths;
+  const auto& jump_rows = scouting.jump_rows;
+  for (int i = 0; i < signals(); ++i) {
+    replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
+  }
   cancel_signals(0, scouted);
-  const auto& jump_rows = paths[0].jump_rows;
   const auto jumps = std::count_if(jump_rows.begin(), jump_rows.end(), [&](Index row) { return row < rows; });
   if (jumps > 0) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
@@ -219,7 +226,7 @@ void Demodulator::cancel_signals(Index first, Index last) {
   const Index end = latest->arrival().base + last + kPulseSpan - kPulseLead;
   residual_.cover(begin, end);
   for (int i = 0; i < signals(); ++i) {
-    replicas_[i].synthesise(i == 0 ? &without_tones() : &residual_, -1, residual_, begin, end);
+    replicas_[i].synthesise(i == 0 ? &filtered_samples() : &residual_, -1, residual_, begin, end);
   }
 }
 
@@ -260,11 +267,11 @@ void Demodulator::track_block(Index rows, bool last) {
     if (update && off > on && replica.update(replica.measure(residual_, on, off, noise_), off - on, learn)) {
       detector_.whiten_afresh();
     }
-    replica.end_block(next_symbol(i));
+    replica.end_block(next_symbol(i), step_.step, step_.time);
   }
   const Index base = replicas_[0].arrival().base;
   for (Tone& tone : tones_) {
-    if (update && base + rows - delay > kPulseLead) {
+    if (update && step_.step == 0 && base + rows - delay > kPulseLead) {
       tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise_);
     }
   }

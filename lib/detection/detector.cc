@@ -80,7 +80,7 @@ Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
   return search_.run(order_, observations, steps);
 }
 
-std::vector<CarrierPath> Detector::scout(std::vector<Replica>& replicas, Index rows, int max_paths) {
+Scouting Detector::scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options) {
   std::vector<ScoutedSignal> signals;
   for (int i = 0; i < static_cast<int>(replicas.size()); ++i) {
     Replica& replica = replicas[i];
@@ -94,7 +94,7 @@ std::vector<CarrierPath> Detector::scout(std::vector<Replica>& replicas, Index r
     signals.push_back({&lines_[i], &replica.block(), &replica.agile_carrier(), inputs_[i].whitened.at(),
                        replica.carrier(), std::move(labels)});
   }
-  return search_carriers(signals, order_, rows, max_paths);
+  return search_carriers(signals, order_, rows, options);
 }
 
 // A silent symbol is known to have label 0.

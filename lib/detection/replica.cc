@@ -156,7 +156,7 @@ double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, 
   return phase_path.cost + gain_path.cost;
 }
 
-void Replica::end_block(Index symbol) {
+void Replica::end_block(Index symbol, double step, double time) {
   past_carrier_.clear();
   if (!agile_) {
     return;
@@ -164,6 +164,14 @@ void Replica::end_block(Index symbol) {
   // Sliding clocks may have added a row.
   agile_carrier_.phase.state[0] +=
       static_cast<double>(symbol - symbol_ - kept_) * agile_carrier_.phase.state[1];
+  const auto turn = [&](Index row) { return step * std::max(time_of(symbol_ + row) - time, 0.0); };
+  for (Index row = -kGuard; step != 0 && row < static_cast<Index>(phases_.size()); ++row) {
+    carrier().set(row, carrier()[row] * std::polar(1.0F, static_cast<float>(turn(row))));
+    if (row >= 0 && turn(row) != 0) {
+      phases_[row] += Eigen::Vector3d(turn(row), step, 0);
+    }
+  }
+  agile_carrier_.phase.state += Eigen::Vector3d(turn(symbol - symbol_), step, 0);
   tracker_.set_carrier(agile_carrier_, static_cast<double>(symbol));
   for (Index row = symbol - symbol_ - kGuard; row < symbol - symbol_; ++row) {
     past_carrier_.push_back(carrier()[row] * std::max(sizes_[kGuard + row], 1e-3F) *

@@ -31,7 +31,6 @@ struct CarrierPath {
   std::vector<float> phases;  // from the predicted ones
   std::vector<float> sizes;   // the gains, over the one that the filters were made for
   std::vector<Jump> phase_jumps, size_jumps;
-  std::vector<Index> jump_rows;  // of any signal
 };
 
 constexpr float kOutlier = 8;  // nats of misfit that noise gives once in 3,000 symbols
@@ -39,8 +38,25 @@ constexpr float kOutlier = 8;  // nats of misfit that noise gives once in 3,000 
 // The prior odds against one kind of jump at one symbol, in nats: some jump in 10,000 symbols.
 constexpr float kJumpCost = 12;
 
-// The likeliest path of each signal over `rows` rows.
-std::vector<CarrierPath> search_carriers(const std::vector<ScoutedSignal>& signals,
-                                         const std::vector<int>& order, Index rows, int max_paths);
+constexpr float kStepSpacing = 0.15F;  // between the steps of frequency that are tried, in radians a symbol
+constexpr int kLargestStep = 4;        // spacings, which make a tenth of the symbol rate
+
+struct Scouting {
+  std::vector<CarrierPath> paths;  // the likeliest, by signal
+  std::vector<Index> jump_rows;
+  float cost = 0;      // nats
+  float trouble = 0;   // the most that any run of steps cost above the usual, if no jump is taken
+  Index onset = 0;     // that run's first row
+  bool mended = true;  // whether jumps took that away, and none was too large a step for the filters
+};
+
+struct ScoutOptions {
+  int max_paths = 0;
+  bool jumps = true;
+  Index kink = -1;  // a row at which the samples were turned by hand, which is never exact
+};
+
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
+                         ScoutOptions options);
 
 }  // namespace sdis_gr::detection

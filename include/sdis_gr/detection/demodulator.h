@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "sdis_gr/detection/detector.h"
+#include "sdis_gr/detection/frequency_step.h"
 #include "sdis_gr/detection/lock_monitor.h"
 #include "sdis_gr/detection/outbox.h"
 #include "sdis_gr/detection/pacing.h"
@@ -64,6 +64,7 @@ class Demodulator {
   Pace next_pace();
   void run_block(Pace pace, Index ahead, bool last);
   Baseband& without_tones() { return tones_.empty() ? samples_ : cleaned_; }
+  Baseband& filtered_samples() { return step_.step != 0 ? turned_ : without_tones(); }
   void cancel_tones(Index rows);
   double find_carriers(Index& rows, Index ahead);
   void cancel_signals(Index first, Index last);
@@ -82,6 +83,8 @@ class Demodulator {
   std::vector<Outbox> outboxes_;
   Baseband samples_{-kGuard, 0};
   Baseband cleaned_{0, 0};
+  FrequencyStep step_;  // within this block
+  Baseband turned_{0, 0};
   Baseband residual_{0, 0};
   Baseband scratch_{0, 0};
   std::optional<Complex> odd_sample_;

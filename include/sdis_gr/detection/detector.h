@@ -25,7 +25,7 @@ class Detector {
   Index steps_in(Index rows) const { return rows * static_cast<Index>(order_.size()) + (slipped_ ? 1 : 0); }
 
   // Looks for the carriers' paths through an agile block that is prepared, and decides nothing.
-  std::vector<CarrierPath> scout(std::vector<Replica>& replicas, Index rows, int max_paths);
+  Scouting scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options);
 
   // Searches from the start of the prepared block, with the replicas' carriers as they are now.
   Fit detect(std::vector<Replica>& replicas, Index steps);

@@ -30,6 +30,8 @@ class LockMonitor {
 
   bool suspect() const { return suspect_rows_ > 0; }
 
+  bool failing() const { return excess_cost_ > kCostLimit / 4; }
+
   // At the end of the samples no more will be learned, so a milder suspicion must do.
   bool suspects_end() const {
     return excess_cost_ > kCostLimit / 2 || counter_evidence_ > kEvidenceLimit / 2;

@@ -40,6 +40,9 @@ class Outbox {
   // Every symbol estimated so far was decided under a sound lock.
   void trust(const Replica& replica) { marks_.push_back({estimated(), replica.track_at(estimated())}); }
 
+  // The same at the end of the samples, where the pulses are cut off and tell nothing of the channel.
+  void trust_to_end() { marks_.push_back({estimated(), track_at(estimated())}); }
+
   // `decided` holds the next `symbols` symbols.
   SignalOutput give(SoftBits decided, Index symbols, Index samples) {
     given_ += symbols;

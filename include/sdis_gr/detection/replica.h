@@ -40,8 +40,8 @@ class Replica {
   // describe.
   double smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise);
 
-  // Ends a block whose next has `symbol` in row 0.
-  void end_block(Index symbol);
+  // Ends a block whose next has `symbol` in row 0. A `step` of frequency at `time` had been taken out of it.
+  void end_block(Index symbol, double step, double time);
 
   // out = base + sign * this signal, from time `begin` to `end`. No base counts as silence.
   void synthesise(Baseband* base, float sign, Baseband& out, Index begin, Index end);

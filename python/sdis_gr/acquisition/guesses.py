@@ -8,6 +8,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from sdis_gr.detection.contract import Decided
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import Track
 
@@ -102,6 +103,19 @@ def simplifications(tracks: Guess) -> Iterator[Guess]:
             if len(tracks) > 1:
                 yield tracks[:i] + tracks[i + 1 :]
             yield from ((*tracks[:i], alias, *tracks[i + 1 :]) for alias in _aliases(track)[1:])
+
+
+def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Guess]:
+    """8PSK fits QPSK or BPSK, also on a wrong carrier. The turns between its decisions then show which, and where."""
+    for i, (track, signal) in enumerate(zip(tracks, signals, strict=True)):
+        sent = track.modulation.constellation[track.modulation.to_points(signal.bits)]
+        for kind in (kind for kind in Modulation if kind.order < track.modulation.order and track.known_index is None):
+            turn = np.mean((sent[1:] * sent[:-1].conj()) ** kind.symmetry)
+            if abs(turn) > 0.5:
+                frequency = track.frequency + cmath.phase(turn) / math.tau / kind.symmetry
+                frequency = math.remainder(frequency, 1 / kind.symmetry)
+                fewer = replace(track, modulation=kind, frequency=frequency, response=(), cfo_spread=_KEPT_SPREAD)
+                yield (*tracks[:i], fewer, *tracks[i + 1 :])
 
 
 def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:

@@ -177,6 +177,7 @@ class SignalSearch:
     def _reconsider(self) -> None:
         while self.sound and self.best is not self._reconsidered:
             before = self.best
+            self._consider(guesses.with_fewer_points(before.lock.tracks, before.signals), agile=True)
             self._consider(self._second_thoughts(before), before.agile, exhaustive=True)
             self._grow(self.best)
             if self.best.score < before.score + _WORTH_ANOTHER_LOOK:
@@ -241,8 +242,10 @@ class SignalSearch:
     def _at_full_power(self, guess: Guess) -> Lock:
         power = self._summary.power
         scale = math.sqrt((power - self._noise) / sum(track.gain**2 for track in guess))
+        # Most of what bends a pulse bends them all.
+        response = max(guess, key=lambda track: track.gain).response
         tracks = tuple(
-            replace(track, gain=scale * track.gain, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE))
+            replace(track, gain=scale * track.gain, response=track.response or response, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE))
             for track in guess
         )
         # The errors of a guess act as noise until they are tracked out.
