@@ -189,9 +189,9 @@ void Demodulator::cancel_tones(Index rows) {
 // The paper's decision feedback: the scouts' decisions are cancelled, and the residual refines each carrier.
 double Demodulator::find_carriers(Index& rows, Index ahead) {
   const Index scouted = rows + ahead;
-  Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts});
+  Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts, options_.jumps});
   // Trials can do without this, and a lock that is already failing has had its chance.
-  if (!scouting.mended && signals() > 1 && options_.watch_lock && !monitor_.failing() && age_ > 0 &&
+  if (!scouting.mended && (signals() > 1 || replicas_[0].block().symmetry > 4) && options_.watch_lock && !monitor_.failing() && age_ > 0 &&
       ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
       rows = std::min(rows, scouting.onset - kStepRoom);

@@ -25,6 +25,7 @@ class Demodulator {
     Search::Limits limits;
     int scouts = 0;        // the carrier search's paths; with none, no block is agile
     Index agile_rows = 0;  // at the start, however calm the carriers seem
+    bool jumps = true;     // whether the scouts try any
     bool learn_pulses = true;
     bool watch_lock = true;
     bool waveforms = false;

@@ -1,7 +1,7 @@
 // A step of frequency that hits every signal, and is so large that the matched filters no longer fit.
 //
-// One signal hardly notices that, but a mixture cannot be separated. So the step is taken out of the samples:
-// each size is tried, and then each time.
+// A mixture then cannot be separated, and 8PSK cannot tell the step from its alias. So the step is taken out
+// of the samples: each size is tried, and then each time.
 #pragma once
 
 #include "sdis_gr/detection/detector.h"

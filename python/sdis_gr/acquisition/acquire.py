@@ -16,8 +16,9 @@ from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission, survey
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import DC_SAMPLES, normalise
+from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.peaks import squared
-from sdis_gr.dsp.spectrum import holds_tone, survey_spectrum
+from sdis_gr.dsp.spectrum import Band, holds_tone, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -29,6 +30,7 @@ from sdis_gr.model.tracking import Track
 _PATIENCE = 7000
 _PATIENCE_FOR_NAMED = 28000  # when the user has said that there is another
 _SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and signals that have just begun
+_OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 # Of several failures, the user hears the one that got furthest.
 _SHALLOW = (
@@ -66,6 +68,13 @@ class _Candidate:
     def merit(self) -> float:
         """Nats an input sample, which compares different symbol rates."""
         return self.search.best.score / self.tuning.period
+
+    def distance(self, frequency: float) -> float:
+        """Of the signals' carriers from a frequency in cycles per input sample, in symbol rates."""
+        return (
+            abs(math.remainder(TunedLock(self.search.best.lock, self.tuning).frequency - frequency, 1))
+            * self.tuning.period
+        )
 
 
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
@@ -143,12 +152,28 @@ def _lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLoc
             failures.append(NoLock(NoLockReason.TOO_SHORT, period=1 / band.width))
             break
         else:
-            carriers = find_carriers(samples[emission.span], band, settings, attempt.previous, emission.idle)
-            found = carriers if isinstance(carriers, NoLock) else _choose(attempt, samples, emission, carriers)
+            found = _lock_on_band(attempt, samples, emission, band)
             if isinstance(found, TunedLock) or found.reason is not NoLockReason.NO_CLOCK:
                 return found
             failures.append(found)
     return max(failures, key=_depth, default=NoLock(NoLockReason.NO_CARRIER))
+
+
+def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: Band) -> TunedLock | NoLock:
+    strongest = band.power >= max(each.power for each in emission.bands) / 2
+    centre = constant_envelope_centre(samples[emission.span]) if strongest else None
+    constant = centre is not None
+    carriers = find_carriers(samples[emission.span], band, attempt.settings, attempt.previous, emission.idle, constant)
+    if centre is not None and attempt.known is None:
+        # The only PSK that has a constant envelope is one signal, in the middle of its spectrum.
+        glances = [
+            _search(attempt, samples, emission, each, glance=True) for each in carriers if each.distance(centre) < 0.2
+        ]
+        carriers = [each.carrier for each in glances if each.search.sound and each.distance(centre) < _OFF_CENTRE]
+    if not carriers:
+        reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
+        return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
+    return _choose(attempt, samples, emission, carriers)
 
 
 def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
@@ -162,7 +187,7 @@ def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: li
         likely = [first.carrier] if first.search.sound else carriers
     candidates = []
     for carrier in likely:
-        candidates.append(_search(attempt, samples, emission, carrier))
+        candidates.append(_search(attempt, samples, emission, carrier, thorough=carrier is likely[0]))
         if candidates[-1].search.complete:
             break
     best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
@@ -191,7 +216,12 @@ def _unrelated(first: float, second: float) -> bool:
 
 
 def _search(
-    attempt: Attempt, samples: Samples, emission: Emission, carrier: Carrier, glance: bool = False
+    attempt: Attempt,
+    samples: Samples,
+    emission: Emission,
+    carrier: Carrier,
+    glance: bool = False,
+    thorough: bool = False,
 ) -> _Candidate:
     """The most successful search among a few parts of the emission."""
     first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * carrier.tuning.period))
@@ -220,7 +250,7 @@ def _search(
         if glance:
             search.glance()
         else:
-            search.run(thorough=part is whole)
+            search.run(thorough and part is whole)
         found.append(_Candidate(carrier, own, part, search))
         if search.complete or glance:
             return found[-1]

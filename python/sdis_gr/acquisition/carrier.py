@@ -5,15 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT, constant_envelope_evidence
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import Band, fit_shape, power_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 
 LONGEST_STRETCH = 32768  # symbols
@@ -35,11 +32,17 @@ class Carrier:
     clocked: bool  # whether a clock line was seen at its rate
     familiar: bool  # whether it has the rate and the frequency of the last lock
 
+    def distance(self, frequency: float) -> float:
+        """From a frequency in cycles per input sample, in symbol rates."""
+        return abs(math.remainder(self.tuning.frequency - frequency, 1)) * self.tuning.period
+
 
 def find_carriers(
-    samples: Samples, band: Band, settings: Settings, previous: TunedLock | None, idle: bool
-) -> list[Carrier] | NoLock:
-    """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate."""
+    samples: Samples, band: Band, settings: Settings, previous: TunedLock | None, idle: bool, constant: bool
+) -> list[Carrier]:
+    """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate;
+    if of `constant` envelope, they are not two signals whose clock lines cancel.
+    """
     samples = samples[-round(LONGEST_STRETCH / band.width) :]
     given = settings.symbol_rate and settings.symbol_rate / settings.sample_rate / band.width
     oversampling = max(_OVERSAMPLING, 3 * (given or 0))
@@ -65,12 +68,10 @@ def find_carriers(
             rates.append((known, False))
     if not rates and given:
         rates = [(given, False)]
-    if not rates and not idle:
+    if not rates and not (idle or constant):
         rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
         baseband = rough.baseband(samples, 1.0)
-        if constant_envelope_evidence(baseband) > PLAINLY_CONSTANT:
-            return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=rough.period, outlook=Outlook.POOR)
-        if not summarise(baseband, rolloff).gaussian and (
+        if summarise(baseband, rolloff).sub_gaussian and (
             hidden := rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
         ):
             rates = [(hidden / (rough.period * band.width), False)]
@@ -88,7 +89,7 @@ def find_carriers(
         familiar = previous is not None and _is_like(tuning, previous)
         rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
         carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
-    return carriers or NoLock(NoLockReason.NO_CLOCK, period=1 / band.width)
+    return carriers
 
 
 def _fills(rate: float) -> bool:

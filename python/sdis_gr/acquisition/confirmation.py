@@ -19,7 +19,7 @@ from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
 _FITTING = 768
-_HARMFUL_TONE = 0.3  # of the noise: a loss of 1 dB
+_HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 
 
 def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: bool, method: str) -> Lock | NoLock:

@@ -60,7 +60,7 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - _RAISED).argmin()) + 1
     after = slice(rise + _SHIFT // 2, min(rise + _AFTER, everyone.size))
     if after.stop - after.start < _SETTLING:
-        return Ending(lock, start + min(rise, 4 * _SHIFT))
+        return Ending(lock, start + rise)
 
     numbers, early = range(len(lock.tracks)), max(rise - _SHIFT, 0)
     groups = [group for size in numbers for group in combinations(numbers, size + 1)]

@@ -96,13 +96,10 @@ def after_lost_samples(tracks: Guess) -> Iterator[Guess]:
         yield tuple(replace(t, time=t.time + delay, cfo_spread=_KEPT_SPREAD, known_index=None) for t in tracks)
 
 
-def simplifications(tracks: Guess) -> Iterator[Guess]:
-    """Without a signal that may be spare, or with a carrier moved to its alias."""
-    for i, track in enumerate(tracks):
-        if track.known_index is None:
-            if len(tracks) > 1:
-                yield tracks[:i] + tracks[i + 1 :]
-            yield from ((*tracks[:i], alias, *tracks[i + 1 :]) for alias in _aliases(track)[1:])
+def without_one(tracks: Guess) -> Iterator[Guess]:
+    """Without a signal that may be spare."""
+    if len(tracks) > 1:
+        yield from (tracks[:i] + tracks[i + 1 :] for i, track in enumerate(tracks) if track.known_index is None)
 
 
 def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Guess]:
@@ -127,16 +124,14 @@ def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:
         centre = sum(track.gain**2 * track.frequency for track in guess) / power
         return abs(centre) + 0.05 * sum(abs(track.frequency) for track in guess)
 
-    return min(product(*map(_aliases, scaled)), key=off_centre)
+    return min(product(*map(aliases, scaled)), key=off_centre)
 
 
-def _aliases(track: Track) -> list[Track]:
+def aliases(track: Track, furthest: float = FURTHEST_CARRIER) -> list[Track]:
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
     step = 1 / track.modulation.symmetry
-    others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < FURTHEST_CARRIER]
-    return [track] + [
-        replace(track, frequency=frequency, response=()) for frequency in others if track.known_index is None
-    ]
+    others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < furthest]
+    return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
 
 
 def _either_sign(track: Track) -> tuple[Track, Track]:

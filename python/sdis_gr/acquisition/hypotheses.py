@@ -13,7 +13,7 @@ import numpy as np
 
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.detection.contract import Decided, Progress
-from sdis_gr.detection.whitened import ROUGH
+from sdis_gr.detection.whitened import AGILE_ROWS, ROUGH
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.model.arrays import Samples
@@ -72,12 +72,12 @@ def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> H
     return Hypothesis(lock, evidence, score - (0 if _credible(run) else _PRICE_OF_DISBELIEF), agile, run.signals)
 
 
-def train(stretch: Stretch, lock: Lock, start: int, agile_rows: int | None) -> Lock:
+def train(stretch: Stretch, lock: Lock, start: int) -> Lock:
     """The lock at `start` again, after learning its pulses on the way out and back."""
     stop = min(start + _TRAINING, stretch.end)
     for _ in range(_TRAINING // max(stop - start, _TRAINING // 3)):
-        ahead = stretch.run(lock, start, stop, agile_rows, learn=True).lock
-        lock = stretch.rewound(ahead, start, stop, agile_rows, learn=True)
+        ahead = stretch.run(lock, start, stop, AGILE_ROWS, learn=True).lock
+        lock = stretch.rewound(ahead, start, stop, AGILE_ROWS, learn=True)
     return lock
 
 

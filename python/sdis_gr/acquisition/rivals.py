@@ -16,7 +16,7 @@ from sdis_gr.model.tracking import Track
 
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope that two signals reach only if one is 8 dB down
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
-_POOR_FIT = 0.03  # an error rate
+_POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 _OFF_CENTRE = 0.12  # cycles a symbol: halfway to MSK, which is BPSK on a carrier a quarter of the rate away
 
@@ -79,12 +79,12 @@ def _one_signal_in_two(first: Track, second: Track, symbols: int, error_rate: fl
         return None
     delay, ratio = abs(second.time - first.time), second.gain / first.gain
     turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
+    if first.modulation is Modulation.BPSK and abs(math.cos(turn)) > 0.9:
+        return "AM or ASK" if error_rate > _POOR_FIT else None
     if abs(math.remainder(turn, math.pi / 2)) > 0.06:
         return None
     if first.modulation is Modulation.QPSK:
         return "16QAM or a higher QAM" if delay < 0.03 and abs(ratio - 0.5) < 0.05 else None
-    if first.modulation is Modulation.BPSK and abs(math.cos(turn)) > 0.5:
-        return "AM or ASK" if error_rate > _POOR_FIT else None
-    if first.modulation is Modulation.BPSK and delay > 0.47 and ratio > 0.95:
+    if first.modulation is Modulation.BPSK and delay > 0.47 and ratio > 0.95 and abs(math.cos(turn)) < 0.5:
         return "offset QPSK or MSK"
     return None

@@ -34,6 +34,9 @@ _SCORE_OF_A_PART = 0.3
 _CLEAN_RESIDUAL = 1.5  # evidence at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # differences of score
 _WORTH_ANOTHER_LOOK = 0.1
+_FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
+# Measured on pairs: one signal alone scores above -0.3. Far below that, not even the spectrum is that of PSK.
+_HOPELESS = -0.6
 _FIRST_PHASE_NOISE = 1e-5
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
@@ -65,6 +68,7 @@ class SignalSearch:
         self._tones: tuple[Track, ...] = ()
         self._summary: Summary = summarise(judged, clues.rolloff)
         self.best = Hypothesis(Lock((), clues.rolloff, self._summary.power), -math.inf, -math.inf)
+        self._most_evidence = -math.inf
         self._reconsidered = self.best
         self._bare: Lock | None = None  # the last lock whose residual gave no further signal
 
@@ -75,7 +79,9 @@ class SignalSearch:
             return False
         if all(track.known_index is not None for track in self.best.lock.tracks):
             return True
-        return self.best.score > max(self.constant_envelope, 0 if self.near_floor(2) else _SCORE_OF_A_PART)
+        # That rival leaves the phase undescribed, which in much noise understates FSK by half.
+        rival = self.constant_envelope + min(self.constant_envelope, 0.15)
+        return self.best.score > max(rival, 0 if self.near_floor(2) else _SCORE_OF_A_PART)
 
     @property
     def complete(self) -> bool:
@@ -116,6 +122,25 @@ class SignalSearch:
             if not self.complete:
                 source(baseband, thorough)
         self._reconsider()
+        for number in range(len(self.best.lock.tracks) if self.best.score > 0 else 0):
+            self._resolve_alias(number)
+
+    def _resolve_alias(self, number: int) -> None:
+        """A learned pulse can make a wrong alias fit as well as the right one, so they are compared without it."""
+        lock, bare = self.best.lock, self.best.lock is self._bare
+        choices = guesses.aliases(replace(lock.tracks[number], response=()), _FURTHEST_ALIAS)
+        locks = [lock.having((*lock.tracks[:number], each, *lock.tracks[number + 1 :])) for each in choices]
+        if len(locks) > 1:
+            noisier = 2 * lock.noise  # without the pulse
+            judged = [
+                judge(self._stretch, replace(each, noise=noisier), self.anchor, self._stop, self.best.agile)
+                for each in locks
+            ]
+            if (winner := max(judged, key=lambda each: each.evidence)) is not judged[0]:
+                self.best = winner
+                self._judge(train(self._stretch, winner.lock, self.anchor), True)
+                self._bare = self.best.lock if bare else None
+                self._reconsider()
 
     def _from_clock(self, _baseband: Samples, _thorough: bool) -> None:
         self._pursue(self._lone(), agile=True)
@@ -166,7 +191,8 @@ class SignalSearch:
     def _lacks(self, count: int) -> bool:
         """Whether a mixture of so many signals is still worth looking for."""
         enough = self.sound and len(self.best.lock.tracks) >= count
-        return count <= self._most and not (self.complete or enough or self.constant_envelope > PLAINLY_CONSTANT)
+        hopeless = self.constant_envelope > PLAINLY_CONSTANT or self._most_evidence < _HOPELESS
+        return count <= self._most and not (self.complete or enough or hopeless)
 
     def _pursue(self, candidates: Iterable[Guess], agile: bool = False, even_unsound: bool = False) -> None:
         leaders = self._consider(candidates, agile)
@@ -192,9 +218,10 @@ class SignalSearch:
         for count, locks in sorted(by_count.items()):
             # One signal's carrier search is cheap, and a further signal must beat it.
             leader = self._best_of(locks, agile or count == 1)
-            if leader.evidence > max(0, self.best.score - _WORTH_TRAINING) and not self.near_floor(1.25):
+            promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
+            if promising and leader.evidence > 0 and not self.near_floor(1.25):
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
-                trained = train(self._stretch, leader.lock, self.anchor, 0)
+                trained = train(self._stretch, leader.lock, self.anchor)
                 leader = max(leader, self._judge(trained, True), key=lambda each: each.score)
             leaders.append(leader)
             if self.best is leader and self.complete and self.near_floor(1.25) and not exhaustive:
@@ -210,6 +237,8 @@ class SignalSearch:
             # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
             least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
             locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
+            if not locks and self._most_evidence == -math.inf:
+                locks = [finalists[0].lock]
         settled = [self._settle(lock, reached, agile) for lock in locks]
         return max(
             settled, key=lambda each: each.score, default=replace(self.best, evidence=-math.inf, score=-math.inf)
@@ -219,13 +248,14 @@ class SignalSearch:
         """Converge on the way out and back, and judge what that gives."""
         turn = min(max(self.anchor + 2 * _SCREENING, reached), self._stop)
         ahead = screen(self._stretch, lock, reached, turn, agile) if turn > reached + 64 else None
-        if ahead is not None and ahead.evidence < min(self.best.score - _WORTH_TRAINING, -0.1):
+        if ahead is not None and len(lock.tracks) > 1 and ahead.evidence < min(self.best.score - _WORTH_TRAINING, -0.1):
             return Hypothesis(lock.at(self.anchor), ahead.evidence, -math.inf)
         lock, turn = (lock, reached) if ahead is None else (ahead.lock, turn)
         return self._judge(self._stretch.rewound(lock, self.anchor, turn, ALWAYS if agile else None), agile)
 
     def _judge(self, lock: Lock, agile: bool) -> Hypothesis:
         hypothesis = judge(self._stretch, lock, self.anchor, self._stop, agile)
+        self._most_evidence = max(self._most_evidence, hypothesis.evidence)
         if hypothesis.score > self.best.score:
             self.best = hypothesis
         return hypothesis
@@ -241,15 +271,21 @@ class SignalSearch:
 
     def _at_full_power(self, guess: Guess) -> Lock:
         power = self._summary.power
-        scale = math.sqrt((power - self._noise) / sum(track.gain**2 for track in guess))
+        noise = max(self._noise, self._summary.lone_noise) if len(guess) == 1 else self._noise
+        scale = math.sqrt((power - noise) / sum(track.gain**2 for track in guess))
         # Most of what bends a pulse bends them all.
         response = max(guess, key=lambda track: track.gain).response
         tracks = tuple(
-            replace(track, gain=scale * track.gain, response=track.response or response, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE))
+            replace(
+                track,
+                gain=scale * track.gain,
+                response=track.response or response,
+                phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE),
+            )
             for track in guess
         )
         # The errors of a guess act as noise until they are tracked out.
-        return Lock(tracks, self._clues.rolloff, max(self._noise, 0.012 * power), self._tones)
+        return Lock(tracks, self._clues.rolloff, max(noise, 0.012 * power), self._tones)
 
     def _grow(self, base: Hypothesis) -> None:
         """Add signals that show in the residual of those in `base`."""
@@ -273,7 +309,7 @@ class SignalSearch:
     def _with_an_unseen(self, lock: Lock, residual: Samples) -> Iterator[Guess]:
         """For a further signal whose carrier moves, and so makes no line."""
         rest = summarise(residual, lock.rolloff)
-        if rest.sub_gaussian:
+        if rest.power > _LEAST_POWER * self._noise:
             gain = math.sqrt(max(rest.power - self._noise, rest.power / 2))
             for (unseen,) in guesses.lone(self._kinds, rest.clock, self.anchor, rest.centre):
                 yield (*lock.tracks, replace(unseen, gain=gain))
@@ -292,7 +328,7 @@ class SignalSearch:
     def _second_thoughts(self, base: Hypothesis) -> Iterator[Guess]:
         """Mixtures that may fit better still. 8PSK fits QPSK on a wrong carrier, and two QPSK signals fit 8PSK."""
         lock, find_known = base.lock, self._clues.find_known
-        yield from guesses.simplifications(lock.tracks)
+        yield from guesses.without_one(lock.tracks)
         blind = [i for i, track in enumerate(lock.tracks) if track.known_index is None]
         for group in (*combinations(blind, 1), *combinations(blind, 2)):
             old = [lock.tracks[i] for i in group]

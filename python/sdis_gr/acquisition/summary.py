@@ -1,6 +1,7 @@
 """What a short piece of baseband shows before any symbol is decided."""
 
 import cmath
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,11 @@ class Summary:
     clock: complex  # Oerder and Meyr's line: one signal's symbols peak at -phase / 2 pi
     centre: float  # of the power, in cycles a symbol
     kurtosis: float
+
+    @property
+    def lone_noise(self) -> float:
+        """If it is one signal, by the second and fourth moments. Such a signal has a kurtosis of 1.2 to 1.4."""
+        return self.power * (1 - math.sqrt(min(max(2 - self.kurtosis, 0.15) / 0.65, 1)))
 
     @property
     def sub_gaussian(self) -> bool:

@@ -63,7 +63,10 @@ class Edges:
         # The rate lies between two bins, so the product may show at either.
         lows = self._spectrum.take(lower, mode="wrap").conj()
         products = [self._spectrum.take(lower + distance + more, mode="wrap") * lows for more in (-1, 0, 1)]
-        profile = squared(ndimage.gaussian_filter1d(np.array(products), distance / 10, mode="constant")).sum(axis=0)
+        profile = np.array(products)
+        for _ in range(3):  # nearly a Gaussian filter
+            profile = ndimage.uniform_filter1d(profile, distance // 5 | 1, mode="constant")
+        profile = squared(profile).sum(axis=0)
         return (int(profile.argmax()) - reach) / self._bins
 
     def _could_hold(self, centre: int, width: int) -> bool:

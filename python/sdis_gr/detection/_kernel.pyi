@@ -28,6 +28,7 @@ class Demodulator:
         max_paths: int,
         scouts: int,
         agile_rows: int,
+        jumps: bool,
         learn_pulses: bool,
         watch_lock: bool,
         waveforms: bool,

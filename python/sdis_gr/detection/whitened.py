@@ -56,6 +56,7 @@ class WhitenedDemodulator:
             max_paths=paths,
             scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0),
             agile_rows=agile_rows or 0,
+            jumps=uncertainty < ROUGH or len(lock.tracks) == 1,  # a wrong guess would try them all the time
             learn_pulses=learn_pulses,
             watch_lock=watch_lock,
             waveforms=waveforms,

@@ -10,6 +10,7 @@ from sdis_gr.acquisition.no_lock import NoLock, Outlook
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown
 _GROWTH = 1.45
+_GROWTH_IF_OPEN = 1.8
 _GROWTH_IF_POOR = 3
 _LONGEST_WITHOUT_CARRIER = 1 << 19  # samples
 _MOST_SAMPLES = 1 << 22  # kept for one attempt
@@ -50,7 +51,13 @@ class Schedule:
         self._since = max(self._since, failure.settled)
         searched = attempted - self._since
         if searched < self._longest or (failure.outlook is Outlook.GOOD and searched < _MOST_SAMPLES / _GROWTH):
-            growth = _GROWTH_IF_POOR if failure.outlook is Outlook.POOR else _GROWTH
+            growth = (
+                _GROWTH
+                if failure.outlook is Outlook.GOOD
+                else _GROWTH_IF_POOR
+                if failure.outlook is Outlook.POOR
+                else _GROWTH_IF_OPEN
+            )
             first = _FIRST_SYMBOLS * self.period if self.period else _FIRST_SAMPLES
             self.due = self._since + min(round(max(growth * searched + 1024, first)), _MOST_SAMPLES)
             self.oldest = max(self.oldest, self._since - _LONGEST_WITHOUT_CARRIER)
