@@ -30,6 +30,7 @@ from sdis_gr.model.tracking import Track
 _PATIENCE = 7000
 _PATIENCE_FOR_NAMED = 28000  # when the user has said that there is another
 _SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and signals that have just begun
+_GLIMPSE = 96  # symbols in which a guess of two signals can still be told from chance
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 # Of several failures, the user hears the one that got furthest.
@@ -80,7 +81,7 @@ class _Candidate:
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
     """The lock, referred to the earliest symbols that it holds for."""
     fresh = attempt.samples[attempt.since - attempt.start :]
-    if fresh.size < 2 * FEWEST_SYMBOLS:
+    if fresh.size < FEWEST_SYMBOLS:
         return NoLock(NoLockReason.TOO_SHORT)
     settings, (samples, scale, dc) = attempt.settings, normalise(fresh)
     frequency = attempt.previous.frequency if attempt.previous else None
@@ -148,7 +149,7 @@ def _lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLoc
     for band in emission.bands:
         if offset is not None and band.distance(offset) > 1:
             failures.append(NoLock(NoLockReason.WRONG_OFFSET, (settings.offset, band.centre * settings.sample_rate)))
-        elif (emission.span.stop - emission.span.start) * band.width < FEWEST_SYMBOLS:
+        elif (emission.span.stop - emission.span.start) * band.width < FEWEST_SYMBOLS / (2 if attempt.previous else 1):
             failures.append(NoLock(NoLockReason.TOO_SHORT, period=1 / band.width))
             break
         else:
@@ -178,6 +179,8 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
 
 def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
     settings = attempt.settings
+    rates = [settings.sample_rate / carrier.tuning.period for carrier in carriers if carrier.clocked]
+    two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
     likely = carriers
     if len(carriers) > 1:
         # One signal makes lines at several rates, and a glance at each tells which is its own.
@@ -187,15 +190,14 @@ def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: li
         likely = [first.carrier] if first.search.sound else carriers
     candidates = []
     for carrier in likely:
-        candidates.append(_search(attempt, samples, emission, carrier, thorough=carrier is likely[0]))
+        candidates.append(_search(attempt, samples, emission, carrier, thorough=carrier is likely[0] and not two_rates))
         if candidates[-1].search.complete:
             break
     best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
-    rates = [settings.sample_rate / carrier.tuning.period for carrier in carriers if carrier.clocked]
     period = (best or candidates[0]).tuning.period
     if best is None and candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1):
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
-    if len(rates) > 1 and _unrelated(*rates[:2]) and (best is None or best.search.best.score < _POOR_SCORE):
+    if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
     if best is None and not rates and settings.symbol_rate is None:
         return NoLock(NoLockReason.NO_CLOCK, period=period)
@@ -208,11 +210,6 @@ def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: li
     refine = settings.rolloff is None and not best.carrier.familiar
     lock = confirm(best.stretch, best.search.best, best.search.anchor, refine, settings.method)
     return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)
-
-
-def _unrelated(first: float, second: float) -> bool:
-    """One signal's framing and idle patterns make lines at eighths of its rate."""
-    return all(abs(math.remainder(ratio, 1 / 8)) > SAME_RATE / 2 for ratio in (first / second, second / first))
 
 
 def _search(
@@ -250,7 +247,7 @@ def _search(
         if glance:
             search.glance()
         else:
-            search.run(thorough and part is whole)
+            search.run(thorough and (part is whole or part.end < FEWEST_SYMBOLS))
         found.append(_Candidate(carrier, own, part, search))
         if search.complete or glance:
             return found[-1]
@@ -265,6 +262,9 @@ def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
         yield length - JUDGING, length
         if final:
             yield 0, JUDGING
+    elif final and _GLIMPSE + 32 < length < JUDGING:
+        # Short bursts that collide leave too little time between their edges for the survey to tell them apart.
+        yield from ((start, start + _GLIMPSE) for start in (8, (length - _GLIMPSE) // 2, length - _GLIMPSE - 8))
 
 
 def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:

@@ -20,6 +20,7 @@ _ZOOM = 2  # the shape is fitted in a band of twice so many symbol rates
 _SIDEBAND_REACH = 0.08  # how far the rate may be from the width, when it comes from a carrier line's sidebands
 SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
 _FAINTEST_LINE = 0.03  # of the clearest; a strong line has sidebands
+_FAINTEST_SECOND_LINE = 12  # its excess; the ends of a short burst make lines of up to 10
 _MOST_CLOCKS = 3
 _WIDEST_CHANNEL = 0.85  # cycles a symbol
 
@@ -77,13 +78,14 @@ def find_carriers(
             rates = [(hidden / (rough.period * band.width), False)]
 
     carriers = []
+    near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width
     for rate, clocked in rates:
         period = 1 / (rate * band.width)
         if not 0.95 * MIN_SAMPLES_PER_SYMBOL < period < 1.05 * MAX_SAMPLES_PER_SYMBOL:
             continue
         # Where the band is not this signal's own, its shape misleads and the clock's edges tell the centre.
         by_edges = clocked and not _fills(rate)
-        rough = Tuning(0, band.centre + (edges.centre(rate) * band.width if by_edges else 0), period, 1.0)
+        rough = Tuning(0, band.centre + (edges.centre(rate, near) * band.width if by_edges else 0), period, 1.0)
         tuning, rolloff, floor = _fit(samples, rough, settings, fixed_width=True)
         tuning = replace(tuning, frequency=rough.frequency) if by_edges else tuning
         familiar = previous is not None and _is_like(tuning, previous)
@@ -105,7 +107,9 @@ def _is_like(tuning: Tuning, previous: TunedLock) -> bool:
 def _distinct(lines: list[ClockLine]) -> list[float]:
     rates: list[float] = []
     for line in sorted(lines, key=lambda line: -line.excess):
-        strong = line.excess > _FAINTEST_LINE * max(each.excess for each in lines)
+        strong = not rates or line.excess > max(
+            _FAINTEST_LINE * max(each.excess for each in lines), _FAINTEST_SECOND_LINE
+        )
         if strong and all(abs(line.rate / rate - 1) > SAME_RATE for rate in rates):
             rates.append(line.rate)
     return rates[:_MOST_CLOCKS]

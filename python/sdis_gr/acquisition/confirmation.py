@@ -19,6 +19,7 @@ from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
 _FITTING = 768
+_OVERLAP = 200  # symbols by which a lock that is lost at the stretch's end may resume before it
 _HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 
 
@@ -37,7 +38,9 @@ def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: boo
     ahead = stretch.run(lock, anchor, min(anchor + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     held = ahead.resume or ahead.lock
     return (
-        held if held.time - anchor >= min(FEWEST_SYMBOLS, (stop - anchor) // 3) else NoLock(NoLockReason.DID_NOT_HOLD)
+        held
+        if held.time - anchor >= min(FEWEST_SYMBOLS, stop - anchor - _OVERLAP)
+        else NoLock(NoLockReason.DID_NOT_HOLD)
     )
 
 

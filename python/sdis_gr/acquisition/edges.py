@@ -49,13 +49,16 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
         return np.pad(filtered, (0, stop - start - filtered.size))
 
     def misfit(gated: Lock) -> Reals:
-        return power(stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual)
+        return power(stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual) / usual
 
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
-    everyone = trouble = power(run.residual)
+    # Where there is little noise, the model's own errors set the residual.
+    usual = max(float(power(run.residual)[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
+    everyone = trouble = power(run.residual) / usual
     for track, wave in zip(lock.tracks, run.remodulated, strict=True):
         # The demodulator follows a signal down, and then the residual does not rise.
-        trouble = trouble + 2 * (uniform_filter1d(power(wave), 5) < min(track.gain**2 / lock.noise / 3, _GHOST))
+        es_n0 = track.gain**2 / lock.noise
+        trouble = trouble + 2 * (uniform_filter1d(power(wave), 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3))
     # A few loud symbols must not outweigh many quiet ones.
     rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - _RAISED).argmin()) + 1
     after = slice(rise + _SHIFT // 2, min(rise + _AFTER, everyone.size))

@@ -43,21 +43,23 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     if len(blind) == 1 and _is_analogue(*blind[0]):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
     for first, second in combinations(tracks, 2):
-        symbols, errors = run.signals[0].estimates.size, error_rate(run)
+        symbols, errors = run.signals[0].estimates.size, error_rate(run.signals)
         if name := _one_signal_in_two(first, second.at(first.time - 0.5), symbols, errors):
             return NoLock(NoLockReason.UNSUPPORTED, (name,))
     return None
 
 
-def error_rate(run: Progress) -> float:
-    return max(signal.expected_errors / max(signal.bits.size, 1) for signal in run.signals)
+def error_rate(signals: tuple[Decided, ...]) -> float:
+    return max(signal.expected_errors / max(signal.bits.size, 1) for signal in signals)
 
 
 def _shifts_frequency(track: Track, signal: Decided) -> bool:
-    """Random PSK takes all turns between its points alike. Binary FSK takes two, and so has a bit a symbol."""
+    """Random PSK takes all turns between its points alike, each anew. FSK takes a few, or holds one for a while."""
     order = track.modulation.order
-    turns = np.bincount(np.diff(track.modulation.to_points(signal.bits).astype(int)) % order, minlength=order)
-    return order > 2 and special.entr(turns / max(turns.sum(), 1)).sum() < math.log(order) - math.log(2) / 4
+    turns = np.diff(track.modulation.to_points(signal.bits).astype(int)) % order
+    entropy = special.entr(np.bincount(turns, minlength=order) / max(turns.size, 1)).sum()
+    held = abs(np.mean(np.exp(2j * np.pi * np.diff(turns) / order)))
+    return order > 2 and (entropy < math.log(order) - math.log(2) / 4 or held > 0.4)
 
 
 def _explained_centre(run: Progress, baseband: Samples) -> float:

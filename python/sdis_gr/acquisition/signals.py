@@ -14,7 +14,7 @@ from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
 from sdis_gr.acquisition.lines import CLEAR, find_lines
-from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT, constant_envelope_evidence
+from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT, constant_envelope_evidence, error_rate
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.acquisition.summary import Summary, summarise, tones_in
 from sdis_gr.dsp.excision import excised
@@ -31,12 +31,14 @@ _LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
 _SURE = 14.0  # nats in all, so that noise passes once in a million guesses
 # The stronger signal of a mixture, taken alone, scores up to this while it leaves the other in the residual.
 _SCORE_OF_A_PART = 0.3
+_ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _CLEAN_RESIDUAL = 1.5  # evidence at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # differences of score
 _WORTH_ANOTHER_LOOK = 0.1
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
 # Measured on pairs: one signal alone scores above -0.3. Far below that, not even the spectrum is that of PSK.
 _HOPELESS = -0.6
+_YOUNG = 5000  # symbols
 _FIRST_PHASE_NOISE = 1e-5
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
@@ -79,6 +81,12 @@ class SignalSearch:
             return False
         if all(track.known_index is not None for track in self.best.lock.tracks):
             return True
+        if (
+            len(self.best.signals) > 1
+            and not self.near_floor(2.2)
+            and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
+        ):
+            return False
         # That rival leaves the phase undescribed, which in much noise understates FSK by half.
         rival = self.constant_envelope + min(self.constant_envelope, 0.15)
         return self.best.score > max(rival, 0 if self.near_floor(2) else _SCORE_OF_A_PART)
@@ -172,8 +180,9 @@ class SignalSearch:
 
     def _from_nothing(self, _baseband: Samples, thorough: bool) -> None:
         """For two carriers that move too fast, or last too briefly, to make lines."""
-        summary = self._summary
-        for kinds in (zip(self._kinds, self._kinds, strict=True), permutations(self._kinds, 2)):
+        summary, rounds = self._summary, [[(kind, kind) for kind in self._kinds], list(permutations(self._kinds, 2))]
+        # More symbols do not make this any likelier to succeed, so later attempts try less.
+        for kinds in rounds if self._stretch.end < _YOUNG else rounds[:1]:
             if thorough and self._clues.clocked and not summary.gaussian and self._lacks(2):
                 self._pursue(guesses.unseen_pairs(kinds, summary.clock, self.anchor, summary.centre), agile=True)
 
@@ -219,7 +228,7 @@ class SignalSearch:
             # One signal's carrier search is cheap, and a further signal must beat it.
             leader = self._best_of(locks, agile or count == 1)
             promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
-            if promising and leader.evidence > 0 and not self.near_floor(1.25):
+            if promising and leader.evidence > _SCORE_OF_A_PART and not self.near_floor(1.25):
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
                 trained = train(self._stretch, leader.lock, self.anchor)
                 leader = max(leader, self._judge(trained, True), key=lambda each: each.score)
@@ -292,9 +301,7 @@ class SignalSearch:
         while len(base.lock.tracks) < self._most and not (self.complete and self.has_known_if_wanted):
             if base.lock is self._bare or base.score == -math.inf:
                 return
-            residual, start = self._stretch.remainder(
-                base.lock, self.anchor, _RESIDUAL_REACH, 0 if base.agile else None
-            )
+            residual, start = self._remainder(base, _RESIDUAL_REACH)
             leaders = self._consider(self._with_a_line(base.lock, residual, start), agile=False)
             if not any(leader.score > base.score for leader in leaders) and base.score > _SCORE_OF_A_PART:
                 judged = residual[
@@ -305,6 +312,11 @@ class SignalSearch:
                 self._bare = base.lock if base is self.best else self._bare
                 return
             base = leaders[0]
+
+    def _remainder(self, base: Hypothesis, reach: int, keep: tuple[int, ...] = ()) -> tuple[Samples, int]:
+        # Under a poor fit the carriers would seem restless, and be followed at great cost.
+        agile_rows = 0 if base.agile and base.score > _SCORE_OF_A_PART else None
+        return self._stretch.remainder(base.lock, self.anchor, reach, agile_rows, keep)
 
     def _with_an_unseen(self, lock: Lock, residual: Samples) -> Iterator[Guess]:
         """For a further signal whose carrier moves, and so makes no line."""
@@ -336,7 +348,7 @@ class SignalSearch:
                 continue
             others = [track for i, track in enumerate(lock.tracks) if i not in group]
             gain = math.hypot(*(track.gain for track in old))
-            alone, start = self._stretch.remainder(lock, self.anchor, _SECOND_LOOK, 0 if base.agile else None, group)
+            alone, start = self._remainder(base, _SECOND_LOOK, group)
             if find_known and len(blind) == len(lock.tracks) and (known := find_known(alone, start)):
                 yield (*others, known)
             for line in find_lines(alone, lock.rolloff, self._kinds, start)[:3]:

@@ -48,7 +48,7 @@ def survey(samples: Samples, settings: Settings, frequency: float | None) -> Ite
 
 
 def _measure(samples: Samples, span: slice, settings: Settings, frequency: float | None) -> Emission:
-    if span.stop - span.start < 2 * FEWEST_SYMBOLS:
+    if span.stop - span.start < FEWEST_SYMBOLS:
         return Emission(span, (), 0)
     bands, floor = find_bands(survey_spectrum(samples[span]))
     bands = [band for band in bands if band.width * MAX_SAMPLES_PER_SYMBOL > 0.7]

@@ -56,8 +56,8 @@ class Edges:
         found = (self._line_near(rate, reach) for rate in rough_rates)
         return [line for line in found if line.excess > _SURE]
 
-    def centre(self, rate: float) -> float:
-        """Of the signal with that clock: where the edges' product is greatest."""
+    def centre(self, rate: float, near: float | None) -> float:
+        """Of the signal with that clock: where the edges' product is greatest, within a rate of `near`."""
         distance, reach = round(rate * self._bins), round((_play(rate) + _EDGE * rate) * self._bins)
         lower = np.arange(-reach, reach + 1) - distance // 2
         # The rate lies between two bins, so the product may show at either.
@@ -67,6 +67,8 @@ class Edges:
         for _ in range(3):  # nearly a Gaussian filter
             profile = ndimage.uniform_filter1d(profile, distance // 5 | 1, mode="constant")
         profile = squared(profile).sum(axis=0)
+        if near is not None and abs(near) * self._bins < reach:
+            profile *= np.abs(np.arange(-reach, reach + 1) - near * self._bins) < 0.6 * distance
         return (int(profile.argmax()) - reach) / self._bins
 
     def _could_hold(self, centre: int, width: int) -> bool:
@@ -76,7 +78,7 @@ class Edges:
 
     def _line_near(self, rate: float, reach: float) -> ClockLine:
         distance, half = round(rate * self._bins), max(round(_EDGE * 1.2 * rate * self._bins), 8)
-        steps = int(_play(rate) / (0.2 * rate))
+        steps = round(_play(rate) / (0.2 * rate))
         centres = np.rint(np.arange(-steps, steps + 1) * 0.2 * distance).astype(int)
         centres = centres[[self._could_hold(centre, distance) for centre in centres.tolist()]]
         if not centres.size:

@@ -1,6 +1,7 @@
 """Recognising signals from one lock to the next, so that each keeps its output and its rotation."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from itertools import combinations, permutations
 
@@ -13,8 +14,11 @@ _TIMING_STEP = 0.05
 _SAME_RATE = 0.01
 
 
-def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track]) -> list[int | None]:
-    """For each track, the number of the earlier signal that it continues. All are under one tuning."""
+def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track], running: Collection[int]) -> list[int | None]:
+    """For each track, the number of the earlier signal that it continues. All are under one tuning.
+
+    Those that are `running` may still be on the air.
+    """
     fitting = [n for n, old in earlier.items() if any(_could_be(track, old) for track in tracks)]
     choices = (
         choice
@@ -24,7 +28,10 @@ def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track]) -> list[int 
 
     def mismatch(choice: tuple[int | None, ...]) -> tuple[int, int, float]:
         pairs = [(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None]
-        return choice.count(None), -sum(continues(*pair) for pair in pairs), _distance(pairs)
+        going_on = sum(
+            n in running and continues(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None
+        )
+        return choice.count(None), -going_on, _distance(pairs)
 
     return list(min(choices, key=mismatch))
 
@@ -33,8 +40,9 @@ def continues(track: Track, earlier: Track) -> bool:
     """Whether `track` overlaps the earlier one's last symbols, with the same clock and the same carrier."""
     old = earlier.at(track.time - 0.5)
     phase = math.remainder(track.modulation.symmetry * (track.phase - old.phase), math.tau)
-    # Each within about a tenth of its range, so that lost samples pass for a continuation only by a rare chance.
-    same = abs(old.time - track.time) < 0.1 and abs(old.frequency - track.frequency) < 0.01 and abs(phase) < 1.2
+    # Each within a few of its errors, so that other signals pass for a continuation only by a rare chance.
+    wander = 1e-3 + math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
+    same = abs(old.time - track.time) < 0.08 and abs(old.frequency - track.frequency) < wander and abs(phase) < 1.2
     return same and track.time + max(track.on, 0) <= earlier.time + 1
 
 

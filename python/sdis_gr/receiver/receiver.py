@@ -218,11 +218,10 @@ class Receiver:
             return not final
         undecided = max(start, math.floor(self._streams.end))
         older = [track for track in found.lock.tracks if track.on == -math.inf]
-        room = min(found.position - undecided, stop - found.position) / found.period
-        if older and room > FEWEST_SYMBOLS / 2:
+        if older and undecided + FEWEST_SYMBOLS / 4 * found.period < found.position < stop - 2 * _SPARE * found.period:
             self._previous = found.having(older)
             self._search_before(found, start, undecided)
-        self._began = max(start, math.floor(found.position))
+        self._began = start if found.position - start < found.period else math.floor(found.position)
         self._session = self._start(self._streams.begin(retuned(found, self._began)))
         return True
 

@@ -47,7 +47,7 @@ class Streams:
         fresh = iter(range(len(self._streams), len(self._streams) + len(tracks)))
         numbered = {
             next(fresh) if n is None else n: track if n is None else keep_rotation(track, earlier[n])
-            for track, n in zip(tracks, recognise(tracks, earlier), strict=True)
+            for track, n in zip(tracks, recognise(tracks, earlier, self._announced), strict=True)
         }
         self._numbers = tuple(sorted(numbered))
         staying = [n for n in self._numbers if n in self._announced]
