@@ -56,7 +56,7 @@ def separate(
     )
     playback = Playback(settings, None if known is None else KnownBitsReader.from_array(known))
     records = [record for _, batch in playback.play(_blocks(np.asarray(samples))) for record in batch]
-    return gather(records, playback.receiver.position, playback.receiver.reason)
+    return gather(records, playback.receiver.position, playback.receiver.verdict)
 
 
 def _blocks(samples: np.ndarray[Any, Any]) -> Iterator[Samples]:

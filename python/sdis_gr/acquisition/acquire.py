@@ -33,16 +33,6 @@ _SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and s
 _GLIMPSE = 96  # symbols in which a guess of two signals can still be told from chance
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
-# Of several failures, the user hears the one that got furthest.
-_SHALLOW = (
-    NoLockReason.TOO_SHORT,
-    NoLockReason.NO_CARRIER,
-    NoLockReason.TONE,
-    NoLockReason.WRONG_OFFSET,
-    NoLockReason.NO_CLOCK,
-    NoLockReason.REPEATS,
-    NoLockReason.NOT_PSK,
-)
 
 
 @dataclass(frozen=True)
@@ -105,7 +95,7 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
             newest = found
         if not emission.brief:
             settled = attempt.since + (emission.span.stop if ended else emission.span.start)
-    telling = max(reversed(failures), key=_depth)
+    telling = max(reversed(failures), key=lambda each: each.depth)
     if telling.reason is NoLockReason.NO_CARRIER and (abs(dc) * scale > 0.9 or holds_tone(survey_spectrum(samples))):
         telling = NoLock(NoLockReason.TONE)
     return replace(newest, reason=telling.reason, figures=telling.figures, settled=settled)
@@ -125,10 +115,6 @@ def _long_ones_first(emissions: Iterable[Emission]) -> Iterator[Emission]:
 
 def _same_band(first: Emission, second: Emission) -> bool:
     return bool(first.bands) and first.bands[0].distance(second.bands[0].centre) < 0.5
-
-
-def _depth(failure: NoLock) -> int:
-    return _SHALLOW.index(failure.reason) if failure.reason in _SHALLOW else len(_SHALLOW)
 
 
 def _from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
@@ -157,7 +143,7 @@ def _lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLoc
             if isinstance(found, TunedLock) or found.reason is not NoLockReason.NO_CLOCK:
                 return found
             failures.append(found)
-    return max(failures, key=_depth, default=NoLock(NoLockReason.NO_CARRIER))
+    return max(failures, key=lambda each: each.depth, default=NoLock(NoLockReason.NO_CARRIER))
 
 
 def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: Band) -> TunedLock | NoLock:
@@ -179,7 +165,7 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
 
 def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
     settings = attempt.settings
-    rates = [settings.sample_rate / carrier.tuning.period for carrier in carriers if carrier.clocked]
+    rates = list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
     two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
     likely = carriers
     if len(carriers) > 1:

@@ -21,6 +21,7 @@ _SIDEBAND_REACH = 0.08  # how far the rate may be from the width, when it comes 
 SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
 _FAINTEST_LINE = 0.03  # of the clearest; a strong line has sidebands
 _FAINTEST_SECOND_LINE = 12  # its excess; the ends of a short burst make lines of up to 10
+_CENTRES_AGREE = 0.12  # symbol rates: as far as a search for the signals reaches
 _MOST_CLOCKS = 3
 _WIDEST_CHANNEL = 0.85  # cycles a symbol
 
@@ -83,14 +84,17 @@ def find_carriers(
         period = 1 / (rate * band.width)
         if not 0.95 * MIN_SAMPLES_PER_SYMBOL < period < 1.05 * MAX_SAMPLES_PER_SYMBOL:
             continue
-        # Where the band is not this signal's own, its shape misleads and the clock's edges tell the centre.
-        by_edges = clocked and not _fills(rate)
-        rough = Tuning(0, band.centre + (edges.centre(rate, near) * band.width if by_edges else 0), period, 1.0)
-        tuning, rolloff, floor = _fit(samples, rough, settings, fixed_width=True)
-        tuning = replace(tuning, frequency=rough.frequency) if by_edges else tuning
-        familiar = previous is not None and _is_like(tuning, previous)
-        rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
-        carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
+        rough = Tuning(0, band.centre, period, 1.0)
+        fits = [_fit(samples, rough, settings)] if _fills(rate) or not clocked else []
+        if clocked:
+            # The band's shape tells the centre better than the clock's edges do, unless it is a passband's.
+            by_edges = replace(rough, frequency=band.centre + edges.centre(rate, near) * band.width)
+            if not fits or abs(fits[0][0].frequency - by_edges.frequency) * period > _CENTRES_AGREE:
+                fits.append(_fit(samples, by_edges, settings, fixed_centre=True))
+        for tuning, rolloff, floor in fits:
+            familiar = previous is not None and _is_like(tuning, previous)
+            rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
+            carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
     return carriers
 
 
@@ -115,7 +119,9 @@ def _distinct(lines: list[ClockLine]) -> list[float]:
     return rates[:_MOST_CLOCKS]
 
 
-def _fit(samples: Samples, rough: Tuning, settings: Settings, fixed_width: bool) -> tuple[Tuning, float, float]:
+def _fit(
+    samples: Samples, rough: Tuning, settings: Settings, fixed_width: bool = True, fixed_centre: bool = False
+) -> tuple[Tuning, float, float]:
     """A better tuning, the roll-off and the noise floor, from the shape of the spectrum."""
     # A narrow carrier is brought to a low rate first, so that the spectrum has enough bins across it.
     zoom = max(1.0, rough.period / (2 * _ZOOM))
@@ -123,7 +129,9 @@ def _fit(samples: Samples, rough: Tuning, settings: Settings, fixed_width: bool)
     if zoom > 1:
         samples, centre = replace(rough, period=2 * zoom).baseband(samples, 0.7), 0.0
     bins = 1 << int(np.clip(np.log2(samples.size / 24), 5, 9))
-    shape = fit_shape(power_spectrum(samples, bins), centre, zoom / rough.period, settings.rolloff, fixed_width)
+    shape = fit_shape(
+        power_spectrum(samples, bins), centre, zoom / rough.period, settings.rolloff, fixed_width, fixed_centre
+    )
     frequency = rough.frequency + (shape.centre - centre) / zoom
     period = rough.period if fixed_width else zoom / shape.width
     edge = min(shape.room / shape.width, _WIDEST_CHANNEL) if math.isfinite(shape.room) else None

@@ -9,7 +9,6 @@ from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import find_rival
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import MOST_TONES, tones_in
-from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.peaks import squared
@@ -19,7 +18,6 @@ from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
 _FITTING = 768
-_OVERLAP = 200  # symbols by which a lock that is lost at the stretch's end may resume before it
 _HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 
 
@@ -35,13 +33,12 @@ def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: boo
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
     hidden = [tone for tone in tones_in(run.residual, anchor) if tone.gain**2 > _HARMFUL_TONE * lock.noise]
     lock = replace(lock, tones=(*lock.tones, *hidden)[:MOST_TONES])
-    ahead = stretch.run(lock, anchor, min(anchor + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
+    # From the middle, since the ends of a short emission may belong to its neighbours in time.
+    middle = (anchor + stop) // 2
+    lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
+    ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     held = ahead.resume or ahead.lock
-    return (
-        held
-        if held.time - anchor >= min(FEWEST_SYMBOLS, stop - anchor - _OVERLAP)
-        else NoLock(NoLockReason.DID_NOT_HOLD)
-    )
+    return held if held.time > lock.time + 1 or stretch.end < _FITTING else NoLock(NoLockReason.DID_NOT_HOLD)
 
 
 def _refine_rolloff(stretch: Stretch, lock: Lock, start: int, stop: int, agile_rows: int | None) -> Lock:

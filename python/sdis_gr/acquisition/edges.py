@@ -71,9 +71,10 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     entropies = {group: sum(math.log(lock.tracks[i].modulation.order) for i in group) for group in groups}
     gone = min(groups, key=lambda group: math.log(misfits[group][after].mean() + 1e-9) - entropies[group])
     everybody = len(gone) == len(numbers)
-    # A radio's gain control raises the noise when the last signal goes.
-    bearable = max(_RAISED, lock.power / lock.noise / 8) if everybody else _RAISED
-    if misfits[gone][after].mean() > bearable:
+    # The noise may rise as a signal goes, by a radio's gain control. It must then stay 9 dB below what is judged.
+    judged = [track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone]
+    left, before = misfits[gone][after].mean(), everyone[after].mean()
+    if left > max(_RAISED, min(sum(judged) / lock.noise / usual / 8, math.inf if everybody else 2 * before)):
         return Ending(lock, start + rise)
     gain_by_staying = misfits[gone] - everyone - entropies[gone]
     end = start + early + int(np.cumsum(np.append(0, gain_by_staying[early : rise + _SHIFT])).argmax())

@@ -24,6 +24,7 @@ _PRICE_OF_TRACK = 12
 _PRICE_OF_PULSE = 20  # its 15 taps are held near zero, and learned over several times the symbols judged
 # In nats a symbol: on simulated single signals with echoes, a spare second one gained up to this.
 _PRICE_OF_FURTHER_SIGNAL = 0.12
+_LEAST_PRICE_OF_FURTHER_SIGNAL = 60  # nats; one that only helps to fit a transmitter's start gains less
 _PRICE_OF_DISBELIEF = 10
 _CUT_OFF = 8  # symbols at either end of a run, whose pulses are
 _MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band
@@ -67,7 +68,8 @@ def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> H
     blind = sum(track.known_index is None for track in lock.tracks)
     trained = sum(any(track.response) for track in lock.tracks)
     parameters = _PRICE_OF_TRACK * (len(lock.tracks) + len(lock.tones)) + _PRICE_OF_PULSE * trained
-    score = evidence - parameters / (stop - start) - _PRICE_OF_FURTHER_SIGNAL * max(blind - 1, 0)
+    further = max(_PRICE_OF_FURTHER_SIGNAL * (stop - start), _LEAST_PRICE_OF_FURTHER_SIGNAL) * max(blind - 1, 0)
+    score = evidence - (parameters + further) / (stop - start)
     lock = Lock(lock.tracks, lock.rolloff, run.lock.noise, lock.tones)
     return Hypothesis(lock, evidence, score - (0 if _credible(run) else _PRICE_OF_DISBELIEF), agile, run.signals)
 

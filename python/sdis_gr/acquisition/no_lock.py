@@ -5,6 +5,17 @@ from enum import Enum, auto
 
 from sdis_gr.model.reasons import NoLockReason
 
+# The reasons of attempts that got least far, in that order.
+_SHALLOW = (
+    NoLockReason.TOO_SHORT,
+    NoLockReason.NO_CARRIER,
+    NoLockReason.TONE,
+    NoLockReason.WRONG_OFFSET,
+    NoLockReason.NO_CLOCK,
+    NoLockReason.REPEATS,
+    NoLockReason.NOT_PSK,
+)
+
 
 class Outlook(Enum):
     GOOD = auto()  # there is a lock, and more samples may give a better one
@@ -23,3 +34,8 @@ class NoLock:
     @property
     def message(self) -> str:
         return self.reason.value.format(*self.figures)
+
+    @property
+    def depth(self) -> int:
+        """Of several failures, the user hears of the one that got furthest."""
+        return _SHALLOW.index(self.reason) if self.reason in _SHALLOW else len(_SHALLOW)

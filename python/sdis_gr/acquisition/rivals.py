@@ -12,10 +12,11 @@ from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.tracking import Track
+from sdis_gr.model.tracking import Lock, Track
 
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope that two signals reach only if one is 8 dB down
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
+_TONE_ERROR = 0.003  # cycles a symbol: two bins of the symbols judged
 _POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 _OFF_CENTRE = 0.12  # cycles a symbol: halfway to MSK, which is BPSK on a carrier a quarter of the rate away
@@ -38,6 +39,8 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
     if any(_shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
+    if blind and _has_own_tones(run.lock):
+        return NoLock(NoLockReason.FSK_TONES)
     if blind and abs(_explained_centre(run, baseband) - run.lock.centre) > _OFF_CENTRE:
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
@@ -60,6 +63,13 @@ def _shifts_frequency(track: Track, signal: Decided) -> bool:
     entropy = special.entr(np.bincount(turns, minlength=order) / max(turns.size, 1)).sum()
     held = abs(np.mean(np.exp(2j * np.pi * np.diff(turns) / order)))
     return order > 2 and (entropy < math.log(order) - math.log(2) / 4 or held > 0.4)
+
+
+def _has_own_tones(lock: Lock) -> bool:
+    """FSK with a whole index is BPSK between two tones, each a whole number of half symbol rates from the carrier."""
+    offsets = [tone.frequency - track.frequency for tone in lock.tones for track in lock.tracks]
+    mirrored = any(abs(first + second) < _TONE_ERROR < abs(first) for first, second in combinations(offsets, 2))
+    return mirrored or any(abs(abs(offset) - 0.5) < _TONE_ERROR / 2 for offset in offsets)
 
 
 def _explained_centre(run: Progress, baseband: Samples) -> float:

@@ -31,6 +31,7 @@ _LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
 _SURE = 14.0  # nats in all, so that noise passes once in a million guesses
 # The stronger signal of a mixture, taken alone, scores up to this while it leaves the other in the residual.
 _SCORE_OF_A_PART = 0.3
+_SCORE_OF_A_GLIMPSE = 1.2  # over so few symbols, wrong guesses at simulated collisions scored up to 1.0
 _ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _CLEAN_RESIDUAL = 1.5  # evidence at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # differences of score
@@ -77,7 +78,8 @@ class SignalSearch:
     @property
     def sound(self) -> bool:
         """Whether the best guess is a lock."""
-        if self.best.score * (self._stop - self.anchor) < _SURE:
+        symbols = self._stop - self.anchor
+        if self.best.score * symbols < _SURE or (symbols < _SCREENING and self.best.score < _SCORE_OF_A_GLIMPSE):
             return False
         if all(track.known_index is not None for track in self.best.lock.tracks):
             return True

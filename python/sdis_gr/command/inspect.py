@@ -68,7 +68,7 @@ def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None,
             watcher.show(playback.receiver.position, locked=False)
         if watcher.stopped:
             raise KeyboardInterrupt
-        return None, playback.receiver.reason
+        return None, playback.receiver.verdict
 
 
 def _as_json(recording: Recording, channel: Channel | None, reason: str | None) -> dict[str, Any]:

@@ -88,7 +88,7 @@ def separate_recording(
             stopped = str(error)
         results.findings.close(receiver.position)
         options = request.as_json(recording)
-        report = make_report(recording, options, results.findings, receiver.position, receiver.reason, stopped)
+        report = make_report(recording, options, results.findings, receiver.position, receiver.verdict, stopped)
         results.commit(report)
     return report
 

@@ -120,7 +120,9 @@ def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:
     return peak + 1 - int(below), peak + int(above) - 1
 
 
-def fit_shape(spectrum: Reals, centre: float, width: float, rolloff: float | None, fixed_width: bool) -> Shape:
+def fit_shape(
+    spectrum: Reals, centre: float, width: float, rolloff: float | None, fixed_width: bool, fixed_centre: bool = False
+) -> Shape:
     """Refine a band by least squares on the logarithm of the spectrum, out to the noise on both sides."""
     frequency = (np.arange(spectrum.size) / spectrum.size - centre) % 1 - 0.5
     level = ndimage.median_filter(spectrum, 3, mode="wrap")
@@ -135,6 +137,7 @@ def fit_shape(spectrum: Reals, centre: float, width: float, rolloff: float | Non
     def shape_of(guess: Reals) -> Shape:
         shift, stretch, excess, _, floor = np.clip(guess[:5], [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
         fitted = width if fixed_width else stretch * width
+        shift = 0 if fixed_centre else shift
         room = min(below + shift, above - shift) * width
         return Shape(shift * width, fitted, rolloff or excess, top * np.exp(floor) * fitted, room)
 

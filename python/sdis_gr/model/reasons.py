@@ -16,6 +16,7 @@ class NoLockReason(Enum):
     NOT_PSK = "no mixture of {} at {:.6g} Bd fits the carrier"
     CONSTANT_ENVELOPE = "a constant envelope, as of FM or FSK, fits the carrier better than PSK does"
     FSK = "the carrier's phase turns in too few ways for PSK, as that of FSK does"
+    FSK_TONES = "the carrier has tones of its own on either side, as FSK has"
     ONE_SIDED = "the spectrum lies to one side of the carrier, as with MSK or a single sideband"
     UNSUPPORTED = "the carrier is {}, a modulation that is not supported"
     SIGNAL_COUNT = "the {} method separates two signals, and the carrier holds {}"

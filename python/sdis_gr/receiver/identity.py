@@ -41,8 +41,8 @@ def continues(track: Track, earlier: Track) -> bool:
     old = earlier.at(track.time - 0.5)
     phase = math.remainder(track.modulation.symmetry * (track.phase - old.phase), math.tau)
     # Each within a few of its errors, so that other signals pass for a continuation only by a rare chance.
-    wander = 1e-3 + math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
-    same = abs(old.time - track.time) < 0.08 and abs(old.frequency - track.frequency) < wander and abs(phase) < 1.2
+    wander = 2e-3 + math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
+    same = abs(old.time - track.time) < 0.12 and abs(old.frequency - track.frequency) < wander and abs(phase) < 1.2
     return same and track.time + max(track.on, 0) <= earlier.time + 1
 
 

@@ -58,11 +58,17 @@ class Receiver:
         self._records: list[Record] = []
         self._began = 0  # where the last lock did
         self._flushed = False
-        self.reason = NoLockReason.TOO_SHORT.value  # why there is no lock
+        self.reason = NoLockReason.TOO_SHORT.value  # why there is no lock now
+        self._furthest = NoLock(NoLockReason.TOO_SHORT)
 
     @property
     def locked(self) -> bool:
         return self._session is not None
+
+    @property
+    def verdict(self) -> str:
+        """Why the whole input has given no lock."""
+        return self._furthest.message
 
     @property
     def position(self) -> int:
@@ -214,6 +220,7 @@ class Receiver:
                 self._records += self._streams.confirm_loss()
             if found.reason is not NoLockReason.TOO_SHORT:
                 self.reason = found.message
+            self._furthest = max(found, self._furthest, key=lambda each: each.depth)
             schedule.postpone(found, stop)
             return not final
         undecided = max(start, math.floor(self._streams.end))
