@@ -13,10 +13,8 @@ constexpr double kNoiseMemory = 2048;      // rows
 constexpr double kSilence = 0.1;           // of the signals' power
 constexpr double kEvidenceOfSilence = -5;  // a row
 constexpr double kFadedEsN0 = 0.5;
-constexpr double kGhostEsN0 =
-    2.5;  // a signal that has gone still seems to have up to 1.75, from fitting the noise
-constexpr double kWidestRow =
-    3;  // symbol periods; beyond this a tracker has run away, and kGuard would not do
+constexpr double kGhostEsN0 = 2.5;  // fitted to noise, a signal that has gone seems to have up to 1.75
+constexpr double kWidestRow = 3;    // symbol periods; beyond this a tracker has run away
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
@@ -191,8 +189,8 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   const Index scouted = rows + ahead;
   Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts, options_.jumps});
   // Trials can do without this, and a lock that is already failing has had its chance.
-  if (!scouting.mended && (signals() > 1 || replicas_[0].block().symmetry > 4) && options_.watch_lock && !monitor_.failing() && age_ > 0 &&
-      ahead == kLookAhead) {
+  if (!scouting.mended && (signals() > 1 || replicas_[0].block().symmetry > 4) && options_.watch_lock &&
+      !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
       rows = std::min(rows, scouting.onset - kStepRoom);
     } else {

@@ -70,7 +70,8 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                     const std::vector<std::vector<Complex>>& points,
                                     const py::sequence& tones, double rolloff, double noise,
                                     double uncertainty, float threshold, int max_paths, int scouts,
-                                    Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock, bool waveforms) {
+                                    Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock,
+                                    bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
     converted.push_back(to_track(tracks[i], points.at(i)));
@@ -84,7 +85,9 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                                             noise,
                                                             uncertainty,
                                                             {threshold, max_paths},
-                                                            scouts, agile_rows, jumps,
+                                                            scouts,
+                                                            agile_rows,
+                                                            jumps,
                                                             learn_pulses,
                                                             watch_lock,
                                                             waveforms});
@@ -101,8 +104,8 @@ PYBIND11_MODULE(_kernel, module) {
       .value("SIGNAL_FADED", Loss::kSignalFaded);
   py::class_<Demodulator>(module, "Demodulator")
       .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloff"_a, "noise"_a,
-           "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a, "learn_pulses"_a,
-           "watch_lock"_a, "waveforms"_a)
+           "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
+           "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
       .def("push_known",
            [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
              self.push_known(signal, labels.data(), labels.size());

@@ -22,9 +22,9 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 # In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
 _PRICE_OF_TRACK = 12
 _PRICE_OF_PULSE = 20  # its 15 taps are held near zero, and learned over several times the symbols judged
-# In nats a symbol: on simulated single signals with echoes, a spare second one gained up to this.
+# In nats a symbol, since one more always fits distortion a little. Set with the links of benchmarks/lock_in.py.
 _PRICE_OF_FURTHER_SIGNAL = 0.12
-_LEAST_PRICE_OF_FURTHER_SIGNAL = 60  # nats; one that only helps to fit a transmitter's start gains less
+_LEAST_PRICE_OF_FURTHER_SIGNAL = 60  # nats, so that a short burst's rise does not buy one
 _PRICE_OF_DISBELIEF = 10
 _CUT_OFF = 8  # symbols at either end of a run, whose pulses are
 _MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band

@@ -14,7 +14,7 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.tracking import Lock, Track
 
-PLAINLY_CONSTANT = 0.5  # a score of a constant envelope that two signals reach only if one is 8 dB down
+PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like power have under 0.1
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _TONE_ERROR = 0.003  # cycles a symbol: two bins of the symbols judged
 _POOR_FIT = 0.02  # an error rate

@@ -11,7 +11,7 @@ from sdis_gr.model.settings import DEFAULT_METHOD, Settings
 @dataclass(frozen=True)
 class DetectionMethod:
     entry_point: str  # a plug-in: it may lie in a later layer, and its kernel is loaded only if it is used
-    cancels: bool = True  # whether it takes a known signal and gives waveforms
+    cancels: bool = True  # whether it takes known and silent symbols, and gives waveforms
     pairs_only: bool = False
 
     def load(self) -> type[Demodulator]:

@@ -12,7 +12,8 @@ from itertools import compress
 
 import numpy as np
 
-from sdis_gr.acquisition.acquire import Attempt, acquire
+from sdis_gr.acquisition.acquire import acquire
+from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE, Ending, find_ending
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -148,7 +149,7 @@ class Receiver:
             self._accept(step)
             if session.lost is not None:
                 return True
-            if session.off_tune:
+            if session.off_tune and session.resume.position > session.start + 2 * session.resume.period:
                 self._go_on(session.resume)
                 return True
         if closing:
@@ -179,12 +180,12 @@ class Receiver:
         horizon = math.ceil(resume.position + LOOK_AHEAD * resume.period)
         if end < horizon and not closing:
             return False
-        ending = self._play_out(resume, min(horizon, end)) if METHODS[self._settings.method].cancels else None
-        if ending is not None and ending.survivors and self._session is not None:
-            return True
         self._session = None
-        explained = ending is not None and ending.explained
-        self._unlock(NoLockReason.SIGNAL_ENDED if explained else reason, for_certain=explained)
+        ending = self._play_out(resume, min(horizon, end)) if METHODS[self._settings.method].cancels else None
+        if self._session is not None:
+            return True
+        ended = ending is not None and ending.explained and not ending.survivors
+        self._unlock(NoLockReason.SIGNAL_ENDED if ended else reason, for_certain=ended or ending is None)
         self._schedule.resume(max(math.floor(self._streams.end), session.start), resume.period, self._began)
         return True
 
@@ -193,13 +194,11 @@ class Receiver:
         resume = resume.under(replace(resume.tuning, start=math.floor(resume.position)))
         baseband = resume.tuning.baseband(self._history.view(resume.tuning.start, horizon), resume.lock.rolloff)
         ending = find_ending(Stretch(baseband, self._known), resume.lock)
-        session = self._go_on(replace(resume, lock=ending.lock))
-        for step in session.run(
-            self._history.view(session.fed, min(round(resume.tuning.position(ending.until)), horizon))
-        ):
+        session = self._start(retuned(replace(resume, lock=ending.lock), resume.tuning.start))
+        stop = min(round(resume.tuning.position(ending.until)), horizon)
+        for step in session.run(self._history.view(session.fed, stop)):
             self._accept(step)
         self._finish(session, _SPARE)
-        self._session = None
         if ending.survivors and session.lost is None and session.resume.position > resume.position + resume.period:
             staying = [track.off == math.inf for track in ending.lock.tracks]
             self._streams.keep(staying)
@@ -246,10 +245,9 @@ class Receiver:
         self._streams.lose(self.reason)
         self._records += self._streams.confirm_loss() if for_certain else []
 
-    def _go_on(self, state: TunedLock) -> Session:
+    def _go_on(self, state: TunedLock) -> None:
         """With the same signals, in a new session."""
         self._session = self._start(retuned(state, max(state.tuning.start, math.floor(state.position))))
-        return self._session
 
     def _start(self, start: TunedLock) -> Session:
         return Session(start, self._settings, self._known, self._pool)
@@ -257,7 +255,7 @@ class Receiver:
     def _forget(self) -> None:
         keep = self._schedule.oldest
         if self._session is not None:
-            keep = math.floor(self._session.resume.position - LEAD_IN * self._session.resume.period)
+            keep = math.floor(self._session.resume.position - (LEAD_IN + 2) * self._session.resume.period)
         self._history.forget_before(keep)
         if self._known is not None:
             oldest = keep - 2 * LONGEST_DELAY * self._settings.sample_rate

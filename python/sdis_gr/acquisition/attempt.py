@@ -1,0 +1,19 @@
+"""What the receiver hands to acquisition."""
+
+from dataclasses import dataclass
+
+from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.settings import Settings
+
+
+@dataclass(frozen=True)
+class Attempt:
+    settings: Settings
+    samples: Samples  # a lock is followed back through all of them
+    start: int  # input position of the first sample
+    since: int  # and of the first in which to look for one
+    final: bool  # no later attempt will see these samples
+    previous: TunedLock | None = None
+    known: KnownSymbols | None = None

@@ -1,0 +1,116 @@
+"""Searching an emission for signals, under one carrier's tuning."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdis_gr.acquisition.attempt import Attempt
+from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier
+from sdis_gr.acquisition.contest import JUDGING, Clues
+from sdis_gr.acquisition.known import LONGEST_DELAY, find_known
+from sdis_gr.acquisition.signals import SignalSearch
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.tracking import Track
+
+_SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and signals that have just begun
+_GLIMPSE = 96  # symbols in which a guess of two signals can still be told from chance
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best that one carrier gave."""
+
+    carrier: Carrier
+    tuning: Tuning  # of the normalised samples, from where the search's stretch begins
+    stretch: Stretch
+    search: SignalSearch
+
+    @property
+    def merit(self) -> float:
+        """Nats an input sample, which compares different symbol rates."""
+        return self.search.best.score / self.tuning.period
+
+    def distance(self, frequency: float) -> float:
+        """Of the signals' carriers from a frequency in cycles per input sample, in symbol rates."""
+        found = TunedLock(self.search.best.lock, self.tuning).frequency
+        return abs(math.remainder(found - frequency, 1)) * self.tuning.period
+
+
+def search_carrier(
+    attempt: Attempt,
+    samples: Samples,
+    emission: Emission,
+    carrier: Carrier,
+    glance: bool = False,
+    thorough: bool = False,
+) -> Candidate:
+    """The most successful search among a few parts of the emission."""
+    first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * carrier.tuning.period))
+    baseband = carrier.tuning.baseband(samples[first : emission.span.stop], 1.0)
+    level = float(np.sqrt(squared(baseband).mean())) + 1e-12
+    tuning = replace(carrier.tuning, start=attempt.since + first, scale=1 / level)
+    whole, found = Stretch(baseband / np.float32(level), attempt.known), []
+    lowest_floor = min(carrier.floor, emission.floor / tuning.period)
+    clues = Clues(
+        carrier.rolloff,
+        carrier.floor / level**2,
+        lowest_floor / level**2,
+        carrier.clocked,
+        attempt.settings.modulations,
+    )
+    for start, stop in _parts(whole.end, attempt.final):
+        # A part begins at a whole input sample, so that its tuning says exactly where.
+        own = replace(tuning, start=round(tuning.position(start)))
+        part = whole
+        if (start, stop) != (0, whole.end):
+            part = Stretch(
+                own.baseband(samples[own.start - attempt.since : round(tuning.position(stop)) - attempt.since], 1.0),
+                attempt.known,
+            )
+        search = SignalSearch(part, _with_history(clues, attempt, own, carrier))
+        if glance:
+            search.glance()
+        else:
+            search.run(thorough and (part is whole or part.end < FEWEST_SYMBOLS))
+        found.append(Candidate(carrier, own, part, search))
+        if search.complete or glance:
+            return found[-1]
+    return max(found, key=lambda each: (each.search.sound, each.search.best.score))
+
+
+def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
+    """Spans of time to search: the newest symbols, all of them, and last those that no later attempt will see."""
+    yield from ((length - short, length) for short in _SHORT_STRETCHES if 1.5 * short < length)
+    yield 0, length
+    if length > 2 * JUDGING:
+        yield length - JUDGING, length
+        if final:
+            yield 0, JUDGING
+    elif final and _GLIMPSE + 32 < length < JUDGING:
+        # Short bursts that collide leave too little time between their edges for the survey to tell them apart.
+        yield from ((start, start + _GLIMPSE) for start in (8, (length - _GLIMPSE) // 2, length - _GLIMPSE - 8))
+
+
+def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:
+    settings, known = attempt.settings, attempt.known
+    if attempt.previous is not None and carrier.familiar:
+        clues = replace(clues, previous=attempt.previous.under(tuning).lock)
+    if known is None:
+        return clues
+
+    def look_for_known(baseband: Samples, start: int) -> Track | None:
+        expected = round(known.expected(tuning.position(start), tuning.period))
+        reach = round(1.001 * LONGEST_DELAY * settings.sample_rate / tuning.period)
+        kinds = dict.fromkeys(settings.modulations or Modulation)
+        track = find_known(baseband, carrier.rolloff, known, kinds, range(expected - reach, expected + reach))
+        return track and replace(track, time=track.time + start)
+
+    return replace(clues, find_known=look_for_known)

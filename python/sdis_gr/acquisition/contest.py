@@ -1,0 +1,183 @@
+"""Guesses at the signals of one stretch compete here: each is tried on the same symbols, and the best is kept."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+from sdis_gr.acquisition.guesses import Guess, aliases
+from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
+from sdis_gr.acquisition.rivals import constant_envelope_evidence, error_rate
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.acquisition.summary import summarise
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
+from sdis_gr.model.tracking import Lock, Track
+
+_SCREENING = 192  # symbols of a first trial
+JUDGING = 768  # and of one that decides
+_FINALISTS = 2  # for each number of signals
+_SURE = 14.0  # nats in all: odds of a million to one against Gaussian noise
+# Scores. Those without a derivation were set with the links and decoys of benchmarks/lock_in.py.
+SCORE_OF_A_PART = 0.3  # up to which the stronger of two like signals scores alone, with the other left as noise
+_SCORE_OF_A_GLIMPSE = 1.2  # over fewer than `_SCREENING` symbols, wrong guesses at colliding bursts scored up to 1.0
+_CLEAN_RESIDUAL = 1.5  # at which errors are too few to hide a further signal
+_WORTH_TRAINING = 1.0  # behind the best
+_ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
+_FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
+_FIRST_PHASE_NOISE = 1e-5
+_OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
+
+
+@dataclass(frozen=True)
+class Clues:
+    rolloff: float
+    floor: float  # the noise that the spectrum shows beside the signals
+    lowest_floor: float  # and anywhere at all, in case that was a neighbour
+    clocked: bool = True  # whether a clock line was seen
+    modulations: tuple[Modulation, ...] | None = None
+    previous: Lock | None = None  # the last lock, or the user's channel
+    # Looks for the known signal in some baseband that begins at a given time.
+    find_known: Callable[[Samples, int], Track | None] | None = None
+
+
+class Contest:
+    def __init__(self, stretch: Stretch, clues: Clues) -> None:
+        self.stretch = stretch
+        self.clues = clues
+        self.most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
+        if stretch.end < JUDGING:
+            self.most = min(self.most, 2)  # three signals would fit anything so short
+        self.anchor = max(0, (stretch.end - JUDGING) // 2)  # where every trial starts
+        self.stop = min(self.anchor + JUDGING, stretch.end)
+        self.judged = stretch.between(self.anchor, self.stop)
+        self.summary = summarise(self.judged, clues.rolloff)
+        self.tones: tuple[Track, ...] = ()  # that every further guess has
+        self.constant_envelope = constant_envelope_evidence(self.judged)
+        self.best = Hypothesis(Lock((), clues.rolloff, self.summary.power), -math.inf, -math.inf)
+        self.most_evidence = -math.inf
+        self.bare: Lock | None = None  # the last lock whose residual gave no further signal
+
+    @property
+    def noise(self) -> float:
+        return min(max(self.clues.floor, 0.004 * self.summary.power), 0.55 * self.summary.power)
+
+    @property
+    def sound(self) -> bool:
+        """Whether the best guess is a lock."""
+        best, symbols = self.best, self.stop - self.anchor
+        if best.score * symbols < _SURE or (symbols < _SCREENING and best.score < _SCORE_OF_A_GLIMPSE):
+            return False
+        if all(track.known_index is not None for track in best.lock.tracks):
+            return True
+        if len(best.signals) > 1 and not self.near_floor(2.2) and error_rate(best.signals) > _ERRORS_UNEXPLAINED:
+            return False
+        # That rival leaves the phase undescribed, which in much noise understates FSK by half.
+        rival = self.constant_envelope + min(self.constant_envelope, 0.15)
+        return best.score > max(rival, 0 if self.near_floor(2) else SCORE_OF_A_PART)
+
+    @property
+    def complete(self) -> bool:
+        """Whether it also leaves no room for another signal."""
+        searched = self.best.lock is self.bare and self.best.evidence > _CLEAN_RESIDUAL
+        return self.sound and (len(self.best.lock.tracks) == self.most or self.near_floor(1.5) or searched)
+
+    @property
+    def has_known_if_wanted(self) -> bool:
+        return not self.clues.find_known or any(track.known_index is not None for track in self.best.lock.tracks)
+
+    def near_floor(self, factor: float) -> bool:
+        return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
+
+    def resolve_alias(self, number: int) -> None:
+        """A learned pulse can make a wrong alias fit as well as the right one, so they are compared without it."""
+        before = self.best
+        tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
+        choices = aliases(replace(tracks[number], response=()), _FURTHEST_ALIAS)
+        if len(choices) < 2:
+            return
+        locks = [lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in choices]
+        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in locks]
+        if (winner := max(judged, key=lambda each: each.evidence)) is not judged[0]:
+            self.best = winner
+            self._judge(train(self.stretch, winner.lock, self.anchor), True)
+            self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
+            self.bare = self.best.lock if self.bare is before.lock else None
+
+    def consider(self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False) -> list[Hypothesis]:
+        """Try the guesses. Returns the best for each number of signals."""
+        by_count: dict[int, list[Lock]] = {}
+        for guess in filter(self._allows, candidates):
+            by_count.setdefault(len(guess), []).append(self._at_full_power(guess))
+        leaders = []
+        for count, locks in sorted(by_count.items()):
+            # One signal's carrier search is cheap, and a further signal must beat it.
+            leader = self._best_of(locks, agile or count == 1)
+            promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
+            if promising and leader.evidence > SCORE_OF_A_PART and not self.near_floor(1.25):
+                # Otherwise an echo or a filter's distortion would pass for a further signal.
+                trained = train(self.stretch, leader.lock, self.anchor)
+                leader = max(leader, self._judge(trained, True), key=lambda each: each.score)
+            leaders.append(leader)
+            if self.best is leader and self.complete and self.near_floor(1.25) and not exhaustive:
+                break
+        return leaders
+
+    def _best_of(self, locks: list[Lock], agile: bool) -> Hypothesis:
+        reached = self.anchor
+        if len(locks) > _FINALISTS or agile:
+            reached = min(self.anchor + (_SCREENING // 2 if agile else _SCREENING), self.stop)
+            screened = [screen(self.stretch, lock, self.anchor, reached, agile) for lock in locks]
+            finalists = sorted(screened, key=lambda each: -each.evidence)[:_FINALISTS]
+            # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
+            least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
+            locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
+            if not locks and self.most_evidence == -math.inf:
+                locks = [finalists[0].lock]
+        settled = [self.settle(lock, reached, agile) for lock in locks]
+        return max(
+            settled, key=lambda each: each.score, default=replace(self.best, evidence=-math.inf, score=-math.inf)
+        )
+
+    def settle(self, lock: Lock, reached: int, agile: bool) -> Hypothesis:
+        """Converge on the way out and back, and judge what that gives."""
+        turn = min(max(self.anchor + 2 * _SCREENING, reached), self.stop)
+        ahead = screen(self.stretch, lock, reached, turn, agile) if turn > reached + 64 else None
+        if ahead is not None and len(lock.tracks) > 1 and ahead.evidence < min(self.best.score - _WORTH_TRAINING, -0.1):
+            return Hypothesis(lock.at(self.anchor), ahead.evidence, -math.inf)
+        lock, turn = (lock, reached) if ahead is None else (ahead.lock, turn)
+        return self._judge(self.stretch.rewound(lock, self.anchor, turn, ALWAYS if agile else None), agile)
+
+    def _judge(self, lock: Lock, agile: bool) -> Hypothesis:
+        hypothesis = judge(self.stretch, lock, self.anchor, self.stop, agile)
+        self.most_evidence = max(self.most_evidence, hypothesis.evidence)
+        if hypothesis.score > self.best.score:
+            self.best = hypothesis
+        return hypothesis
+
+    def _allows(self, guess: Guess) -> bool:
+        """Whether the user named such signals, and they send no more bits than any of this power could."""
+        wanted = self.clues.modulations
+        if wanted is not None and Counter(track.modulation for track in guess) - Counter(wanted):
+            return False
+        snr = self.summary.power / (self.clues.lowest_floor + 1e-12)
+        capacity = (1 + 0.6 * self.clues.rolloff) * math.log2(1 + snr)
+        return sum(track.modulation.width for track in guess if track.known_index is None) < capacity + 0.3
+
+    def _at_full_power(self, guess: Guess) -> Lock:
+        power = self.summary.power
+        noise = max(self.noise, self.summary.lone_noise) if len(guess) == 1 else self.noise
+        scale = math.sqrt((power - noise) / sum(track.gain**2 for track in guess))
+        # Most of what bends a pulse bends them all.
+        response = max(guess, key=lambda track: track.gain).response
+        tracks = tuple(
+            replace(
+                track,
+                gain=scale * track.gain,
+                response=track.response or response,
+                phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE),
+            )
+            for track in guess
+        )
+        # The errors of a guess act as noise until they are tracked out.
+        return Lock(tracks, self.clues.rolloff, max(noise, 0.012 * power), self.tones)

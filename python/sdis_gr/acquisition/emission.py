@@ -1,0 +1,114 @@
+"""From one emission to a lock, or to the reason why it gives none."""
+
+import math
+from dataclasses import replace
+
+from sdis_gr.acquisition.attempt import Attempt
+from sdis_gr.acquisition.candidates import search_carrier
+from sdis_gr.acquisition.carrier import SAME_RATE, Carrier, find_carriers
+from sdis_gr.acquisition.confirmation import confirm
+from sdis_gr.acquisition.contest import JUDGING
+from sdis_gr.acquisition.known import LONGEST_DELAY
+from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.signals import SignalSearch
+from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.envelope import constant_envelope_centre
+from sdis_gr.dsp.spectrum import Band
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.reasons import NoLockReason
+
+# A lock that leaves room for another signal is held back until so many symbols have been searched for it.
+_PATIENCE = 7000
+_PATIENCE_FOR_NAMED = 28000  # when the user has said that there is another
+_OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
+_POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
+
+
+def lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLock | NoLock:
+    """On the first band that shows a symbol clock."""
+    settings, failures = attempt.settings, []
+    offset = None if settings.offset is None else settings.offset / settings.sample_rate
+    if emission.idle and settings.symbol_rate is None and attempt.previous is None:
+        # A later lock is followed back through it.
+        return NoLock(NoLockReason.REPEATS, period=1 / emission.bands[0].width)
+    for band in emission.bands:
+        if offset is not None and band.distance(offset) > 1:
+            failures.append(NoLock(NoLockReason.WRONG_OFFSET, (settings.offset, band.centre * settings.sample_rate)))
+        elif (emission.span.stop - emission.span.start) * band.width < FEWEST_SYMBOLS / (2 if attempt.previous else 1):
+            failures.append(NoLock(NoLockReason.TOO_SHORT, period=1 / band.width))
+            break
+        else:
+            found = _lock_on_band(attempt, samples, emission, band)
+            if isinstance(found, TunedLock) or found.reason is not NoLockReason.NO_CLOCK:
+                return found
+            failures.append(found)
+    return max(failures, key=lambda each: each.depth, default=NoLock(NoLockReason.NO_CARRIER))
+
+
+def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: Band) -> TunedLock | NoLock:
+    strongest = band.power >= max(each.power for each in emission.bands) / 2
+    centre = constant_envelope_centre(samples[emission.span]) if strongest else None
+    constant = centre is not None
+    carriers = find_carriers(samples[emission.span], band, attempt.settings, attempt.previous, emission.idle, constant)
+    if centre is not None and attempt.known is None:
+        # The only PSK that has a constant envelope is one signal, in the middle of its spectrum.
+        glances = [
+            search_carrier(attempt, samples, emission, each, glance=True)
+            for each in carriers
+            if each.distance(centre) < 0.2
+        ]
+        carriers = [each.carrier for each in glances if each.search.sound and each.distance(centre) < _OFF_CENTRE]
+    if not carriers:
+        reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
+        return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
+    return _choose(attempt, samples, emission, carriers)
+
+
+def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
+    settings = attempt.settings
+    rates = list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
+    two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
+    likely = carriers
+    if len(carriers) > 1:
+        # One signal makes lines at several rates, and a glance at each tells which is its own.
+        first = max(
+            (search_carrier(attempt, samples, emission, each, glance=True) for each in carriers),
+            key=lambda each: each.merit,
+        )
+        likely = [first.carrier] if first.search.sound else carriers
+    candidates = []
+    for carrier in likely:
+        candidates.append(
+            search_carrier(attempt, samples, emission, carrier, thorough=carrier is likely[0] and not two_rates)
+        )
+        if candidates[-1].search.complete:
+            break
+    best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
+    period = (best or candidates[0]).tuning.period
+    if best is None and candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1):
+        return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
+    if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
+        return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
+    if best is None and not rates and settings.symbol_rate is None:
+        return NoLock(NoLockReason.NO_CLOCK, period=period)
+    if best is None:
+        kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
+        return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
+    symbols = (emission.span.stop - emission.span.start) / period
+    if not attempt.final and (reason := _reason_to_wait(attempt, best.search, symbols, period)):
+        return NoLock(reason, period=period, outlook=Outlook.GOOD)
+    refine = settings.rolloff is None and not best.carrier.familiar
+    lock = confirm(best.stretch, best.search.best, best.search.anchor, refine, settings.method)
+    return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)
+
+
+def _reason_to_wait(attempt: Attempt, search: SignalSearch, symbols: float, period: float) -> NoLockReason | None:
+    """A lock is followed back, so waiting for a better one costs delay but no symbols."""
+    seconds = (attempt.start + attempt.samples.size - _PATIENCE * period) / attempt.settings.sample_rate
+    # The known signal's first bits may not have arrived yet; its search needs a few thousand of them.
+    if not search.has_known_if_wanted and seconds < LONGEST_DELAY:
+        return NoLockReason.AWAITING_KNOWN
+    patience = _PATIENCE_FOR_NAMED if attempt.settings.modulations and not search.near_floor(4) else _PATIENCE
+    return None if symbols >= (JUDGING if search.complete else patience) else NoLockReason.AWAITING_FURTHER
