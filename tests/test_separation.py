@@ -63,7 +63,7 @@ def test_silence_in_the_middle_is_zeros_and_a_reported_loss():
     samples[25_000:45_000] = 0
     result = sdis_gr.separate(samples, 1e6, **HINTS)
     ((sample, reason),) = result.losses
-    assert sample == pytest.approx(25_000, abs=7000) and reason == NoLockReason.NO_EVIDENCE.value
+    assert sample == pytest.approx(25_000, abs=7000) and reason == NoLockReason.SIGNAL_ENDED.value
     for signal in result.signals:
         assert len(signal.locked) == 2
         assert signal.symbols.size == pytest.approx(20_000, abs=3)

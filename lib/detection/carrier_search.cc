@@ -14,12 +14,15 @@ constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
 constexpr float kOutlierSlope = 0.2F;            // beyond kOutlier, so that a click does not buy a jump
 constexpr int kPhaseGuesses = 3;                 // between two rotations of a constellation
-constexpr int kLabelField = 5;                   // bits of a history, which also holds kSilent
+constexpr int kPhaseSpacings = 3;  // between a point and its decision boundary, for jumps of phase
+constexpr int kErasedRows = 3;
+constexpr float kErasedShare = 0.2F;  // of a symbol's power, which a click then counts as noise
+constexpr int kLabelField = 5;        // bits of a history, which also holds kSilent
 constexpr int kMergedSymbols = 4;
 constexpr float kMergedPhase = 0.12F;
 constexpr float kMergedStep = 0.03F;
 constexpr int kJumpReach = 16;  // rows from the onset of trouble; a small step takes so long to show
-constexpr Jump kKink{0, 0, 0, 0.01F, 0.001F};
+constexpr Jump kKink{0, 0, 0, 0.002F, 0.0003F};
 constexpr int kYoungJump = 24;  // rows in which a path that jumped is not merged with one that did not
 
 // What may happen at one instant.
@@ -60,7 +63,7 @@ float square(float value) { return value * value; }
 // Steps of frequency come from the station, and so hit every signal; other faults may hit one alone.
 std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
   std::vector<Event> all;
-  const auto add = [&](unsigned members, int symmetry, int largest_step) {
+  const auto add = [&](unsigned members, int symmetry, int most_symmetry, int largest_step) {
     const auto widest = static_cast<float>(kPi / symmetry);  // anything more looks like less
     for (int steps = -largest_step; steps <= largest_step; ++steps) {
       const float step = kStepSpacing * static_cast<float>(steps);
@@ -68,8 +71,15 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
         all.push_back({members, {0, step / 2, step, square(step / 3), square(kStepSpacing / 2.5F)}, {}});
       }
     }
-    for (const float side : {-0.5F, 0.5F}) {
-      all.push_back({members, {0, side * widest, 0, square(widest / 3.5F), 1e-6F}, {}});
+    // The densest constellation that is hit sets the spacing.
+    const auto spacing = static_cast<float>(kPi / most_symmetry / kPhaseSpacings);
+    for (int steps = 1;
+         steps <= (largest_step > 0 ? 4 : 2) && spacing * static_cast<float>(steps) < 0.9F * widest;
+         ++steps) {
+      for (const float side : {-1.0F, 1.0F}) {
+        all.push_back(
+            {members, {0, side * spacing * static_cast<float>(steps), 0, square(spacing / 2.5F), 1e-6F}, {}});
+      }
     }
     // Transmitters take from a few symbols to a hundred to come up or go down.
     for (const float change : {-0.8F, 0.0F}) {
@@ -77,15 +87,18 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
     }
   };
   int least_symmetry = kMaxPoints;
+  int most_symmetry = 1;
   for (size_t i = 0; i < signals.size(); ++i) {
     least_symmetry = std::min(least_symmetry, signals[i].track->symmetry);
+    most_symmetry = std::max(most_symmetry, signals[i].track->symmetry);
     if (signals.size() > 1) {
-      add(1U << i, signals[i].track->symmetry, 0);
+      add(1U << i, signals[i].track->symmetry, signals[i].track->symmetry, 0);
     }
   }
   // What looks like a smaller step to one signal may not to another, and the ISI differs.
   add((1U << signals.size()) - 1, signals.size() > 1 ? std::min(least_symmetry, 4) : least_symmetry,
-      kLargestStep);
+      most_symmetry, kLargestStep);
+  all.push_back({0, {}, {}});  // a click, or a gap where one was blanked
   return all;
 }
 
@@ -273,7 +286,12 @@ class Scout {
     const int given = sender.labels[kMemory + row];
     const bool open = given >= points && given != kSilent;
     // Symbols from before the first sample are not in the history, and leave ISI of their own.
-    const float trust = row < 2 && sender.labels[kMemory - 1] == kSilent ? 0.1F : 1.0F;
+    const float first_trust = row < 2 && sender.labels[kMemory - 1] == kSilent ? 0.1F : 1.0F;
+    const float erasure = 1 + kErasedShare * square(sender.line->direct);
+    const auto erased = [&](const Path& path) {
+      return row - path.last_jump_row < kErasedRows && jumps_[path.last_jump].signals == 0;
+    };
+    const auto trust = [&](const Path& path) { return erased(path) ? 1 / erasure : first_trust; };
     const Complex seen = sender.whitened[row];
     const auto sent = [&](const Path& path, int label) {
       return label == kSilent ? Complex{}
@@ -294,8 +312,8 @@ class Scout {
         variance += 2 * std::norm(path.heard[i]) * path.carriers[i].uncertainty();
       }
       // The whitening charges a symbol its power, which only a constant modulus makes the same for all.
-      const float base =
-          path.cost + std::log(variance) / 2 + 1 - (given == kSilent ? 0 : square(own.size.value));
+      const float base = path.cost + std::log(erased(path) ? erasure * erasure : variance) / 2 + 1 -
+                         (given == kSilent ? 0 : square(own.size.value));
       for (int label = open ? 0 : given; label < (open ? points : given + 1); ++label) {
         const Complex symbol = sent(path, label);
         const Complex error = rest - own.size.value * symbol;
@@ -306,7 +324,7 @@ class Scout {
           explained += carrier.phase.variance * square(carrier.size.value * pull.imag()) +
                        carrier.size.variance * square(pull.real());
         }
-        const float misfit = trust * std::max(std::norm(error) - 2 * explained / variance, 0.0F);
+        const float misfit = trust(path) * std::max(std::norm(error) - 2 * explained / variance, 0.0F);
         const float outlier = kOutlier + square(own.size.value);
         const float cost = base + std::min(misfit, outlier + kOutlierSlope * (misfit - outlier));
         if (cost < least + threshold_) {
@@ -316,14 +334,15 @@ class Scout {
       }
     }
     // A grid of guesses needs some rows before it can be thinned.
-    keep_best(least + threshold_, std::max(max_paths_, static_cast<int>(paths_.size()) * 7 / 8));
+    keep_best(least + threshold_, std::max(threshold_ > kThreshold ? 2 * max_paths_ : max_paths_,
+                                           static_cast<int>(paths_.size()) * 7 / 8));
 
     next_.clear();
     slots_.fill(-1);
     for (const Child& child : children_) {
       Path path = paths_[child.parent];
       path.heard[signal] += sent(path, child.label);
-      update_loops(path, seen, trust, child.label == kSilent ? -1 : signal);
+      update_loops(path, seen, trust(path), child.label == kSilent ? -1 : signal);
       path.carriers[signal].history = path.carriers[signal].history << kLabelField | child.label;
       path.cost = child.cost;
       nodes_.push_back({path.node, child.label, path.jump, path.carriers[signal].phase.value,

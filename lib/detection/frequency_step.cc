@@ -7,9 +7,9 @@
 namespace sdis_gr::detection {
 namespace {
 
-// Half symbols around the onset of trouble, which may lead a large step by a pulse or trail a small one.
-constexpr int kEarliest = -10;
-constexpr int kLatest = 10;
+// Quarter symbols around the onset of trouble, which may lead a large step by a pulse or trail a small one.
+constexpr int kEarliest = -20;
+constexpr int kLatest = 20;
 constexpr Index kSettled = 12;  // rows after the onset, by which the loops have found the step's remainder
 
 // Of the strongest signal's phase, in radians a symbol.
@@ -54,10 +54,10 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
     }
   }
   least = std::numeric_limits<float>::infinity();
-  for (int half = kEarliest; half <= kLatest; ++half) {
-    if (const float cost = attempt({onset + half / 2.0, best.step}, false).cost; cost < least) {
+  for (int quarter = kEarliest; quarter <= kLatest; ++quarter) {
+    if (const float cost = attempt({onset + quarter / 4.0, best.step}, false).cost; cost < least) {
       least = cost;
-      best.time = onset + half / 2.0;
+      best.time = onset + quarter / 4.0;
     }
   }
   if (least + kJumpCost > scouting.cost) {

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.signal import firwin, lfilter
 
 from sdis_gr.acquisition.known import find_known
 from sdis_gr.acquisition.lines import CLEAR, find_lines
-from sdis_gr.acquisition.symbol_rate import clock_lines, rate_from_carrier_lines
+from sdis_gr.acquisition.symbol_rate import ANY_RATES, Edges, rate_from_carrier_lines
 from sdis_gr.detection.contract import UNKNOWN
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
 from sdis_gr.model.modulation import Modulation
@@ -36,16 +37,23 @@ def test_noise_and_a_tone_are_no_bands():
     assert holds_tone(with_tone) and not holds_tone(survey_spectrum(NOISE))
 
 
-@pytest.mark.parametrize("rate", [0.85, 1.0, 1.17])
-def test_the_clock_line_gives_the_rate(rate):
-    assert clock_lines(baseband(Transmitter(), symbol_rate=rate).samples, 0.35, 0.25) == pytest.approx([rate], abs=3e-5)
-    assert clock_lines(NOISE, 0.35, 0.25) == []
+@pytest.mark.parametrize(("rate", "centre"), [(0.4, 0.2), (0.85, 0), (1.17, 0), (2.1, -0.5)])
+def test_the_clock_line_gives_the_rate_and_its_edges_the_centre(rate, centre):
+    mixture = simulate(Scenario((Transmitter(frequency=centre),), sample_rate=6, symbol_rate=rate), 4000)
+    edges = Edges(mixture.samples, 6)
+    assert max(edges.clock_lines(ANY_RATES), key=lambda line: line.excess).rate == pytest.approx(rate, rel=5e-5)
+    assert edges.centre(rate, None) == pytest.approx(centre, abs=0.05 * rate)
+
+
+def test_noise_has_no_clock_line_whatever_its_passband():
+    audio = lfilter(firwin(255, 0.2), 1, NOISE).astype(np.complex64)
+    assert Edges(NOISE, 6).clock_lines(ANY_RATES) == Edges(audio, 6).clock_lines(ANY_RATES) == []
 
 
 def test_carrier_lines_give_the_rate_when_the_clock_lines_cancel():
     pair = Transmitter(frequency=0.002), Transmitter(timing=0.5)
     samples = baseband(*pair, symbol_rate=1.01, symbols=10_000).samples
-    assert clock_lines(samples, 0.35, 0.25) == []
+    assert Edges(samples, 2).clock_lines([1.0]) == []
     assert rate_from_carrier_lines(samples, 0.35, 0.05) == pytest.approx(1.01, abs=3e-5)
 
 

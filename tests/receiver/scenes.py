@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Gap, Symbols
 from sdis_gr.model.settings import Settings
@@ -19,6 +20,12 @@ THIRD = Transmitter(QPSK, gain=0.6, frequency=900, phase=-1, timing=0.7)
 
 def mix(*transmitters, symbols=12_000, es_n0_db=20, **fields):
     return simulate(Scenario(transmitters or (FIRST, SECOND), es_n0_db=es_n0_db, **fields), symbols)
+
+
+def at_baseband(mixture, rolloff=None):
+    """The true lock, and the samples under its tuning. A wider `rolloff` leaves room for carriers that move."""
+    true = TunedLock.of_channel(mixture.scenario.channel, mixture.scenario.sample_rate)
+    return true.lock, true.tuning.baseband(mixture.samples, rolloff or mixture.scenario.rolloff)
 
 
 def both(**changes):

@@ -8,6 +8,7 @@ from scenes import BPSK, FIRST, PSK8, RATE, SECOND, THIRD, both, mix, of_kind, r
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
+from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Locked
 from sdis_gr.simulation import Echo
 from sdis_gr.simulation.decoys import KINDS, decoy
@@ -69,32 +70,36 @@ def test_one_signal_is_one_even_if_two_are_named():
 
 
 @pytest.mark.parametrize(
-    ("hint", "cause"), [({"modulation": "bpsk"}, "is not BPSK"), ({"symbol_rate": 1e5}, "100000 Bd does not fit")]
+    ("hint", "cause"), [({"modulation": "bpsk"}, "no mixture of BPSK at"), ({"symbol_rate": 1e5}, "at 100000 Bd fits")]
 )
 def test_what_the_user_gives_is_used_even_if_wrong(hint, cause):
     result = separate(mix(symbols=3000).samples, RATE, **hint)
     assert not result.locked and cause in result.reason
 
 
+FSK = NoLockReason.CONSTANT_ENVELOPE, NoLockReason.FSK, NoLockReason.FSK_TONES, NoLockReason.ONE_SIDED
 REASONS = {
-    "noise": "no carrier stands above the noise",
-    "band of noise": "no symbol clock",
-    "tone": "unmodulated tone",
-    "FM": "constant envelope",
-    "AM": "no symbol clock",
-    "FSK": "is not BPSK, QPSK or 8PSK",
-    "OFDM": "no symbol clock",
+    "noise": (NoLockReason.NO_CARRIER,),
+    "band of noise": (NoLockReason.NO_CLOCK,),
+    "tone": (NoLockReason.TONE,),
+    "FM": (NoLockReason.CONSTANT_ENVELOPE,),
+    "AM": (NoLockReason.REPEATS,),
+    "OFDM": (NoLockReason.NO_CLOCK,),
+    "DSB": (NoLockReason.NO_CLOCK,),
+    # Its sidelobes beat at rates of their own.
+    "FSK audio": (NoLockReason.NO_CLOCK, NoLockReason.TWO_RATES),
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_what_is_not_psk_gives_no_lock(kind):
-    result = separate(decoy(kind, 30_000, seed=KINDS.index(kind)), RATE)
-    assert not result.locked and REASONS[kind] in result.reason
+def test_what_is_not_psk_gives_no_lock_and_the_test_that_it_failed(kind):
+    result = separate(decoy(kind, 16_000, seed=KINDS.index(kind)), RATE)
+    reasons = REASONS.get(kind.removeprefix("bursts of "), FSK)
+    assert not result.locked and result.reason.startswith(tuple(each.value.split("{")[0] for each in reasons))
 
 
 def test_two_symbol_rates_are_named():
-    samples = mix(FIRST, symbols=5000).samples + mix(SECOND, symbols=4000, symbol_rate=200e3, seed=1).samples
+    samples = mix(FIRST, symbols=2000).samples + mix(SECOND, symbols=1600, symbol_rate=200e3, seed=1).samples
     result = separate(samples, RATE)
     assert not result.locked and "different symbol rates" in result.reason
 

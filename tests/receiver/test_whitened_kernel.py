@@ -6,12 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import BPSK, FIRST, PSK8, QPSK, SECOND, THIRD, both, mix
+from scenes import BPSK, FIRST, PSK8, QPSK, SECOND, THIRD, at_baseband, both, mix
 from scipy.special import erfc
 
 from sdis_gr.detection import _kernel
 from sdis_gr.detection.contract import UNKNOWN
-from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.detection.whitened import ROUGH, WhitenedDemodulator
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.model.settings import EFFORTS
@@ -19,11 +18,6 @@ from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.simulation import Echo, score
 
 pytestmark = pytest.mark.kernel
-
-
-def at_baseband(mixture):
-    true = TunedLock.of_channel(mixture.scenario.channel, mixture.scenario.sample_rate)
-    return true.lock, true.tuning.baseband(mixture.samples, mixture.scenario.rolloff)
 
 
 def demodulate(mixture, **options):

@@ -115,6 +115,19 @@ def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Gue
                 yield (*tracks[:i], fewer, *tracks[i + 1 :])
 
 
+def nearer_carriers(tracks: Guess) -> Iterator[Guess]:
+    """A weak 8PSK signal fits on any carrier almost as well as on its own, which is most often near the others."""
+    strongest = max(tracks, key=lambda track: track.gain)
+    for i, track in enumerate(tracks):
+        if (
+            track.modulation.symmetry > 4
+            and track.known_index is None
+            and abs(track.frequency - strongest.frequency) > _CENTRE_SPREAD / 2
+        ):
+            moved = replace(strongest, modulation=track.modulation, gain=track.gain, time=track.time, known_index=None)
+            yield (*tracks[:i], replace(moved, cfo_spread=_CENTRE_SPREAD / 2), *tracks[i + 1 :])
+
+
 def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:
     """The tracks with those gains, each carrier at the alias that best centres the power in the band."""
     scaled = [replace(track, gain=gain) for track, gain in zip(tracks, gains, strict=True)]

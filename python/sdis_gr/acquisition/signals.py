@@ -81,7 +81,9 @@ class SignalSearch(Contest):
         if clear and self._lacks(2):
             self._pursue(guess for second in lines[1:3] for guess in guesses.around_pair(lines[0], second))
         for count in range(1, min(clear, 2) + 1):
-            if self._lacks(count + 1):
+            # Two BPSK signals on one carrier also fit denser constellations, but only they make such a line.
+            ignored = all(track.modulation.order > lines[0].modulation.order for track in self.best.lock.tracks)
+            if self._lacks(count + 1) or (ignored and count < min(self.most, 2) and self.most_evidence > _HOPELESS):
                 seen = [line.at(self.anchor) for line in lines[:count]]
                 self._pursue(guesses.beside_lines(seen, self._kinds_beside(seen), self.summary.centre), agile=True)
 
@@ -125,6 +127,7 @@ class SignalSearch(Contest):
         while self.sound and self.best is not self._reconsidered:
             before = self.best
             self.consider(guesses.with_fewer_points(before.lock.tracks, before.signals), agile=True)
+            self.consider(guesses.nearer_carriers(before.lock.tracks), agile=True)
             self.consider(self._second_thoughts(before), before.agile, exhaustive=True)
             self._grow(self.best)
             if self.best.score < before.score + _WORTH_ANOTHER_LOOK:

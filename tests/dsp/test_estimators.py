@@ -1,0 +1,93 @@
+"""Each estimator on its own, on signals whose answer is known."""
+
+import numpy as np
+import pytest
+from scipy.signal import firwin, lfilter
+
+from sdis_gr.dsp.conditioning import blank_clicks
+from sdis_gr.dsp.envelope import constant_envelope_centre
+from sdis_gr.dsp.excision import excised, find_tones
+from sdis_gr.dsp.prediction import prediction_error
+from sdis_gr.dsp.segments import repeats, steady_spans
+from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.simulation import Neighbour, Scenario, Transmitter, simulate
+
+
+def noise(size, seed=0):
+    return np.random.default_rng(seed).normal(0, np.sqrt(0.5), 2 * size).astype(np.float32).view(np.complex64)
+
+
+def tone(frequency, size, sweep=0):
+    time = np.arange(size) - size // 2
+    return np.exp(2j * np.pi * time * (frequency + sweep * time / 2)).astype(np.complex64)
+
+
+def qpsk(symbols=4000, frequency=0, **fields):
+    return simulate(Scenario((Transmitter(frequency=frequency),), 1, 0.1, **fields), symbols).samples
+
+
+def test_a_short_burst_and_a_small_step_are_cut_out_of_long_noise():
+    samples = noise(200_000)
+    samples[50_000:51_200] *= 2
+    samples[150_000:] *= 1.25
+    assert [span.start for span in steady_spans(samples, 128)] == pytest.approx([0, 50_000, 51_200, 150_000], abs=256)
+    assert steady_spans(noise(200_000), 128) == [slice(0, 200_000)]
+
+
+def test_a_pattern_repeats_and_data_with_an_equal_tone_does_not():
+    pattern = np.tile(noise(16), 32)
+    data = noise(512, 1) + tone(0.1, 512)
+    assert repeats(np.concatenate([pattern, data]), 256, shortest=8) == [True, True, False, False]
+
+
+def test_clicks_are_blanked_and_the_start_of_a_burst_is_not():
+    samples = noise(20_000)
+    samples[[3000, 3001, 9000]] = 20
+    samples[15_000:] *= 30
+    assert np.flatnonzero(blank_clicks(samples[:12_000], 4) == 0).tolist() == [3000, 3001, 9000]
+    assert blank_clicks(samples, 4)[10_000:].all()
+
+
+def test_tones_are_found_with_their_sweeps_and_cut_out():
+    samples = noise(1536) + 2j * tone(0.1, 1536, sweep=3e-6) + 0.5 * tone(-0.23, 1536)
+    strong, weak = find_tones(samples, 3)
+    assert (strong.amplitude, weak.amplitude) == pytest.approx((2j, 0.5), abs=0.2)
+    assert (strong.frequency, weak.frequency) == pytest.approx((0.1, -0.23), abs=1e-4)
+    assert strong.sweep == pytest.approx(3e-6, abs=4e-7)
+    assert np.var(excised(samples)) == pytest.approx(1, abs=0.25)
+    assert find_tones(noise(1536), 3) == []
+
+
+def test_a_predictor_leaves_the_innovation_of_coloured_noise():
+    coloured = lfilter([1], [1, -0.9j], noise(8000))
+    assert np.var(coloured) > 4 and prediction_error(coloured, 1e-9) == pytest.approx(1, abs=0.05)
+
+
+def test_fsk_has_a_constant_envelope_about_its_centre_and_psk_has_none():
+    steps = np.repeat(np.random.default_rng(0).choice([-0.06, 0.06], 2000), 20) + 0.2
+    fsk = np.exp(2j * np.pi * np.cumsum(steps)).astype(np.complex64) + noise(40_000) / 4
+    assert constant_envelope_centre(fsk) == pytest.approx(0.2, abs=0.004)
+    assert constant_envelope_centre(qpsk()) is constant_envelope_centre(noise(40_000)) is None
+
+
+def test_a_weak_hump_on_a_passband_is_a_band_of_its_own():
+    audio = lfilter(firwin(255, 0.8), 1, qpsk(frequency=0.1, es_n0_db=3)).astype(np.complex64)
+    bands, _ = find_bands(survey_spectrum(audio))
+    assert any(abs(band.centre - 0.1) < 0.01 and 0.08 < band.width < 0.13 for band in bands)
+
+
+def test_a_shape_is_fitted_through_a_slope_and_beside_a_neighbour():
+    sloping, beside = (
+        fit_shape(power_spectrum(qpsk(20_000, **fields), 512), 0.005, 0.1, None, fixed_width=True)
+        for fields in ({"slope_db": 6}, {"neighbour": Neighbour(0.14, 20)})
+    )
+    assert (sloping.centre, beside.centre) == pytest.approx((0, 0), abs=0.002)
+    assert sloping.room == np.inf and beside.room == pytest.approx(0.068, abs=0.005)
+
+
+@pytest.mark.parametrize("period", [2, 5.3])
+def test_a_channel_filter_keeps_the_signal_and_stops_its_neighbour(period):
+    tuning = Tuning(0, 0, period, 1, dc_weight=1e9, channel_edge=0.68)
+    inside, outside = (np.abs(tuning.baseband(tone(at / period, 4000), 0.35)[200:-200]) for at in (0.6, 0.76))
+    assert inside == pytest.approx(1, abs=0.02) and outside.max() < 0.003

@@ -1,0 +1,81 @@
+"""The demodulator on carriers that jump, fade, start and stop, from a known channel."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import BPSK, FIRST, PSK8, QPSK, SECOND, SYMBOL_RATE, at_baseband, both, mix, seconds
+
+from sdis_gr.detection.whitened import ROUGH, WhitenedDemodulator
+from sdis_gr.model.tracking import Track
+from sdis_gr.simulation import Tone, score
+
+pytestmark = pytest.mark.kernel
+
+ALWAYS = 10**6
+LINKS = {
+    "one BPSK": ((replace(FIRST, modulation=BPSK),), 12),
+    "one 8PSK": ((replace(FIRST, modulation=PSK8),), 22),
+    "two BPSK": (both(modulation=BPSK), 17),
+    "two QPSK": (both(), 21),
+}
+FAULTS = {
+    "a small step": {"step": 0.01 * SYMBOL_RATE, "step_interval": seconds(400.3)},
+    "a step of a tenth of the rate": {"step": 0.1 * SYMBOL_RATE, "step_interval": seconds(400.3)},
+    "a jump": {"jump": 0.3, "jump_interval": seconds(250.6)},
+    "a fade": {"fading_db": 3, "fading_rate": SYMBOL_RATE / 900},
+    "Doppler correction's sawtooth": {
+        "sweep": -7e-5 * SYMBOL_RATE**2,
+        "step": 0.0084 * SYMBOL_RATE,
+        "step_interval": seconds(120),
+    },
+}
+
+
+def errors(progress, mixture):
+    return [each.errors for each in score([signal.bits for signal in progress.signals], mixture.truths)]
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("link", LINKS)
+def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
+    transmitters, es_n0_db = LINKS[link]
+    mixture = mix(*(replace(each, **FAULTS[fault]) for each in transmitters), es_n0_db=es_n0_db, symbols=750)
+    lock, baseband = at_baseband(mixture, rolloff=1)
+    agile, calm = (WhitenedDemodulator(lock, agile_rows=rows).flush(baseband) for rows in (ALWAYS, None))
+    assert agile.lost is None and sum(errors(agile, mixture)) <= 4
+    assert calm.lost or calm.evidence < agile.evidence
+
+
+@pytest.mark.parametrize("link", LINKS)
+def test_carriers_of_unknown_phase_and_frequency_are_found_within_a_block(link):
+    transmitters, es_n0_db = LINKS[link]
+    mixture = mix(*transmitters, es_n0_db=es_n0_db, symbols=300)
+    lock, baseband = at_baseband(mixture)
+    guess = lock.mapped(lambda track: replace(track, phase=0, frequency=track.frequency + 0.008, cfo_spread=0.01))
+    progress = WhitenedDemodulator(guess, uncertainty=ROUGH).flush(baseband)
+    assert sum(errors(progress, mixture)) == 0
+    assert [t.frequency for t in progress.lock.tracks] == pytest.approx([t.frequency for t in lock.tracks], abs=5e-4)
+
+
+@pytest.mark.parametrize("agile_rows", [None, ALWAYS])
+def test_silent_symbols_cost_the_other_signal_nothing(agile_rows):
+    mixture = mix(FIRST, replace(SECOND, start=seconds(300), stop=seconds(700)), es_n0_db=22, symbols=1000)
+    lock, baseband = at_baseband(mixture)
+    gated = lock.having((lock.tracks[0], replace(lock.tracks[1], on=300, off=700)))
+    progress = WhitenedDemodulator(gated, agile_rows=agile_rows, waveforms=True).flush(baseband)
+    assert progress.lost is None and errors(progress, mixture) == [0, 0]
+    assert not progress.remodulated[1][: 2 * 290].any()
+    assert np.var(progress.residual[50:-50]) == pytest.approx(2 * mixture.scenario.noise, rel=0.2)
+
+
+def test_a_drifting_tone_is_tracked_and_cancelled():
+    mixture = mix(tones=(Tone(0.2 * SYMBOL_RATE, 1.2, 5e-7 * SYMBOL_RATE**2),), es_n0_db=22, symbols=4000)
+    lock, baseband = at_baseband(mixture)
+    centre = FIRST.frequency / SYMBOL_RATE
+    start = np.mean(baseband[:400] * np.exp(-1j * np.pi * (0.2 - centre) * np.arange(400)))
+    tone = Track(QPSK, 1.1, 0, np.angle(start), 0.2 - centre)
+    progress = WhitenedDemodulator(replace(lock, tones=(tone,)), uncertainty=ROUGH).flush(baseband)
+    (found,) = progress.lock.tones
+    assert progress.lost is None and sum(errors(progress, mixture)) <= 4
+    assert (found.gain, found.frequency + centre) == pytest.approx((1.2, 0.202), rel=0.02)
