@@ -127,6 +127,7 @@ class Scout {
   struct Trouble {
     float excess = 0;
     int onset = 0;  // its first row
+    int steps = 1;
   };
 
   // The `jumps` may be taken in the rows around `onset`.
@@ -157,14 +158,11 @@ class Scout {
         }
       }
     }
-    float excess = 0;
-    Trouble worst;
-    auto step = static_cast<int>(rows) * count_ - 1;
-    for (int at = best().node; nodes_[at].parent >= 0; at = nodes_[at].parent, --step) {
-      excess = std::max(0.0F, excess + nodes_[at].cost - nodes_[nodes_[at].parent].cost - kUsualCost);
-      worst = excess > worst.excess ? Trouble{excess, step / count_} : worst;
-    }
-    return worst;
+    Trouble trouble = worst_run(rows, kUsualCost);
+    // Against the usual cost, chance stretches the run back. Half its own cost does not.
+    trouble.onset =
+        worst_run(rows, kUsualCost + trouble.excess / static_cast<float>(2 * trouble.steps)).onset;
+    return trouble;
   }
 
   void trace(Index rows, Scouting& result) const {
@@ -182,7 +180,7 @@ class Scout {
       path.sizes[row] = node.size;
       if (node.jump >= 0) {
         result.jump_rows.push_back(row);
-        result.mended = result.mended && std::abs(jumps_[node.jump].phase.step) < 1.5F * kStepSpacing;
+        result.mended = result.mended && std::abs(jumps_[node.jump].phase.step) < harmless_step();
       }
       for (int i = 0; i < count_ && node.jump >= 0; ++i) {
         if (const Event& event = jumps_[node.jump]; event.hits(i)) {
@@ -206,6 +204,24 @@ class Scout {
   const Path& best() const {
     return *std::min_element(paths_.begin(), paths_.end(),
                              [](const Path& a, const Path& b) { return a.cost < b.cost; });
+  }
+
+  Trouble worst_run(Index rows, float allowance) const {
+    Trouble run;
+    Trouble worst;
+    auto step = static_cast<int>(rows) * count_ - 1;
+    for (int at = best().node; nodes_[at].parent >= 0; at = nodes_[at].parent, --step) {
+      const float excess = run.excess + nodes_[at].cost - nodes_[nodes_[at].parent].cost - allowance;
+      run = excess > 0 ? Trouble{excess, step / count_, run.steps + 1} : Trouble{};
+      worst = run.excess > worst.excess ? run : worst;
+    }
+    return worst;
+  }
+
+  // To 8PSK, a large step looks like a small one the other way.
+  float harmless_step() const {
+    const auto dense = [](const ScoutedSignal& signal) { return signal.track->symmetry > 4; };
+    return (std::any_of(signals_.begin(), signals_.end(), dense) ? 0.5F : 1.5F) * kStepSpacing;
   }
 
   void start() {

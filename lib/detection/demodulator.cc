@@ -19,8 +19,9 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kLastLookAhead = 4;
-constexpr Index kStepRoom = 10;           // rows that a block keeps on either side of a step of frequency
+constexpr Index kStepRoom = 16;           // rows that a block keeps after the onset of a step of frequency
 constexpr Index kAgileAfterUnrest = 512;  // rows
+constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it may turn out to have gone
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
 void check(const Track& track) {
@@ -192,7 +193,7 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   if (!scouting.mended && (signals() > 1 || replicas_[0].block().symmetry > 4) && options_.watch_lock &&
       !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
-      rows = std::min(rows, scouting.onset - kStepRoom);
+      rows = std::min(rows, scouting.onset - kStepRoom / 2);
     } else {
       step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
                                     options_.scouts, scouting);
@@ -207,6 +208,11 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   const auto jumps = std::count_if(jump_rows.begin(), jump_rows.end(), [&](Index row) { return row < rows; });
   if (jumps > 0) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
+  }
+  for (const CarrierPath& path : paths) {
+    const auto drops = [&](const Jump& jump) { return jump.value < 0 && jump.row < rows; };
+    wary_until_ =
+        std::any_of(path.size_jumps.begin(), path.size_jumps.end(), drops) ? age_ + kWaryRows : wary_until_;
   }
   double cost = kJumpCost * static_cast<double>(jumps);
   for (int i = 0; i < signals(); ++i) {
@@ -325,7 +331,9 @@ void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
   if (loss_ != Loss::kNone || monitor_.suspect()) {
     return;
   }
-  trust_decisions();
+  if (age_ >= wary_until_) {
+    trust_decisions();
+  }
   // A first guess of the noise is soon forgotten.
   const double memory =
       std::min(kNoiseMemory, static_cast<double>(age_) / 3 + (options_.uncertainty < 1 ? 256 : 32));

@@ -7,10 +7,11 @@
 namespace sdis_gr::detection {
 namespace {
 
-// Quarter symbols around the onset of trouble, which may lead a large step by a pulse or trail a small one.
-constexpr int kEarliest = -20;
-constexpr int kLatest = 20;
-constexpr Index kSettled = 12;  // rows after the onset, by which the loops have found the step's remainder
+// Symbols from the onset of trouble, which may trail a small step, and lead a large one by the whitening's
+// reach.
+constexpr double kEarliest = -5;
+constexpr double kLatest = 13;
+constexpr Index kSettled = 22;  // rows after the onset, by which the loops have found the step's remainder
 
 // Of the strongest signal's phase, in radians a symbol.
 double final_step(const Scouting& scouting, const std::vector<Replica>& replicas, Index from) {
@@ -46,18 +47,21 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
   const double onset = start + static_cast<double>(scouting.onset);
   FrequencyStep best{onset, 0};
   float least = std::numeric_limits<float>::infinity();
-  for (int size = -kLargestStep; size <= kLargestStep; ++size) {
-    const Scouting tried = attempt({onset, kStepSpacing * size}, true);
-    if (tried.cost < least) {
-      least = tried.cost;
-      best.step = kStepSpacing * size + final_step(tried, replicas, scouting.onset + kSettled);
+  for (const double time : {onset + 1, onset + 8}) {
+    for (int size = -kLargestStep; size <= kLargestStep; ++size) {
+      const Scouting tried = attempt({time, kStepSpacing * size}, true);
+      if (tried.cost < least) {
+        least = tried.cost;
+        best.step = kStepSpacing * size + final_step(tried, replicas, scouting.onset + kSettled);
+      }
     }
   }
   least = std::numeric_limits<float>::infinity();
-  for (int quarter = kEarliest; quarter <= kLatest; ++quarter) {
-    if (const float cost = attempt({onset + quarter / 4.0, best.step}, false).cost; cost < least) {
+  for (int third = 0; third <= 3 * (kLatest - kEarliest); ++third) {
+    const double time = onset + kEarliest + third / 3.0;
+    if (const float cost = attempt({time, best.step}, false).cost; cost < least) {
       least = cost;
-      best.time = onset + quarter / 4.0;
+      best.time = time;
     }
   }
   if (least + kJumpCost > scouting.cost) {

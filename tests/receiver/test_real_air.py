@@ -71,10 +71,12 @@ def test_a_short_burst_in_long_noise_is_decoded_from_its_first_symbol_to_its_las
     mixture = mix(burst(replace(FIRST, modulation=modulation), 30_777), es_n0_db=16, symbols=60_000)
     (signal,) = separate(mixture.samples, RATE).signals
     (truth,) = mixture.truths
-    turns = (
-        modulation.to_points(signal.bits)[truth.sent] - modulation.to_points(truth.bits)[truth.sent]
-    ) % modulation.order
-    assert len(truth.sent) == 300 and len(set(turns)) == 1
+    (result,) = score([signal.bits], mixture.truths)
+    decided = modulation.to_points(signal.bits)[np.add(truth.sent, result.delay)]
+    assert (
+        len(truth.sent) == 300
+        and len(set((decided - modulation.to_points(truth.bits)[truth.sent]) % modulation.order)) == 1
+    )
     assert np.count_nonzero(signal.soft) / modulation.width < 310
 
 

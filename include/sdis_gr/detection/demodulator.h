@@ -95,6 +95,7 @@ class Demodulator {
   bool flushed_ = false;
   Index age_ = 0;  // rows
   Index agile_until_;
+  Index wary_until_ = 0;
   std::array<double, kMaxSignals> usual_power_{};
   Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known
   double evidence_ = 0;

@@ -16,6 +16,7 @@ from sdis_gr.model.tracking import Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
 JUDGING = 768  # and of one that decides
+_RIM = 24  # symbols by which the survey may miss an emission's ends
 _FINALISTS = 2  # for each number of signals
 _SURE = 14.0  # nats in all: odds of a million to one against Gaussian noise
 # Scores. Those without a derivation were set with the links and decoys of benchmarks/lock_in.py.
@@ -48,8 +49,9 @@ class Contest:
         self.most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
         if stretch.end < JUDGING:
             self.most = min(self.most, 2)  # three signals would fit anything so short
-        self.anchor = max(0, (stretch.end - JUDGING) // 2)  # where every trial starts
-        self.stop = min(self.anchor + JUDGING, stretch.end)
+        rim = min(_RIM, max(stretch.end - _SCREENING, 0) // 2)
+        self.anchor = max(rim, (stretch.end - JUDGING) // 2)  # where every trial starts
+        self.stop = min(self.anchor + JUDGING, stretch.end - rim)
         self.judged = stretch.between(self.anchor, self.stop)
         self.summary = summarise(self.judged, clues.rolloff)
         self.tones: tuple[Track, ...] = ()  # that every further guess has
@@ -79,6 +81,15 @@ class Contest:
     @property
     def complete(self) -> bool:
         """Whether it also leaves no room for another signal."""
+        pairs = list(zip(self.best.lock.tracks, self.best.signals, strict=False))
+        if self.summary.improper and all(track.modulation.line_power > 2 for track, _ in pairs):
+            return False
+        # In much noise, 8PSK fits a wrong carrier nearly as well as its own, and only a long stretch has its line.
+        if any(
+            track.modulation.line_power > 4 and error_rate((signal,)) > _ERRORS_UNEXPLAINED / 2
+            for track, signal in pairs
+        ):
+            return False
         searched = self.best.lock is self.bare and self.best.evidence > _CLEAN_RESIDUAL
         return self.sound and (len(self.best.lock.tracks) == self.most or self.near_floor(1.5) or searched)
 

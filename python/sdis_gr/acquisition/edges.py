@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch, with_gains_restored
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
@@ -61,26 +61,46 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
         trouble = trouble + 2 * (uniform_filter1d(power(wave), 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3))
     # A few loud symbols must not outweigh many quiet ones.
     rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - _RAISED).argmin()) + 1
-    after = slice(rise + _SHIFT // 2, min(rise + _AFTER, everyone.size))
+    after = slice(
+        min(rise + 3 * _SHIFT // 2, max(everyone.size - 2 * _SETTLING, rise + 3)),
+        min(rise + _SHIFT + _AFTER, everyone.size),
+    )
     if after.stop - after.start < _SETTLING:
         return Ending(lock, start + rise)
 
-    numbers, early = range(len(lock.tracks)), max(rise - _SHIFT, 0)
+    numbers = range(len(lock.tracks))
     groups = [group for size in numbers for group in combinations(numbers, size + 1)]
-    misfits = {group: misfit(_gated(lock, group, start + early)) for group in groups}
+    # Silencing a signal late does no harm, as it is followed down. Doing so early would throw the others.
+    late = min(start + rise + _SHIFT, start + after.start - 3)
+    left = {group: float(misfit(_gated(lock, group, late))[after].mean()) + 1e-9 for group in groups}
     entropies = {group: sum(math.log(lock.tracks[i].modulation.order) for i in group) for group in groups}
-    gone = min(groups, key=lambda group: math.log(misfits[group][after].mean() + 1e-9) - entropies[group])
+    gone = min(groups, key=lambda group: math.log(left[group]) - entropies[group])
     everybody = len(gone) == len(numbers)
     # The noise may rise as a signal goes, by a radio's gain control. It must then stay 9 dB below what is judged.
-    judged = [track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone]
-    left, before = misfits[gone][after].mean(), everyone[after].mean()
-    if left > max(_RAISED, min(sum(judged) / lock.noise / usual / 8, math.inf if everybody else 2 * before)):
+    judged = sum(track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone)
+    bearable = min(judged / lock.noise / usual / 8, math.inf if everybody else 2 * everyone[after].mean())
+    if left[gone] > max(_RAISED, bearable):
         return Ending(lock, start + rise)
-    gain_by_staying = misfits[gone] - everyone - entropies[gone]
-    end = start + early + int(np.cumsum(np.append(0, gain_by_staying[early : rise + _SHIFT])).argmax())
+    early = max(rise - _SHIFT // 2, 0)
+    gain_by_staying = misfit(_gated(lock, gone, start + early)) - everyone - entropies[gone]
+    end = start + early + int(np.cumsum(np.append(0, gain_by_staying[early : after.start])).argmax())
     if everybody:
         return Ending(_gated(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
-    return Ending(_gated(lock, gone, end - 0.25), min(end + _AFTER, stop), explained=True)
+
+    def cost(time: float) -> float:
+        residual = stretch.run(
+            _gated(lock, gone, time), start, min(end + 2 * _SHIFT, stop), None, waveforms=True
+        ).residual
+        return (
+            float(power(residual)[max(end - start - _SHIFT, 0) : end - start + _SHIFT].sum()) + entropies[gone] * time
+        )
+
+    # One symbol more or less of a signal that goes would cost the others a few of theirs.
+    return Ending(
+        _gated(lock, gone, min((end + shift - 0.25 for shift in range(-7, 8)), key=cost)),
+        min(end + _AFTER, stop),
+        explained=True,
+    )
 
 
 def follow_back(stretch: Stretch, lock: Lock) -> Lock:
@@ -98,11 +118,7 @@ def follow_back(stretch: Stretch, lock: Lock) -> Lock:
     ending = find_ending(mirror, lock)
     start = min(max(math.floor(lock.time), 0), ending.until)
     begun = mirror.run(ending.lock, start, ending.until, ALWAYS).lock
-    # It is easier to follow a signal up to its full gain than to know its phase where it has next to none.
-    begun = begun.having(
-        replace(new, gain=max(new.gain, old.gain)) for new, old in zip(begun.tracks, lock.tracks, strict=True)
-    )
-    return begun.mirrored(end).at(end - ending.until)
+    return with_gains_restored(begun, lock).mirrored(end).at(end - ending.until)
 
 
 def _gated(lock: Lock, gone: tuple[int, ...], time: float) -> Lock:

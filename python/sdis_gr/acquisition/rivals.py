@@ -81,7 +81,7 @@ def _explained_centre(run: Progress, baseband: Samples) -> float:
 
 def _is_analogue(track: Track, signal: Decided) -> bool:
     """Any real waveform on a carrier leaves one axis as empty as BPSK does, but has no two points on the other."""
-    along = signal.estimates.real**2
+    along = signal.estimates.real[signal.estimates.size // 6 : -signal.estimates.size // 6] ** 2  # less a burst's edges
     return track.modulation is Modulation.BPSK and np.mean(along**2) > _GAUSSIAN_KURTOSIS * np.mean(along) ** 2
 
 

@@ -70,7 +70,8 @@ class Stretch:
     def rewound(self, lock: Lock, start: int, stop: int, agile_rows: int | None, learn: bool = False) -> Lock:
         """The lock at `start`, tracked back from `stop`."""
         end = self.end
-        return self.mirror.run(lock.mirrored(end), end - stop, end - start, agile_rows, learn=learn).lock.mirrored(end)
+        back = self.mirror.run(lock.mirrored(end), end - stop, end - start, agile_rows, learn=learn).lock
+        return with_gains_restored(back, lock).mirrored(end)
 
     def remainder(
         self, lock: Lock, start: int, reach: int, agile_rows: int | None, keep: tuple[int, ...] = ()
@@ -96,3 +97,9 @@ class Stretch:
 def _with_sane_clock(track: Track) -> Track:
     """A wrong guess may have pulled it anywhere."""
     return replace(track, period=min(max(track.period, 1 - _LARGEST_CLOCK_ERROR), 1 + _LARGEST_CLOCK_ERROR))
+
+
+def with_gains_restored(lock: Lock, earlier: Lock) -> Lock:
+    """A run may follow a signal down to its edge. A new run finds that again more easily than the signal itself."""
+    pairs = zip(lock.tracks, earlier.tracks, strict=True)
+    return lock.having(replace(new, gain=old.gain) if new.gain < 0.7 * old.gain else new for new, old in pairs)

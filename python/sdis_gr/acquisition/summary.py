@@ -5,10 +5,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from sdis_gr.dsp.excision import find_tones
 from sdis_gr.dsp.matched_filter import matched_filter
-from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.peaks import chance_level, squared
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
@@ -23,6 +24,7 @@ class Summary:
     clock: complex  # Oerder and Meyr's line: one signal's symbols peak at -phase / 2 pi
     centre: float  # of the power, in cycles a symbol
     kurtosis: float
+    improper: bool  # whether its square has a line, as that of BPSK has
 
     @property
     def lone_noise(self) -> float:
@@ -46,8 +48,14 @@ def summarise(baseband: Samples, rolloff: float) -> Summary:
     # The matched filter halves the shift of a spectrum's centre, by cutting off the edge that sticks out.
     centre = 2 * cmath.phase(np.sum(filtered[2] * filtered[0].conj())) / np.pi
     kurtosis = float(np.mean(squared(filtered) ** 2) / (power.mean() ** 2 + 1e-30))
+    line = squared(fft.fft(filtered**2, 2 * filtered.shape[1]))
+    improper = bool(line.max() > 3 * chance_level(line.size) * line.mean())
     return Summary(
-        float(power.mean()) / (1 - rolloff / 4) + 1e-20, complex(clock), float(np.clip(centre, -0.15, 0.15)), kurtosis
+        float(power.mean()) / (1 - rolloff / 4) + 1e-20,
+        complex(clock),
+        float(np.clip(centre, -0.15, 0.15)),
+        kurtosis,
+        improper,
     )
 
 

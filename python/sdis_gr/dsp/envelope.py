@@ -26,7 +26,7 @@ def constant_envelope_centre(samples: Samples) -> float | None:
     noise = floor * float(occupied.mean())
     signal = float(power.mean()) - noise
     # In more noise than this, the variance is mostly the noise's own.
-    if signal < noise or power.var() - noise**2 - 2 * signal * noise > _MOST_VARIANCE * signal**2:
+    if signal <= noise or power.var() - noise**2 - 2 * signal * noise > _MOST_VARIANCE * signal**2:
         return None
     weights = (squared(spectrum) - floor) * occupied
     return float(np.angle(np.sum(weights * np.exp(2j * np.pi * fft.fftfreq(spectrum.size))))) / (2 * np.pi)
