@@ -87,20 +87,16 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     if everybody:
         return Ending(_gated(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
 
+    # A signal that is silenced early throws the others for a while, so `end` tends to be late.
+    first, last = max(end - 2 * _SHIFT, start), min(end + _SHIFT, stop)
+
     def cost(time: float) -> float:
-        residual = stretch.run(
-            _gated(lock, gone, time), start, min(end + 2 * _SHIFT, stop), None, waveforms=True
-        ).residual
-        return (
-            float(power(residual)[max(end - start - _SHIFT, 0) : end - start + _SHIFT].sum()) + entropies[gone] * time
-        )
+        run = stretch.run(_gated(lock, gone, time), start, min(last + _SHIFT, stop), None, waveforms=True)
+        return float(power(run.residual)[first - start : last - start].sum()) + entropies[gone] * time
 
     # One symbol more or less of a signal that goes would cost the others a few of theirs.
-    return Ending(
-        _gated(lock, gone, min((end + shift - 0.25 for shift in range(-7, 8)), key=cost)),
-        min(end + _AFTER, stop),
-        explained=True,
-    )
+    exact = min((time - 0.25 for time in range(first + 2, last - 2)), key=cost, default=end)
+    return Ending(_gated(lock, gone, exact), min(end + _AFTER, stop), explained=True)
 
 
 def follow_back(stretch: Stretch, lock: Lock) -> Lock:

@@ -16,7 +16,7 @@ from sdis_gr.model.tracking import Lock, Track
 
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like power have under 0.1
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
-_TONE_ERROR = 0.003  # cycles a symbol: two bins of the symbols judged
+_TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
 _POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 _OFF_CENTRE = 0.12  # cycles a symbol: halfway to MSK, which is BPSK on a carrier a quarter of the rate away
@@ -39,7 +39,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
     if any(_shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
-    if blind and _has_own_tones(run.lock):
+    if blind and _has_own_tones(run.lock, _TONE_ERROR / max(run.signals[0].estimates.size, 1)):
         return NoLock(NoLockReason.FSK_TONES)
     if blind and abs(_explained_centre(run, baseband) - run.lock.centre) > _OFF_CENTRE:
         return NoLock(NoLockReason.ONE_SIDED)
@@ -65,11 +65,11 @@ def _shifts_frequency(track: Track, signal: Decided) -> bool:
     return order > 2 and (entropy < math.log(order) - math.log(2) / 4 or held > 0.4)
 
 
-def _has_own_tones(lock: Lock) -> bool:
+def _has_own_tones(lock: Lock, error: float) -> bool:
     """FSK with a whole index is BPSK between two tones, each a whole number of half symbol rates from the carrier."""
     offsets = [tone.frequency - track.frequency for tone in lock.tones for track in lock.tracks]
-    mirrored = any(abs(first + second) < _TONE_ERROR < abs(first) for first, second in combinations(offsets, 2))
-    return mirrored or any(abs(abs(offset) - 0.5) < _TONE_ERROR / 2 for offset in offsets)
+    mirrored = any(abs(first + second) < error < abs(first) for first, second in combinations(offsets, 2))
+    return mirrored or any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets)
 
 
 def _explained_centre(run: Progress, baseband: Samples) -> float:

@@ -226,17 +226,23 @@ class Receiver:
         older = [track for track in found.lock.tracks if track.on == -math.inf]
         if older and undecided + FEWEST_SYMBOLS / 4 * found.period < found.position < stop - 2 * _SPARE * found.period:
             self._previous = found.having(older)
-            self._search_before(found, start, undecided)
+            self._search_before(found, start, undecided, stop)
         self._began = start if found.position - start < found.period else math.floor(found.position)
         self._session = self._start(self._streams.begin(retuned(found, self._began)))
         return True
 
-    def _search_before(self, found: TunedLock, start: int, since: int) -> None:
+    def _search_before(self, found: TunedLock, start: int, since: int, stop: int) -> None:
         """Some of the signals, or others, or the same ones before some samples were lost, may precede a lock."""
         arrivals = [track.advanced(int(track.on)).time for track in found.lock.tracks if track.on > -math.inf]
         seam = round(found.tuning.position(min(arrivals, default=found.lock.time + _SPARE)))
         self._schedule.revisit(start, since, seam)
-        self._advance(seam, closing=True, spare=_SPARE)
+        while self._session is None and self._search(seam, closing=True):
+            pass
+        if self._session and len(self._session.resume.lock.tracks) > len(found.lock.tracks):
+            # A signal leaves near the seam, and only what follows shows exactly where.
+            seam = min(seam + round(LOOK_AHEAD * found.period), stop)
+        if self._session:
+            self._advance(seam, closing=True, spare=_SPARE)
         self._unlock(NoLockReason.SIGNALS_CHANGED, for_certain=False)
 
     def _unlock(self, reason: NoLockReason, for_certain: bool = True) -> None:
