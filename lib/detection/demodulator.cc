@@ -178,10 +178,10 @@ void Demodulator::cancel_tones(Index rows) {
   const auto now = static_cast<Index>(latest_time());
   const Index begin = now - kGuard / 2;
   const Index end = std::min(now + rows + kGuard, samples_.end());
+  const Index centre = now + rows / 2 - kTrackingDelay;
   cleaned_.assign(samples_, begin, end);
   for (Tone& tone : tones_) {
-    tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_),
-                static_cast<double>(now + rows / 2 - kTrackingDelay));
+    tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_), static_cast<double>(centre));
   }
 }
 

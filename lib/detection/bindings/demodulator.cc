@@ -24,7 +24,9 @@ constexpr std::array<std::pair<const char*, double Track::*>, 8> kTracked{
 // `from` is a sdis_gr.model.tracking.Track.
 Track to_track(const py::handle& from, std::vector<Complex> points) {
   const auto number = [&](const char* name) { return from.attr(name).cast<double>(); };
-  Track track{std::move(points), from.attr("modulation").attr("symmetry").cast<int>()};
+  Track track;
+  track.points = std::move(points);
+  track.symmetry = from.attr("modulation").attr("symmetry").cast<int>();
   for (const auto& [name, field] : kTracked) {
     track.*field = number(name);
   }
