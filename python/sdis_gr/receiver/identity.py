@@ -12,6 +12,9 @@ _FREQUENCY_STEP = 3e-4
 _GAIN_STEP = 0.1  # of its logarithm
 _TIMING_STEP = 0.05
 _SAME_RATE = 0.01
+_FREQUENCY_ERROR = 2e-3  # of a lock at its edge
+# As much as that error adds. No more, since after lost samples one signal may continue another by chance.
+_WORTH_OF_CONTINUING = (_FREQUENCY_ERROR / _FREQUENCY_STEP) ** 2
 
 
 def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track], running: Collection[int]) -> list[int | None]:
@@ -26,12 +29,12 @@ def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track], running: Col
         if all(n is None or _could_be(track, earlier[n]) for track, n in zip(tracks, choice, strict=True))
     )
 
-    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, int, float]:
+    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, float]:
         pairs = [(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None]
         going_on = sum(
             n in running and continues(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None
         )
-        return choice.count(None), -going_on, _distance(pairs)
+        return choice.count(None), _distance(pairs) - _WORTH_OF_CONTINUING * going_on
 
     return list(min(choices, key=mismatch))
 
@@ -41,7 +44,8 @@ def continues(track: Track, earlier: Track) -> bool:
     old = earlier.at(track.time - 0.5)
     phase = math.remainder(track.modulation.symmetry * (track.phase - old.phase), math.tau)
     # Each within a few of its errors, so that other signals pass for a continuation only by a rare chance.
-    wander = 2e-3 + math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
+    restless = math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
+    wander = _FREQUENCY_ERROR + restless
     same = abs(old.time - track.time) < 0.12 and abs(old.frequency - track.frequency) < wander and abs(phase) < 1.2
     return same and track.time + max(track.on, 0) <= earlier.time + 1
 
