@@ -9,7 +9,7 @@ namespace {
 
 // Symbols from the onset of trouble, which may trail a small step, and lead a large one by the whitening's
 // reach.
-constexpr double kEarliest = -5;
+constexpr double kEarliest = -9;
 constexpr double kLatest = 13;
 constexpr Index kSettled = 22;  // rows after the onset, by which the loops have found the step's remainder
 
@@ -47,7 +47,7 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
   const double onset = start + static_cast<double>(scouting.onset);
   FrequencyStep best{onset, 0};
   float least = std::numeric_limits<float>::infinity();
-  for (const double time : {onset + 1, onset + 8}) {
+  for (const double time : {onset - 4, onset + 1, onset + 8}) {
     for (int size = -kLargestStep; size <= kLargestStep; ++size) {
       const Scouting tried = attempt({time, kStepSpacing * size}, true);
       if (tried.cost < least) {
