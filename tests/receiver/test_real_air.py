@@ -41,6 +41,10 @@ AIR = {
     "a residual carrier": lambda: slow(replace(LONE, residual_carrier=0.5, frequency=2e4), es_n0_db=14),
     "a short frame among flags": lambda: slow(replace(LONE, payload=FRAME), es_n0_db=14, symbols=FRAME.size),
     "a slope": lambda: slow(es_n0_db=23, slope_db=5),
+    "a steep slope": lambda: slow(LONE, es_n0_db=16, slope_db=8),
+    "a tone that hides a weak signal": lambda: slow(
+        LONE, replace(SECOND, gain=0.27), es_n0_db=22, tones=(Tone(2e3, 0.18),)
+    ),
     "a drifting tone as strong as both": lambda: slow(es_n0_db=22, tones=(Tone(2e4, 1.28, 5e-7 * SLOW**2),)),
     "a faint tone": lambda: slow(es_n0_db=22, tones=(Tone(-3e4, 0.15),)),
     "clicks": lambda: slow(es_n0_db=22, clicks=Clicks(12, 50)),

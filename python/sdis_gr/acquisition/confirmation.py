@@ -8,7 +8,7 @@ from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import find_rival
 from sdis_gr.acquisition.stretch import Stretch
-from sdis_gr.acquisition.summary import MOST_TONES, tones_in
+from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.peaks import squared
@@ -18,7 +18,6 @@ from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
 _FITTING = 768
-_HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 
 
 def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: bool, method: str) -> Lock | NoLock:
@@ -31,8 +30,7 @@ def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: boo
         return replace(rival, outlook=Outlook.POOR)
     if METHODS[method].pairs_only and len(lock.tracks) != 2:
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
-    hidden = [tone for tone in tones_in(run.residual, anchor) if tone.gain**2 > _HARMFUL_TONE * lock.noise]
-    lock = replace(lock, tones=(*lock.tones, *hidden)[:MOST_TONES])
+    lock = replace(lock, tones=(*lock.tones, *hidden_tones(run, anchor))[:MOST_TONES])
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
     middle = (anchor + stop) // 2
     lock = stretch.run(lock, anchor, middle, best.agile_rows).lock

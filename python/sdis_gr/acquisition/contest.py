@@ -101,10 +101,11 @@ class Contest:
         return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
 
     def resolve_alias(self, number: int) -> None:
-        """A learned pulse can make a wrong alias fit as well as the right one, so they are compared without it."""
+        """A signal's own learned pulse can make a wrong alias fit, so they are compared with a stronger signal's."""
         before = self.best
         tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
-        choices = aliases(replace(tracks[number], response=()), _FURTHEST_ALIAS)
+        stronger = next((track.response for track in tracks if track.gain > tracks[number].gain), ())
+        choices = aliases(replace(tracks[number], response=stronger), _FURTHEST_ALIAS)
         if len(choices) < 2:
             return
         locks = [lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in choices]

@@ -4,7 +4,7 @@ import math
 from itertools import combinations
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
 from sdis_gr.acquisition.no_lock import NoLock
 from sdis_gr.detection.contract import Decided, Progress
@@ -12,14 +12,15 @@ from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.tracking import Lock, Track
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like power have under 0.1
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
 _POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
-_OFF_CENTRE = 0.12  # cycles a symbol: halfway to MSK, which is BPSK on a carrier a quarter of the rate away
+# Of the power. MSK is BPSK on a carrier a quarter of the rate away, and has 0.12; a slope of 8 dB leaves PSK 0.28.
+_LEAST_SIDEBAND = 0.2
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -41,7 +42,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
         return NoLock(NoLockReason.FSK)
     if blind and _has_own_tones(run.lock, _TONE_ERROR / max(run.signals[0].estimates.size, 1)):
         return NoLock(NoLockReason.FSK_TONES)
-    if blind and abs(_explained_centre(run, baseband) - run.lock.centre) > _OFF_CENTRE:
+    if blind and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND:
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
@@ -72,11 +73,13 @@ def _has_own_tones(lock: Lock, error: float) -> bool:
     return mirrored or any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets)
 
 
-def _explained_centre(run: Progress, baseband: Samples) -> float:
-    """Of the part of the spectrum that the signals account for, in cycles a symbol. For PSK it is their carriers'."""
+def _weaker_sideband(run: Progress, baseband: Samples) -> float:
+    """Its share of the power that the signals account for. For PSK it is a half."""
     made = sum(run.remodulated[1:], run.remodulated[0])
-    seen = baseband[: made.size]
-    return float(np.angle(np.sum(seen[1:] * made[:-1].conj() + made[1:] * seen[:-1].conj()))) / np.pi
+    explained = (fft.fft(baseband[: made.size]) * fft.fft(made).conj()).real
+    upper = fft.fftfreq(made.size, 1 / SAMPLES_PER_SYMBOL) > run.lock.centre
+    share = float(explained[upper].sum() / (explained.sum() + 1e-30))
+    return min(share, 1 - share)
 
 
 def _is_analogue(track: Track, signal: Decided) -> bool:

@@ -12,11 +12,11 @@ from itertools import combinations, permutations
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.contest import SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.guesses import Guess
-from sdis_gr.acquisition.hypotheses import Hypothesis
+from sdis_gr.acquisition.hypotheses import Hypothesis, judge
 from sdis_gr.acquisition.lines import CLEAR, find_lines
 from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT
 from sdis_gr.acquisition.stretch import Stretch
-from sdis_gr.acquisition.summary import summarise, tones_in
+from sdis_gr.acquisition.summary import hidden_tones, summarise, tones_in
 from sdis_gr.dsp.excision import excised
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -138,6 +138,7 @@ class SignalSearch(Contest):
         while len(base.lock.tracks) < self.most and not (self.complete and self.has_known_if_wanted):
             if base.lock is self.bare or base.score == -math.inf:
                 return
+            base = self._with_hidden_tones(base)
             residual, start = self._remainder(base, _RESIDUAL_REACH)
             leaders = self.consider(self._with_a_line(base.lock, residual, start), agile=False)
             if not any(leader.score > base.score for leader in leaders) and base.score > SCORE_OF_A_PART:
@@ -147,6 +148,17 @@ class SignalSearch(Contest):
                 self.bare = base.lock if base is self.best else self.bare
                 return
             base = leaders[0]
+
+    def _with_hidden_tones(self, base: Hypothesis) -> Hypothesis:
+        """A tone that the signals hid would hide a further signal in turn."""
+        if base is not self.best or not self.sound or base.lock.tones:
+            return base
+        run = self.stretch.run(base.lock, self.anchor, self.stop, base.agile_rows, waveforms=True)
+        if not (hidden := hidden_tones(run, self.anchor)):
+            return base
+        self.tones = hidden
+        self.best = judge(self.stretch, replace(base.lock, tones=hidden), self.anchor, self.stop, base.agile)
+        return self.best
 
     def _remainder(self, base: Hypothesis, reach: int, keep: tuple[int, ...] = ()) -> tuple[Samples, int]:
         # Under a poor fit the carriers would seem restless, and be followed at great cost.

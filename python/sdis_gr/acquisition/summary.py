@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from sdis_gr.detection.contract import Progress
 from sdis_gr.dsp.excision import find_tones
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import chance_level, squared
@@ -14,6 +15,7 @@ from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
 
+_HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 MOST_TONES = 3
 _TIMINGS = 4
 
@@ -73,3 +75,8 @@ def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:
         )
         for tone in find_tones(baseband, MOST_TONES)
     )
+
+
+def hidden_tones(run: Progress, start: int) -> tuple[Track, ...]:
+    """Those that show only in the residual of a run with waveforms, which began at time `start`."""
+    return tuple(tone for tone in tones_in(run.residual, start) if tone.gain**2 > _HARMFUL_TONE * run.lock.noise)
