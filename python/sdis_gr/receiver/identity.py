@@ -29,12 +29,14 @@ def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track], running: Col
         if all(n is None or _could_be(track, earlier[n]) for track, n in zip(tracks, choice, strict=True))
     )
 
-    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, float]:
+    def mismatch(choice: tuple[int | None, ...]) -> tuple[int, int, float]:
         pairs = [(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None]
         going_on = sum(
             n in running and continues(t, earlier[n]) for t, n in zip(tracks, choice, strict=True) if n is not None
         )
-        return choice.count(None), _distance(pairs) - _WORTH_OF_CONTINUING * going_on
+        # A signal that is seen to arrive is not one that was on the air.
+        arrived = sum(n in running and t.on > -math.inf for t, n in zip(tracks, choice, strict=True))
+        return choice.count(None), arrived, _distance(pairs) - _WORTH_OF_CONTINUING * going_on
 
     return list(min(choices, key=mismatch))
 
