@@ -40,14 +40,17 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
     if any(_shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
-    if blind and _has_own_tones(run.lock, _TONE_ERROR / max(run.signals[0].estimates.size, 1)):
+    symbols, errors = max(run.signals[0].estimates.size, 1), error_rate(run.signals)
+    # In much noise, the keying of one of FSK's tones is as good as BPSK on a tone.
+    loud_tones = sum(tone.gain**2 for tone in run.lock.tones) > run.lock.power / 5
+    if blind and (_has_own_tones(run.lock, _TONE_ERROR / symbols) or (loud_tones and errors > _POOR_FIT / 2)):
         return NoLock(NoLockReason.FSK_TONES)
-    if blind and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND:
+    # Wrong decisions fit the noise of an empty sideband: at an error rate of 4%, the decoys' had 0.39.
+    if blind and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / _POOR_FIT / 2, 1)):
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
     for first, second in combinations(tracks, 2):
-        symbols, errors = run.signals[0].estimates.size, error_rate(run.signals)
         if name := _one_signal_in_two(first, second.at(first.time - 0.5), symbols, errors):
             return NoLock(NoLockReason.UNSUPPORTED, (name,))
     return None
