@@ -52,9 +52,10 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
         return power(stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual) / usual
 
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
+    unexplained = power(run.residual)
     # Where there is little noise, the model's own errors set the residual.
-    usual = max(float(power(run.residual)[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
-    everyone = trouble = power(run.residual) / usual
+    usual = max(float(unexplained[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
+    everyone = trouble = unexplained / usual
     for track, wave in zip(lock.tracks, run.remodulated, strict=True):
         # The demodulator follows a signal down, and then the residual does not rise.
         es_n0 = track.gain**2 / lock.noise

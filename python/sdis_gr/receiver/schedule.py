@@ -9,9 +9,7 @@ from sdis_gr.acquisition.no_lock import NoLock, Outlook
 
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown
-_GROWTH = 1.45
-_GROWTH_IF_OPEN = 1.8
-_GROWTH_IF_POOR = 3
+_GROWTH = {Outlook.GOOD: 1.45, Outlook.OPEN: 1.8, Outlook.POOR: 3}
 _LONGEST_WITHOUT_CARRIER = 1 << 19  # samples
 _MOST_SAMPLES = 1 << 22  # kept for one attempt
 _BRIEF_LOCK = 200  # symbols
@@ -49,15 +47,8 @@ class Schedule:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
         self._since = max(self._since, failure.settled)
-        searched = attempted - self._since
-        if searched < self._longest or (failure.outlook is Outlook.GOOD and searched < _MOST_SAMPLES / _GROWTH):
-            growth = (
-                _GROWTH
-                if failure.outlook is Outlook.GOOD
-                else _GROWTH_IF_POOR
-                if failure.outlook is Outlook.POOR
-                else _GROWTH_IF_OPEN
-            )
+        searched, growth = attempted - self._since, _GROWTH[failure.outlook]
+        if searched < self._longest or (failure.outlook is Outlook.GOOD and searched < _MOST_SAMPLES / growth):
             first = _FIRST_SYMBOLS * self.period if self.period else _FIRST_SAMPLES
             self.due = self._since + min(round(max(growth * searched + 1024, first)), _MOST_SAMPLES)
             self.oldest = max(self.oldest, self._since - _LONGEST_WITHOUT_CARRIER)
