@@ -12,6 +12,7 @@ namespace {
 constexpr float kThreshold = 9;                  // nats behind the best, for a path without a jump
 constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
+constexpr float kSettledCost = 1.8F;             // four deviations above that
 constexpr float kOutlierSlope = 0.2F;            // beyond kOutlier, so that a click does not buy a jump
 constexpr int kPhaseGuesses = 3;                 // between two rotations of a constellation
 constexpr int kPhaseSpacings = 3;  // between a point and its decision boundary, for jumps of phase
@@ -158,10 +159,10 @@ class Scout {
         }
       }
     }
-    Trouble trouble = worst_run(rows, kUsualCost);
-    // Against the usual cost, chance stretches the run back. Half its own cost does not.
-    trouble.onset =
-        worst_run(rows, kUsualCost + trouble.excess / static_cast<float>(2 * trouble.steps)).onset;
+    Trouble trouble = worst_run(rows, kUsualCost, std::numeric_limits<float>::infinity());
+    // Against the usual cost, chance stretches the run back; without a ceiling, its worst part stands alone.
+    const float mean = std::min(trouble.excess / static_cast<float>(trouble.steps), kOutlier / 2);
+    trouble.onset = worst_run(rows, kUsualCost + mean / 2, 2 * kOutlier).onset;
     return trouble;
   }
 
@@ -169,18 +170,26 @@ class Scout {
     std::vector<CarrierPath> out(
         count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}});
     result.jump_rows.clear();
+    // The power that the filters miss is misfit too, which matters where they are given different samples.
     result.cost = best().cost;
+    for (const ScoutedSignal& signal : signals_) {
+      for (Index row = 0; row < rows; ++row) {
+        result.cost -= std::norm(signal.whitened[row]);
+      }
+    }
     int at = best().node;
     for (Index step = rows * count_ - 1; step >= 0; --step, at = nodes_[at].parent) {
       const Node& node = nodes_[at];
       const Index row = step / count_;
+      if (step == (rows - kSettledRows) * count_) {
+        result.settled = best().cost - node.cost < kSettledCost * static_cast<float>(kSettledRows * count_);
+      }
       CarrierPath& path = out[order_[step % count_]];
       path.labels[row] = static_cast<uint8_t>(node.label);
       path.phases[row] = node.phase;
       path.sizes[row] = node.size;
       if (node.jump >= 0) {
         result.jump_rows.push_back(row);
-        result.mended = result.mended && std::abs(jumps_[node.jump].phase.step) < harmless_step();
       }
       for (int i = 0; i < count_ && node.jump >= 0; ++i) {
         if (const Event& event = jumps_[node.jump]; event.hits(i)) {
@@ -190,12 +199,7 @@ class Scout {
       }
     }
     for (int i = 0; i < count_ && kink_ >= 0; ++i) {
-      auto& jumps = out[i].phase_jumps;
-      jumps
-          .insert(
-              std::find_if(jumps.begin(), jumps.end(), [&](const Jump& jump) { return jump.row > kink_; }),
-              kKink)
-          ->row = kink_;
+      out[i].add_phase_jump({kink_, 0, 0, kKink.value_variance, kKink.step_variance});
     }
     result.paths = std::move(out);
   }
@@ -206,22 +210,17 @@ class Scout {
                              [](const Path& a, const Path& b) { return a.cost < b.cost; });
   }
 
-  Trouble worst_run(Index rows, float allowance) const {
+  Trouble worst_run(Index rows, float allowance, float ceiling) const {
     Trouble run;
     Trouble worst;
     auto step = static_cast<int>(rows) * count_ - 1;
     for (int at = best().node; nodes_[at].parent >= 0; at = nodes_[at].parent, --step) {
-      const float excess = run.excess + nodes_[at].cost - nodes_[nodes_[at].parent].cost - allowance;
+      const float cost = nodes_[at].cost - nodes_[nodes_[at].parent].cost;
+      const float excess = run.excess + std::min(cost, ceiling) - allowance;
       run = excess > 0 ? Trouble{excess, step / count_, run.steps + 1} : Trouble{};
       worst = run.excess > worst.excess ? run : worst;
     }
     return worst;
-  }
-
-  // To 8PSK, a large step looks like a small one the other way.
-  float harmless_step() const {
-    const auto dense = [](const ScoutedSignal& signal) { return signal.track->symmetry > 4; };
-    return (std::any_of(signals_.begin(), signals_.end(), dense) ? 0.5F : 1.5F) * kStepSpacing;
   }
 
   void start() {
@@ -450,10 +449,10 @@ Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::v
                          ScoutOptions options) {
   Scout scout(signals, order, options);
   const Scout::Trouble trouble = scout.run(rows, {}, 0);
-  Scouting result{{}, {}, 0, trouble.excess, trouble.onset};
+  Scouting result{{}, {}, 0, trouble.excess > kJumpCost, trouble.onset};
   // Jumps fill the beam, so they are tried only where one could pay for itself.
-  if (options.jumps && trouble.excess > kJumpCost) {
-    result.mended = scout.run(rows, possible_events(signals), trouble.onset).excess < 3 * kJumpCost;
+  if (options.jumps && result.troubled) {
+    scout.run(rows, possible_events(signals), trouble.onset);
   }
   scout.trace(rows, result);
   return result;

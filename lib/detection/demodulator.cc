@@ -19,7 +19,7 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kLastLookAhead = 4;
-constexpr Index kStepRoom = 16;           // rows that a block keeps after the onset of a step of frequency
+constexpr Index kStepRoom = 12;           // rows that a block keeps on either side of the onset of trouble
 constexpr Index kAgileAfterUnrest = 512;  // rows
 constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it may turn out to have gone
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
@@ -31,6 +31,15 @@ void check(const Track& track) {
     throw std::invalid_argument(
         "a track must be finite, start between times 0 and 2 and have a period near 1");
   }
+}
+
+Fit total(const std::vector<Fit>& fits) {
+  Fit sum;
+  for (const Fit& fit : fits) {
+    sum = {sum.steps + fit.steps, sum.cost + fit.cost, sum.description + fit.description,
+           sum.evidence + fit.evidence};
+  }
+  return sum;
 }
 
 }  // namespace
@@ -159,14 +168,14 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   cancel_tones(rows);
   detector_.prepare(replicas_, without_tones(), pace.agile ? rows + ahead : rows, noise_);
   const double carrier_cost = pace.agile ? find_carriers(rows, ahead) : 0;
-  Fit fit = detector_.detect(replicas_, detector_.steps_in(rows));
-  fit.description += carrier_cost;
-  fit.evidence -= carrier_cost;
+  std::vector<Fit> fits = detector_.detect(replicas_, detector_.steps_in(rows));
+  fits.back().description += carrier_cost;
+  fits.back().evidence -= carrier_cost;
   detector_.search().settle(kDecisionDelay);
-  track_block(rows, last);
+  track_block(rows, last, total(fits));
   step_ = {};
   if (age_ > 0 && !last) {
-    judge_block(fit, rows, pace.agile);
+    judge_block(std::move(fits), rows);
   }
   age_ += rows;
 }
@@ -190,13 +199,11 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   const Index scouted = rows + ahead;
   Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts, options_.jumps});
   // Trials can do without this, and a lock that is already failing has had its chance.
-  if (!scouting.mended && (signals() > 1 || replicas_[0].block().symmetry > 4) && options_.watch_lock &&
-      !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
+  if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
-      rows = std::min(rows, scouting.onset - kStepRoom / 2);
+      rows = std::min(rows, scouting.onset - kStepRoom);
     } else {
-      step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
-                                    options_.scouts, scouting);
+      keep_rotations(scouting, scouted);
     }
   }
   const auto& paths = scouting.paths;
@@ -219,6 +226,18 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
     cost += replicas_[i].smooth(residual_, paths[i], rows, noise_);
   }
   return cost;
+}
+
+void Demodulator::keep_rotations(Scouting& scouting, Index rows) {
+  if (!scouting.settled || runs_away(scouting, replicas_)) {
+    step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, rows, noise_,
+                                  options_.scouts, scouting);
+  }
+  for (int i = 0; i < signals() && step_.step == 0 && !runs_away(scouting, replicas_); ++i) {
+    if (!detector_.has_known(i)) {
+      undo_slip(scouting.paths[i], replicas_[i].block(), scouting.onset);
+    }
+  }
 }
 
 // Leaves in residual_ all that the pulses of rows `first` to `last` cover.
@@ -245,7 +264,10 @@ void Demodulator::keep_waveforms(Index until) {
   waveforms_kept_ = until;
 }
 
-void Demodulator::track_block(Index rows, bool last) {
+void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
+  // A click, or a burst of errors, counts as noise in its block. A guess has to be pulled in however it fits.
+  const double noise =
+      noise_ * (options_.watch_lock ? std::max(fit.cost / static_cast<double>(fit.steps), 1.0) : 1);
   const Index delay = last ? 0 : kTrackingDelay;
   for (int i = 0; i < signals(); ++i) {
     const Index first = replicas_[i].first_symbol();
@@ -257,7 +279,7 @@ void Demodulator::track_block(Index rows, bool last) {
   }
   // A lock's first block may begin before its signals do.
   const bool update = !last && (age_ > 0 || !options_.watch_lock);
-  const bool learn = options_.learn_pulses && !monitor_.suspect();
+  const bool learn = options_.learn_pulses && !monitor_.suspect() && noise < 2 * noise_;
   for (int i = 0; i < signals(); ++i) {
     Replica& replica = replicas_[i];
     const Index first = outboxes_[i].estimated() - replica.first_symbol();
@@ -268,15 +290,15 @@ void Demodulator::track_block(Index rows, bool last) {
     // The start of the samples cuts the first pulses off.
     const auto [on, off] =
         replica.on_air(std::min(std::max(first, kPulseLead - replica.first_symbol()), end), end);
-    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise_), off - on, learn)) {
+    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise), off - on, learn)) {
       detector_.whiten_afresh();
     }
-    replica.end_block(next_symbol(i), step_.step, step_.time);
+    replica.end_block(next_symbol(i), step_);
   }
   const Index base = replicas_[0].arrival().base;
   for (Tone& tone : tones_) {
     if (update && step_.step == 0 && base + rows - delay > kPulseLead) {
-      tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise_);
+      tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise);
     }
   }
 }
@@ -308,16 +330,20 @@ bool Demodulator::faded(int signal, Index rows) {
   return off - on == kGuard + rows && power < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));
 }
 
-void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
-  const Index steps = detector_.steps_in(rows);
+void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
   if (fell_silent(rows)) {
-    fit.evidence = kEvidenceOfSilence * static_cast<double>(rows);
+    for (Fit& fit : fits) {
+      fit.evidence = kEvidenceOfSilence * static_cast<double>(fit.steps) / signals();
+    }
   }
+  const Fit fit = total(fits);
   evidence_ += fit.evidence;
   description_ += fit.description;
   evidence_rows_ += rows;
   if (options_.watch_lock) {
-    monitor_.observe(fit, steps, rows, agile);
+    for (const Fit& part : fits) {
+      monitor_.observe(part, part.steps / signals());
+    }
     if (static_cast<double>(age_) > kNoiseMemory) {
       monitor_.observe_noise(noise_);
     }
@@ -337,7 +363,8 @@ void Demodulator::judge_block(Fit fit, Index rows, bool agile) {
   // A first guess of the noise is soon forgotten.
   const double memory =
       std::min(kNoiseMemory, static_cast<double>(age_) / 3 + (options_.uncertainty < 1 ? 256 : 32));
-  const double seen = detector_.operating_noise() * std::min(fit.cost / static_cast<double>(steps), 8.0);
+  const double most = options_.watch_lock ? LockMonitor::kToleratedCost : 8;
+  const double seen = detector_.operating_noise() * std::min(fit.cost / static_cast<double>(fit.steps), most);
   noise_ =
       std::max(noise_ + (seen - noise_) * std::min(1.0, static_cast<double>(rows) / memory), least_noise());
 }

@@ -7,6 +7,7 @@
 namespace sdis_gr::detection {
 namespace {
 
+constexpr Index kPartRows = 64;
 constexpr double kOrderSlack = 0.05;  // symbol periods by which the order within a row may be wrong
 // The whitening is made again when its errors reach this share of the noise, or the noise has moved this far.
 constexpr double kStaleModel = 0.01;
@@ -63,7 +64,7 @@ void Detector::prepare(std::vector<Replica>& replicas, Baseband& samples, Index 
   }
 }
 
-Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
+std::vector<Fit> Detector::detect(std::vector<Replica>& replicas, Index steps) {
   const auto signals = static_cast<int>(replicas.size());
   const Index rows = (steps + signals - 1) / signals;
   std::array<Observations, kMaxSignals> observations{};
@@ -77,7 +78,16 @@ Fit Detector::detect(std::vector<Replica>& replicas, Index steps) {
     observations[i].known = known_labels(replicas[i], i, rows);
   }
   make_up_shortfalls(replicas, observations, rows);
-  return search_.run(order_, observations, steps);
+  std::vector<Fit> fits;
+  while (steps > 0) {
+    const Index part = steps < 3 * kPartRows / 2 * signals ? steps : kPartRows * signals;
+    fits.push_back(search_.run(order_, observations, part));
+    steps -= part;
+    for (int i = 0; i < signals && steps > 0; ++i) {
+      observations[i].advance(kPartRows, signals, i);
+    }
+  }
+  return fits;
 }
 
 Scouting Detector::scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options) {

@@ -2,75 +2,174 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 
 namespace sdis_gr::detection {
 namespace {
 
-// Symbols from the onset of trouble, which may trail a small step, and lead a large one by the whitening's
-// reach.
-constexpr double kEarliest = -9;
-constexpr double kLatest = 13;
-constexpr Index kSettled = 22;  // rows after the onset, by which the loops have found the step's remainder
+// Symbols by which the onset of trouble may trail a small step, or lead a large one by the whitening's reach.
+constexpr double kOnsetError = 12;
+constexpr double kSteepest = (kLargestStep + 0.5) * kStepSpacing;
 
-// Of the strongest signal's phase, in radians a symbol.
-double final_step(const Scouting& scouting, const std::vector<Replica>& replicas, Index from) {
-  const auto weaker = [](const Replica& a, const Replica& b) { return a.power() < b.power(); };
-  const auto& phases =
-      scouting.paths[std::max_element(replicas.begin(), replicas.end(), weaker) - replicas.begin()].phases;
-  const auto last = static_cast<Index>(phases.size()) - 1;
-  return from < last ? (phases[last] - phases[from]) / static_cast<double>(last - from) : 0;
+struct PhaseLine {
+  double time;
+  double phase;  // at that time
+  double slope;
+
+  double at(double other) const { return phase + slope * (other - time); }
+};
+
+// By least squares, with time in rows.
+PhaseLine final_line(const CarrierPath& path) {
+  const auto first = static_cast<Index>(path.phases.size()) - kSettledRows;
+  const double middle = (kSettledRows - 1) / 2.0;
+  PhaseLine line{static_cast<double>(first) + middle, 0, 0};
+  for (Index k = 0; k < kSettledRows; ++k) {
+    line.phase += path.phases[first + k] / kSettledRows;
+    line.slope += path.phases[first + k] * (static_cast<double>(k) - middle);
+  }
+  line.slope *= 12.0 / (kSettledRows * (kSettledRows * kSettledRows - 1));
+  return line;
 }
 
+double rotation_of(const Track& track) { return 2 * kPi / track.symmetry; }
+
+// One scouting of samples from which a step was taken out.
+struct Trial {
+  FrequencyStep removed;
+  Scouting scouting;
+  PhaseLine line;  // of the strongest signal, with that step put back
+};
+
+class StepSearch {
+ public:
+  StepSearch(Detector& detector, std::vector<Replica>& replicas, Baseband& samples, Baseband& turned,
+             Index rows, double noise, int max_paths)
+      : detector_(detector),
+        replicas_(replicas),
+        samples_(samples),
+        turned_(turned),
+        rows_(rows),
+        noise_(noise),
+        max_paths_(max_paths),
+        strongest_(
+            std::max_element(replicas.begin(), replicas.end(),
+                             [](const Replica& a, const Replica& b) { return a.power() < b.power(); }) -
+            replicas.begin()) {}
+
+  Trial attempt(FrequencyStep step, bool jumps) {
+    const double start = replicas_[0].first_time();
+    const Index begin = static_cast<Index>(start) - kGuard / 2;
+    const Index end = std::min(static_cast<Index>(start) + rows_ + kGuard / 2, samples_.end());
+    turned_.assign(samples_, begin, end);
+    for (int half = 0; half < 2; ++half) {
+      const Planar out = turned_.at(half, begin);
+      for (Index k = 0; k < end - begin; ++k) {
+        const double phase = step.phase_at(static_cast<double>(begin + k) + half / 2.0);
+        out.set(k, out[k] * std::polar(1.0F, -static_cast<float>(phase)));
+      }
+    }
+    detector_.prepare(replicas_, turned_, rows_, noise_);
+    const Index kink = std::max<Index>(std::lround(step.time - start), 0);
+    return read(step, detector_.scout(replicas_, rows_, {max_paths_, jumps, kink}));
+  }
+
+  Trial read(FrequencyStep removed, Scouting scouting) const {
+    PhaseLine line = final_line(scouting.paths[strongest_]);
+    line.time += replicas_[strongest_].first_time();
+    line.phase += removed.phase_at(line.time);
+    line.slope += removed.step;
+    return {removed, std::move(scouting), line};
+  }
+
+  // The steps near `onset` that lead to the line, or to an alias of it, in some rotation.
+  std::vector<FrequencyStep> steps_to(const PhaseLine& line, double onset) const {
+    const Replica& replica = replicas_[strongest_];
+    const double rotation = rotation_of(replica.block());
+    std::vector<FrequencyStep> steps;
+    for (const int alias : {-1, 0, 1}) {
+      const double slope = std::remainder(line.slope, rotation) + alias * rotation;
+      if (std::abs(slope) > kSteepest || std::abs(slope) < 1e-3) {
+        continue;
+      }
+      // Aliases agree at the symbols' peaks.
+      const double crossing = replica.first_time() - line.at(replica.first_time()) / slope;
+      const double spacing = rotation / std::abs(slope);
+      const double first = crossing + spacing * std::ceil((onset - kOnsetError - crossing) / spacing);
+      for (int k = 0; first + k * spacing < onset + kOnsetError; ++k) {
+        steps.push_back({first + k * spacing, slope});
+      }
+    }
+    return steps;
+  }
+
+ private:
+  Detector& detector_;
+  std::vector<Replica>& replicas_;
+  Baseband& samples_;
+  Baseband& turned_;
+  Index rows_;
+  double noise_;
+  int max_paths_;
+  Index strongest_;
+};
+
+bool cheaper(const Trial& a, const Trial& b) { return a.scouting.cost < b.scouting.cost; }
+
 }  // namespace
+
+bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
+  for (size_t i = 0; i < replicas.size(); ++i) {
+    if (std::abs(final_line(scouting.paths[i]).slope) * kOnsetError > rotation_of(replicas[i].block()) / 2) {
+      return true;
+    }
+  }
+  return false;
+}
+
+void undo_slip(CarrierPath& path, const Track& track, Index onset) {
+  const double offset = final_line(path).at(static_cast<double>(onset));
+  const auto slip = static_cast<float>(offset - std::remainder(offset, rotation_of(track)));
+  if (std::abs(slip) < rotation_of(track) / 2) {
+    return;
+  }
+  for (auto row = static_cast<size_t>(onset); row < path.labels.size(); ++row) {
+    path.phases[row] -= slip;
+    if (path.labels[row] != kSilent) {
+      const Complex sent = track.points[path.labels[row]] * std::polar(1.0F, slip);
+      const auto nearer = [&](Complex a, Complex b) { return std::norm(a - sent) < std::norm(b - sent); };
+      path.labels[row] = static_cast<uint8_t>(
+          std::min_element(track.points.begin(), track.points.end(), nearer) - track.points.begin());
+    }
+  }
+  path.add_phase_jump({onset, -slip});
+}
 
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
                                     Baseband& turned, Index rows, double noise, int max_paths,
                                     Scouting& scouting) {
-  const double start = replicas[0].first_time();
-  const Index begin = static_cast<Index>(start) - kGuard / 2;
-  const Index end = std::min(static_cast<Index>(start) + rows + kGuard / 2, samples.end());
-  const auto attempt = [&](FrequencyStep step, bool jumps) {
-    turned.assign(samples, begin, end);
-    for (int half = 0; half < 2; ++half) {
-      const Planar out = turned.at(half, begin);
-      for (Index k = 0; k < end - begin; ++k) {
-        out.set(k, out[k] * std::polar(1.0F, -static_cast<float>(step.phase_at(
-                                                 static_cast<double>(begin + k) + half / 2.0))));
-      }
-    }
-    detector.prepare(replicas, turned, rows, noise);
-    return detector.scout(replicas, rows,
-                          {max_paths, jumps, std::max<Index>(std::lround(step.time - start), 0)});
-  };
-
-  const double onset = start + static_cast<double>(scouting.onset);
-  FrequencyStep best{onset, 0};
-  float least = std::numeric_limits<float>::infinity();
-  for (const double time : {onset - 4, onset + 1, onset + 8}) {
-    for (int size = -kLargestStep; size <= kLargestStep; ++size) {
-      const Scouting tried = attempt({time, kStepSpacing * size}, true);
-      if (tried.cost < least) {
-        least = tried.cost;
-        best.step = kStepSpacing * size + final_step(tried, replicas, scouting.onset + kSettled);
-      }
+  StepSearch search(detector, replicas, samples, turned, rows, noise, max_paths);
+  const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset);
+  std::vector<Trial> rough{search.read({onset, 0}, scouting)};
+  for (const double time : {onset - 4, onset + 1, onset + 7}) {
+    for (int size = 1; size <= kLargestStep; ++size) {
+      rough.push_back(search.attempt({time, kStepSpacing * size}, true));
+      rough.push_back(search.attempt({time, -kStepSpacing * size}, true));
     }
   }
-  least = std::numeric_limits<float>::infinity();
-  for (int third = 0; third <= 3 * (kLatest - kEarliest); ++third) {
-    const double time = onset + kEarliest + third / 3.0;
-    if (const float cost = attempt({time, best.step}, false).cost; cost < least) {
-      least = cost;
-      best.time = time;
-    }
+  std::vector<Trial> exact;
+  for (const FrequencyStep& step :
+       search.steps_to(std::min_element(rough.begin(), rough.end(), cheaper)->line, onset)) {
+    exact.push_back(search.attempt(step, false));
   }
-  if (least + kJumpCost > scouting.cost) {
+  const auto best = std::min_element(exact.begin(), exact.end(), cheaper);
+  // The scouts have paid for a jump of their own, which fits a step no better than the step itself does.
+  if (best == exact.end() || best->scouting.cost + kJumpCost / 2 > scouting.cost) {
     detector.prepare(replicas, samples, rows, noise);
     return {};
   }
-  scouting = attempt(best, false);
+  scouting = search.attempt(best->removed, false).scouting;
   scouting.jump_rows.push_back(0);
-  return best;
+  return best->removed;
 }
 
 }  // namespace sdis_gr::detection

@@ -156,7 +156,7 @@ double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, 
   return phase_path.cost + gain_path.cost;
 }
 
-void Replica::end_block(Index symbol, double step, double time) {
+void Replica::end_block(Index symbol, FrequencyStep removed) {
   past_carrier_.clear();
   if (!agile_) {
     return;
@@ -164,7 +164,8 @@ void Replica::end_block(Index symbol, double step, double time) {
   // Sliding clocks may have added a row.
   agile_carrier_.phase.state[0] +=
       static_cast<double>(symbol - symbol_ - kept_) * agile_carrier_.phase.state[1];
-  const auto turn = [&](Index row) { return step * std::max(time_of(symbol_ + row) - time, 0.0); };
+  const double step = removed.step;
+  const auto turn = [&](Index row) { return removed.phase_at(time_of(symbol_ + row)); };
   for (Index row = -kGuard; step != 0 && row < static_cast<Index>(phases_.size()); ++row) {
     carrier().set(row, carrier()[row] * std::polar(1.0F, static_cast<float>(turn(row))));
     if (row >= 0 && turn(row) != 0) {

@@ -161,7 +161,7 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
       advance_beam({signals_, order, observations, limits_, steps, bitwise}, beam_, traceback_);
   traceback_.trace(beam_.best);
 
-  Fit fit{least_cost, 0, -least_cost};
+  Fit fit{steps, least_cost, 0, -least_cost};
   add_rivals(traceback_, old_merges, fit);
   // What a Gaussian symbol would have cost, less the choice among the points.
   for (Index place = 0; place < signals; ++place) {

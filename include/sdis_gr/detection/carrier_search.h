@@ -6,6 +6,7 @@
 // starts as a grid of paths. So the carriers are found with the symbols, and need no spectral line.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <vector>
@@ -28,9 +29,14 @@ struct ScoutedSignal {
 
 struct CarrierPath {
   std::vector<uint8_t> labels;
-  std::vector<float> phases;  // from the predicted ones
-  std::vector<float> sizes;   // the gains, over the one that the filters were made for
-  std::vector<Jump> phase_jumps, size_jumps;
+  std::vector<float> phases;                  // from the predicted ones
+  std::vector<float> sizes;                   // the gains, over the one that the filters were made for
+  std::vector<Jump> phase_jumps, size_jumps;  // in order of time
+
+  void add_phase_jump(const Jump& jump) {
+    const auto later = [&](const Jump& other) { return other.row > jump.row; };
+    phase_jumps.insert(std::find_if(phase_jumps.begin(), phase_jumps.end(), later), jump);
+  }
 };
 
 constexpr float kOutlier = 8;  // nats of misfit that noise gives once in 3,000 symbols
@@ -41,13 +47,15 @@ constexpr float kJumpCost = 12;
 constexpr float kStepSpacing = 0.15F;  // between the steps of frequency that are tried, in radians a symbol
 constexpr int kLargestStep = 4;        // spacings, which make a tenth of the symbol rate
 
+constexpr Index kSettledRows = 28;  // at the end of a scouting, in which the loops have got over any trouble
+
 struct Scouting {
   std::vector<CarrierPath> paths;  // the likeliest, by signal
   std::vector<Index> jump_rows;
-  float cost = 0;      // nats
-  float trouble = 0;   // the most that any run of steps cost above the usual, if no jump is taken
-  Index onset = 0;     // that run's first row
-  bool mended = true;  // whether jumps took that away, and none was too large a step for the filters
+  double cost = 0;        // nats, less a constant
+  bool troubled = false;  // whether, without a jump, some run of steps cost more than one above the usual
+  Index onset = 0;        // that run's first row
+  bool settled = true;    // whether the last `kSettledRows` fit
 };
 
 struct ScoutOptions {

@@ -68,12 +68,13 @@ class Demodulator {
   Baseband& filtered_samples() { return step_.step != 0 ? turned_ : without_tones(); }
   void cancel_tones(Index rows);
   double find_carriers(Index& rows, Index ahead);
+  void keep_rotations(Scouting& scouting, Index rows);
   void cancel_signals(Index first, Index last);
   void keep_waveforms(Index until);
-  void track_block(Index rows, bool last);
+  void track_block(Index rows, bool last, const Fit& fit);
   bool fell_silent(Index rows);
   bool faded(int signal, Index rows);
-  void judge_block(Fit fit, Index rows, bool agile);
+  void judge_block(std::vector<Fit> fits, Index rows);
   void trust_decisions();
   Output give(Index held_back, double end);
 

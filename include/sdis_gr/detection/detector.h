@@ -28,7 +28,8 @@ class Detector {
   Scouting scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options);
 
   // Searches from the start of the prepared block, with the replicas' carriers as they are now.
-  Fit detect(std::vector<Replica>& replicas, Index steps);
+  // The fit is given in parts, which tell a click from a lasting fault, and show one that begins late.
+  std::vector<Fit> detect(std::vector<Replica>& replicas, Index steps);
 
   // For changes that `prepare` cannot see, such as a pulse's.
   void whiten_afresh() { operating_.clear(); }

@@ -1,19 +1,20 @@
-// A step of frequency that hits every signal, and is so large that the matched filters no longer fit.
+// Getting a carrier through a disturbance in the rotation that it had, by what its phase does afterwards.
 //
-// A mixture then cannot be separated, and 8PSK cannot tell the step from its alias. So the step is taken out
-// of the samples: each size is tried, and then each time.
+// A phase that goes on as before has only jumped, or met a click, and takes the nearest rotation. One that
+// runs away has had a step of frequency, which began where its new line meets the old one. Each rotation
+// puts that at another time, and 8PSK has aliases of the slope too. So each choice is taken out of the
+// samples in turn, which also makes the matched filters fit again.
 #pragma once
 
 #include "sdis_gr/detection/detector.h"
 
 namespace sdis_gr::detection {
 
-struct FrequencyStep {
-  double time = 0;
-  double step = 0;  // radians a symbol period
+// Whether a phase runs away so fast that the onset of the trouble does not tell its rotation.
+bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas);
 
-  double phase_at(double later) const { return step * std::max(later - time, 0.0); }
-};
+// For a path that does not run away.
+void undo_slip(CarrierPath& path, const Track& track, Index onset);
 
 // Leaves `detector` prepared for `rows` rows of `turned`, which are `samples` without the step that is
 // returned. If no step beats `scouting`, that step is zero. Otherwise `scouting` is replaced.

@@ -13,12 +13,12 @@ enum class Loss : uint8_t { kNone, kResidualJumped, kResidualGrew, kNoEvidence, 
 
 class LockMonitor {
  public:
-  // If `patient`, it takes three bad blocks to end the lock, so that a click does not.
-  void observe(const Fit& fit, Index steps, Index rows, bool patient) {
-    const double share = patient ? 0.4 : 2;
-    const double excess = fit.cost - kToleratedCost * static_cast<double>(steps);
-    excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, share * kCostLimit));
-    counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, share * kEvidenceLimit));
+  static constexpr double kToleratedCost = 1.5;  // a step; 1 is normal
+
+  void observe(const Fit& fit, Index rows) {
+    const double excess = fit.cost - kToleratedCost * static_cast<double>(fit.steps);
+    excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, kShare * kCostLimit));
+    counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, kShare * kEvidenceLimit));
     suspect_rows_ = excess_cost_ > 0 || counter_evidence_ > 0 ? suspect_rows_ + rows : 0;
   }
 
@@ -48,8 +48,9 @@ class LockMonitor {
   }
 
  private:
-  static constexpr double kToleratedCost = 1.5;  // a step; 1 is normal
-  static constexpr double kCostLimit = 200;      // nats: more than a burst of errors costs
+  static constexpr double kShare =
+      0.4;  // of a limit, at most: three bad fits end a lock, and a click does not
+  static constexpr double kCostLimit = 200;  // nats: more than a burst of errors costs
   static constexpr double kEvidenceLimit = 150;
   static constexpr Index kLongestSuspicion = 1500;
   static constexpr double kGrownNoise = 2.2;

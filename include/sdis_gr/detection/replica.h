@@ -5,6 +5,7 @@
 // first.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "sdis_gr/detection/baseband.h"
@@ -19,6 +20,13 @@ constexpr Index kMaxBlock = 256;
 constexpr Index kGuard = 64;  // rows before and after a block that its work may touch
 
 constexpr double kSlopeEnergy = 3.5;  // a usual pulse's loss of power to a timing error, per squared period
+
+struct FrequencyStep {
+  double time = 0;
+  double step = 0;  // radians a symbol period
+
+  double phase_at(double later) const { return step * std::max(later - time, 0.0); }
+};
 
 class Replica {
  public:
@@ -40,8 +48,8 @@ class Replica {
   // describe.
   double smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise);
 
-  // Ends a block whose next has `symbol` in row 0. A `step` of frequency at `time` had been taken out of it.
-  void end_block(Index symbol, double step, double time);
+  // Ends a block whose next has `symbol` in row 0. The `removed` step had been taken out of it.
+  void end_block(Index symbol, FrequencyStep removed);
 
   // out = base + sign * this signal, from time `begin` to `end`. No base counts as silence.
   void synthesise(Baseband* base, float sign, Baseband& out, Index begin, Index end);

@@ -20,10 +20,19 @@ struct Observations {
   Planar whitened;
   std::array<Planar, kMaxSignals> carrier;  // each other signal's unit carrier
   const uint8_t* known = nullptr;           // labels; a value past the last label stands for an unknown one
+
+  void advance(Index rows, int signals, int own) {
+    whitened = whitened + rows;
+    known = known != nullptr ? known + rows : nullptr;
+    for (int other = 0; other < signals; ++other) {
+      carrier[other] = other != own ? carrier[other] + rows : Planar{};
+    }
+  }
 };
 
 // How well the steps of one run fit the model.
 struct Fit {
+  Index steps = 0;
   double cost = 0;         // of the best path, in nats: one a step if model and noise level are right
   double description = 0;  // nats that it takes to tell the symbols, less what their rivals share
   double evidence = 0;     // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
