@@ -1,6 +1,5 @@
 """Searching an emission for signals, under one carrier's tuning."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -15,6 +14,7 @@ from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.spectrum import apart
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -40,8 +40,7 @@ class Candidate:
 
     def distance(self, frequency: float) -> float:
         """Of the signals' carriers from a frequency in cycles per input sample, in symbol rates."""
-        found = TunedLock(self.search.best.lock, self.tuning).frequency
-        return abs(math.remainder(found - frequency, 1)) * self.tuning.period
+        return apart(TunedLock(self.search.best.lock, self.tuning).frequency, frequency) * self.tuning.period
 
 
 def search_carrier(

@@ -8,7 +8,7 @@ import numpy as np
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.dsp.spectrum import Band, fit_shape, power_spectrum
+from sdis_gr.dsp.spectrum import Band, apart, fit_shape, power_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
@@ -36,7 +36,7 @@ class Carrier:
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""
-        return abs(math.remainder(self.tuning.frequency - frequency, 1)) * self.tuning.period
+        return apart(self.tuning.frequency, frequency) * self.tuning.period
 
 
 def find_carriers(
@@ -104,8 +104,8 @@ def _fills(rate: float) -> bool:
 
 
 def _is_like(tuning: Tuning, previous: TunedLock) -> bool:
-    apart = (tuning.frequency - previous.frequency + 0.5) % 1 - 0.5
-    return abs(tuning.period / previous.period - 1) < SAME_RATE and abs(apart) * tuning.period < 0.2
+    near = apart(tuning.frequency, previous.frequency) * tuning.period < 0.2
+    return near and abs(tuning.period / previous.period - 1) < SAME_RATE
 
 
 def _distinct(lines: list[ClockLine]) -> list[float]:

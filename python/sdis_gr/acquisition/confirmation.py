@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import find_rival
@@ -17,12 +18,11 @@ from sdis_gr.model.settings import MIN_ROLLOFF
 from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
-_FITTING = 768
 
 
 def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: bool, method: str) -> Lock | NoLock:
     """The lock at some time after `anchor` up to which it held."""
-    lock, stop = best.lock, min(anchor + _FITTING, stretch.end)
+    lock, stop = best.lock, min(anchor + JUDGING, stretch.end)
     if refine_rolloff and not any(any(track.response) for track in lock.tracks):
         lock = _refine_rolloff(stretch, lock, anchor, stop, 0 if best.agile else None)
     run = stretch.run(lock, anchor, stop, best.agile_rows, waveforms=True)
@@ -36,7 +36,7 @@ def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: boo
     lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     held = ahead.resume or ahead.lock
-    return held if held.time > lock.time + 1 or stretch.end < _FITTING else NoLock(NoLockReason.DID_NOT_HOLD)
+    return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 
 
 def _refine_rolloff(stretch: Stretch, lock: Lock, start: int, stop: int, agile_rows: int | None) -> Lock:

@@ -4,12 +4,13 @@ import math
 from dataclasses import replace
 
 from sdis_gr.acquisition.attempt import Attempt
-from sdis_gr.acquisition.candidates import search_carrier
+from sdis_gr.acquisition.candidates import Candidate, search_carrier
 from sdis_gr.acquisition.carrier import SAME_RATE, Carrier, find_carriers
 from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -52,32 +53,38 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
     centre = constant_envelope_centre(samples[emission.span]) if strongest else None
     constant = centre is not None
     carriers = find_carriers(samples[emission.span], band, attempt.settings, attempt.previous, emission.idle, constant)
-    if centre is not None and attempt.known is None:
-        # The only PSK that has a constant envelope is one signal, in the middle of its spectrum.
-        glances = [
-            search_carrier(attempt, samples, emission, each, glance=True)
-            for each in carriers
-            if each.distance(centre) < 0.2
-        ]
-        carriers = [each.carrier for each in glances if each.search.sound and each.distance(centre) < _OFF_CENTRE]
+    centre = centre if attempt.known is None else None
+    carriers = [each for each in carriers if centre is None or each.distance(centre) < 0.2]
+    glances = []
+    if len(carriers) > 1 or centre is not None:
+        # One signal makes lines at several rates, and a glance at each tells which is its own.
+        glances = [search_carrier(attempt, samples, emission, each, glance=True) for each in carriers]
+    if centre is not None:
+        glances = [each for each in glances if _is_limited_psk(each, centre)]
+        carriers = [each.carrier for each in glances]
     if not carriers:
         reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
         return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
-    return _choose(attempt, samples, emission, carriers)
+    first = max(glances, key=lambda each: each.merit, default=None)
+    best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
+    if isinstance(best, NoLock):
+        return best
+    if centre is not None and not _is_limited_psk(best, centre):
+        return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=best.tuning.period, outlook=Outlook.POOR)
+    return _accept(attempt, samples, emission, best)
 
 
-def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier]) -> TunedLock | NoLock:
+def _is_limited_psk(candidate: Candidate, centre: float) -> bool:
+    """The only PSK that has a constant envelope lies in the middle of its spectrum."""
+    return candidate.search.sound and candidate.distance(centre) < _OFF_CENTRE
+
+
+def _choose(
+    attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier], likely: list[Carrier]
+) -> Candidate | NoLock:
     settings = attempt.settings
     rates = list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
     two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
-    likely = carriers
-    if len(carriers) > 1:
-        # One signal makes lines at several rates, and a glance at each tells which is its own.
-        first = max(
-            (search_carrier(attempt, samples, emission, each, glance=True) for each in carriers),
-            key=lambda each: each.merit,
-        )
-        likely = [first.carrier] if first.search.sound else carriers
     candidates = []
     for carrier in likely:
         candidates.append(
@@ -96,11 +103,19 @@ def _choose(attempt: Attempt, samples: Samples, emission: Emission, carriers: li
     if best is None:
         kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
         return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
+    return best
+
+
+def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candidate) -> TunedLock | NoLock:
+    settings, search, period = attempt.settings, best.search, best.tuning.period
+    judged = slice(*(round(best.tuning.position(time)) - attempt.since for time in (search.anchor, search.stop)))
+    if is_part_of_a_wider_signal(samples[judged], TunedLock(search.best.lock, best.tuning)):
+        return NoLock(NoLockReason.PART_OF_WIDER, period=period, outlook=Outlook.POOR)
     symbols = (emission.span.stop - emission.span.start) / period
-    if not attempt.final and (reason := _reason_to_wait(attempt, best.search, symbols, period)):
+    if not attempt.final and (reason := _reason_to_wait(attempt, search, symbols, period)):
         return NoLock(reason, period=period, outlook=Outlook.GOOD)
     refine = settings.rolloff is None and not best.carrier.familiar
-    lock = confirm(best.stretch, best.search.best, best.search.anchor, refine, settings.method)
+    lock = confirm(best.stretch, search.best, search.anchor, refine, settings.method)
     return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)
 
 

@@ -17,7 +17,7 @@ Guess = tuple[Track, ...]
 FURTHEST_CARRIER = 0.13  # cycles a symbol from the band's centre
 _PULL = 0.1  # symbol periods by which two signals draw each other's lines together
 _DELAYS = (0, 0.17, 0.33, 0.5, -0.33, -0.17)  # the tracker pulls in from a twelfth of a symbol
-_CENTRE_SPREAD = 0.02  # cycles a symbol: the error of a spectrum's centre over a few hundred symbols
+CENTRE_SPREAD = 0.02  # cycles a symbol: the error of a spectrum's centre over a few hundred symbols
 _KEPT_SPREAD = 3e-4  # and of a CFO that is known, when the phase is not
 _FIRST_FREQUENCY_NOISE = 3e-7  # lets a loop follow the fastest sweep, 1e-4 cycles a symbol in each symbol
 
@@ -45,7 +45,7 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
 def lone(kinds: Iterable[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
     """One signal that is known only by its clock line, whose phase is measured from `time`."""
     for kind in kinds:
-        yield (_unseen(kind, time - cmath.phase(clock) / math.tau, frequency, _CENTRE_SPREAD),)
+        yield (_unseen(kind, time - cmath.phase(clock) / math.tau, frequency, CENTRE_SPREAD),)
 
 
 def unseen_pairs(
@@ -56,7 +56,7 @@ def unseen_pairs(
         first = time - cmath.phase(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay))) / math.tau
         yield with_gains(
             [
-                _unseen(kind, at, frequency, _CENTRE_SPREAD / 2)
+                _unseen(kind, at, frequency, CENTRE_SPREAD / 2)
                 for kind, at in zip(pair, (first, first + delay), strict=True)
             ],
             (1, ratio),
@@ -67,7 +67,7 @@ def beside(seen: Guess, kinds: Sequence[Modulation], gains: Sequence[float], fre
     """Signals that were seen and, last, one that was not. `frequency` is the centre of all the power."""
     for kind, delay, gain in product(kinds, _DELAYS, gains):
         own = frequency + sum(track.gain**2 * (frequency - track.frequency) for track in seen) / gain**2
-        unseen = _unseen(kind, seen[0].time + delay, float(np.clip(own, -0.1, 0.1)), 2 * _CENTRE_SPREAD)
+        unseen = _unseen(kind, seen[0].time + delay, float(np.clip(own, -0.1, 0.1)), 2 * CENTRE_SPREAD)
         yield (*seen, replace(unseen, gain=gain))
 
 
@@ -105,7 +105,7 @@ def without_one(tracks: Guess) -> Iterator[Guess]:
 def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Guess]:
     """8PSK fits QPSK or BPSK, also on a wrong carrier. The turns between its decisions then show which, and where."""
     for i, (track, signal) in enumerate(zip(tracks, signals, strict=True)):
-        sent = track.modulation.constellation[track.modulation.to_points(signal.bits)]
+        sent = track.modulation.to_symbols(signal.bits)
         for kind in (kind for kind in Modulation if kind.order < track.modulation.order and track.known_index is None):
             turn = np.mean((sent[1:] * sent[:-1].conj()) ** kind.symmetry)
             if abs(turn) > 0.5:
@@ -115,17 +115,14 @@ def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Gue
                 yield (*tracks[:i], fewer, *tracks[i + 1 :])
 
 
-def nearer_carriers(tracks: Guess) -> Iterator[Guess]:
-    """A weak 8PSK signal fits on any carrier almost as well as on its own, which is most often near the others."""
-    strongest = max(tracks, key=lambda track: track.gain)
-    for i, track in enumerate(tracks):
-        if (
-            track.modulation.symmetry > 4
-            and track.known_index is None
-            and abs(track.frequency - strongest.frequency) > _CENTRE_SPREAD / 2
-        ):
-            moved = replace(strongest, modulation=track.modulation, gain=track.gain, time=track.time, known_index=None)
-            yield (*tracks[:i], replace(moved, cfo_spread=_CENTRE_SPREAD / 2), *tracks[i + 1 :])
+def joining(seen: Guess, newcomers: Iterable[Track]) -> Iterator[Guess]:
+    """Doppler moves all carriers alike. A slope shifts a spectrum, so the strongest signal's carrier is tried too."""
+    strongest = max(seen, key=lambda track: track.gain)
+    for new in newcomers:
+        yield (*seen, replace(new, sweep=strongest.sweep))
+        if abs(new.frequency - strongest.frequency) > CENTRE_SPREAD / 2:
+            near = replace(new, frequency=strongest.frequency, cfo_spread=CENTRE_SPREAD / 2)
+            yield (*seen, replace(near, sweep=strongest.sweep))
 
 
 def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:

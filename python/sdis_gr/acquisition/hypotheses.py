@@ -89,7 +89,7 @@ def _credible(run: Progress) -> bool:
     if not all(_is_there(*pair, run.lock.noise) for pair in pairs if pair[0].known_index is not None):
         return False
     blind = sorted((pair for pair in pairs if pair[0].known_index is None), key=lambda pair: -pair[0].gain)
-    sent = [track.modulation.constellation[track.modulation.to_points(signal.bits)] for track, signal in blind]
+    sent = [track.modulation.to_symbols(signal.bits) for track, signal in blind]
     if any(map(_is_oversampled, sent)):
         return False
     if any(
@@ -106,7 +106,7 @@ def _credible(run: Progress) -> bool:
 
 def _is_there(known: Track, signal: Decided, noise: float) -> bool:
     """The known symbols are decided whether or not anyone sends them."""
-    sent = known.modulation.constellation[known.modulation.to_points(signal.bits)]
+    sent = known.modulation.to_symbols(signal.bits)
     seen = np.sum(signal.estimates * sent.conj()).real
     return bool(known.gain**2 > _LEAST_KNOWN_ES_N0 * noise and seen > 0.75 * sent.size)
 

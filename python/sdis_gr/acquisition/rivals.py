@@ -41,9 +41,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     if any(_shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
     symbols, errors = max(run.signals[0].estimates.size, 1), error_rate(run.signals)
-    # In much noise, the keying of one of FSK's tones is as good as BPSK on a tone.
-    loud_tones = sum(tone.gain**2 for tone in run.lock.tones) > run.lock.power / 5
-    if blind and (_has_own_tones(run.lock, _TONE_ERROR / symbols) or (loud_tones and errors > _POOR_FIT / 2)):
+    if blind and _has_own_tones(run.lock, _TONE_ERROR / symbols):
         return NoLock(NoLockReason.FSK_TONES)
     # Wrong decisions fit the noise of an empty sideband: at an error rate of 4%, the decoys' had 0.39.
     if blind and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / _POOR_FIT / 2, 1)):
@@ -73,7 +71,8 @@ def _has_own_tones(lock: Lock, error: float) -> bool:
     """FSK with a whole index is BPSK between two tones, each a whole number of half symbol rates from the carrier."""
     offsets = [tone.frequency - track.frequency for tone in lock.tones for track in lock.tracks]
     mirrored = any(abs(first + second) < error < abs(first) for first, second in combinations(offsets, 2))
-    return mirrored or any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets)
+    binary = all(track.modulation is Modulation.BPSK for track in lock.tracks)
+    return mirrored or (binary and any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets))
 
 
 def _weaker_sideband(run: Progress, baseband: Samples) -> float:

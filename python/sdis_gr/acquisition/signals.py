@@ -10,7 +10,7 @@ from dataclasses import replace
 from itertools import combinations, permutations
 
 from sdis_gr.acquisition import guesses
-from sdis_gr.acquisition.contest import SCORE_OF_A_PART, Clues, Contest
+from sdis_gr.acquisition.contest import JUDGING, SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge
 from sdis_gr.acquisition.lines import CLEAR, find_lines
@@ -48,7 +48,8 @@ class SignalSearch(Contest):
         if self.summary.gaussian and not (self.clues.clocked or self.clues.find_known):
             return
         baseband, judged = self.stretch.baseband, self.judged
-        if tones := tones_in(judged, self.anchor):
+        tones = tones_in(judged, self.anchor)
+        if tones:
             # The lines of an idle pattern look like tones, so one signal is first tried without any.
             self._pursue(self._lone(), agile=True)
             self.tones, self.summary = tones, summarise(excised(judged), self.clues.rolloff)
@@ -60,7 +61,7 @@ class SignalSearch(Contest):
             rest = max(self.summary.power - known.gain**2, self.noise)
             self._grow(self.settle(Lock((known,), self.clues.rolloff, rest, self.tones), self.anchor, False))
         if not self.complete:
-            self._pursue(self._lone(), agile=True)
+            self._pursue(() if tones else self._lone(), agile=True)
         if not self.complete:
             self._from_lines(baseband, thorough)
         if self.clues.previous is not None:
@@ -127,14 +128,15 @@ class SignalSearch(Contest):
         while self.sound and self.best is not self._reconsidered:
             before = self.best
             self.consider(guesses.with_fewer_points(before.lock.tracks, before.signals), agile=True)
-            self.consider(guesses.nearer_carriers(before.lock.tracks), agile=True)
+            self.consider(self._weakest_afresh(before), agile=True)
             self.consider(self._second_thoughts(before), before.agile, exhaustive=True)
+            count = len(self.best.lock.tracks)
             self._grow(self.best)
-            if self.best.score < before.score + _WORTH_ANOTHER_LOOK:
+            if self.best.score < before.score + _WORTH_ANOTHER_LOOK and len(self.best.lock.tracks) == count:
                 self._reconsidered = self.best
 
     def _grow(self, base: Hypothesis) -> None:
-        """Add signals that show in the residual of those in `base`."""
+        """Add signals that show in the residual of those in `base`, until that is a lock to reconsider."""
         while len(base.lock.tracks) < self.most and not (self.complete and self.has_known_if_wanted):
             if base.lock is self.bare or base.score == -math.inf:
                 return
@@ -142,12 +144,24 @@ class SignalSearch(Contest):
             residual, start = self._remainder(base, _RESIDUAL_REACH)
             leaders = self.consider(self._with_a_line(base.lock, residual, start), agile=False)
             if not any(leader.score > base.score for leader in leaders) and base.score > SCORE_OF_A_PART:
-                judged = residual[SAMPLES_PER_SYMBOL * (self.anchor - start) : SAMPLES_PER_SYMBOL * (self.stop - start)]
-                leaders = self.consider(self._with_an_unseen(base.lock, judged), agile=True)
+                leaders = self.consider(self._with_an_unseen(base.lock, residual, start), agile=True)
             if not leaders or leaders[0].score <= base.score:
                 self.bare = base.lock if base is self.best else self.bare
                 return
             base = leaders[0]
+            if base is self.best and self.sound:
+                return
+
+    def _weakest_afresh(self, base: Hypothesis) -> Iterator[Guess]:
+        """A weak signal fits on a wrong carrier, and as a wrong kind, nearly as well. 8PSK fits on any at all."""
+        tracks = base.lock.tracks
+        weakest = min(range(len(tracks)), key=lambda i: tracks[i].gain)
+        others, weak = base.lock.having(tracks[:weakest] + tracks[weakest + 1 :]), tracks[weakest]
+        if not others.tracks or weak.known_index is not None:
+            return
+        astray = weak.modulation.symmetry > 4 and abs(weak.frequency - others.centre) > guesses.CENTRE_SPREAD / 2
+        if astray or not self.near_floor(1.5):
+            yield from self._with_an_unseen(others, *self._remainder(base, JUDGING, (weakest,)))
 
     def _with_hidden_tones(self, base: Hypothesis) -> Hypothesis:
         """A tone that the signals hid would hide a further signal in turn."""
@@ -165,13 +179,14 @@ class SignalSearch(Contest):
         agile_rows = 0 if base.agile and base.score > SCORE_OF_A_PART else None
         return self.stretch.remainder(base.lock, self.anchor, reach, agile_rows, keep)
 
-    def _with_an_unseen(self, lock: Lock, residual: Samples) -> Iterator[Guess]:
-        """For a further signal whose carrier moves, and so makes no line."""
-        rest = summarise(residual, lock.rolloff)
+    def _with_an_unseen(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
+        """For a further signal whose carrier moves, and so makes no line. The residual begins at time `start`."""
+        judged = residual[SAMPLES_PER_SYMBOL * (self.anchor - start) : SAMPLES_PER_SYMBOL * (self.stop - start)]
+        rest = summarise(judged, lock.rolloff)
         if rest.power > _LEAST_POWER * self.noise:
             gain = math.sqrt(max(rest.power - self.noise, rest.power / 2))
-            for (unseen,) in guesses.lone(self._kinds, rest.clock, self.anchor, rest.centre):
-                yield (*lock.tracks, replace(unseen, gain=gain))
+            alone = guesses.lone(self._kinds, rest.clock, self.anchor, rest.centre)
+            yield from guesses.joining(lock.at(self.anchor).tracks, (replace(each, gain=gain) for (each,) in alone))
 
     def _with_a_line(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
         tracks = [line.track for line in find_lines(residual, lock.rolloff, self._kinds, start) if line.excess > 0]

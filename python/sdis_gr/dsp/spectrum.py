@@ -28,6 +28,11 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 
 
+def apart(first: float, second: float) -> float:
+    """The distance between two frequencies, the shorter way round."""
+    return abs(math.remainder(first - second, 1))
+
+
 @dataclass(frozen=True)
 class Band:
     centre: float
@@ -36,7 +41,7 @@ class Band:
 
     def distance(self, frequency: float) -> float:
         """From the centre, in widths."""
-        return abs((frequency - self.centre + 0.5) % 1 - 0.5) / self.width
+        return apart(frequency, self.centre) / self.width
 
 
 @dataclass(frozen=True)

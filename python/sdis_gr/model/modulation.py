@@ -78,6 +78,9 @@ class Modulation(Enum):
         values = bits.reshape(-1, self.width) @ (1 << np.arange(self.width))[::-1]
         return np.argsort(self.labels).astype(np.uint8)[values]
 
+    def to_symbols(self, bits: Bits) -> Samples:
+        return self._row.points[self.to_points(bits)]
+
 
 MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in Modulation).rsplit(", ", 1))
 

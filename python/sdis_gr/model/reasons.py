@@ -18,6 +18,7 @@ class NoLockReason(Enum):
     FSK = "the carrier's phase turns in too few ways for PSK, as that of FSK does"
     FSK_TONES = "the carrier has tones of its own on either side, as FSK has"
     ONE_SIDED = "the spectrum lies to one side of the carrier, as with MSK or a single sideband"
+    PART_OF_WIDER = "the carrier is a part of a wider signal: a sidelobe, or one tone of FSK"
     UNSUPPORTED = "the carrier is {}, a modulation that is not supported"
     SIGNAL_COUNT = "the {} method separates two signals, and the carrier holds {}"
     DID_NOT_HOLD = "a lock was found but did not hold"
