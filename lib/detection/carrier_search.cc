@@ -34,9 +34,10 @@ struct Event {
   bool hits(int signal) const { return (signals >> signal & 1) != 0; }
 };
 
-struct Path {
-  std::array<Carrier, kMaxSignals> carriers;
-  std::array<Complex, kMaxSignals> heard{};  // from each signal in this step, if it had the nominal gain
+template <int kSignals>
+struct ScoutPath {
+  std::array<Carrier, kSignals> carriers;
+  std::array<Complex, kSignals> heard{};  // from each signal in this step, if it had the nominal gain
   float cost = 0;
   int node = -1;
   int jump = -1;  // taken just now
@@ -103,16 +104,15 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
   return all;
 }
 
+template <int kSignals>
 class Scout {
+  using Path = ScoutPath<kSignals>;
+
  public:
   Scout(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, ScoutOptions options)
-      : signals_(signals),
-        order_(order),
-        count_(static_cast<int>(signals.size())),
-        max_paths_(options.max_paths),
-        kink_(options.kink) {
-    for (int i = 0; i < count_; ++i) {
-      for (int other = 0; other < count_; ++other) {
+      : signals_(signals), order_(order), max_paths_(options.max_paths), kink_(options.kink) {
+    for (int i = 0; i < kSignals; ++i) {
+      for (int other = 0; other < kSignals; ++other) {
         const auto& taps = signals[i].line->feedback[other];
         const auto& points = signals[other].track->points;
         lags_[i][other] = lags_that_matter(taps);
@@ -138,7 +138,7 @@ class Scout {
     start();
     for (int row = 0; row < rows; ++row) {
       for (Path& path : paths_) {
-        for (int i = 0; i < count_ && row == kink_; ++i) {
+        for (int i = 0; i < kSignals && row == kink_; ++i) {
           path.carriers[i].take(kKink, {});
         }
       }
@@ -147,11 +147,11 @@ class Scout {
         add_jumps(row);
       }
       threshold_ = near ? kJumpThreshold : std::max(kThreshold, threshold_ - 0.5F);
-      for (int place = 0; place < count_; ++place) {
+      for (int place = 0; place < kSignals; ++place) {
         take_step(place, row);
       }
       for (Path& path : paths_) {
-        for (int i = 0; i < count_; ++i) {
+        for (int i = 0; i < kSignals; ++i) {
           Carrier& carrier = path.carriers[i];
           carrier.phase.predict(signals_[i].prior->phase.noise);
           carrier.size.predict(signals_[i].prior->gain.noise);
@@ -168,7 +168,7 @@ class Scout {
 
   void trace(Index rows, Scouting& result) const {
     std::vector<CarrierPath> out(
-        count_, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}});
+        kSignals, {std::vector<uint8_t>(rows), std::vector<float>(rows), std::vector<float>(rows), {}, {}});
     result.jump_rows.clear();
     // The power that the filters miss is misfit too, which matters where they are given different samples.
     result.cost = best().cost;
@@ -178,27 +178,27 @@ class Scout {
       }
     }
     int at = best().node;
-    for (Index step = rows * count_ - 1; step >= 0; --step, at = nodes_[at].parent) {
+    for (Index step = rows * kSignals - 1; step >= 0; --step, at = nodes_[at].parent) {
       const Node& node = nodes_[at];
-      const Index row = step / count_;
-      if (step == (rows - kSettledRows) * count_) {
-        result.settled = best().cost - node.cost < kSettledCost * static_cast<float>(kSettledRows * count_);
+      const Index row = step / kSignals;
+      if (step == (rows - kSettledRows) * kSignals) {
+        result.settled = best().cost - node.cost < kSettledCost * static_cast<float>(kSettledRows * kSignals);
       }
-      CarrierPath& path = out[order_[step % count_]];
+      CarrierPath& path = out[order_[step % kSignals]];
       path.labels[row] = static_cast<uint8_t>(node.label);
       path.phases[row] = node.phase;
       path.sizes[row] = node.size;
       if (node.jump >= 0) {
         result.jump_rows.push_back(row);
       }
-      for (int i = 0; i < count_ && node.jump >= 0; ++i) {
+      for (int i = 0; i < kSignals && node.jump >= 0; ++i) {
         if (const Event& event = jumps_[node.jump]; event.hits(i)) {
           out[i].phase_jumps.insert(out[i].phase_jumps.begin(), event.phase)->row = row;
           out[i].size_jumps.insert(out[i].size_jumps.begin(), event.size)->row = row;
         }
       }
     }
-    for (int i = 0; i < count_ && kink_ >= 0; ++i) {
+    for (int i = 0; i < kSignals && kink_ >= 0; ++i) {
       out[i].add_phase_jump({kink_, 0, 0, kKink.value_variance, kKink.step_variance});
     }
     result.paths = std::move(out);
@@ -213,11 +213,11 @@ class Scout {
   Trouble worst_run(Index rows, float allowance, float ceiling) const {
     Trouble run;
     Trouble worst;
-    auto step = static_cast<int>(rows) * count_ - 1;
+    auto step = static_cast<int>(rows) * kSignals - 1;
     for (int at = best().node; nodes_[at].parent >= 0; at = nodes_[at].parent, --step) {
       const float cost = nodes_[at].cost - nodes_[nodes_[at].parent].cost;
       const float excess = run.excess + std::min(cost, ceiling) - allowance;
-      run = excess > 0 ? Trouble{excess, step / count_, run.steps + 1} : Trouble{};
+      run = excess > 0 ? Trouble{excess, step / kSignals, run.steps + 1} : Trouble{};
       worst = run.excess > worst.excess ? run : worst;
     }
     return worst;
@@ -225,7 +225,7 @@ class Scout {
 
   void start() {
     paths_.assign(1, {});
-    for (int i = 0; i < count_; ++i) {
+    for (int i = 0; i < kSignals; ++i) {
       const AgileCarrier& prior = *signals_[i].prior;
       const auto scale = static_cast<float>(prior.unit / signals_[i].track->gain);
       Carrier carrier{Loop::of(prior.phase, 1), Loop::of(prior.gain, scale)};
@@ -271,7 +271,7 @@ class Scout {
       path.cost += kJumpCost;
       path.jump = path.last_jump = kind;
       path.last_jump_row = row;
-      for (int i = 0; i < count_; ++i) {
+      for (int i = 0; i < kSignals; ++i) {
         if (jumps_[kind].hits(i)) {
           path.carriers[i].take(jumps_[kind].phase, jumps_[kind].size);
         }
@@ -281,14 +281,21 @@ class Scout {
 
   void find_isi(Path& path, int place, int row) const {
     const int signal = order_[place];
-    for (int other_place = 0; other_place < count_; ++other_place) {
+    for (int other_place = 0; other_place < kSignals; ++other_place) {
       const int other = order_[other_place];
       const Carrier& carrier = path.carriers[other];
       const Complex back = std::conj(carrier.rotation);
-      Complex sum = 0;
-      for (int lag = lags_[signal][other] - 1; lag >= 0; --lag) {
-        sum = sum * back + isi_[signal][other][lag][carrier.history >> (kLabelField * lag) & 31];
+      const auto& isi = isi_[signal][other];
+      const auto term = [&](int lag) { return isi[lag][carrier.history >> (kLabelField * lag) & 31]; };
+      // Two chains of Horner's rule, which do not wait for each other.
+      const Complex twice_back = back * back;
+      Complex even = 0;
+      Complex odd = 0;
+      for (int lag = (lags_[signal][other] - 1) & ~1; lag >= 0; lag -= 2) {
+        even = even * twice_back + term(lag);
+        odd = odd * twice_back + term(lag + 1);
       }
+      const Complex sum = even + odd * back;
       path.heard[other] =
           (other_place < place ? sum : sum * back) * carrier.turn * signals_[other].carrier[row];
     }
@@ -308,11 +315,8 @@ class Scout {
     };
     const auto trust = [&](const Path& path) { return erased(path) ? 1 / erasure : first_trust; };
     const Complex seen = sender.whitened[row];
-    const auto sent = [&](const Path& path, int label) {
-      return label == kSilent ? Complex{}
-                              : sender.line->direct * sender.carrier[row] * path.carriers[signal].turn *
-                                    sender.track->points[label];
-    };
+    const Complex nominal = sender.line->direct * sender.carrier[row];
+    const auto point = [&](int label) { return label == kSilent ? Complex{} : sender.track->points[label]; };
 
     children_.clear();
     float least = std::numeric_limits<float>::infinity();
@@ -321,27 +325,39 @@ class Scout {
       find_isi(path, place, row);
       const Carrier& own = path.carriers[signal];
       Complex rest = seen;
-      float variance = 1 + 2 * std::norm(sent(path, open ? 0 : given)) * own.uncertainty();
-      for (int i = 0; i < count_; ++i) {
+      float variance = 1 + (given == kSilent ? 0 : 2 * std::norm(nominal) * own.uncertainty());
+      for (int i = 0; i < kSignals; ++i) {
         rest -= path.carriers[i].size.value * path.heard[i];
         variance += 2 * std::norm(path.heard[i]) * path.carriers[i].uncertainty();
       }
       // The whitening charges a symbol its power, which only a constant modulus makes the same for all.
       const float base = path.cost + std::log(erased(path) ? erasure * erasure : variance) / 2 + 1 -
                          (given == kSilent ? 0 : square(own.size.value));
+      const float outlier = kOutlier + square(own.size.value);
+      const auto cost_of = [&](float misfit) {
+        return base + std::min(misfit, outlier + kOutlierSlope * (misfit - outlier));
+      };
+      const float weight = trust(path);
+      const float inverse = 1 / variance;
+      const Complex unit = nominal * own.turn;
+      // The loops explain no more than their share of an error, which rules most points out at once.
+      const float allowed = least + threshold_ - base;
+      const float widest =
+          std::max(allowed, outlier + (allowed - outlier) / kOutlierSlope) * variance / weight;
       for (int label = open ? 0 : given; label < (open ? points : given + 1); ++label) {
-        const Complex symbol = sent(path, label);
+        const Complex symbol = unit * point(label);
         const Complex error = rest - own.size.value * symbol;
+        if (std::norm(error) > widest) {
+          continue;
+        }
         float explained = 0;  // by the loops' own uncertainty
-        for (int i = 0; i < count_; ++i) {
+        for (int i = 0; i < kSignals; ++i) {
           const Carrier& carrier = path.carriers[i];
           const Complex pull = std::conj(path.heard[i] + (i == signal ? symbol : 0)) * error;
           explained += carrier.phase.variance * square(carrier.size.value * pull.imag()) +
                        carrier.size.variance * square(pull.real());
         }
-        const float misfit = trust(path) * std::max(std::norm(error) - 2 * explained / variance, 0.0F);
-        const float outlier = kOutlier + square(own.size.value);
-        const float cost = base + std::min(misfit, outlier + kOutlierSlope * (misfit - outlier));
+        const float cost = cost_of(weight * std::max(std::norm(error) - 2 * explained * inverse, 0.0F));
         if (cost < least + threshold_) {
           least = std::min(least, cost);
           children_.push_back({cost, parent, label});
@@ -355,8 +371,8 @@ class Scout {
     next_.clear();
     slots_.fill(-1);
     for (const Child& child : children_) {
-      Path path = paths_[child.parent];
-      path.heard[signal] += sent(path, child.label);
+      Path& path = next_.emplace_back(paths_[child.parent]);
+      path.heard[signal] += nominal * path.carriers[signal].turn * point(child.label);
       update_loops(path, seen, trust(path), child.label == kSilent ? -1 : signal);
       path.carriers[signal].history = path.carriers[signal].history << kLabelField | child.label;
       path.cost = child.cost;
@@ -364,7 +380,7 @@ class Scout {
                         path.carriers[signal].size.value, child.cost});
       path.node = static_cast<int>(nodes_.size()) - 1;
       path.jump = -1;
-      merge(path, row);
+      merge_newest(row);
     }
     paths_.swap(next_);
   }
@@ -384,12 +400,12 @@ class Scout {
 
   void update_loops(Path& path, Complex error, float trust, int sender) const {
     float variance = 1 / trust;
-    for (int i = 0; i < count_; ++i) {
+    for (int i = 0; i < kSignals; ++i) {
       error -= path.carriers[i].size.value * path.heard[i];
       variance += 2 * std::norm(path.heard[i]) * path.carriers[i].uncertainty();
     }
     const float weight = 2 / std::max(variance, std::norm(error) / kOutlier);
-    for (int i = 0; i < count_; ++i) {
+    for (int i = 0; i < kSignals; ++i) {
       Carrier& carrier = path.carriers[i];
       const float size = carrier.size.value;
       const Complex pull = weight * std::conj(path.heard[i]) * error;
@@ -403,13 +419,16 @@ class Scout {
   }
 
   // Of the paths with the same recent symbols and nearly the same loops, only the best goes on.
-  void merge(const Path& path, int row) {
+  void merge_newest(int row) {
+    const Path& path = next_.back();
     constexpr uint64_t kMixer = 0x9E3779B97F4A7C15;
-    const auto cell = [](float value, float size) { return static_cast<uint64_t>(std::lrint(value / size)); };
+    const auto cell = [](float value, float size) {
+      return static_cast<uint64_t>(std::lrint(value * (1 / size)));
+    };
     uint64_t key = row - path.last_jump_row < kYoungJump ? path.last_jump + 1 : 0;
-    for (int i = 0; i < count_; ++i) {
+    for (int i = 0; i < kSignals; ++i) {
       const Carrier& carrier = path.carriers[i];
-      const uint64_t recent = carrier.history % (1U << (kLabelField * (count_ > 1 ? kMergedSymbols : 1)));
+      const uint64_t recent = carrier.history % (1U << (kLabelField * (kSignals > 1 ? kMergedSymbols : 1)));
       for (const uint64_t part :
            {recent, cell(carrier.phase.value, kMergedPhase), cell(carrier.phase.step, kMergedStep)}) {
         key = (key * kMixer + part + 1) * kMixer;
@@ -417,24 +436,24 @@ class Scout {
     }
     const size_t slot = (key >> 32) % slots_.size();
     if (slots_[slot] < 0 || keys_[slot] != key) {
-      slots_[slot] = static_cast<int16_t>(next_.size());
+      slots_[slot] = static_cast<int16_t>(next_.size() - 1);
       keys_[slot] = key;
-      next_.push_back(path);
-    } else if (path.cost < next_[slots_[slot]].cost) {
+      return;
+    }
+    if (path.cost < next_[slots_[slot]].cost) {
       next_[slots_[slot]] = path;
     }
+    next_.pop_back();
   }
 
   const std::vector<ScoutedSignal>& signals_;
   const std::vector<int>& order_;
-  int count_;
   int max_paths_;
   Index kink_;
   float threshold_ = kThreshold;
-  std::array<std::array<int, kMaxSignals>, kMaxSignals> lags_{};
+  std::array<std::array<int, kSignals>, kSignals> lags_{};
   // By receiving signal, sending signal, lag and label.
-  std::array<std::array<std::array<std::array<Complex, kSilent + 1>, kMemory>, kMaxSignals>, kMaxSignals>
-      isi_{};
+  std::array<std::array<std::array<std::array<Complex, kSilent + 1>, kMemory>, kSignals>, kSignals> isi_{};
   std::vector<Event> jumps_;
   std::vector<Path> paths_, next_;
   std::vector<Child> children_;
@@ -443,12 +462,11 @@ class Scout {
   std::array<uint64_t, 256> keys_{};
 };
 
-}  // namespace
-
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
-                         ScoutOptions options) {
-  Scout scout(signals, order, options);
-  const Scout::Trouble trouble = scout.run(rows, {}, 0);
+template <int kSignals>
+Scouting scout_for(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
+                   ScoutOptions options) {
+  Scout<kSignals> scout(signals, order, options);
+  const auto trouble = scout.run(rows, {}, 0);
   Scouting result{{}, {}, 0, trouble.excess > kJumpCost, trouble.onset};
   // Jumps fill the beam, so they are tried only where one could pay for itself.
   if (options.jumps && result.troubled) {
@@ -456,6 +474,14 @@ Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::v
   }
   scout.trace(rows, result);
   return result;
+}
+
+}  // namespace
+
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
+                         ScoutOptions options) {
+  constexpr std::array kByCount{scout_for<1>, scout_for<2>, scout_for<kMaxSignals>};
+  return kByCount.at(signals.size() - 1)(signals, order, rows, options);
 }
 
 }  // namespace sdis_gr::detection

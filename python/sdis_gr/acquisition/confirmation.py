@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -41,15 +39,16 @@ def confirm(stretch: Stretch, best: Hypothesis, anchor: int, refine_rolloff: boo
 
 def _refine_rolloff(stretch: Stretch, lock: Lock, start: int, stop: int, agile_rows: int | None) -> Lock:
     """The spectrum overstates the roll-off of carriers that lie apart; the residual does not."""
-    tried: dict[float, float] = {}
 
-    def residual_power(rolloff: float) -> float:
-        if rolloff not in tried:
-            run = stretch.run(replace(lock, rolloff=rolloff), start, stop, agile_rows, waveforms=True)
-            tried[rolloff] = float(squared(run.residual[32:-32]).mean())
-        return tried[rolloff]
+    def misfit(rolloff: float) -> float:
+        run = stretch.run(replace(lock, rolloff=rolloff), start, stop, agile_rows, waveforms=True)
+        return float(squared(run.residual[32:-32]).mean())
 
     best = lock.rolloff
-    for step in (0.16, 0.08, 0.04, 0.02, 0.01):
-        best = min(np.clip([best, best - step, best + step], MIN_ROLLOFF, 1).tolist(), key=residual_power)
+    for step in (0.12, 0.03):
+        middle = min(max(best, MIN_ROLLOFF + step), 1 - step)
+        below, at, above = (misfit(middle + side * step) for side in (-1, 0, 1))
+        # To the bottom of the parabola, but no further than it can be trusted.
+        shift = (below - above) / (2 * max(below - 2 * at + above, 1e-12))
+        best = min(max(middle + step * min(max(shift, -2), 2), MIN_ROLLOFF), 1)
     return replace(lock, rolloff=best)

@@ -109,7 +109,12 @@ class Contest:
         if len(choices) < 2:
             return
         locks = [lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in choices]
-        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in locks]
+        glimpse = min(self.anchor + _SCREENING // 2, self.stop)
+        own, *seen = (screen(self.stretch, each, self.anchor, glimpse, before.agile).evidence for each in locks)
+        rivals = [each for each, evidence in zip(locks[1:], seen, strict=True) if evidence > own - _WORTH_TRAINING / 2]
+        if not rivals:
+            return
+        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in (locks[0], *rivals)]
         if (winner := max(judged, key=lambda each: each.evidence)) is not judged[0]:
             self.best = winner
             self._judge(train(self.stretch, winner.lock, self.anchor), True)
@@ -130,6 +135,9 @@ class Contest:
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
                 trained = train(self.stretch, leader.lock, self.anchor)
                 leader = max(leader, self._judge(trained, True), key=lambda each: each.score)
+            if leader is self.best and leader.agile and count > 1:
+                # Steady carriers cost less to describe, and far less to follow.
+                leader = max(leader, self._judge(leader.lock, False), key=lambda each: each.score)
             leaders.append(leader)
             if self.best is leader and self.complete and self.near_floor(1.25) and not exhaustive:
                 break

@@ -16,6 +16,7 @@ from scipy import fft, special
 
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import chance_level, squared, vertex
+from sdis_gr.dsp.tuning import phasors
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
@@ -167,8 +168,8 @@ def _corrected(track: Track, filtered: Oversampled) -> Track:
     powers = filtered.plain_powers(track.modulation)
     turn = -2j * np.pi * line_power * track.frequency
     middle = filtered.symbols // 2
-    line = (powers * np.exp(turn * (np.arange(filtered.symbols) - middle)).astype(np.complex64)).mean(axis=1)
-    line *= np.exp(turn * np.arange(PHASES) / PHASES)
+    line = np.einsum("ts,s->t", powers, phasors(-line_power * track.frequency, -middle, filtered.symbols))
+    line *= np.exp(turn * np.arange(PHASES) / PHASES) / filtered.symbols
     size = np.abs(line)
     timing = int(size.argmax())
     strength = size[timing] ** 2 * filtered.symbols / (float(squared(powers[timing]).mean()) + 1e-30)

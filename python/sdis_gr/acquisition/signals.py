@@ -210,10 +210,15 @@ class SignalSearch(Contest):
                 continue
             others = [track for i, track in enumerate(lock.tracks) if i not in group]
             gain = math.hypot(*(track.gain for track in old))
+            # With nothing left to explain, only a cheaper description can win: fewer points, or fewer signals.
+            points = math.prod(track.modulation.order for track in old) - (len(old) == 1)
+            kinds = [kind for kind in self._kinds if kind.order <= points or not self.near_floor(1.25)]
+            if not kinds and not find_known:
+                continue
             alone, start = self._remainder(base, _SECOND_LOOK, group)
             if find_known and len(blind) == len(lock.tracks) and (known := find_known(alone, start)):
                 yield (*others, known)
-            for line in find_lines(alone, lock.rolloff, self._kinds, start)[:3]:
+            for line in find_lines(alone, lock.rolloff, kinds, start)[:3]:
                 if line.excess > CLEAR and not (len(old) == 1 and _same_line(line.track, old[0])):
                     yield guesses.with_gains((*others, line.track), (*(track.gain for track in others), gain))
 

@@ -96,7 +96,8 @@ class Stretch:
 
 def _with_sane_clock(track: Track) -> Track:
     """A wrong guess may have pulled it anywhere."""
-    return replace(track, period=min(max(track.period, 1 - _LARGEST_CLOCK_ERROR), 1 + _LARGEST_CLOCK_ERROR))
+    sane = min(max(track.period, 1 - _LARGEST_CLOCK_ERROR), 1 + _LARGEST_CLOCK_ERROR)
+    return track if sane == track.period else replace(track, period=sane)
 
 
 def with_gains_restored(lock: Lock, earlier: Lock) -> Lock:

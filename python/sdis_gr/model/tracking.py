@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sdis_gr.model.modulation import Modulation
 
@@ -38,8 +38,7 @@ class Track:
     def advanced(self, symbols: int) -> Track:
         """The same signal, referred to a later symbol, or an earlier one if `symbols` is negative."""
         span = symbols * self.period
-        return replace(
-            self,
+        return self._with(
             time=self.time + span,
             phase=self.phase + math.tau * span * (self.frequency + self.sweep * span / 2),
             frequency=self.frequency + self.sweep * span,
@@ -47,6 +46,9 @@ class Track:
             on=self.on - symbols,
             off=self.off - symbols,
         )
+
+    def shifted(self, later: float) -> Track:
+        return self._with(time=self.time + later)
 
     def at(self, time: float) -> Track:
         """The same signal, referred to its first symbol from `time` on."""
@@ -56,8 +58,14 @@ class Track:
         """The signal in the samples conj(y(about - t)), which keep its frequency but run back in time."""
         response = tuple(tap.conjugate() for tap in reversed(self.response))
         index = None if self.known_index is None else -self.known_index
-        turned = replace(self, time=about - self.time, phase=-self.phase, sweep=-self.sweep, response=response)
-        return replace(turned, known_index=index, on=1 - self.off, off=1 - self.on)
+        turned = self._with(time=about - self.time, phase=-self.phase, sweep=-self.sweep, response=response)
+        return turned._with(known_index=index, on=1 - self.off, off=1 - self.on)
+
+    def _with(self, **changes: object) -> Track:
+        """`dataclasses.replace` at a fifth of the cost, since a search makes thousands."""
+        changed = object.__new__(Track)
+        vars(changed).update(vars(self), **changes)
+        return changed
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ class Lock:
         return Lock(tuple(map(change, self.tracks)), self.rolloff, self.noise, tuple(map(change, self.tones)))
 
     def shifted(self, later: float) -> Lock:
-        return self.mapped(lambda track: replace(track, time=track.time + later))
+        return self.mapped(lambda track: track.shifted(later))
 
     def mirrored(self, about: float) -> Lock:
         return self.mapped(lambda track: track.mirrored(about))
