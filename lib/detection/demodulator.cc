@@ -202,8 +202,9 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
       rows = std::min(rows, scouting.onset - kStepRoom);
-    } else {
-      keep_rotations(scouting, scouted);
+    } else if (!scouting.settled || runs_away(scouting, replicas_)) {
+      step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
+                                    options_.scouts, scouting);
     }
   }
   const auto& paths = scouting.paths;
@@ -226,18 +227,6 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
     cost += replicas_[i].smooth(residual_, paths[i], rows, noise_);
   }
   return cost;
-}
-
-void Demodulator::keep_rotations(Scouting& scouting, Index rows) {
-  if (!scouting.settled || runs_away(scouting, replicas_)) {
-    step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, rows, noise_,
-                                  options_.scouts, scouting);
-  }
-  for (int i = 0; i < signals() && step_.step == 0 && !runs_away(scouting, replicas_); ++i) {
-    if (!detector_.has_known(i)) {
-      undo_slip(scouting.paths[i], replicas_[i].block(), scouting.onset);
-    }
-  }
 }
 
 // Leaves in residual_ all that the pulses of rows `first` to `last` cover.

@@ -126,24 +126,6 @@ bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
   return false;
 }
 
-void undo_slip(CarrierPath& path, const Track& track, Index onset) {
-  const double offset = final_line(path).at(static_cast<double>(onset));
-  const auto slip = static_cast<float>(offset - std::remainder(offset, rotation_of(track)));
-  if (std::abs(slip) < rotation_of(track) / 2) {
-    return;
-  }
-  for (auto row = static_cast<size_t>(onset); row < path.labels.size(); ++row) {
-    path.phases[row] -= slip;
-    if (path.labels[row] != kSilent) {
-      const Complex sent = track.points[path.labels[row]] * std::polar(1.0F, slip);
-      const auto nearer = [&](Complex a, Complex b) { return std::norm(a - sent) < std::norm(b - sent); };
-      path.labels[row] = static_cast<uint8_t>(
-          std::min_element(track.points.begin(), track.points.end(), nearer) - track.points.begin());
-    }
-  }
-  path.add_phase_jump({onset, -slip});
-}
-
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
                                     Baseband& turned, Index rows, double noise, int max_paths,
                                     Scouting& scouting) {

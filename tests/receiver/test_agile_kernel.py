@@ -47,6 +47,15 @@ def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
     assert calm.lost or calm.evidence < agile.evidence
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_calm_lock_coasts_through_a_click(seed):
+    mixture = mix(*both(modulation=PSK8), es_n0_db=26, symbols=3000, seed=seed)
+    lock, baseband = at_baseband(mixture)
+    baseband[3001:3004] += 6
+    progress = WhitenedDemodulator(lock, agile_rows=0).flush(baseband)
+    assert progress.lost is None and sum(errors(progress, mixture)) < 60
+
+
 @pytest.mark.parametrize("link", LINKS)
 def test_carriers_of_unknown_phase_and_frequency_are_found_within_a_block(link):
     transmitters, es_n0_db = LINKS[link]

@@ -68,7 +68,6 @@ class Demodulator {
   Baseband& filtered_samples() { return step_.step != 0 ? turned_ : without_tones(); }
   void cancel_tones(Index rows);
   double find_carriers(Index& rows, Index ahead);
-  void keep_rotations(Scouting& scouting, Index rows);
   void cancel_signals(Index first, Index last);
   void keep_waveforms(Index until);
   void track_block(Index rows, bool last, const Fit& fit);

@@ -1,9 +1,8 @@
-// Getting a carrier through a disturbance in the rotation that it had, by what its phase does afterwards.
+// Getting a carrier through a large step of frequency, in the rotation that it had.
 //
-// A phase that goes on as before has only jumped, or met a click, and takes the nearest rotation. One that
-// runs away has had a step of frequency, which began where its new line meets the old one. Each rotation
-// puts that at another time, and 8PSK has aliases of the slope too. So each choice is taken out of the
-// samples in turn, which also makes the matched filters fit again.
+// The step began where the phase's new line meets the old one. Each rotation puts that at another time, and
+// 8PSK has aliases of the slope too. So each choice is taken out of the samples in turn, which also makes the
+// matched filters fit again.
 #pragma once
 
 #include "sdis_gr/detection/detector.h"
@@ -12,9 +11,6 @@ namespace sdis_gr::detection {
 
 // Whether a phase runs away so fast that the onset of the trouble does not tell its rotation.
 bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas);
-
-// For a path that does not run away.
-void undo_slip(CarrierPath& path, const Track& track, Index onset);
 
 // Leaves `detector` prepared for `rows` rows of `turned`, which are `samples` without the step that is
 // returned. If no step beats `scouting`, that step is zero. Otherwise `scouting` is replaced.
