@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import speed_search
 import speed_streaming
 from measuring import ES_N0_DB, LEAD_IN, Run, fastest, final_ber, run_locked, two_signals, verdict
 from sections import run_sections
@@ -112,6 +113,8 @@ def main() -> int:
         "length": speed_streaming.length,
         "delay": speed_streaming.delay,
         "search": speed_streaming.search,
+        "start": speed_search.blind_start,
+        "endless": speed_search.endless_search,
         "threads": speed_streaming.threads,
     }
     return run_sections(parser, sections)

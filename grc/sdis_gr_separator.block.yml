@@ -72,6 +72,14 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: orientation
+  label: Orientation
+  category: Ports
+  dtype: enum
+  default: axis
+  options: [axis, gnuradio]
+  option_labels: [A point on the real axis, GNU Radio's]
+  hide: ${ 'part' if constellation else 'all' }
 - id: alone
   label: Each Signal Alone
   category: Ports
@@ -105,6 +113,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if differential else 'part' }
+- id: frame_length
+  label: Frame Length (bytes)
+  category: Framing
+  dtype: raw
+  default: None
+  hide: ${ 'part' if frame_length is None else 'none' }
 
 inputs:
 - label: iq
@@ -112,6 +126,9 @@ inputs:
 - label: known
   dtype: byte
   hide: ${ not known }
+- id: command
+  domain: message
+  optional: true
 
 outputs:
 - label: bits
@@ -143,6 +160,10 @@ outputs:
 - id: lock
   domain: message
   optional: true
+- id: frames
+  domain: message
+  optional: true
+  hide: ${ frame_length is None }
 
 asserts:
 - ${ sample_rate > 0 }
@@ -155,6 +176,7 @@ asserts:
 - ${ 1 <= effort <= 5 }
 - ${ threads is None or 1 <= threads <= 256 }
 - ${ soft_scale > 0 }
+- ${ frame_length is None or (sync_word != '' and 1 <= frame_length <= 65536) }
 - ${ method == 'whitened' or (signals == 2 and not (known or alone or residual)) }
 
 templates:
@@ -164,10 +186,14 @@ templates:
         ${sample_rate}, signals=${signals}, modulation=${modulation}, symbol_rate=${symbol_rate}, rolloff=${rolloff},
         offset=${offset}, method='${method}', effort=${effort}, threads=${threads},
         sync_word=${sync_word}, differential=${differential}, known=${known}, soft=${soft}, soft_scale=${soft_scale},
-        constellation=${constellation}, alone=${alone}, residual=${residual})
+        constellation=${constellation}, alone=${alone}, residual=${residual}, frame_length=${frame_length},
+        orientation='${orientation}')
   callbacks:
   - set_sample_rate(${sample_rate})
+  - set_modulation(${modulation})
+  - set_symbol_rate(${symbol_rate})
   - set_offset(${offset})
+  - set_effort(${effort})
   - set_soft_scale(${soft_scale})
 
 documentation: |-
@@ -179,16 +205,22 @@ documentation: |-
   Effort: trades speed for sensitivity.
   Soft Scale: multiplies the log-likelihood ratios. gr-fec's decoder saturates at 2.65, so use 0.2 for it.
   Sync Word: hexadecimal, as in 0x1ACFFC1D; one for all signals, or one for each with commas between. It settles the constellation's rotation, as differential coding does. Without either, the bits may be those of a rotated constellation.
+  Frame Length: so many bytes after each sync word come out of the frames port.
+  Orientation: choose GNU Radio's for Constellation Decoder, whose QPSK points lie on the diagonals.
+
+  The sample rate, modulation, symbol rate, offset, effort and soft scale may change while the flowgraph runs. A bad value is logged, and the last good one stays.
 
   known: the bits of the signal that you sent yourself, one a byte, which is then cancelled.
+  command: a dictionary or a pair, with the keys modulation, symbol_rate, offset, effort, sample_rate and soft_scale.
   bits: one a byte; zeros while the signal is absent or unlocked.
   soft: one log-likelihood ratio a bit, positive for 1.
   const: one point a symbol, the other signals removed.
   alone, residual: IQ at two samples a symbol, while locked, with the other signals or all signals removed.
-  status: a dictionary with the state, each signal's CSI and its estimated bit error rate.
+  status: a dictionary with the state, each signal's CSI and its estimated bit error rate, for the PSK Separator Status block.
   lock: the pair (locked . #t or #f), for an LED Indicator.
+  frames: PDUs, with the signal's number and the time in their metadata.
 
-  Stream tags: state (searching or locked), rx_rate, rx_time (if the input has it) and sync.
+  Stream tags: state (searching or locked), rx_rate, rx_time (if the input has it), sync, and dropped (if a live stream was more than the machine could do).
 
   The ports run at different rates, so give each one a sink of its own.
 

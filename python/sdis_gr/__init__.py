@@ -1,6 +1,7 @@
 """Blind separation of PSK signals that share one frequency.
 
-`separate` takes arrays. `separator`, `sdis` and `mixture_source` are GNU Radio blocks, and only they need GNU Radio.
+`separate` takes arrays. `separator`, `status_panel`, `sdis` and `mixture_source` are GNU Radio blocks, and only they
+need GNU Radio.
 """
 
 from importlib import import_module
@@ -10,11 +11,12 @@ if TYPE_CHECKING:
     from sdis_gr.blocks.mixture_source import mixture_source
     from sdis_gr.blocks.sdis import sdis
     from sdis_gr.blocks.separator import separator
+    from sdis_gr.blocks.status_panel import status_panel
     from sdis_gr.reports.result import SeparatedSignal, Separation
     from sdis_gr.separation import separate
 
 __version__ = "1.0.0"
-__all__ = ["SeparatedSignal", "Separation", "mixture_source", "sdis", "separate", "separator"]
+__all__ = ["SeparatedSignal", "Separation", "mixture_source", "sdis", "separate", "separator", "status_panel"]
 
 _HOMES = {
     "SeparatedSignal": "sdis_gr.reports.result",
@@ -23,6 +25,7 @@ _HOMES = {
     "sdis": "sdis_gr.blocks.sdis",
     "separate": "sdis_gr.separation",
     "separator": "sdis_gr.blocks.separator",
+    "status_panel": "sdis_gr.blocks.status_panel",
 }
 
 

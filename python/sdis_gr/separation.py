@@ -33,6 +33,7 @@ def separate(
     method: str = DEFAULT_METHOD,
     effort: int = DEFAULT_EFFORT,
     threads: int | None = None,
+    frame_length: int | None = None,
 ) -> Separation:
     """Separate the PSK signals in complex `samples`. What is not given is estimated.
 
@@ -53,6 +54,7 @@ def separate(
         known=known is not None,
         framing=parse_framing(sync_word, differential),
         threads=threads,
+        frame_length=frame_length,
     )
     playback = Playback(settings, None if known is None else KnownBitsReader.from_array(known))
     records = [record for _, batch in playback.play(_blocks(np.asarray(samples))) for record in batch]

@@ -1,6 +1,7 @@
 """What the blocks' tests share. They use only unittest and GNU Radio, so that ctest needs nothing more."""
 
 import threading
+import time
 
 import numpy as np
 import pmt
@@ -28,6 +29,13 @@ def finish(flowgraph):
         raise AssertionError("the flowgraph stalled")
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+
+
 def power(samples):
     return np.mean(np.abs(samples) ** 2)
 
@@ -49,7 +57,9 @@ class Bench:
         self._sinks = {port: SINKS[size]() for port, size in self._sizes.items()}
         for port, sink in self._sinks.items():
             self.flowgraph.connect((block, port), sink)
-        self._stores = {name: blocks.message_debug() for name in ("status", "lock") if block.name() == "separator"}
+        self._stores = {
+            name: blocks.message_debug() for name in ("status", "lock", "frames") if block.name() == "separator"
+        }
         for name, store in self._stores.items():
             self.flowgraph.msg_connect(block, name, store, "store")
 

@@ -1,6 +1,7 @@
-"""Usage: play_example.py MODULE. Runs a compiled example's window until it shows two clean constellations."""
+"""Usage: play_example.py MODULE. Runs a compiled example's window until it shows a lock, and all of itself."""
 
 import importlib
+import os
 import sys
 import time
 
@@ -9,28 +10,52 @@ from gnuradio import blocks
 from PyQt5 import Qt
 
 application = Qt.QApplication([])
-example = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
-probes = [blocks.vector_sink_c() for _ in range(2)]
+module = importlib.import_module(sys.argv[1])
+example = getattr(module, sys.argv[1])()
+module.snippets_main_after_init(example)
+panel, probes = example.status.widget, [blocks.vector_sink_c() for _ in range(2)]
 for signal, probe in enumerate(probes):
     example.connect((example.separator, 4 + signal), probe)
 
 
-def is_clean(probe):
-    """The fourth power of a QPSK constellation is 1."""
-    points = np.array(probe.data()[-2000:])
-    return len(points) == 2000 and abs(np.mean(points**4) - 1) < 0.2
+def fourth_power(probe):
+    """It is -1 for GNU Radio's QPSK."""
+    points = np.array(probe.data()[-1024:])
+    return np.mean(points**4) if len(points) == 1024 else np.nan
 
 
 def shows_a_lock():
-    return example.lock.numberControl.curState and all(map(is_clean, probes))
+    rows = [[cell.text() for cell in row[:3]] for row in panel.rows]
+    listed = panel.state.text() == "Locked" and rows == [[port, "QPSK", "100 kBd"] for port in "01"]
+    return listed and all(abs(fourth_power(probe) + 1) < 0.2 for probe in probes)
+
+
+def fits_a_small_screen():
+    bars = example.top_scroll.horizontalScrollBar(), example.top_scroll.verticalScrollBar()
+    return example.width() <= 1366 and example.height() <= 700 and not any(bar.maximum() for bar in bars)
+
+
+def shows_the_loss():
+    told = panel.state.text() == "Searching" and panel.remark.text() and panel.rows[0][1].text() != "QPSK"
+    return told and all(fourth_power(probe) == 0 for probe in probes)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        if time.monotonic() > deadline:
+            print(f"it was never true that the example {condition.__name__}", flush=True)
+            os._exit(1)
+        application.processEvents()
+        time.sleep(0.1)
 
 
 example.start()
 example.show()
-deadline = time.monotonic() + 120
-while not (shown := shows_a_lock()) and time.monotonic() < deadline:
-    application.processEvents()
-    time.sleep(0.1)
+wait_until(shows_a_lock)
+wait_until(fits_a_small_screen)
+if hasattr(example, "mixture"):
+    example.set_es_n0_db(-30)
+    wait_until(shows_the_loss)
 example.stop()
 example.wait()
-sys.exit(0 if shown else "the example never showed a lock")

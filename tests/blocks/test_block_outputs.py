@@ -47,7 +47,7 @@ def drain(queue, room=3):
 
 class OutputsTest(gr_unittest.TestCase):
     def setUp(self):
-        self.outputs = Outputs(EnabledPorts(2, False, False, False, False), Settings(1e6), RadioState(1e6))
+        self.outputs = Outputs(EnabledPorts(2, False, False, False, False, "axis"), Settings(1e6), RadioState(1e6))
         self.first, self.second = self.outputs.ports[:2]
 
     def test_gaps_are_zeros_between_named_states(self):
@@ -67,13 +67,13 @@ class OutputsTest(gr_unittest.TestCase):
 
     def test_a_port_that_changes_hands_is_tagged_and_so_is_a_new_receivers_lock(self):
         self.outputs.put([locked(0, 1), ones(0, 1), ones(1, 1), locked(0, 2), ones(0, 1), ones(2, 1)])
-        self.outputs.restart()
+        self.outputs.restart(Settings(1e6))
         self.outputs.put([locked(0, 1), ones(0, 1), ones(1, 1)])
         self.assertEqual(drain(self.first)[1], [(0, "locked"), (4, "locked")])
         self.assertEqual(drain(self.second)[1], [(0, "locked"), (2, "locked"), (4, "locked")])
 
     def test_iq_ports_are_tagged_only_for_their_own_signal_or_a_new_tuning(self):
-        outputs = Outputs(EnabledPorts(2, False, False, True, True), Settings(1e6), RadioState(1e6))
+        outputs = Outputs(EnabledPorts(2, False, False, True, True, "axis"), Settings(1e6), RadioState(1e6))
         outputs.put([locked(0), waveforms(0), locked(0, 1), waveforms(0, 1), locked(0), waveforms(0, frequency=9)])
         outputs.put([Searching(0, "gone"), locked(0), waveforms(0, frequency=9)])
         first, second, residual = outputs.ports[-3:]

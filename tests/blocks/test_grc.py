@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 import unittest
+from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,19 @@ from sdis_gr.simulation import pair, simulate
 
 HERE = Path(__file__).resolve().parent
 TOP = HERE.parent.parent
+EXAMPLES = [path for path in TOP.glob("examples/*.grc") if path.stem != "ax25" or find_spec("satellites")]
+
+
+def ax25(text):
+    """The bits on the air for one frame among flags: HDLC, the G3RUH scrambler and NRZI."""
+    bits, check = np.unpackbits(np.frombuffer(text, np.uint8), bitorder="little").tolist(), 0xFFFF
+    for bit in bits:
+        check = check >> 1 ^ 0x8408 * (check & 1 ^ bit)
+    stuffed = "".join(map(str, bits + [~check >> place & 1 for place in range(16)])).replace("11111", "111110")
+    scrambled = [byte & 1 for byte in text[:17]]
+    for bit in "01111110" * 300 + stuffed + "01111110" * 300:
+        scrambled.append(int(bit) ^ scrambled[-12] ^ scrambled[-17])
+    return (np.cumsum(1 - np.array(scrambled)) % 2).astype(np.uint8)
 
 
 class DescriptionTest(gr_unittest.TestCase):
@@ -70,6 +85,7 @@ class DescriptionTest(gr_unittest.TestCase):
             ("separator", {"offset": "6e5"}),
             ("separator", {"effort": "6"}),
             ("separator", {"soft": "True", "soft_scale": "0"}),
+            ("separator", {"frame_length": "10"}),
             ("separator", {"method": "sdis", "known": "True"}),
             ("sdis", {"gains": "[1]"}),
             ("sdis", {"timings": "[0, 2]"}),
@@ -93,7 +109,7 @@ class ExampleTest(SeparationTest):
         cls.mixture.samples.tofile(cls.folder / "mixture.sigmf-data")
         metadata = '{"global": {"core:datatype": "cf32_le", "core:sample_rate": 6e5}}'
         (cls.folder / "mixture.sigmf-meta").write_text(metadata)
-        cls.call("grcc", "-o", cls.folder, *TOP.glob("examples/*.grc"))
+        cls.call("grcc", "-o", cls.folder, *EXAMPLES)
 
     @classmethod
     def call(cls, *command):
@@ -108,7 +124,7 @@ class ExampleTest(SeparationTest):
         return done.stdout
 
     def test_every_example_compiles(self):
-        for name in ("simulation", "playback", "file_to_bits", "rtl_sdr", "usrp"):
+        for name in (path.stem for path in EXAMPLES):
             source = (self.folder / f"{name}.py").read_text()
             compile(source, name, "exec")
             self.assertIn("sdis_gr.separator(", source)
@@ -124,7 +140,23 @@ class ExampleTest(SeparationTest):
         streams = [np.fromfile(self.folder / f"signal{signal}.bits", np.uint8) for signal in range(2)]
         self.assert_separated(streams, self.mixture.truths)
 
+    def test_two_texts_are_printed(self):
+        printed = self.call(sys.executable, "two_texts.py")
+        for text in ("Two transmitters share one frequency,", "and one antenna hears them both."):
+            self.assertEqual(printed.count(text), 5)
+
+    @unittest.skipUnless(find_spec("satellites"), "gr-satellites is not installed")
+    def test_soft_bits_feed_a_deframer_of_gr_satellites(self):
+        texts = b"first of two frames", b"second, on one frequency"
+        scenario = pair("bpsk", es_n0_db=20, sample_rate=48e3, symbol_rate=9600)
+        senders = zip(scenario.transmitters, map(ax25, texts), strict=True)
+        senders = tuple(replace(each, payload=bits) for each, bits in senders)
+        simulate(replace(scenario, transmitters=senders), 4800).samples.tofile(self.folder / "ax25.cf32")
+        printed = self.call(sys.executable, "ax25.py", "--path", "ax25.cf32")
+        for text in texts:
+            self.assertIn(text[:16].hex(" "), printed)
+
     @unittest.skipUnless(shutil.which("xvfb-run"), "GRC needs a display")
     def test_the_blocks_are_in_grcs_tree(self):
         tree = self.call("xvfb-run", "--auto-servernum", sys.executable, HERE / "list_grc_tree.py")
-        self.assertIn("SDIS: PSK Mixture Source, PSK Separator, SDIS Detector", tree.splitlines())
+        self.assertIn("SDIS: PSK Mixture Source, PSK Separator, PSK Separator Status, SDIS Detector", tree.splitlines())

@@ -12,6 +12,7 @@ import sigmf
 import soundfile
 from running import HINTS, MIXTURE, NOISE, QUICKLY, bits_in, report_in, save, sdis, sdis_process, wait_until, worst_ber
 
+from sdis_gr import separate
 from sdis_gr.simulation import pair, score, simulate
 
 SYNC_WORD = bytes.fromhex("1ACFFC1D")
@@ -147,6 +148,37 @@ def test_a_live_pipe_delivers_while_open_and_stopping_keeps_everything(out, stop
     assert (report["partial"], report["stopped"]) == (True, "interrupted")
     assert bits_in(out)[1].size == pytest.approx(report["samples_read"] / 2, abs=4)
     assert max(each.locked_ber for each in score(bits_in(out), mixture.truths)) < 0.01
+
+
+def test_a_live_pipe_that_cannot_be_followed_says_what_was_dropped(out):
+    """The stream is declared live and the backlog tiny, in place of a slow machine."""
+    prelude = (
+        "from sdis_gr.receiver import backlog\n"
+        "backlog.Backlog.live, backlog._LIVE_SECONDS = True, 0.3\n"
+        "take, backlog.Backlog.take = backlog.Backlog.take, lambda self: __import__('time').sleep(0.2) or take(self)"
+    )
+    words = "separate", "-", "-o", out, "--format", "cu8", "--sample-rate", "1M", *QUICKLY
+    with sdis_process(*words, prelude=prelude) as process:
+        _, said = process.communicate(as_rtl_sdr(np.tile(MIXTURE.samples, 40)), timeout=120)
+    report = report_in(out)
+    assert report["samples_read"] == 40 * MIXTURE.samples.size > report["samples_dropped"] > 0
+    assert (
+        b"cannot keep pace" in said and f"{report['samples_dropped']:,} samples were dropped" in report["warnings"][-1]
+    )
+
+
+def test_frames_are_written_and_counted(tmp_path, out):
+    texts = [np.random.default_rng(seed).bytes(1000) for seed in range(2)]
+    payloads = [np.unpackbits(np.frombuffer((b"\x1a\xcf\xfc\x1d" + text) * 3, np.uint8)) for text in texts]
+    senders = zip(MIXTURE.scenario.transmitters, payloads, strict=True)
+    senders = tuple(replace(each, payload=np.r_[bits[-80:], bits]) for each, bits in senders)
+    samples = simulate(replace(MIXTURE.scenario, transmitters=senders, es_n0_db=26), 12_000).samples
+    options = "--sync-word", "0x1ACFFC1D", "--frame-length", "20"
+    assert sdis("separate", save(tmp_path / "framed", samples), "-o", out, *QUICKLY, *options) == 0
+    assert [(out / f"signal{n}.frames").read_bytes() for n in range(2)] == [text[:20] * 3 for text in texts]
+    assert [signal["frames"] for signal in report_in(out)["signals"]] == [3, 3]
+    result = separate(samples, 1e6, sync_word="0x1ACFFC1D", frame_length=20)
+    assert [signal.frames for signal in result.signals] == [(text[:20],) * 3 for text in texts]
 
 
 def test_an_input_that_fails_part_way_keeps_what_was_decoded(tmp_path, out, capsys):

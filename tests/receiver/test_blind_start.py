@@ -98,6 +98,11 @@ def test_what_is_not_psk_gives_no_lock_and_the_test_that_it_failed(kind):
     assert not result.locked and result.reason.startswith(tuple(each.value.split("{")[0] for each in reasons))
 
 
+@pytest.mark.parametrize("seed", [30118, 40084, 40161])
+def test_fsk_whose_tone_or_alias_fits_psk_gives_no_lock(seed):
+    assert not separate(decoy(KINDS[seed % len(KINDS)], 200_000, seed), RATE).locked
+
+
 def test_two_symbol_rates_are_named():
     samples = mix(FIRST, symbols=2000).samples + mix(SECOND, symbols=1600, symbol_rate=200e3, seed=1).samples
     result = separate(samples, RATE)

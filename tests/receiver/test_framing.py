@@ -93,7 +93,7 @@ def test_one_word_mends_a_mirrored_spectrum(modulation, rotation):
     assert np.array_equal(joined(out), bits)
     assert np.array_equal(joined(out, "soft"), 18.0 * bits - 9)
     assert np.allclose(joined(out, "estimates"), modulation.constellation[points], atol=1e-6)
-    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5003, mirrored=True)]
+    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5003, 32, mirrored=True)]
 
 
 @pytest.mark.parametrize("modulation", [QPSK, PSK8])

@@ -30,7 +30,7 @@ def test_figures_are_means_over_the_first_lock_and_errors_over_all():
 
 @pytest.mark.parametrize(("swap_iq", "remedy"), [(False, "give --swap-iq"), (True, "leave out --swap-iq")])
 def test_a_mirrored_spectrum_is_named_with_its_remedy(tmp_path, swap_iq, remedy):
-    findings = found([locked(0), Synced(0, 5), Synced(1, 9, mirrored=True)])
+    findings = found([locked(0), Synced(0, 5, 32), Synced(1, 9, 32, mirrored=True)])
     source = recording(tmp_path, selection=Selection(swap_iq=swap_iq))
     (warning,) = make_report(source, {}, findings, 1000, "", None)["warnings"]
     assert "mirrored" in warning and "signal 1 right" in warning and remedy in warning

@@ -65,7 +65,7 @@ def test_a_full_disk_is_named_and_leaves_the_files_partial(tmp_path):
 def test_gaps_are_zeros_wherever_they_lie(tmp_path):
     gap = Gap(0, QPSK, 1)
     with OutputFolder(tmp_path, False) as folder:
-        write_streams(folder, [gap, Synced(0, 2), symbols(0, [1, 0]), gap, symbols(0, [1, 1]), gap])
+        write_streams(folder, [gap, Synced(0, 2, 16), symbols(0, [1, 0]), gap, symbols(0, [1, 1]), gap])
         folder.commit()
     assert_array_equal(np.fromfile(tmp_path / "signal0.bits", np.uint8), [0, 0, 1, 0, 0, 0, 1, 1, 0, 0])
     assert_array_equal(np.fromfile(tmp_path / "signal0.soft", "<f4"), [0, 0, 1, -1, 0, 0, 1, 1, 0, 0])

@@ -8,13 +8,16 @@ from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.stretch import Abandoned, Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission, survey
+from sdis_gr.acquisition.tried import Tried, scaled
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import DC_SAMPLES, normalise
 from sdis_gr.dsp.spectrum import holds_tone, survey_spectrum
 from sdis_gr.model.reasons import NoLockReason
+
+_MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from a carrier like noise
 
 
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
@@ -28,16 +31,25 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
         frequency = settings.offset / settings.sample_rate
     # The search works on the normalised samples, and so must see the last lock at their scale.
     previous = attempt.previous and attempt.previous.rescaled(1 / scale)
+    tried, covered = attempt.tried.scaled(scale**2), 0
     failures, settled, newest = [], 0, NoLock(NoLockReason.TOO_SHORT)
     for emission in _long_ones_first(survey(samples, settings, frequency)):
+        if attempt.should_stop():
+            raise Abandoned
         ended = attempt.final or emission.span.stop < samples.size
-        found = lock_on(replace(attempt, final=ended, previous=previous), samples, emission)
+        if not emission.bands:
+            tried = Tried()  # what follows a gap is new, however like the old it looks
+        covered += (emission.span.stop - emission.span.start) * tried.covers(emission)
+        found: TunedLock | NoLock = NoLock(NoLockReason.TOO_SHORT, outlook=Outlook.UNCHANGED)
+        if not tried.can_wait(emission, ended):
+            found = lock_on(replace(attempt, final=ended, previous=previous), samples, tried.passing_refused(emission))
         if isinstance(found, TunedLock):
             tuning = replace(
                 found.tuning, scale=found.tuning.scale * scale, dc=dc, dc_weight=min(samples.size, DC_SAMPLES)
             )
             return _from_its_beginning(replace(found, tuning=tuning), attempt)
         failures.append(found)
+        found = replace(found, bands=scaled(emission.bands, scale**-2))
         if found.outlook is Outlook.GOOD:
             return replace(found, settled=settled)
         if emission.span.stop == samples.size:
@@ -47,7 +59,8 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
     telling = max(reversed(failures), key=lambda each: each.depth)
     if telling.reason is NoLockReason.NO_CARRIER and (abs(dc) * scale > 0.9 or holds_tone(survey_spectrum(samples))):
         telling = NoLock(NoLockReason.TONE)
-    return replace(newest, reason=telling.reason, figures=telling.figures, settled=settled)
+    continued = bool(tried.bands) and covered > _MOSTLY * samples.size
+    return replace(newest, reason=telling.reason, figures=telling.figures, settled=settled, continued=continued)
 
 
 def _long_ones_first(emissions: Iterable[Emission]) -> Iterator[Emission]:
@@ -69,7 +82,7 @@ def _same_band(first: Emission, second: Emission) -> bool:
 def _from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
     earlier = found.under(replace(found.tuning, start=attempt.start))
     samples = attempt.samples[: math.ceil(found.position + 8 * found.period) - attempt.start]
-    stretch = Stretch(earlier.tuning.baseband(samples, found.lock.rolloff), attempt.known)
+    stretch = Stretch(earlier.tuning.baseband(samples, found.lock.rolloff), attempt.known, attempt.should_stop)
     lock = follow_back(stretch, earlier.lock)
     if not METHODS[attempt.settings.method].cancels:
         # Such a method knows no silent symbols, so it starts where all the signals are on.

@@ -1,8 +1,10 @@
 """What the receiver hands to acquisition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.acquisition.tried import Tried
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.settings import Settings
@@ -17,3 +19,5 @@ class Attempt:
     final: bool  # no later attempt will see these samples
     previous: TunedLock | None = None
     known: KnownSymbols | None = None
+    tried: Tried = Tried()
+    should_stop: Callable[[], bool] = bool  # asked every few milliseconds; if so, the attempt raises `Abandoned`

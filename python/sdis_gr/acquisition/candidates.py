@@ -56,7 +56,7 @@ def search_carrier(
     baseband = carrier.tuning.baseband(samples[first : emission.span.stop], 1.0)
     level = float(np.sqrt(squared(baseband).mean())) + 1e-12
     tuning = replace(carrier.tuning, start=attempt.since + first, scale=1 / level)
-    whole, found = Stretch(baseband / np.float32(level), attempt.known), []
+    whole, found = Stretch(baseband / np.float32(level), attempt.known, attempt.should_stop), []
     lowest_floor = min(carrier.floor, emission.floor / tuning.period)
     clues = Clues(
         carrier.rolloff,
@@ -70,10 +70,8 @@ def search_carrier(
         own = replace(tuning, start=round(tuning.position(start)))
         part = whole
         if (start, stop) != (0, whole.end):
-            part = Stretch(
-                own.baseband(samples[own.start - attempt.since : round(tuning.position(stop)) - attempt.since], 1.0),
-                attempt.known,
-            )
+            span = slice(own.start - attempt.since, round(tuning.position(stop)) - attempt.since)
+            part = replace(whole, baseband=own.baseband(samples[span], 1.0))
         search = SignalSearch(part, _with_history(clues, attempt, own, carrier))
         if glance:
             search.glance()
@@ -82,6 +80,8 @@ def search_carrier(
         found.append(Candidate(carrier, own, part, search))
         if search.complete or glance:
             return found[-1]
+        if search.hopeless and whole.end > 2 * JUDGING:
+            break  # the symbols judged lay well inside the emission, so its other parts are no better
     return max(found, key=lambda each: (each.search.sound, each.search.best.score))
 
 

@@ -45,10 +45,10 @@ def _refine_rolloff(stretch: Stretch, lock: Lock, start: int, stop: int, agile_r
         return float(squared(run.residual[32:-32]).mean())
 
     best = lock.rolloff
-    for step in (0.12, 0.03):
+    for step, reach in ((0.12, 2), (0.05, 0.5)):
         middle = min(max(best, MIN_ROLLOFF + step), 1 - step)
         below, at, above = (misfit(middle + side * step) for side in (-1, 0, 1))
         # To the bottom of the parabola, but no further than it can be trusted.
         shift = (below - above) / (2 * max(below - 2 * at + above, 1e-12))
-        best = min(max(middle + step * min(max(shift, -2), 2), MIN_ROLLOFF), 1)
+        best = min(max(middle + step * min(max(shift, -reach), reach), MIN_ROLLOFF), 1)
     return replace(lock, rolloff=best)

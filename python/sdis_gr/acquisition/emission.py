@@ -34,7 +34,7 @@ def lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLock
     if emission.idle and settings.symbol_rate is None and attempt.previous is None:
         # A later lock is followed back through it.
         return NoLock(NoLockReason.REPEATS, period=1 / emission.bands[0].width)
-    for band in emission.bands:
+    for band in (each for each in emission.bands if each not in emission.passed):
         if offset is not None and band.distance(offset) > 1:
             failures.append(NoLock(NoLockReason.WRONG_OFFSET, (settings.offset, band.centre * settings.sample_rate)))
         elif (emission.span.stop - emission.span.start) * band.width < FEWEST_SYMBOLS / (2 if attempt.previous else 1):
@@ -109,7 +109,7 @@ def _choose(
 def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candidate) -> TunedLock | NoLock:
     settings, search, period = attempt.settings, best.search, best.tuning.period
     judged = slice(*(round(best.tuning.position(time)) - attempt.since for time in (search.anchor, search.stop)))
-    if is_part_of_a_wider_signal(samples[judged], TunedLock(search.best.lock, best.tuning)):
+    if settings.offset is None and is_part_of_a_wider_signal(samples[judged], TunedLock(search.best.lock, best.tuning)):
         return NoLock(NoLockReason.PART_OF_WIDER, period=period, outlook=Outlook.POOR)
     symbols = (emission.span.stop - emission.span.start) / period
     if not attempt.final and (reason := _reason_to_wait(attempt, search, symbols, period)):

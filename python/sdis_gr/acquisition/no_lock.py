@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.reasons import NoLockReason
 
 # The reasons of attempts that got least far, in that order.
@@ -21,6 +22,7 @@ class Outlook(Enum):
     GOOD = auto()  # there is a lock, and more samples may give a better one
     OPEN = auto()
     POOR = auto()  # the carrier is known to be something else
+    UNCHANGED = auto()  # it is the one that was tried before, and was left to rest
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class NoLock:
     period: float | None = None  # of the carrier's symbols, in input samples, as far as it is known
     outlook: Outlook = Outlook.OPEN
     settled: int = 0  # input position before which no later attempt need look
+    bands: tuple[Band, ...] = ()  # of the emission that is still on the air
+    continued: bool = False  # whether that is the one that was tried before, without a break
 
     @property
     def message(self) -> str:

@@ -37,6 +37,11 @@ class SignalSearch(Contest):
         self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
         self._reconsidered = self.best
 
+    @property
+    def hopeless(self) -> bool:
+        """Whether no guess has come near to fitting."""
+        return -math.inf < self.most_evidence < _HOPELESS
+
     def glance(self) -> None:
         """Try one signal only."""
         self.consider(self._lone(), agile=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,10 +18,15 @@ ALWAYS = 1 << 40  # agile rows
 _LARGEST_CLOCK_ERROR = 0.005
 
 
+class Abandoned(Exception):
+    """Nobody waits for this search any longer."""
+
+
 @dataclass(frozen=True)
 class Stretch:
     baseband: Samples
     known: KnownSymbols | None = None
+    should_stop: Callable[[], bool] = bool
     is_mirror: bool = False
 
     @property
@@ -31,7 +37,9 @@ class Stretch:
     @cached_property
     def mirror(self) -> Stretch:
         """The same signals running back in time, for a lock that is mirrored about `end`."""
-        return Stretch(self.baseband[SAMPLES_PER_SYMBOL * self.end :: -1].conj(), self.known, not self.is_mirror)
+        return replace(
+            self, baseband=self.baseband[SAMPLES_PER_SYMBOL * self.end :: -1].conj(), is_mirror=not self.is_mirror
+        )
 
     def between(self, start: int, stop: int) -> Samples:
         return self.baseband[SAMPLES_PER_SYMBOL * start : SAMPLES_PER_SYMBOL * stop]
@@ -49,6 +57,8 @@ class Stretch:
         waveforms: bool = False,
     ) -> Progress:
         """Demodulate from time `start` to the later time `stop`. See `WhitenedDemodulator`."""
+        if self.should_stop():
+            raise Abandoned
         lock = lock.mapped(_with_sane_clock).shifted(-start).at(1e-6)
         demodulator = WhitenedDemodulator(
             lock,

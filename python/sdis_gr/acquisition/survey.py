@@ -27,6 +27,7 @@ class Emission:
     bands: tuple[Band, ...]
     floor: float  # the least noise anywhere in the spectrum
     idle: bool = False  # it repeats itself, and so fits many symbol rates
+    passed: tuple[Band, ...] = ()  # those of `bands` that are not to be tried
 
     @property
     def brief(self) -> bool:

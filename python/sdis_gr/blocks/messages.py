@@ -10,9 +10,10 @@ import pmt
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, time_value
 from sdis_gr.model.channel import SignalChannel
-from sdis_gr.model.records import Locked, Record, Searching, Status
+from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status
 
-PORTS = ("status", "lock")
+PORTS = ("status", "lock", "frames")
 INTERVAL = 0.1  # seconds of input between reports while nothing changes
 
 Message = tuple[str, Any]  # the port's name and a PMT
@@ -24,16 +25,22 @@ class Reporter:
     def __init__(self, outputs: Outputs, radio: RadioState) -> None:
         self._outputs = outputs
         self._radio = radio
+        self.effort = 0  # in use
         self._first_sample = 0
+        self._first_second = 0.0
         self._reported_at = -math.inf
         self._is_locked = False
         self._known: int | None = None  # the signal that sends the user's bits
         self._reason: str | None = None  # why there is no lock, as last reported
         self._unreported: list[Status] = []
 
-    def restart(self, first_sample: int) -> None:
-        """A new receiver starts at this sample of the block's input."""
-        self._first_sample, self._is_locked = first_sample, False
+    def restart(self, position: int) -> list[Message]:
+        """The receiver has ended there, and a new one counts from 0. Gives what is still unsaid of the old."""
+        messages = list(self._report_quality())
+        self._first_sample += position
+        self._first_second += position / self._radio.sample_rate
+        self._is_locked = False
+        return messages
 
     def report(self, records: Iterable[Record]) -> Iterator[Message]:
         for record in records:
@@ -43,6 +50,12 @@ class Reporter:
                 yield from self._report_quality()
                 self._is_locked = False
                 yield from self.report_search(record.sample, record.reason)
+            elif isinstance(record, Frame):
+                yield from self._report_frame(record)
+            elif isinstance(record, Dropped):
+                self._reason = NoLockReason.OVERLOADED.value
+                drop = {"reason": self._reason, "dropped": record.samples}
+                yield "status", _dictionary(self._heading("searching", record.sample) | drop)
             elif isinstance(record, Locked):
                 yield from self._report_quality()
                 if not self._is_locked:
@@ -63,6 +76,12 @@ class Reporter:
             self._reason = reason
             yield "status", _dictionary(self._heading("searching", position) | {"reason": reason})
 
+    def _report_frame(self, frame: Frame) -> Iterator[Message]:
+        if (port := self._outputs.port_of(frame.signal)) is not None:
+            fields = {"signal": port, "time": self._first_second + frame.start / self._radio.sample_rate}
+            payload = pmt.init_u8vector(len(frame.payload), list(frame.payload))
+            yield "frames", pmt.cons(_dictionary(fields | self._place(max(frame.start, 0))), payload)
+
     def _report_quality(self) -> Iterator[Message]:
         statuses, self._unreported = self._unreported, []
         if statuses:
@@ -80,15 +99,14 @@ class Reporter:
             extras = {"port": self._outputs.port_of(signal), "estimated_ber": estimated_ber.get(signal)}
             pmt.vector_set(signals, index, _dictionary(fields | extras))
         findings = {"rolloff": float(channel.rolloff), "noise": float(channel.noise), "signals": signals}
-        return _dictionary(self._heading("locked", record.sample) | findings)
+        return _dictionary(self._heading("locked", record.sample) | findings | {"effort": int(self.effort)})
 
     def _heading(self, state: str, position: int) -> dict[str, Any]:
+        return {"state": state} | self._place(position)
+
+    def _place(self, position: float) -> dict[str, Any]:
         time = self._radio.time_at(position)
-        return {
-            "state": state,
-            "sample": self._first_sample + int(position),
-            "rx_time": None if time is None else time_value(time),
-        }
+        return {"sample": self._first_sample + round(position), "rx_time": None if time is None else time_value(time)}
 
 
 def _describe_signal(csi: SignalChannel, noise: float) -> dict[str, Any]:

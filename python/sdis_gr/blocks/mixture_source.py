@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
 
+from sdis_gr.blocks.controls import log
 from sdis_gr.blocks.streaming import Buffers
 from sdis_gr.errors import InputError
 from sdis_gr.simulation import MixtureSource, Truth, pair
@@ -48,10 +50,10 @@ class mixture_source(gr.sync_block):
 
     def set_gains(self, gains: Sequence[float]) -> None:
         if len(gains):
-            self._source.adjust(gains=gains)
+            self._adjust(gains=gains)
 
     def set_es_n0_db(self, es_n0_db: float) -> None:
-        self._source.adjust(es_n0_db=es_n0_db)
+        self._adjust(es_n0_db=es_n0_db)
 
     def truths(self) -> tuple[Truth, ...]:
         """What has been sent so far, for `sdis_gr.simulation.score`."""
@@ -61,3 +63,9 @@ class mixture_source(gr.sync_block):
         room = output_items[0]
         room[:] = self._source.read(len(room))
         return len(room)
+
+    def _adjust(self, **values: Any) -> None:
+        try:
+            self._source.adjust(**values)
+        except InputError as error:
+            log.warning("%s; keeping the last good value", error)

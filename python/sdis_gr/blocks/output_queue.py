@@ -23,6 +23,7 @@ class OutputQueue:
         self._tags: deque[Tag] = deque()  # placed by the item's number in the stream
         self._put = 0
         self._taken = 0
+        self.held = 0  # items that take memory
 
     def __len__(self) -> int:
         return self._put - self._taken
@@ -31,6 +32,7 @@ class OutputQueue:
         if len(items):
             self._pieces.append(items)
             self._put += len(items)
+            self.held += len(items) * bool(items.strides[0])
 
     def put_zeros(self, count: int) -> None:
         """Append zeros, which take no memory while they wait."""
@@ -49,6 +51,7 @@ class OutputQueue:
             fitting = min(len(piece), len(room) - count)
             room[count : count + fitting] = piece[:fitting]
             count += fitting
+            self.held -= fitting * bool(piece.strides[0])
             if fitting < len(piece):
                 self._pieces.appendleft(piece[fitting:])
         tags = []

@@ -1,5 +1,6 @@
 """The receiver's records, laid out on the separator's stream ports."""
 
+import cmath
 import math
 from collections import Counter
 from collections.abc import Iterable
@@ -10,13 +11,15 @@ import pmt
 
 from sdis_gr.blocks.output_queue import OutputQueue, Tags
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.model.records import Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
+from sdis_gr.errors import InputError
+from sdis_gr.model.records import Dropped, Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
 from sdis_gr.model.settings import Settings
 
 # A signal that first appears after an hour must not bury a live decoder under an hour of zeros.
 LONGEST_GAP = 1 << 22  # symbols put out at once
 _LONGEST_LAG = 1 << 15  # symbols by which one signal's records may trail another's
 
+_ORIENTATIONS = ("axis", "gnuradio")
 _SEARCHING = {"state": pmt.intern("searching")}
 _LOCKED = {"state": pmt.intern("locked")}
 
@@ -30,6 +33,11 @@ class EnabledPorts:
     constellation: bool
     alone: bool
     residual: bool
+    orientation: str  # of the constellations
+
+    def __post_init__(self) -> None:
+        if self.orientation not in _ORIENTATIONS:
+            raise InputError(f"unknown orientation {self.orientation!r}: use {' or '.join(_ORIENTATIONS)}")
 
 
 class _Slot:
@@ -78,6 +86,7 @@ class Outputs:
         self.soft_scale = 1.0
         self._settings = settings
         self._radio = radio
+        self._turned = enabled.orientation == "gnuradio"
         self._slots = [_Slot(enabled) for _ in range(enabled.signals)]
         self._alone = [OutputQueue(np.complex64) if enabled.alone else None for _ in self._slots]
         self._residual = OutputQueue(np.complex64) if enabled.residual else None
@@ -107,10 +116,14 @@ class Outputs:
                 self._put_gap(record)
             elif isinstance(record, Waveforms):
                 self._put_waveforms(record)
+            elif isinstance(record, Dropped):
+                for queue in (queue for queue in self.ports if queue is not None):
+                    queue.tag({"dropped": pmt.from_uint64(record.samples)})
         self._pad_idle_slots()
 
-    def restart(self) -> None:
+    def restart(self, settings: Settings) -> None:
         """A new receiver follows, which numbers its signals afresh."""
+        self._settings = settings
         self._end_lock()
         self._symbols.clear()
         self._syncs.clear()
@@ -150,7 +163,7 @@ class Outputs:
     def _put_symbols(self, run: Symbols) -> None:
         first = self._symbols[run.signal]
         self._symbols[run.signal] += len(run.bits) // run.modulation.width
-        syncs = [sync.bit for sync in self._syncs if sync.signal == run.signal]
+        syncs = [sync.bit + sync.length for sync in self._syncs if sync.signal == run.signal]
         self._syncs = [sync for sync in self._syncs if sync.signal != run.signal]
         if (port := self.port_of(run.signal)) is None:
             return
@@ -164,22 +177,18 @@ class Outputs:
             for queue, items in slot.ports():
                 queue.tag(self._stamp(run.start, items * self._radio.sample_rate / run.period))
         for bit in syncs:
-            self._tag_payload(slot, run.signal, bit - first * slot.width)
+            # The bit after the word, as GNU Radio's Correlate Access Code does.
+            for queue in (queue for queue in (slot.bits, slot.soft) if queue is not None):
+                queue.tag({"sync": pmt.PMT_T}, bit - first * slot.width)
         slot.bits.put(run.bits)
         if slot.soft is not None:
             slot.soft.put(run.soft * np.float32(self.soft_scale))
         if slot.constellation is not None:
-            slot.constellation.put(run.estimates)
+            slot.constellation.put(
+                run.estimates * np.complex64(cmath.exp(1j * run.modulation.gnuradio_turn * self._turned))
+            )
         slot.symbols = self._symbols[run.signal]
         slot.period, slot.end = run.period, run.start + (slot.symbols - first) * run.period
-
-    def _tag_payload(self, slot: _Slot, signal: int, word_ahead: int) -> None:
-        """Tag the bit after the sync word, as GNU Radio's Correlate Access Code does."""
-        framing = self._settings.framing
-        word = framing[signal if len(framing) > 1 else 0].sync_word
-        for queue in (slot.bits, slot.soft):
-            if queue is not None:
-                queue.tag({"sync": pmt.PMT_T}, word_ahead + len(word))
 
     def _put_waveforms(self, waveforms: Waveforms) -> None:
         alone = [None if slot.signal is None else waveforms.alone.get(slot.signal) for slot in self._slots]

@@ -1,7 +1,8 @@
 """The tags by which a radio source says when, how fast and where it sampled.
 
 UHD sends `rx_time`, `rx_rate` and `rx_freq` together at the start and after an overflow or a retune.
-Soapy does the same, but leaves out the time if the radio has no clock, as an RTL-SDR has not.
+Soapy does the same, with a time if the driver gives one. SoapyRTLSDR's is a count of samples, which in version 0.3.3
+runs at double speed. So the time between tags is always counted from the samples, never from two tags.
 """
 
 import math
@@ -11,8 +12,6 @@ from fractions import Fraction
 from typing import Any
 
 import pmt
-
-_COERCION = 0.1  # how far a radio may be from the rate that it was asked for
 
 
 @dataclass
@@ -50,19 +49,13 @@ class RadioState:
     def __init__(self, sample_rate: float) -> None:
         self.sample_rate = sample_rate
         self.frequency: float | None = None
-        self._start: Fraction | None = None  # the time of position 0
-        self._tagged_rate: float | None = None
+        self._time: Fraction | None = None
+        self._timed = 0  # the position that has that time
 
     def time_at(self, position: float) -> Fraction | None:
-        return None if self._start is None else self._start + Fraction(position) / Fraction(self.sample_rate)
-
-    def sample_rate_after(self, tags: RadioTags) -> float:
-        """A resampler passes `rx_rate` on unchanged, so a rate far from the block's counts only by its changes."""
-        if tags.rate is None or tags.rate == self._tagged_rate:
-            return self.sample_rate
-        if self._tagged_rate is None or tags.rate == self.sample_rate:
-            return tags.rate if math.isclose(tags.rate, self.sample_rate, rel_tol=_COERCION) else self.sample_rate
-        return tags.rate * (self.sample_rate / self._tagged_rate)
+        if self._time is None:
+            return None
+        return self._time + Fraction(position - self._timed) / Fraction(self.sample_rate)
 
     def retune(self, tags: RadioTags) -> float:
         """By how many Hz the radio moved."""
@@ -75,15 +68,14 @@ class RadioState:
         return position > 0 and (not on_time or self.retune(tags) != 0)
 
     def update(self, tags: RadioTags, position: int) -> None:
-        self._tagged_rate = tags.rate or self._tagged_rate
         if tags.frequency is not None:
             self.frequency = tags.frequency
         if tags.time is not None:
-            self._start = tags.time - Fraction(position) / Fraction(self.sample_rate)
+            self._time, self._timed = tags.time, position
 
     def restart(self, position: int, sample_rate: float) -> None:
         """Count from `position` on, at this rate."""
-        self._start = self.time_at(position)
+        self._time, self._timed = self.time_at(position), 0
         self.sample_rate = sample_rate
 
 

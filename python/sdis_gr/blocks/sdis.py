@@ -1,5 +1,6 @@
 """The paper's detector as a block."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from gnuradio import gr
 
 from sdis_gr.blocks.output_queue import OutputQueue
-from sdis_gr.blocks.streaming import Buffers, Streaming
+from sdis_gr.blocks.streaming import POLL_SECONDS, Buffers, Streaming
 from sdis_gr.errors import InputError
 from sdis_gr.model.modulation import parse_modulations
 from sdis_gr.paper import Decisions, Detector, Estimate, Parameters
@@ -56,9 +57,6 @@ class sdis(Streaming, gr.decim_block):
         """The paper's Q-bar."""
         return self._detector.mean_loops
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [0 if self._has_backlog() or self._has_ended(0) else self._parameters.samples_per_symbol]
-
     def work(self, input_items: Buffers, output_items: Buffers) -> int:
         if self._has_backlog() or self._flushed:
             return self._deliver(output_items)
@@ -68,6 +66,8 @@ class sdis(Streaming, gr.decim_block):
         if self._is_dry(0, decimation):
             self._queue(self._detector.flush())
             self._flushed = self._is_spent = True
+        elif self._available[0] < decimation:
+            time.sleep(POLL_SECONDS)
         else:
             samples = input_items[0][: self._available[0] // decimation * decimation]
             self._queue(self._detector.push(samples))

@@ -1,32 +1,29 @@
 """The blind receiver as a block."""
 
-import math
 import time
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
 from sdis_gr.blocks import messages
-from sdis_gr.blocks.outputs import EnabledPorts, Outputs
-from sdis_gr.blocks.radio_tags import RadioState, RadioTags, read_radio_tags
-from sdis_gr.blocks.streaming import Buffers, Streaming
-from sdis_gr.errors import InputError
+from sdis_gr.blocks.controls import Controls, count_signals
+from sdis_gr.blocks.driver import Driver
+from sdis_gr.blocks.outputs import EnabledPorts
+from sdis_gr.blocks.radio_tags import read_radio_tags
+from sdis_gr.blocks.streaming import POLL_SECONDS, Buffers, Streaming
 from sdis_gr.framing.parsing import parse_framing
-from sdis_gr.model.arrays import Bits, Samples
-from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
-from sdis_gr.model.records import Record
+from sdis_gr.model.arrays import Samples
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings
-from sdis_gr.receiver.receiver import Receiver
 
 _IQ, _KNOWN = range(2)  # the inputs
 
-# A call has a fixed cost, so it waits for this many samples, or this many seconds' worth if that is fewer.
-_FEWEST_SAMPLES, _LONGEST_WAIT = 1 << 14, 0.02
+_WORTH_A_CALL = 1 << 16  # items; a call has a fixed cost, so one that moved fewer waits before the next
 _MOST_SAMPLES = 1 << 18
-_PATIENCE = 0.5  # seconds; known bits that cannot get ahead of the samples in this time are live
+_MOST_HELD = 1 << 21  # items for one output, beyond which the blocks downstream hold up the input
 
 
 class separator(Streaming, gr.basic_block):
@@ -34,9 +31,11 @@ class separator(Streaming, gr.basic_block):
 
     Inputs: IQ, and with `known` the bits of the signal that you sent yourself.
     Outputs, for signal i of N: its bits at port i; if turned on, its `soft` bits at N + i, its `constellation` at
-    2N + i, its IQ `alone` at 3N + i, and the `residual` at 4N. Any may be left open. Messages: `status` and `lock`.
+    2N + i, its IQ `alone` at 3N + i, and the `residual` at 4N. Any may be left open.
+    Messages: `status`, `lock` and `frames` out, and `command` in.
 
     `modulation` is `M[,M[,M]]`. `signals` is N: by default one for each modulation named, or two.
+    The setters work while the flowgraph runs. They log a bad value and keep the last good one.
     """
 
     def __init__(
@@ -59,9 +58,11 @@ class separator(Streaming, gr.basic_block):
         constellation: bool = False,
         alone: bool = False,
         residual: bool = False,
+        frame_length: int | None = None,
+        orientation: str = "axis",
     ) -> None:
-        signals, modulations = _count_signals(signals, modulation)
-        self._settings = self._wanted = Settings(
+        signals, modulations = count_signals(signals, modulation)
+        settings = Settings(
             sample_rate,
             modulations,
             symbol_rate,
@@ -73,123 +74,91 @@ class separator(Streaming, gr.basic_block):
             framing=parse_framing(sync_word, differential),
             waveforms=alone or residual,
             threads=threads,
+            frame_length=frame_length,
         )
-        self._receiver = Receiver(self._settings)
-        self._radio = RadioState(sample_rate)
-        self._outputs = Outputs(
-            EnabledPorts(signals, soft, constellation, alone, residual), self._settings, self._radio
-        )
-        self._reporter = messages.Reporter(self._outputs, self._radio)
-        self._samples_taken = 0
-        self._known_due: float | None = None
-        self.set_soft_scale(soft_scale)
+        self._controls = Controls(settings, signals, soft_scale)
+        enabled = EnabledPorts(signals, soft, constellation, alone, residual, orientation)
+        self._driver = Driver(self._controls.wanted, enabled, self._publish)
+        self._closing = False  # the end of the input is in the backlog
+        ports = self._driver.outputs.ports
         inputs = [np.complex64, np.uint8] if known else [np.complex64]
-        outputs = [queue.dtype for queue in self._outputs.ports if queue is not None]
-        gr.basic_block.__init__(self, "separator", inputs, outputs)
+        gr.basic_block.__init__(self, "separator", inputs, [queue.dtype for queue in ports if queue is not None])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._build_shell(self._outputs.ports, messages.PORTS)
+        self._build_shell(ports, messages.PORTS)
+        self._take_messages("command", self._on_command)
 
     def set_sample_rate(self, sample_rate: float) -> None:
-        """A change starts the search anew."""
-        self._wanted = replace(self._wanted, sample_rate=sample_rate)
+        self._controls.change({"sample_rate": sample_rate})
+
+    def set_modulation(self, modulation: str | None) -> None:
+        self._controls.change({"modulation": modulation})
+
+    def set_symbol_rate(self, symbol_rate: float | None) -> None:
+        self._controls.change({"symbol_rate": symbol_rate})
 
     def set_offset(self, offset: float | None) -> None:
-        """A change starts the search anew."""
-        self._wanted = replace(self._wanted, offset=offset)
+        self._controls.change({"offset": offset})
+
+    def set_effort(self, effort: int) -> None:
+        self._controls.change({"effort": effort})
 
     def set_soft_scale(self, soft_scale: float) -> None:
-        if not 0 < soft_scale < math.inf:
-            raise InputError(f"soft scale is {soft_scale:g}: it must be above 0")
-        self._outputs.soft_scale = soft_scale
+        self._controls.change({"soft_scale": soft_scale})
 
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        if self._has_backlog() or self._has_ended(_IQ):
-            return [0] * ninputs
-        return [min(_FEWEST_SAMPLES, math.ceil(_LONGEST_WAIT * self._settings.sample_rate)), 0][:ninputs]
+    def start(self) -> bool:
+        self._driver.worker.start()
+        return super().start()
+
+    def stop(self) -> bool:
+        self._driver.worker.stop()
+        self._closing = False
+        return super().stop()
 
     def general_work(self, input_items: Buffers, output_items: Buffers) -> int:
-        if self._has_backlog() or self._flushed:
+        """Only moves items. The worker does the rest."""
+        driver = self._driver
+        if driver.worker.error is not None:
+            raise driver.worker.error
+        driver.outputs.soft_scale = self._controls.soft_scale
+        if len(input_items) > _KNOWN:
+            bits = input_items[_KNOWN][: driver.known.room]
+            driver.known.put(bits)
+            driver.known.ended = self._is_dry(_KNOWN)
+            self.consume(_KNOWN, len(bits))
+        taken = self._take(input_items[_IQ][:_MOST_SAMPLES])
+        if taken < _WORTH_A_CALL and not self._has_backlog():
+            time.sleep(POLL_SECONDS)
+        self._flushed = self._closing and driver.worker.idle
+        with driver.outputs_lock:
             return self._deliver(output_items)
-        if self._is_dry(_IQ):
-            self._restart()
-            self._flushed = True
-        elif len(input_items[_IQ]) and (not self._settings.known or self._take_known(input_items[_KNOWN])):
-            self._take_samples(input_items[_IQ][:_MOST_SAMPLES])
-        return self._deliver(output_items)
 
-    def _take_known(self, bits: Bits) -> bool:
-        """Whether the samples may follow. They wait for bits from a file, but not for those of a live transmitter."""
-        bits = bits[: self._receiver.known_wanted]
-        self._receiver.push_known(bits & np.uint8(1))
-        self.consume(_KNOWN, len(bits))
-        if self._known_due is not None and time.monotonic() > self._known_due:
-            return True
-        if not self._receiver.known_wanted or self._is_dry(_KNOWN):
-            self._known_due = None
-            return True
-        self._known_due = self._known_due or time.monotonic() + _PATIENCE
-        time.sleep(_PATIENCE / 500)
-        return False
-
-    def _take_samples(self, samples: Samples) -> None:
-        """Push the samples up to the next one that the radio tagged."""
+    def _take(self, samples: Samples) -> int:
+        """Put the samples in the backlog, with the radio's tags and any new settings in their places."""
+        backlog = self._driver.backlog
+        if self._is_dry(_IQ) and not self._closing:
+            backlog.put(None)
+            self._closing = True
+        if not samples.size or max(queue.held for queue in self._queues) > _MOST_HELD or not backlog.has_room():
+            return 0
         first = self.nitems_read(_IQ)
-        tagged = read_radio_tags(self.get_tags_in_window(_IQ, 0, len(samples)))
-        tags = tagged.pop(first, None)
-        if tags is not None:
-            self._follow_rate(tags)
-        if self._wanted != self._settings:
-            self._restart()
-        if tags is not None:
-            self._follow_break(tags)
-        count = min(tagged, default=first + len(samples)) - first
-        self._pass_on(self._receiver.push(samples[:count]))
-        self._samples_taken += count
-        self.consume(_IQ, count)
-        if not self._receiver.locked:
-            self._publish(self._reporter.report_search(self._receiver.position, self._receiver.reason))
+        tagged = read_radio_tags(self.get_tags_in_window(_IQ, 0, samples.size))
+        for start, stop in pairwise(sorted({first, *tagged, first + samples.size})):
+            tags = tagged.get(start)
+            if tags is not None and tags.rate is not None:
+                self._controls.follow_radio(tags.rate)
+            if (wanted := self._controls.wanted) != self._driver.latest:
+                self._driver.latest, backlog.sample_rate = wanted, wanted.settings.sample_rate
+                backlog.put(wanted)
+            if tags is not None:
+                backlog.put(tags)
+            backlog.put(samples[start - first : stop - first].copy())
+            self._controls.position += stop - start
+        self.consume(_IQ, samples.size)
+        return samples.size
 
-    def _follow_rate(self, tags: RadioTags) -> None:
-        sample_rate = self._radio.sample_rate_after(tags)
-        if sample_rate != self._settings.sample_rate:
-            try:
-                self.set_sample_rate(sample_rate)
-            except InputError as error:
-                self.logger.error(f"cannot follow the radio to {sample_rate:g} samples a second: {error}")
+    def _on_command(self, message: Any) -> None:
+        self._controls.command(message)
 
-    def _follow_break(self, tags: RadioTags) -> None:
-        if self._radio.is_break(tags, self._receiver.position):
-            self._pass_on(self._receiver.interrupt(self._radio.retune(tags)))
-        self._radio.update(tags, self._receiver.position)
-
-    def _restart(self) -> None:
-        """End this receiver's stream, and make one with the settings now wanted."""
-        self._pass_on(self._receiver.flush())
-        self._settings = self._wanted
-        self._radio.restart(self._receiver.position, self._settings.sample_rate)
-        self._outputs.restart()
-        self._reporter.restart(self._samples_taken)
-        self._receiver = Receiver(self._settings)
-
-    def _pass_on(self, records: list[Record]) -> None:
-        self._outputs.put(records)
-        self._publish(self._reporter.report(records))
-
-    def _publish(self, reports: Iterable[messages.Message]) -> None:
-        for port, message in reports:
-            self.message_port_pub(pmt.intern(port), message)
-
-
-def _count_signals(signals: int | None, modulation: str | None) -> tuple[int, tuple[Modulation, ...] | None]:
-    """The number of bit outputs, and a modulation for each if any is named."""
-    if signals is not None and signals not in range(1, MAX_SIGNALS + 1):
-        raise InputError(f"signals is {signals}: use a whole number from 1 to {MAX_SIGNALS}")
-    if not modulation:
-        return int(signals or 2), None
-    modulations = parse_modulations(modulation)
-    count = int(signals or len(modulations))
-    if "," not in modulation:
-        return count, modulations[:1] * count
-    if count != len(modulations):
-        raise InputError(f"{len(modulations)} modulations given for {count} signals")
-    return count, modulations
+    def _publish(self, message: messages.Message) -> None:
+        port, content = message
+        self.message_port_pub(pmt.intern(port), content)

@@ -19,8 +19,8 @@ from sdis_gr.command.values import count
 from sdis_gr.errors import InputError
 from sdis_gr.recordings.listing import list_recordings, short_name
 from sdis_gr.reports.folder import write_whole
-from sdis_gr.reports.summary import error_rate, locked_share
-from sdis_gr.reports.wording import counted, table, with_prefix
+from sdis_gr.reports.summary import locked_share
+from sdis_gr.reports.wording import counted, error_rate, table, with_prefix
 
 SUMMARY = "summary.csv"
 _SIGNAL_COLUMNS = ("modulation", "symbol_rate", "frequency", "gain", "es_n0_db", "estimated_ber", "decided_bits")

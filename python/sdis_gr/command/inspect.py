@@ -60,7 +60,7 @@ def run(args: Namespace) -> int:
 
 def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, str | None]:
     """The channel, or else the reason why there is none."""
-    with request.playback(recording) as playback, watching(recording.length, quiet=False) as watcher:
+    with watching(recording.length, quiet=False) as watcher, request.playback(recording, watcher) as playback:
         for _, records in playback.play(watcher.until_stopped(recording.blocks())):
             for record in records:
                 if isinstance(record, Locked):

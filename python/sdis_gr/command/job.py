@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sdis_gr.command.console import warn
 from sdis_gr.command.watcher import Watcher
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
-from sdis_gr.model.records import Record
+from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import Settings
+from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.opening import Hints, open_recording
@@ -48,13 +50,13 @@ class Request:
         return Settings(recording.sample_rate, channel=channel, known=self.known is not None, **self.settings)
 
     @contextmanager
-    def playback(self, recording: Recording) -> Iterator[Playback]:
+    def playback(self, recording: Recording, watcher: Watcher) -> Iterator[Playback]:
         settings = self.settings_for(recording)
         if self.known is None:
-            yield Playback(settings)
+            yield Playback(settings, None, lambda: watcher.stopped)
         else:
             with self.known.open("rb") as file:
-                yield Playback(settings, KnownBitsReader(file, str(self.known)))
+                yield Playback(settings, KnownBitsReader(file, str(self.known)), lambda: watcher.stopped)
 
     def as_json(self, recording: Recording) -> dict[str, Any]:
         """Every option that shapes the results."""
@@ -68,7 +70,7 @@ class Request:
             "differential": [framing.differential for framing in settings.framing],
             "iq": settings.waveforms,
             "plots": self.plots,
-        }
+        } | ({"frame_length": settings.frame_length} if settings.frame_length else {})
 
 
 def separate_recording(
@@ -76,11 +78,13 @@ def separate_recording(
 ) -> Report:
     """If the user stops the run, or the input fails part-way, what was decoded is kept and marked partial."""
     inputs = [Path(recording.name), *filter(None, [request.known])]
-    with request.playback(recording) as playback, OutputFolder(output, overwrite, inputs) as folder:
+    with request.playback(recording, watcher) as playback, OutputFolder(output, overwrite, inputs) as folder:
         results, receiver = _Results(folder, recording, request.plots), playback.receiver
+        strain = _Strain(receiver, recording.sample_rate)
         try:
-            for samples, records in playback.play(watcher.until_stopped(recording.blocks())):
+            for samples, records in playback.play(watcher.until_stopped(recording.blocks()), recording.is_pipe):
                 results.add(samples, records)
+                strain.note(records)
                 watcher.show(receiver.position, receiver.locked)
             stopped = INTERRUPTED if watcher.stopped else None
         except InputError as error:
@@ -89,8 +93,27 @@ def separate_recording(
         results.findings.close(receiver.position)
         options = request.as_json(recording)
         report = make_report(recording, options, results.findings, receiver.position, receiver.verdict, stopped)
+        report["warnings"] += strain.warnings(results.findings.dropped)
         results.commit(report)
     return report
+
+
+class _Strain:
+    """What a live stream cost that was more than the machine could do. Drops are also said as they happen."""
+
+    def __init__(self, receiver: Receiver, sample_rate: float) -> None:
+        self._receiver, self._sample_rate = receiver, sample_rate
+        self._wanted = self._least = receiver.effort
+
+    def note(self, records: list[Record]) -> None:
+        self._least = min(self._least, self._receiver.effort)
+        for drop in (record for record in records if isinstance(record, Dropped)):
+            warn(f"cannot keep pace: {drop.samples:,} samples dropped at {drop.sample / self._sample_rate:.1f} s")
+
+    def warnings(self, dropped: int) -> list[str]:
+        lowered = [f"the effort fell as low as {self._least}, to keep pace with the stream"]
+        lost = [f"{dropped:,} samples were dropped, since this machine could not keep pace; their bits are zeros"]
+        return lowered * (self._least < self._wanted) + lost * (dropped > 0)
 
 
 class _Results:

@@ -63,6 +63,7 @@ def add_output_flags(parser: ArgumentParser) -> None:
         metavar="yes|no[,...]",
         help="undo differential coding: of every signal, or by signal",
     )
+    flag("--frame-length", type=count, metavar="BYTES", help="write so many after each sync word to signalN.frames")
     flag("--iq", action="store_true", help="also write each signal alone, and the residual, as SigMF")
     flag("--no-plots", action="store_true", help="leave out report.html")
     flag("--overwrite", action="store_true", help="replace earlier results")
@@ -93,7 +94,7 @@ def read_separation_request(args: Namespace) -> Request:
     """From the output flags too."""
     request = read_request(args)
     framing = parse_framing(args.sync_word, [_yes_or_no(answer) for answer in args.differential.split(",")])
-    settings = request.settings | {"framing": framing, "waveforms": args.iq}
+    settings = request.settings | {"framing": framing, "frame_length": args.frame_length, "waveforms": args.iq}
     return replace(request, settings=settings, plots=not args.no_plots)
 
 

@@ -167,9 +167,12 @@ class _Span:
     def _synced(self, signal: int) -> list[Record]:
         """The words that begin among the symbols now released."""
         limit = self._released * self._modulation.width
-        due = sorted(each.start for each in self._sightings if each.start < limit and each.demapping == self.demapping)
+        due = [each for each in self._sightings if each.start < limit and each.demapping == self.demapping]
         self._sightings = [each for each in self._sightings if each.start >= limit]
-        return [Synced(signal, self._first_bit + start, self.demapping.mirrored) for start in due]
+        return [
+            Synced(signal, self._first_bit + each.start, each.end - each.start, self.demapping.mirrored)
+            for each in sorted(due, key=lambda each: each.start)
+        ]
 
 
 def _part(symbols: Symbols, first: int, stop: int) -> Symbols:

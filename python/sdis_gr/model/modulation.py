@@ -22,11 +22,12 @@ class Constellation:
     labels: tuple[int, ...]  # the value of each point's bits
     symmetry: int  # the rotations that leave it as it is, which is the phase ambiguity of a blind receiver
     line_power: int  # the power of the signal that has a line at that multiple of its carrier
+    gnuradio_turn: float  # radians from these points to GNU Radio's
 
     @classmethod
-    def psk(cls, *labels: int) -> Constellation:
+    def psk(cls, *labels: int, gnuradio_turn: float) -> Constellation:
         order = len(labels)
-        return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, symmetry=order, line_power=order)
+        return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, order, order, gnuradio_turn)
 
 
 class Modulation(Enum):
@@ -34,9 +35,9 @@ class Modulation(Enum):
 
     _value_: str
 
-    BPSK = "bpsk", Constellation.psk(1, 0)
-    QPSK = "qpsk", Constellation.psk(3, 2, 0, 1)
-    PSK8 = "8psk", Constellation.psk(0, 4, 5, 1, 3, 7, 6, 2)
+    BPSK = "bpsk", Constellation.psk(1, 0, gnuradio_turn=0)
+    QPSK = "qpsk", Constellation.psk(3, 2, 0, 1, gnuradio_turn=np.pi / 4)
+    PSK8 = "8psk", Constellation.psk(0, 4, 5, 1, 3, 7, 6, 2, gnuradio_turn=np.pi / 8)
 
     def __new__(cls, name: str, *_row: Constellation) -> Modulation:
         member = object.__new__(cls)
@@ -47,7 +48,7 @@ class Modulation(Enum):
         self._row = row
         self.order = len(row.points)  # M
         self.width = self.order.bit_length() - 1  # bits a symbol
-        self.symmetry, self.line_power = row.symmetry, row.line_power
+        self.symmetry, self.line_power, self.gnuradio_turn = row.symmetry, row.line_power, row.gnuradio_turn
 
     @classmethod
     def named(cls, name: str) -> Modulation:

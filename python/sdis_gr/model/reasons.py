@@ -33,3 +33,4 @@ class NoLockReason(Enum):
     SIGNALS_CHANGED = "the signals changed, or samples were lost"
     RETUNED = "the radio was retuned"
     SAMPLES_LOST = "samples were lost"
+    OVERLOADED = "samples were dropped, since this machine cannot keep pace with the stream"

@@ -74,7 +74,25 @@ class Synced:
 
     signal: int
     bit: int
+    length: int  # of the word, in bits
     mirrored: bool = False  # it was found in a mirrored spectrum, for which the `Symbols` are corrected
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The bytes after a sync word. It follows the `Symbols` that end it."""
+
+    signal: int
+    start: float  # position of the peak of the symbol that holds its first bit
+    payload: bytes
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """So many samples of a live stream, from `sample` on, went unseen. They still count as time."""
+
+    sample: int
+    samples: int
 
 
 @dataclass(frozen=True)
@@ -89,4 +107,4 @@ class Waveforms:
     alone: dict[int, Samples]  # by signal: the mixture less the others
 
 
-Record = Locked | Searching | Status | Symbols | Gap | Synced | Waveforms
+Record = Locked | Searching | Status | Symbols | Gap | Synced | Frame | Dropped | Waveforms

@@ -15,6 +15,7 @@ MAX_SAMPLE_RATE = 1e11
 MIN_SAMPLES_PER_SYMBOL = 1.2
 MAX_SAMPLES_PER_SYMBOL = 2000
 MAX_THREADS = 256
+MAX_FRAME_LENGTH = 1 << 16
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Settings:
     framing: tuple[Framing, ...] = ()  # by signal; a single entry serves all
     waveforms: bool = False  # also give the residual and each signal alone, as IQ
     threads: int | None = None  # None: as many as help on this machine
+    frame_length: int | None = None  # bytes after each sync word
 
     def __post_init__(self) -> None:
         _check_range("sample rate", self.sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -50,6 +52,11 @@ class Settings:
         _check_range("threads", self.threads, 1, MAX_THREADS)
         if self.effort not in EFFORTS:
             raise InputError(f"effort is {self.effort}: use a whole number from {EFFORTS[0]} to {EFFORTS[-1]}")
+        if self.frame_length is not None:
+            if self.frame_length not in range(1, MAX_FRAME_LENGTH + 1):
+                raise InputError(f"frame length is {self.frame_length}: use 1 to {MAX_FRAME_LENGTH} whole bytes")
+            if not any(each.sync_word for each in self.framing):
+                raise InputError("a frame length needs a sync word, which says where each frame begins")
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
         if self.channel is not None:

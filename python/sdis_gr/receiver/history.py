@@ -29,5 +29,9 @@ class History:
         """Valid until the next `append`."""
         return self._buffer[start - self._origin : end - self._origin]
 
+    def skip(self, count: int) -> None:
+        """Forget everything, and go on after so many samples that never came."""
+        self._origin = self.start = self.end = self.end + count
+
     def forget_before(self, position: int) -> None:
         self.start = max(self.start, min(position, self.end))

@@ -6,6 +6,7 @@ on how they are cut into calls. Samples are kept while searching, and a lock is 
 
 import math
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import compress
@@ -17,16 +18,17 @@ from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE, Ending, find_ending
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.stretch import Abandoned, Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.detection.methods import METHODS, check_method
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.errors import InputError
 from sdis_gr.framing.framer import Framer
+from sdis_gr.framing.frames import FrameCutter
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.records import Record
+from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
@@ -41,7 +43,10 @@ _SPARE = 6  # symbols before a seam that are left to the lock after it, since th
 class Receiver:
     """Raw IQ in, records out. See `records` for what they say."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, should_stop: Callable[[], bool] = bool) -> None:
+        """`should_stop` is asked often during long work. While it says so, searches are given up."""
+        self._should_stop = should_stop
+        self._other_settings: Settings | None = None
         self._previous: TunedLock | None = None
         if settings.channel is not None:
             self._previous = TunedLock.of_channel(settings.channel, settings.sample_rate)
@@ -52,19 +57,26 @@ class Receiver:
         self._known = KnownBitBuffer() if settings.known else None
         self._streams = Streams(settings.sample_rate)
         self._framer = Framer(settings.framing) if settings.framing else None
+        self._cutter = FrameCutter(settings.frame_length) if settings.frame_length else None
         period = settings.sample_rate / settings.symbol_rate if settings.symbol_rate else None
-        self._schedule = Schedule(period)
+        self._schedule = Schedule(period, settings.sample_rate)
         self._session: Session | None = None
         self._pool = ThreadPoolExecutor(1) if (settings.threads or os.cpu_count() or 1) > 1 else None
         self._records: list[Record] = []
         self._began = 0  # where the last lock did
         self._flushed = False
+        self.effort = settings.effort  # may be changed at any time, without a break in the lock
+        self.attempts = 0
         self.reason = NoLockReason.TOO_SHORT.value  # why there is no lock now
         self._furthest = NoLock(NoLockReason.TOO_SHORT)
 
     @property
     def locked(self) -> bool:
         return self._session is not None
+
+    @property
+    def sample_rate(self) -> float:
+        return self._settings.sample_rate
 
     @property
     def verdict(self) -> str:
@@ -86,12 +98,15 @@ class Receiver:
         period = self._schedule.period or MIN_SAMPLES_PER_SYMBOL
         return max(0, self._known.bit_at(reach, period, widest) - self._known.end)
 
-    def push(self, samples: Samples) -> list[Record]:
+    def push(self, samples: Samples, hurried: bool = False) -> list[Record]:
+        """If `hurried`, a live stream is far ahead, and one later attempt stands for those that are due."""
         self._check_open()
         if np.ndim(samples) != 1:
             raise InputError(f"samples must be a one-dimensional array, not one of shape {np.shape(samples)}")
         for first in range(0, len(samples), _PIECE):
             self._history.append(samples[first : first + _PIECE])
+            if hurried and not self.locked:
+                self._schedule.defer(self._history.end + 1)
             self._advance(self._history.end, closing=False)
             self._forget()
         return self._hand_over()
@@ -115,6 +130,22 @@ class Receiver:
             self._streams.shift(shift)
         return self._hand_over()
 
+    def skip(self, count: int) -> list[Record]:
+        """So many samples are left out for want of time. So is any search of those before them."""
+        self._check_open()
+        if self._session is not None and self._session.lost is None:
+            self._follow_to_the_end(self._session)
+        self._session = None
+        self._unlock(NoLockReason.OVERLOADED)
+        self._records.append(Dropped(self._history.end, count))
+        self._history.skip(count)
+        self._schedule.restart(self._history.end)
+        return self._hand_over()
+
+    def doubt_sample_rate(self, other: float) -> None:
+        """The sample rate may be `other`. That is taken if the symbol rate that was given fits only then."""
+        self._other_settings = replace(self._settings, sample_rate=other)
+
     def flush(self) -> list[Record]:
         """End the stream: decide what is left, and fill every signal up to the last sample."""
         if self._flushed:
@@ -124,7 +155,7 @@ class Receiver:
         self._flushed = True
         if self._pool is not None:
             self._pool.shutdown()
-        return self._hand_over() + (self._framer.flush() if self._framer else [])
+        return self._hand_over()
 
     def _check_open(self) -> None:
         if self._flushed:
@@ -132,7 +163,9 @@ class Receiver:
 
     def _hand_over(self) -> list[Record]:
         records, self._records = self._records, []
-        return self._framer.push(records) if self._framer else records
+        if self._framer is not None:
+            records = self._framer.push(records) + (self._framer.flush() if self._flushed else [])
+        return self._cutter.push(records) if self._cutter else records
 
     def _advance(self, end: int, closing: bool, spare: int = 0) -> None:
         """Work through the samples before `end`. When `closing`, decide all but the last `spare` symbols."""
@@ -149,7 +182,9 @@ class Receiver:
             self._accept(step)
             if session.lost is not None:
                 return True
-            if session.off_tune and session.resume.position > session.start + 2 * session.resume.period:
+            self._should_stop()  # which may wait, while a flowgraph is stopped
+            outdated = session.off_tune or session.effort != self.effort
+            if outdated and session.resume.position > session.start + 2 * session.resume.period:
                 self._go_on(session.resume)
                 return True
         if closing:
@@ -157,12 +192,19 @@ class Receiver:
             self._session = session if session.lost else None
         return closing and session.lost is not None
 
+    def _follow_to_the_end(self, session: Session) -> None:
+        for step in session.run(self._history.view(session.fed, self._history.end)):
+            self._accept(step)
+            if session.lost is not None:
+                return
+        self._finish(session, _SPARE)
+
     def _finish(self, session: Session, spare: int) -> None:
         for step in session.finish(spare):
             self._accept(step)
 
     def _accept(self, step: Step) -> None:
-        self._records += self._streams.add(step)
+        self._records += self._streams.add(step, self._history.end)
         self._previous = step.after.having(
             replace(track, on=-math.inf, off=math.inf) for track in step.after.lock.tracks
         )
@@ -213,7 +255,10 @@ class Receiver:
             return False
         start, since, stop = schedule.span(min(schedule.due, end))
         samples = self._history.view(start, stop)
-        found = acquire(Attempt(self._settings, samples, start, since, final, self._previous, self._known))
+        tried = schedule.tried(stop, final)
+        found = self._acquire(
+            Attempt(self._settings, samples, start, since, final, self._previous, self._known, tried, self._should_stop)
+        )
         if isinstance(found, NoLock):
             if final or found.outlook is not Outlook.GOOD:
                 self._records += self._streams.confirm_loss()
@@ -221,6 +266,7 @@ class Receiver:
                 self.reason = found.message
             self._furthest = max(found, self._furthest, key=lambda each: each.depth)
             schedule.postpone(found, stop)
+            self._records += self._streams.pass_time(schedule.oldest)
             return not final
         undecided = max(start, math.floor(self._streams.end))
         older = [track for track in found.lock.tracks if track.on == -math.inf]
@@ -230,6 +276,19 @@ class Receiver:
         self._began = start if found.position - start < found.period else math.floor(found.position)
         self._session = self._start(self._streams.begin(retuned(found, self._began)))
         return True
+
+    def _acquire(self, attempt: Attempt) -> TunedLock | NoLock:
+        self.attempts += 1
+        try:
+            found = acquire(attempt)
+            if isinstance(found, NoLock) and found.period and (other := self._other_settings):
+                otherwise = acquire(replace(attempt, settings=other))
+                if isinstance(otherwise, TunedLock):
+                    found, self._settings, self._streams.sample_rate = otherwise, other, other.sample_rate
+        except Abandoned:
+            return NoLock(NoLockReason.TOO_SHORT)
+        self._other_settings = self._other_settings if isinstance(found, NoLock) else None
+        return found
 
     def _search_before(self, found: TunedLock, start: int, since: int, stop: int) -> None:
         """Some of the signals, or others, or the same ones before some samples were lost, may precede a lock."""
@@ -256,7 +315,7 @@ class Receiver:
         self._session = self._start(retuned(state, max(state.tuning.start, math.floor(state.position))))
 
     def _start(self, start: TunedLock) -> Session:
-        return Session(start, self._settings, self._known, self._pool)
+        return Session(start, replace(self._settings, effort=self.effort), self._known, self._pool)
 
     def _forget(self) -> None:
         keep = self._schedule.oldest

@@ -56,6 +56,7 @@ class Session:
         self.state = self.resume = start  # see `Progress`
         self.lost: NoLockReason | None = None
         self.start = self.fed = start.tuning.start  # input position of the next sample wanted
+        self.effort = settings.effort
         self._period = period = start.tuning.period
         symbols = np.clip(min(_FRAME_SECONDS * settings.sample_rate, _FRAME_SAMPLES) / period, *_FRAME_SYMBOLS)
         self.frame = min(round(symbols * period), _MOST_FRAME_SAMPLES)

@@ -14,11 +14,13 @@ from sdis_gr.receiver.identity import continues, keep_rotation, recognise
 from sdis_gr.receiver.session import Step
 
 _REMEMBERED = 6  # signals that can be recognised when they return
+_MARGIN = 8  # symbols, by which a lock's first may precede its first sample
 
 
 @dataclass
 class _Stream:
     last: TunedLock  # of one track, at the first symbol not given out
+    silent: int = 0  # symbols from there on that `Gap` records have covered
 
     @property
     def track(self) -> Track:
@@ -30,7 +32,7 @@ class _Stream:
 
 class Streams:
     def __init__(self, sample_rate: float) -> None:
-        self._sample_rate = sample_rate
+        self.sample_rate = sample_rate
         self._streams: list[_Stream] = []
         self._numbers: tuple[int, ...] = ()  # of the present lock's tracks
         self._announced: tuple[int, ...] = ()  # by the last `Locked`, until the next `Searching`
@@ -58,7 +60,8 @@ class Streams:
         """The lock goes on with only some of its tracks."""
         self._numbers = tuple(compress(self._numbers, staying))
 
-    def add(self, step: Step) -> list[Record]:
+    def add(self, step: Step, taken: int) -> list[Record]:
+        """`taken` is the number of input samples so far."""
         if not any(decided.estimates.size for decided in step.progress.signals):
             return []
         records = [] if self._unbroken else self.confirm_loss()
@@ -69,9 +72,12 @@ class Streams:
             records += self._symbols(number, index, step)
         records += self._waveforms(step)
         if step.after.position > self.end:
-            self.end = step.after.position
+            self.end = min(step.after.position, taken)
+            # At the end of the input the next symbol lies beyond it, so the status is about an earlier one.
+            beyond = math.ceil((step.after.position - self.end) / step.after.period)
+            state = step.after.having(track.advanced(-beyond) for track in step.after.lock.tracks)
             rates = tuple(signal.expected_errors / max(signal.bits.size, 1) for signal in step.progress.signals)
-            records.append(Status(round(self.end), self._numbers, step.after.channel(self._sample_rate), rates))
+            records.append(Status(round(state.position), self._numbers, state.channel(self.sample_rate), rates))
         return records
 
     def shift(self, frequency: float) -> None:
@@ -95,13 +101,25 @@ class Streams:
     def close(self, end: int) -> list[Record]:
         """Fill every stream up to the end of the input."""
         missing = [math.ceil(stream.symbols_before(end)) for stream in self._streams]
-        return [Gap(n, self._streams[n].track.modulation, count) for n, count in enumerate(missing) if count > 1]
+        return [gap for n, count in enumerate(missing) if count > 1 for gap in self._silence(n, count)]
+
+    def pass_time(self, position: int) -> list[Record]:
+        """No lock will be followed back beyond `position`, so the last one's signals are silent up to there."""
+        numbers = [] if self._announced else [n for n in self._numbers if n < len(self._streams)]
+        counts = {n: math.floor(self._streams[n].symbols_before(position)) - _MARGIN for n in numbers}
+        return [gap for n, count in counts.items() for gap in self._silence(n, count)]
+
+    def _silence(self, number: int, symbols: int) -> list[Record]:
+        """So that the gap since the stream's last symbol is that long."""
+        stream = self._streams[number]
+        more, stream.silent = symbols - stream.silent, max(symbols, stream.silent)
+        return [Gap(number, stream.track.modulation, more)] if more > 0 else []
 
     def _announce(self, start: TunedLock) -> Locked:
         self._announced = self._numbers
         tracks = dict(zip(self._numbers, start.lock.tracks, strict=True))
         known = next((n for n, track in tracks.items() if track.known_index is not None), None)
-        return Locked(max(round(self.end), start.tuning.start), self._numbers, start.channel(self._sample_rate), known)
+        return Locked(max(round(self.end), start.tuning.start), self._numbers, start.channel(self.sample_rate), known)
 
     def _symbols(self, number: int, index: int, step: Step) -> list[Record]:
         decided, tuning = step.progress.signals[index], step.before.tuning
@@ -115,7 +133,7 @@ class Streams:
         first, stop = int(max(-late, track.on, 0)), int(min(count, track.off))
         if stop <= first:
             return []
-        records: list[Record] = [Gap(number, track.modulation, late + first)] if late + first else []
+        records, stream.silent = self._silence(number, late + first), 0
         records.append(
             Symbols(number, track.modulation, start + first * period, period, **vars(decided.part(first, stop)))
         )
@@ -135,8 +153,8 @@ class Streams:
         return [
             Waveforms(
                 step.waveforms_start + repeated * spacing,
-                self._sample_rate / spacing,
-                self._sample_rate * tuning.frequency,
+                self.sample_rate / spacing,
+                self.sample_rate * tuning.frequency,
                 sum(signals, residual),
                 residual,
                 {number: residual + signal for number, signal in zip(self._numbers, signals, strict=True)},

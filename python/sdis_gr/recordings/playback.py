@@ -1,29 +1,41 @@
 """Plays blocks of samples into the receiver."""
 
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
+from sdis_gr.receiver.backlog import Backlog, Overflow
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.recording import Break
 
 _NO_SAMPLES = np.empty(0, np.complex64)
 
+Played = Iterator[tuple[Samples, list[Record]]]  # each block with the records that it brought out
+
 
 class Playback:
-    def __init__(self, settings: Settings, known: KnownBitsReader | None = None) -> None:
-        self.receiver = Receiver(settings)
+    def __init__(
+        self, settings: Settings, known: KnownBitsReader | None = None, should_stop: Callable[[], bool] = bool
+    ) -> None:
+        # Its marks are breaks, an error in reading, and None for the end.
+        self._backlog: Backlog[Break | Exception | None] = Backlog(settings.sample_rate)
+        self.receiver = Receiver(settings, lambda: self._backlog.overflows > 0 or should_stop())
+        self._effort = settings.effort
         self._known = known
+        self._closed = False
 
-    def play(self, blocks: Iterable[Samples | Break]) -> Iterator[tuple[Samples, list[Record]]]:
-        """Each block with the records that it brought out, and last of all those of the stream's end."""
-        for block in blocks:
+    def play(self, blocks: Iterable[Samples | Break], may_be_live: bool = False) -> Played:
+        """The last records are those of the stream's end. Blocks that `may_be_live` are read beside the search."""
+        for block in self._read_ahead(blocks) if may_be_live else blocks:
             if isinstance(block, Break):
                 yield _NO_SAMPLES, self.receiver.interrupt(block.retune_hz)
+            elif isinstance(block, Overflow):
+                yield _NO_SAMPLES, self.receiver.skip(block.samples)
             elif block.size:
                 yield block, self._push(block)
         yield self.finish()
@@ -34,4 +46,37 @@ class Playback:
     def _push(self, block: Samples) -> list[Record]:
         if self._known and (bits := self._known.take(self.receiver.known_wanted)).size:
             self.receiver.push_known(bits)
-        return self.receiver.push(block)
+        return self._backlog.push(self.receiver, block, self._effort)
+
+    def _read_ahead(self, blocks: Iterable[Samples | Break]) -> Iterator[Samples | Break | Overflow]:
+        backlog = self._backlog
+        reader = threading.Thread(target=self._read, args=(blocks,), name="sdis reader", daemon=True)
+        reader.start()
+        try:
+            while True:
+                with backlog.changed:
+                    backlog.changed.wait_for(lambda: len(backlog))
+                if (item := backlog.take()) is None:
+                    return
+                if isinstance(item, Exception):
+                    raise item
+                yield item
+        finally:
+            with backlog.changed:
+                self._closed = True
+                backlog.changed.notify_all()
+            reader.join()
+
+    def _read(self, blocks: Iterable[Samples | Break]) -> None:
+        backlog = self._backlog
+        try:
+            for block in blocks:
+                with backlog.changed:
+                    backlog.changed.wait_for(lambda: self._closed or backlog.has_room())
+                if self._closed:
+                    return
+                if isinstance(block, Break) or block.size:
+                    backlog.put(block)
+            backlog.put(None)
+        except Exception as error:
+            backlog.put(error)

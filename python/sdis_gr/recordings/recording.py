@@ -60,6 +60,10 @@ class Recording:
         """The number of samples selected, or None for a pipe without a set duration."""
         return None if math.isinf(self._stop) else int(self._stop) - self.first_sample
 
+    @property
+    def is_pipe(self) -> bool:
+        return math.isinf(self._starts[-1])
+
     def frequency_at(self, position: float) -> float | None:
         """The centre frequency, `position` samples into the selection."""
         index = bisect.bisect_right(self._starts, self.first_sample + max(position, 0)) - 1
@@ -79,7 +83,7 @@ class Recording:
         """A file is previewed, so that it is mended from its first sample. A pipe is judged as it comes."""
         check = ChannelCheck(may_be_audio=self.layout.container in ("WAV", "RF64"))
         previewed = 0
-        if math.isfinite(self._starts[-1]):
+        if not self.is_pipe:
             previewed = min(self.length or 0, _PREVIEW_SPAN)
             with suppress(InputError, OSError):  # reading meets the failure again, after the samples before it
                 for frame in self._preview(previewed):
@@ -147,7 +151,7 @@ class Recording:
             yield _swapped(values) if self.selection.swap_iq else values
 
     def _end_early(self, spare_bytes: int) -> None:
-        if math.isfinite(self._starts[-1]):
+        if not self.is_pipe:
             raise InputError(f"{self.name} became shorter while it was being read")
         self._warn_of_partial_sample(spare_bytes)
 

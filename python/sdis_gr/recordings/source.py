@@ -1,12 +1,12 @@
 """Where bytes come from: a file, or a pipe that a radio is writing to."""
 
+import fcntl
 import os
-import queue
+import select
 import stat
 import sys
-import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,8 +15,7 @@ from sdis_gr.errors import InputError
 
 HEAD_BYTES = 1 << 20  # of a file: any header must end within these
 PIPE_HEAD_BYTES = 1 << 14
-_PIPE_READ_BYTES = 1 << 16
-_PIPE_READS_AHEAD = 1024
+_PIPE_BYTES = 1 << 20  # the most that Linux grants; a radio drops samples when its pipe is full
 _PIPE_WAIT_SECONDS = 0.1
 
 
@@ -55,62 +54,40 @@ def open_source(path: Path) -> Source:
 
 
 def _pipe_source(name: str, descriptor: int) -> Source:
+    with suppress(AttributeError, OSError):  # only Linux has the call, and a device has no such buffer
+        fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     head = b""
-    while len(head) < PIPE_HEAD_BYTES and (more := os.read(descriptor, _PIPE_READ_BYTES)):
+    while len(head) < PIPE_HEAD_BYTES and (more := os.read(descriptor, PIPE_HEAD_BYTES)):
         head += more
-    pipe = _Pipe(descriptor, head)
-    return Source(name, head, None, lambda: nullcontext(pipe))
+    return Source(name, head, None, lambda: closing(_Pipe(descriptor, head)))
 
 
 class _Pipe:
-    """Hands on whatever has arrived. A thread reads ahead, since a radio drops samples when its pipe is full."""
+    """Hands on whatever has arrived."""
 
     def __init__(self, descriptor: int, head: bytes) -> None:
-        self._arrived: queue.Queue[bytes | OSError] = queue.Queue(_PIPE_READS_AHEAD)
-        self._unread = memoryview(head)
+        self._descriptor = descriptor
+        self._head = head  # what is left of it
         self._position = 0  # of the first unread byte
         self._wanted = 0
-        self._ended = False
-        threading.Thread(target=self._read_ahead, args=(descriptor,), daemon=True).start()
 
     def seek(self, offset: int, /) -> None:
         """Forwards only. The bytes in between are dropped as they arrive."""
         self._wanted = offset
 
     def readinto(self, buffer: Any, /) -> int | None:
-        target, filled = memoryview(buffer), 0
-        while filled < len(target) and (self._unread or self._fetch(wait=not filled)):
-            if self._position < self._wanted:
-                self._take(self._wanted - self._position)
-                return None
-            piece = self._take(len(target) - filled)
-            target[filled : filled + len(piece)] = piece
-            filled += len(piece)
-        return filled or (0 if self._ended else None)
+        target, skipping = memoryview(buffer), self._position < self._wanted
+        if skipping:
+            target = memoryview(bytearray(min(self._wanted - self._position, _PIPE_BYTES)))
+        if self._head:
+            count = min(len(self._head), len(target))
+            target[:count], self._head = self._head[:count], self._head[count:]
+        elif select.select([self._descriptor], [], [], _PIPE_WAIT_SECONDS)[0]:
+            count = os.readv(self._descriptor, [target])
+        else:
+            return None
+        self._position += count
+        return None if skipping and count else count
 
-    def _take(self, most: int) -> memoryview:
-        piece, self._unread = self._unread[:most], self._unread[most:]
-        self._position += len(piece)
-        return piece
-
-    def _fetch(self, wait: bool) -> bool:
-        if self._ended:
-            return False
-        try:
-            arrival = self._arrived.get(wait, _PIPE_WAIT_SECONDS)
-        except queue.Empty:
-            return False
-        if isinstance(arrival, OSError):
-            raise arrival
-        self._unread, self._ended = memoryview(arrival), not arrival
-        return not self._ended
-
-    def _read_ahead(self, descriptor: int) -> None:
-        try:
-            while arrival := os.read(descriptor, _PIPE_READ_BYTES):
-                self._arrived.put(arrival)
-            self._arrived.put(b"")
-        except OSError as error:
-            self._arrived.put(error)
-        finally:
-            os.close(descriptor)
+    def close(self) -> None:
+        os.close(self._descriptor)

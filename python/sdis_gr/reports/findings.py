@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sdis_gr.model.channel import SignalChannel
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.records import Locked, Record, Searching, Status, Symbols, Synced
+from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
 from sdis_gr.reports.symptoms import Outliers, Pairing
 from sdis_gr.reports.wording import es_n0_db
@@ -27,6 +27,7 @@ class SignalFindings:
     expected_errors: float = 0.0
     sync_words: int = 0
     mirrored_words: int = 0  # among them
+    frames: int = 0
     known: bool = False  # it sends the bits that the user gave
     pairing: Pairing = field(default_factory=Pairing)
     outliers: Outliers = field(init=False)
@@ -71,6 +72,7 @@ class Findings:
         self.signals: dict[int, SignalFindings] = {}
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
+        self.dropped = 0  # samples
         self._locked_since: dict[int, int] = {}
 
     @property
@@ -87,6 +89,10 @@ class Findings:
                 case Synced():
                     self.signals[record.signal].sync_words += 1
                     self.signals[record.signal].mirrored_words += record.mirrored
+                case Frame():
+                    self.signals[record.signal].frames += 1
+                case Dropped():
+                    self.dropped += record.samples
                 case Locked():
                     self._set_locked(record.signals, record.sample)
                     self._read_channel(record)

@@ -10,7 +10,7 @@ import numpy as np
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.pulse import root_raised_cosine
-from sdis_gr.model.records import Locked, Record, Status, Symbols
+from sdis_gr.model.records import Dropped, Locked, Record, Status, Symbols
 from sdis_gr.reports.wording import es_n0_db
 
 SPECTRUM_BINS = 1024
@@ -111,6 +111,10 @@ class MixtureView:
         while self._recent_end - self._recent_start - self._recent[0].size >= _RECENT_SAMPLES:
             self._recent_start += self._recent.popleft().size
 
+    def skip(self, count: int) -> None:
+        self._recent.clear()
+        self._recent_start = self._recent_end = self._recent_end + count
+
     def consider(self, record: Locked | Status) -> None:
         """A status has the more exact channel, as long as its samples are still at hand."""
         if isinstance(record, Locked):
@@ -118,7 +122,7 @@ class MixtureView:
         span = round(MOST_POINTS / 2 * self._sample_rate / record.channel.signals[0].symbol_rate)
         first = max(record.sample - span, self._lock_start)
         merit = (len(record.signals), isinstance(record, Status) and first >= self._recent_start)
-        if merit > self._merit:
+        if merit > self._merit and self._recent:
             first = max(first, self._recent_start)
             samples = np.concatenate(self._recent)[first - self._recent_start :][:span]
             points = _matched_symbols(samples, first, record.channel, self._sample_rate)
@@ -143,6 +147,8 @@ class Glimpses:
                 self._add_snapshots(record)
             if isinstance(record, Locked | Status):
                 self.mixture.consider(record)
+            if isinstance(record, Dropped):
+                self.mixture.skip(record.samples)
 
     def _add_snapshots(self, status: Status) -> None:
         channel = status.channel

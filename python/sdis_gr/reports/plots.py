@@ -11,7 +11,7 @@ from matplotlib.ticker import EngFormatter
 from sdis_gr.model.arrays import Samples
 from sdis_gr.reports.glimpses import SPECTRUM_BINS, Glimpses, Snapshot
 from sdis_gr.reports.report import Report
-from sdis_gr.reports.summary import LOWEST_BER
+from sdis_gr.reports.wording import LOWEST_BER
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # told apart by the colour-blind
 _GREY = "#555555"

@@ -42,6 +42,7 @@ def make_report(
         "input": describe_input(recording),
         "options": options,
         "samples_read": int(samples),
+        "samples_dropped": findings.dropped,
         "rolloff": float(first_lock.channel.rolloff) if first_lock else None,
         "signals": [_signal(findings.signals[number], recording.first_sample) for number in sorted(findings.signals)],
         "events": [_event(event, recording) for event in findings.events],
@@ -106,6 +107,7 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         "estimated_ber": signal.estimated_ber,
         "decided_bits": signal.decided_bits,
         "sync_words": signal.sync_words,
+        "frames": signal.frames,
         "known": signal.known,
         "locked": [[origin + start, origin + stop] for start, stop in signal.spans],
     }

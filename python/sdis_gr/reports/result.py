@@ -9,7 +9,7 @@ import numpy as np
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
-from sdis_gr.model.records import Gap, Record, Searching, Symbols, Synced
+from sdis_gr.model.records import Frame, Gap, Record, Searching, Symbols, Synced
 from sdis_gr.reports.findings import Findings, SignalFindings
 
 
@@ -29,6 +29,7 @@ class SeparatedSignal:
     soft: Reals = field(repr=False)  # log-likelihood ratio of each bit, positive for 1
     symbols: Samples = field(repr=False)  # each symbol with the other signals removed, near the unit circle
     sync_words: tuple[int, ...] = field(repr=False)  # where in `bits` each one begins
+    frames: tuple[bytes, ...] = field(default=(), repr=False)  # the `frame_length` bytes after each
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def gather(records: list[Record], samples: int, reason: str) -> Separation:
     findings.close(samples)
     by_signal = defaultdict(list)
     for record in records:
-        if isinstance(record, Symbols | Gap | Synced):
+        if isinstance(record, Symbols | Gap | Synced | Frame):
             by_signal[record.signal].append(record)
     signals = tuple(_signal(findings.signals[number], by_signal[number]) for number in sorted(findings.signals))
     losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
@@ -59,12 +60,12 @@ def gather(records: list[Record], samples: int, reason: str) -> Separation:
     return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
 
 
-def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced]) -> SeparatedSignal:
+def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced | Frame]) -> SeparatedSignal:
     def joined(name: str, kind: type, per_symbol: int) -> Any:
         runs: Iterator[Any] = (
             np.zeros(record.symbols * per_symbol, kind) if isinstance(record, Gap) else getattr(record, name)
             for record in records
-            if not isinstance(record, Synced)
+            if isinstance(record, Symbols | Gap)
         )
         return np.concatenate([np.empty(0, kind), *runs])
 
@@ -81,4 +82,5 @@ def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced]) -> Sep
         soft=joined("soft", np.float32, found.modulation.width),
         symbols=joined("estimates", np.complex64, 1),
         sync_words=tuple(record.bit for record in records if isinstance(record, Synced)),
+        frames=tuple(record.payload for record in records if isinstance(record, Frame)),
     )

@@ -3,9 +3,8 @@
 from typing import Any
 
 from sdis_gr.reports.report import Report
-from sdis_gr.reports.wording import counted, printable, table, with_prefix
+from sdis_gr.reports.wording import counted, error_rate, printable, table, with_prefix
 
-LOWEST_BER = 1e-9  # soft bits do not resolve less
 _EVENTS_SHOWN = 6
 
 
@@ -17,10 +16,6 @@ def input_line(described: dict[str, Any], samples: int | None) -> str:
     if described["centre_frequency"]:
         parts.append(f"centred on {with_prefix(described['centre_frequency'], 'Hz', 10)}")
     return ", ".join(parts)
-
-
-def error_rate(ber: float) -> str:
-    return f"{ber:.1e}" if ber >= LOWEST_BER else f"<{LOWEST_BER:.0e}"
 
 
 def locked_share(signal: dict[str, Any], report: Report) -> str:

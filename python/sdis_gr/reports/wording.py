@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+LOWEST_BER = 1e-9  # soft bits do not resolve less
+
 
 def printable(text: str) -> str:
     """One line that a terminal shows as it is, whatever a file's name or metadata held."""
@@ -16,6 +18,10 @@ def with_prefix(value: float, unit: str, digits: int = 6) -> str:
         if abs(rounded) >= size:
             return f"{rounded / size:.{digits}g} {prefix}{unit}"
     return f"{rounded:.{digits}g} {unit}"
+
+
+def error_rate(ber: float) -> str:
+    return f"{ber:.1e}" if ber >= LOWEST_BER else f"<{LOWEST_BER:.0e}"
 
 
 def decibels(power_ratio: float) -> float:
