@@ -63,9 +63,10 @@ def test_every_signal_comes_out_whole_and_no_other(name):
         assert each.breaks == 0 and each.ber < 2e-3
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("modulation", "es_n0_db"), [(BPSK, 0), (QPSK, 3)])
-def test_the_least_es_n0_that_a_code_can_use_locks(modulation, es_n0_db):
-    mixture = mix(replace(FIRST, modulation=modulation), es_n0_db=es_n0_db, symbols=20_000)
+def test_the_least_es_n0_that_a_code_can_use_locks(modulation, es_n0_db, seed):
+    mixture = mix(replace(FIRST, modulation=modulation), es_n0_db=es_n0_db, symbols=20_000, seed=seed)
     (result,) = scores(receive(mixture.samples), mixture)
     assert result.breaks == 0 and result.ber == pytest.approx(erfc(1) / 2, rel=0.06)
 

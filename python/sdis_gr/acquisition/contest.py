@@ -84,9 +84,9 @@ class Contest:
         pairs = list(zip(self.best.lock.tracks, self.best.signals, strict=False))
         if self.summary.improper and all(track.modulation.line_power > 2 for track, _ in pairs):
             return False
-        # In much noise, 8PSK fits a wrong carrier nearly as well as its own, and only a long stretch has its line.
+        # In much noise, all but BPSK fits a wrong carrier nearly as well as its own, which only its line tells.
         if any(
-            track.modulation.line_power > 4 and error_rate((signal,)) > _ERRORS_UNEXPLAINED / 2
+            track.modulation.line_power > 2 and error_rate((signal,)) > _ERRORS_UNEXPLAINED / 2
             for track, signal in pairs
         ):
             return False
