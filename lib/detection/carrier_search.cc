@@ -462,17 +462,29 @@ class Scout {
   std::array<uint64_t, 256> keys_{};
 };
 
+// Whether the carriers end as they were predicted. A jump would then only fit a click, and risk the rotation.
+bool came_through(const Scouting& scouting, const std::vector<ScoutedSignal>& signals) {
+  for (size_t i = 0; i < signals.size(); ++i) {
+    const CarrierPath& path = scouting.paths[i];
+    if (std::abs(path.phases.back()) > kPi / signals[i].track->symmetry / 4 || path.sizes.back() < 0.8F) {
+      return false;
+    }
+  }
+  return scouting.settled;
+}
+
 template <int kSignals>
 Scouting scout_for(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
                    ScoutOptions options) {
   Scout<kSignals> scout(signals, order, options);
   const auto trouble = scout.run(rows, {}, 0);
   Scouting result{{}, {}, 0, trouble.excess > kJumpCost, trouble.onset};
-  // Jumps fill the beam, so they are tried only where one could pay for itself.
-  if (options.jumps && result.troubled) {
-    scout.run(rows, possible_events(signals), trouble.onset);
-  }
   scout.trace(rows, result);
+  // Jumps fill the beam, so they are tried only where one could pay for itself.
+  if (options.jumps && result.troubled && !came_through(result, signals)) {
+    scout.run(rows, possible_events(signals), trouble.onset);
+    scout.trace(rows, result);
+  }
   return result;
 }
 

@@ -214,6 +214,9 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   }
   cancel_signals(0, scouted);
   const auto jumps = std::count_if(jump_rows.begin(), jump_rows.end(), [&](Index row) { return row < rows; });
+  if (options_.watch_lock) {
+    monitor_.observe_jumps(jumps);
+  }
   if (jumps > 0) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
   }

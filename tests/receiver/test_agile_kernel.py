@@ -47,6 +47,14 @@ def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
     assert calm.lost or calm.evidence < agile.evidence
 
 
+@pytest.mark.parametrize("turn", [0.1, 0.2])
+def test_a_lock_does_not_fit_fsk_by_jumping_all_the_time(turn):
+    lock, _ = at_baseband(mix(FIRST, symbols=100, es_n0_db=16))
+    turns = turn * np.repeat(np.random.default_rng(0).choice([-1, 1], 500), 16)
+    progress = WhitenedDemodulator(lock).push((lock.tracks[0].gain * np.exp(1j * np.cumsum(turns))).astype("c8"))
+    assert progress.lost and progress.signals[0].estimates.size < 256
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_calm_lock_coasts_through_a_click(seed):
     mixture = mix(*both(modulation=PSK8), es_n0_db=26, symbols=3000, seed=seed)

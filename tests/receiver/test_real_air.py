@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import BPSK, FIRST, QPSK, RATE, SECOND, both, mix, of_kind, receive, scores, seconds
+from scenes import BPSK, FIRST, PSK8, QPSK, RATE, SECOND, both, mix, of_kind, receive, scores, seconds
 from scipy.signal import firwin, hilbert, lfilter
 from scipy.special import erfc
 
 from sdis_gr import separate
 from sdis_gr.model.records import Locked, Searching
+from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, score, simulate
 
 LONE = replace(FIRST, modulation=BPSK)
@@ -61,6 +62,19 @@ def test_every_signal_comes_out_whole_and_no_other(name):
     assert result.losses == () and all(each.symbol_rate == pytest.approx(SLOW, rel=1e-4) for each in result.signals)
     for each in score([signal.bits for signal in result.signals], mixture.truths):
         assert each.breaks == 0 and each.ber < 2e-3
+
+
+def test_clicks_do_not_turn_a_dense_mixture():
+    weak = replace(SECOND, gain=0.62, frequency=1050, timing=0.48)
+    mixture = mix(replace(FIRST, modulation=PSK8), weak, es_n0_db=29, clicks=Clicks(3.7, 550), symbol_rate=228e3)
+    for each in scores(receive(mixture.samples, channel=mixture.scenario.channel), mixture):
+        assert each.breaks == 0 and each.ber < 6e-3
+
+
+def test_the_tuning_keeps_up_with_a_sweep(monkeypatch):
+    monkeypatch.setattr(Receiver, "_after_loss", lambda *_: pytest.fail("the signals left the filter"))
+    mixture = mix(*both(modulation=PSK8, frequency=-1e5, sweep=7e-5 * 250e3**2), es_n0_db=26, symbols=9000)
+    assert all(each.ber < 1e-3 for each in scores(receive(mixture.samples, channel=mixture.scenario.channel), mixture))
 
 
 @pytest.mark.parametrize("seed", range(3))

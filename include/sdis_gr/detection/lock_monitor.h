@@ -1,4 +1,4 @@
-// Decides when a lock has ended, and whether it is suspect meanwhile, by two cumulative-sum tests.
+// Decides when a lock has ended, and whether it is suspect meanwhile, by cumulative-sum tests.
 #pragma once
 
 #include <algorithm>
@@ -19,7 +19,13 @@ class LockMonitor {
     const double excess = fit.cost - kToleratedCost * static_cast<double>(fit.steps);
     excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, kShare * kCostLimit));
     counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, kShare * kEvidenceLimit));
-    suspect_rows_ = excess_cost_ > 0 || counter_evidence_ > 0 ? suspect_rows_ + rows : 0;
+    const bool doubted = excess_cost_ > 0 || counter_evidence_ > 0 || excess_jumps_ > kJumpLimit / 2;
+    suspect_rows_ = doubted ? suspect_rows_ + rows : 0;
+  }
+
+  // Those of one block. A carrier that may jump at will fits anything, such as FSK that follows a link.
+  void observe_jumps(Index jumps) {
+    excess_jumps_ = std::max(0.0, excess_jumps_ + std::min<double>(jumps, 2) - kToleratedJumps);
   }
 
   // For a settled estimate. A signal that fades in makes no jump, but it does raise the noise.
@@ -41,7 +47,8 @@ class LockMonitor {
     if (excess_cost_ > kCostLimit) {
       return Loss::kResidualJumped;
     }
-    if (counter_evidence_ > kEvidenceLimit || suspect_rows_ > kLongestSuspicion) {
+    if (counter_evidence_ > kEvidenceLimit || excess_jumps_ > kJumpLimit ||
+        suspect_rows_ > kLongestSuspicion) {
       return Loss::kNoEvidence;
     }
     return noise_grew_ ? Loss::kResidualGrew : Loss::kNone;
@@ -52,11 +59,14 @@ class LockMonitor {
       0.4;  // of a limit, at most: three bad fits end a lock, and a click does not
   static constexpr double kCostLimit = 200;  // nats: more than a burst of errors costs
   static constexpr double kEvidenceLimit = 150;
+  static constexpr double kToleratedJumps = 0.5;  // a block. Doppler correction made up to 0.25, and FSK 0.85
+  static constexpr double kJumpLimit = 5;
   static constexpr Index kLongestSuspicion = 1500;
   static constexpr double kGrownNoise = 2.2;
 
   double excess_cost_ = 0;
   double counter_evidence_ = 0;
+  double excess_jumps_ = 0;
   Index suspect_rows_ = 0;
   double lowest_noise_ = std::numeric_limits<double>::infinity();
   bool noise_grew_ = false;

@@ -28,6 +28,7 @@ _OVERLAP = 48  # symbols that the next session decides again, where the method d
 # How far the signals may move from the tuning before a new one is made.
 _FURTHEST_CARRIER = 0.04
 _FURTHEST_CLOCK = 5e-4
+_DRIFT_IN_A_FRAME = 2 * _FURTHEST_CARRIER
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,7 @@ class Session:
         self.start = self.fed = start.tuning.start  # input position of the next sample wanted
         self.effort = settings.effort
         self._period = period = start.tuning.period
-        symbols = np.clip(min(_FRAME_SECONDS * settings.sample_rate, _FRAME_SAMPLES) / period, *_FRAME_SYMBOLS)
-        self.frame = min(round(symbols * period), _MOST_FRAME_SAMPLES)
+        self.frame = _frame_samples(start, settings.sample_rate)
         self._front_end = start.tuning.front_end(start.lock.rolloff)
         self._demodulator = METHODS[settings.method].load()(start.lock, settings.effort, waveforms=settings.waveforms)
         # Without resampling the front end is too little work to be worth handing over.
@@ -121,6 +121,13 @@ class Session:
         waveforms_start = tuning.position(self._waveforms_given / SAMPLES_PER_SYMBOL)
         self._waveforms_given += progress.residual.size
         return Step(before, progress, self.state, waveforms_start)
+
+
+def _frame_samples(start: TunedLock, sample_rate: float) -> int:
+    """The tuning is renewed only between frames, so a sweep must not carry the signals out of the filter in one."""
+    period, sweep = start.tuning.period, max(abs(track.sweep) for track in start.lock.tracks)
+    symbols = min(_FRAME_SECONDS * sample_rate / period, _FRAME_SAMPLES / period, _DRIFT_IN_A_FRAME / (sweep + 1e-12))
+    return min(round(np.clip(symbols, *_FRAME_SYMBOLS) * period), _MOST_FRAME_SAMPLES)
 
 
 def _without_last(progress: Progress, symbols: int) -> Progress:
