@@ -31,5 +31,5 @@ def assert_read_or_refused(path):
     except InputError as error:
         assert len(str(error).splitlines()) == 1
     else:
-        assert sum(sizes) == recording.length
-        assert max(sizes) <= BLOCK_SAMPLES
+        assert recording.length in (sum(sizes), None)
+        assert max(sizes, default=0) <= BLOCK_SAMPLES

@@ -1,7 +1,9 @@
 """Saves samples as recording programs do, and reads them back."""
 
 import json
+import os
 import struct
+import threading
 import zlib
 
 import numpy as np
@@ -40,6 +42,32 @@ def save_sigmf(folder, stored=SAMPLES, **fields):
 def sdriq_bytes(stored, bits=16):
     header = struct.pack("<IQQII", 48_000, 10_489_750_000, 1_700_000_000_000, bits, 0)
     return header + struct.pack("<I", zlib.crc32(header)) + bytes(stored)
+
+
+def blue_bytes(stored, code=b"CI", order="<", kind=1000):
+    """At 48 kS/s and 435 MHz, with the keywords after the data."""
+    representation, data = b"EEEI" if order == "<" else b"IEEE", bytes(stored)
+    blocks = 1 + -(-len(data) // 512)
+    keywords = b"".join(
+        struct.pack(f"{order}ihbcd8s", 24, 16, len(name), b"D", value, name)
+        for name, value in ((b"SBT", 1.0), (b"RF_FREQ", 435e6))
+    )
+    header = bytearray(b"BLUE" + 2 * representation).ljust(512, b"\0")
+    struct.pack_into(f"{order}iiddi2s", header, 24, blocks, len(keywords), 512, len(data), kind, code)
+    struct.pack_into(f"{order}ddi", header, 256, 0, 1 / 48_000, 1)
+    return (bytes(header) + data).ljust(512 * blocks, b"\0") + keywords
+
+
+def ziq_bytes(stored, bits=16, compressed=False):
+    return b"ZIQ_" + struct.pack("<?BQQ", compressed, bits, 48_000, 2) + b"{}" + bytes(stored)
+
+
+def piped(path):
+    """A named pipe through which the file comes."""
+    pipe = path.with_name("pipe")
+    os.mkfifo(pipe)
+    threading.Thread(target=pipe.write_bytes, args=(path.read_bytes(),), daemon=True).start()
+    return pipe
 
 
 def joined(recording):

@@ -1,12 +1,16 @@
+import gzip
 import json
 
+import numpy as np
 import pytest
 import sigmf
 import soundfile
 from damage import JSON_VALUES, assert_read_or_refused, damaged
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from saving import SAMPLES, interleaved, save_sigmf, sdriq_bytes, sigmf_metadata
+from saving import SAMPLES, blue_bytes, interleaved, save_sigmf, sdriq_bytes, sigmf_metadata, ziq_bytes
+
+from sdis_gr.recordings.compression import zstd
 
 SHORT = SAMPLES[:600]
 HEADER_BYTES = {
@@ -18,6 +22,12 @@ HEADER_BYTES = {
     "capture.wav": 44,
     "capture.rf64": 104,
     "capture.sdriq": 32,
+    "capture.flac": 100,
+    "capture.blue": 280,
+    "capture.ziq": 60,
+    "1Msps.npy": 128,
+    "1Msps.csv": 100,
+    "1Msps.cf32.gz": 100,
 }
 
 
@@ -32,9 +42,14 @@ def intact(folder):
     for name in HEADER_BYTES:
         if name.startswith("packed"):
             recording.tofile(folder / name)
-    for name in ("capture.wav", "capture.rf64"):
+    for name in ("capture.wav", "capture.rf64", "capture.flac"):
         soundfile.write(folder / name, interleaved(SHORT, "i2").reshape(-1, 2), 48_000)
     (folder / "capture.sdriq").write_bytes(sdriq_bytes(interleaved(SHORT, "<i2")))
+    (folder / "capture.blue").write_bytes(blue_bytes(interleaved(SHORT, "<i2")))
+    (folder / "capture.ziq").write_bytes(ziq_bytes(zstd.compress(bytes(SHORT)), 32, compressed=True))
+    (folder / "1Msps.cf32.gz").write_bytes(gzip.compress(bytes(SHORT), mtime=0))
+    np.save(folder / "1Msps.npy", [SHORT.real, SHORT.imag])
+    np.savetxt(folder / "1Msps.csv", SHORT)
     return {name: (folder / name).read_bytes() for name in HEADER_BYTES}
 
 

@@ -1,4 +1,3 @@
-import gzip
 import itertools
 
 import numpy as np
@@ -81,13 +80,14 @@ def test_a_silent_start_does_not_hide_the_format(tmp_path):
     ("content", "hints", "cause"),
     [
         (np.random.default_rng(1).bytes(50_000), Hints(1e6), "give --format"),
-        (b"These are notes, not samples.\n" * 500, Hints(1e6), "give --format"),
+        (b"These are notes, not samples.\n" * 500, Hints(1e6), "text, but not lines of samples"),
         (bytes(SAMPLES), Hints(), "give --sample-rate"),
         (bytes(SAMPLES), Hints(0.0), "above 0"),
-        (gzip.compress(bytes(SAMPLES), mtime=0), Hints(1e6), "compressed"),
+        (b"MATLAB 5.0 MAT-file" + bytes(SAMPLES), Hints(1e6), "a MATLAB file"),
+        (b"PK\3\4" + bytes(SAMPLES), Hints(1e6), "zip archive"),
         (b"", Hints(1e6), "no samples"),
     ],
-    ids=["random", "text", "no rate", "zero rate", "gzip", "empty"],
+    ids=["random", "text", "no rate", "zero rate", "mat", "zip", "empty"],
 )
 def test_what_is_missing_is_named(tmp_path, content, hints, cause):
     (tmp_path / "capture.bin").write_bytes(content)
@@ -106,13 +106,33 @@ def test_what_is_missing_is_named(tmp_path, content, hints, cause):
         ("SDRSharp_20260102_030405Z_137500000Hz_IQ.wav", None, None, 137.5e6),
         ("HackRF_20260102_030405Z_433920kHz_IQ.wav", None, None, 433.92e6),
         ("pass_2.4Msps_137.1MHz.cu8", "cu8", 2.4e6, 137.1e6),
+        ("HackRF-20250403_101112-433_92MHz-2_5MSps-2MHz.complex16s", "ci8", 2.5e6, 433.92e6),
+        ("RTL-SDR-20250403_101112-1_09GHz-250KSps-62_5KHz.complex16u", "cu8", 250e3, 1.09e9),
+        ("USRP-868MHz-1_024MSps.complex32s", "ci16_le", 1.024e6, 868e6),
+        ("433_92MHz-62_525KSps.complex", "cf32_le", 62_525, 433.92e6),
+        ("capture_433_92MHz_2_5MSps.cs8", "ci8", 2.5e6, 433.92e6),
+        ("pass_137_900_000Hz_2_400_000sps.cu8", "cu8", 2.4e6, 137.9e6),
+        ("pass 137,9MHz 2,400,000SPS.cu8", "cu8", 2.4e6, 137.9e6),
+        ("pass_1_024Msps.cu8", "cu8", 1.024e6, None),
+        ("2026-01-02_03-04-05_2Msps_take_2_137MHz.cu8", "cu8", 2e6, None),
+        ("20260102_030405_2Msps_ch1_137MHz.cu8", "cu8", 2e6, 137e6),
+        ("g001_433.92M_250k.cu8", "cu8", 250e3, 433.92e6),
+        ("g002_868M_1000k.data", "cu8", 1e6, 868e6),
+        ("g003_868M_250k.am.s16", "ri16_le", 250e3, 868e6),
         ("pass_137MHz_150kHz.f32", None, None, None),
         ("folder_1000SPS_5Hz/capture.bin", None, None, None),
     ],
 )
 def test_names(name, format, rate, frequency):
     facts = read_name(name)
-    assert (facts.encoding and facts.encoding.name, facts.sample_rate, facts.frequency) == (format, rate, frequency)
+    assert (facts.encoding and facts.encoding.name, facts.frequency) == (format, frequency)
+    assert facts.sample_rates == ((rate,) if rate else ())
+
+
+def test_a_name_that_can_be_read_in_two_ways_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="may be 2500000 or 5000000: give --sample-rate"):
+        open_recording(saved(tmp_path / "take_2_5Msps.cu8", "u1"))
+    assert open_recording(tmp_path / "take_2_5Msps.cu8", Hints(5e6)).sample_rate == 5e6
 
 
 def test_a_name_is_enough_to_open_a_file(tmp_path):

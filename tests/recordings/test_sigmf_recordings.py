@@ -1,3 +1,5 @@
+import gzip
+import json
 import tarfile
 
 import numpy as np
@@ -10,7 +12,8 @@ from sdis_gr.errors import InputError
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.opening import Hints, open_recording
 from sdis_gr.recordings.recording import Selection
-from sdis_gr.recordings.sigmf_metadata import MAX_CAPTURES, MAX_METADATA_BYTES
+from sdis_gr.recordings.sigmf_files import MAX_METADATA_BYTES
+from sdis_gr.recordings.sigmf_metadata import MAX_CAPTURES
 
 TYPES = {"ci8": "i1", "cu8": "u1"} | {
     f"c{kind}{8 * width}_{order}": f"{mark}{kind}{width}"
@@ -49,13 +52,74 @@ def test_archives_made_by_the_sigmf_library(tmp_path, extension):
     assert_array_equal(read(tmp_path / "packed", None, Selection(start=0.002)), SAMPLES[2000:])
 
 
-def test_an_archive_of_two_recordings_is_refused(tmp_path):
-    path = save_sigmf(tmp_path)
+def save_two(folder):
+    for name, samples in (("a", SAMPLES), ("b", -SAMPLES)):
+        (folder / name).mkdir()
+        save_sigmf(folder / name, samples)
+        for path in list((folder / name).iterdir()):
+            path.rename(path.with_stem(name))
+
+
+def collection(folder, streams):
+    (folder / "all.sigmf-collection").write_text(json.dumps({"collection": {"core:streams": streams}}))
+    return folder / "all.sigmf-collection"
+
+
+def test_an_archive_of_two_recordings_needs_a_choice(tmp_path):
+    save_two(tmp_path)
     with tarfile.open(tmp_path / "two.sigmf", "w") as archive:
-        archive.add(path, "a/a.sigmf-meta")
-        archive.add(path, "b/b.sigmf-meta")
-    with pytest.raises(InputError, match="2 SigMF recordings"):
+        archive.add(tmp_path / "b", "b")
+        archive.add(tmp_path / "a", "a")
+    with pytest.raises(InputError, match="2 SigMF recordings: give --channel 0 for a, 1 for b"):
         open_recording(tmp_path / "two.sigmf")
+    assert_array_equal(read(tmp_path / "two.sigmf", None, Selection(channels=(1,))), -SAMPLES)
+
+
+@pytest.mark.parametrize("stream", [lambda name: {"name": name, "hash": "0"}, lambda name: [f"{name}/{name}", "0"]])
+def test_a_collection_gives_its_only_recording_or_the_chosen_one(tmp_path, stream):
+    save_two(tmp_path)
+    assert_array_equal(read(collection(tmp_path, [stream("b")])), -SAMPLES)
+    both = collection(tmp_path, [stream("b"), stream("a")])
+    assert_array_equal(read(both, None, Selection(channels=(1,))), SAMPLES)
+    for channels in ((), (2,)):
+        with pytest.raises(InputError, match="collection holds 2 SigMF recordings: give --channel 0 for b"):
+            open_recording(both, None, Selection(channels=channels))
+
+
+@pytest.mark.parametrize(
+    ("streams", "cause"),
+    [([], "holds 0"), (7, "core:streams"), ([{"name": "gone"}], "'gone' is missing"), ([["../a"]], "own folder")],
+)
+def test_a_bad_collection_is_refused_by_name(tmp_path, streams, cause):
+    with pytest.raises(InputError, match=cause):
+        open_recording(collection(tmp_path, streams))
+
+
+def test_one_of_several_channels_is_read_as_the_sigmf_library_reads_it(tmp_path):
+    stored = interleaved(np.stack([SAMPLES, -SAMPLES, 1j * SAMPLES], axis=1).ravel(), "<i2")
+    captures = [{"sample_start": 0, "frequency": 1}, {"sample_start": 700, "frequency": 3}]
+    path = save_sigmf(tmp_path, stored, datatype="ci16_le", num_channels=3, captures=captures)
+    recording = open_recording(path, None, Selection(channels=(2,)))
+    assert_array_equal(joined(recording), sigmf.fromfile(path).read_samples()[:, 2])
+    assert breaks(recording) == {700: 2}
+    for channels, cause in (((3,), "channels 0 to 2"), ((0, 1), "one number")):
+        with pytest.raises(InputError, match=cause):
+            open_recording(path, None, Selection(channels=channels))
+
+
+def test_two_real_channels_are_i_and_q_only_if_the_user_says_so(tmp_path):
+    path = save_sigmf(tmp_path, datatype="rf32_le", num_channels=2)
+    assert_array_equal(read(path, None, Selection(channels=(0, 1))), SAMPLES)
+    with pytest.raises(InputError, match="--channel 0,1 for I and Q"):
+        open_recording(path)
+
+
+def test_a_data_file_that_was_compressed_is_found_by_either_name(tmp_path):
+    path = save_sigmf(tmp_path)
+    (tmp_path / "capture.sigmf-data").unlink()
+    (tmp_path / "capture.sigmf-data.gz").write_bytes(gzip.compress(bytes(SAMPLES)))
+    assert_array_equal(read(path), SAMPLES)
+    assert_array_equal(read(tmp_path / "capture.sigmf-data.gz"), SAMPLES)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -108,7 +172,7 @@ def test_a_given_sample_rate_wins_with_a_warning(tmp_path):
         ({"datatype": None}, "core:datatype"),
         ({"datatype": "cf16_le"}, "core:datatype"),
         ({"datatype": "cf32_xx"}, "core:datatype"),
-        ({"num_channels": 2}, "one channel"),
+        ({"num_channels": 2}, "2 channels: give --channel with one from 0 to 1"),
         ({"dataset": "sub/elsewhere.dat"}, "beside the metadata"),
         ({"dataset": "gone.dat"}, "gone.dat is missing"),
         ({"captures": [{"sample_start": 9}, {"sample_start": 1}]}, "ordering"),

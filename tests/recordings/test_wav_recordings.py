@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 import soundfile
 from numpy.testing import assert_allclose
-from saving import SAMPLES, joined, read
+from saving import SAMPLES, interleaved, joined, piped, read
 
 from sdis_gr.errors import InputError
-from sdis_gr.recordings.opening import open_recording
-from sdis_gr.recordings.recording import BLOCK_SAMPLES
+from sdis_gr.recordings.encoding import Encoding
+from sdis_gr.recordings.opening import Hints, open_recording
+from sdis_gr.recordings.recording import BLOCK_SAMPLES, Selection
 
 STEREO = SAMPLES.view(np.float32).reshape(-1, 2)
 
@@ -66,6 +67,57 @@ def test_other_chunks_are_not_samples_and_auxi_gives_the_frequency(tmp_path):
     (tmp_path / "tagged.wav").write_bytes(before + auxi + b"data" + after + b"LIST\x04\0\0\0INFO")
     recording = open_recording(tmp_path / "tagged.wav")
     assert (recording.length, recording.frequency_at(0), recording.warnings) == (SAMPLES.size, 435e6, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "stored", "frequency"),
+    [
+        ("qo100_10489750kHz.wav", 10_489_750_123 % 2**32, 10_489_750_123),
+        ("qo100_10489750kHz.wav", 2**31, 10_489_750_000),
+        ("pass_435MHz.wav", 435_025_000, 435_025_000),
+        ("pass.wav", 2**32 - 1, None),
+    ],
+)
+def test_a_frequency_that_outgrew_32_bits_is_mended_by_the_name(tmp_path, name, stored, frequency):
+    before, after = saved(tmp_path / name).read_bytes().split(b"data", 1)
+    (tmp_path / name).write_bytes(before + b"auxi" + struct.pack("<I32xI128x", 164, stored) + b"data" + after)
+    assert open_recording(tmp_path / name).frequency_at(0) == frequency
+
+
+@pytest.mark.parametrize("size", [2048, 999])
+@pytest.mark.parametrize("through_pipe", [False, True])
+def test_many_data_chunks_are_joined(tmp_path, size, through_pipe):
+    path, data = tmp_path / "kiwi.wav", bytes(interleaved(SAMPLES, "<i2"))
+    stored = saved(path).read_bytes().split(b"data")[0]
+    for part in (data[at : at + size] for at in range(0, len(data), size)):
+        stored += b"kiwi" + struct.pack("<I10x4sI", 10, b"data", len(part)) + part + bytes(len(part) % 2)
+    path.write_bytes(stored)
+    recording = open_recording(piped(path) if through_pipe else path)
+    assert_allclose(joined(recording), SAMPLES, atol=1e-4)
+    assert recording.warnings == []
+
+
+def test_signed_bytes_are_known_and_the_user_has_the_last_word(tmp_path):
+    path = saved(tmp_path / "hackrf.wav", subtype="PCM_U8")
+    path.write_bytes(path.read_bytes()[: -2 * SAMPLES.size] + bytes(interleaved(SAMPLES, "i1")))
+    recording = open_recording(path)
+    assert_allclose(joined(recording), SAMPLES, atol=0.006)
+    assert "signed" in recording.warnings[0]
+    assert open_recording(path, Hints(encoding=Encoding.named("cu8"))).layout.encoding.name == "cu8"
+
+
+def test_channels_are_chosen_as_a_pair_or_as_one_real_signal(tmp_path):
+    path = saved(tmp_path / "four.wav", np.hstack([0 * STEREO, STEREO[:, ::-1]]), "PCM_24")
+    assert_allclose(read(path, None, Selection(channels=(3, 2))), SAMPLES, atol=1e-6)
+    mono = read(saved(tmp_path / "mono.wav", STEREO[:, 1], "PCM_24"))
+    assert_allclose(read(path, None, Selection(channels=(2,))), mono)
+
+
+@pytest.mark.parametrize("container", ["FLAC", "AIFF", "W64", "CAF", "AU"])
+def test_other_sound_files(tmp_path, container):
+    recording = open_recording(saved(tmp_path / "capture", container=container))
+    assert_allclose(joined(recording), SAMPLES, atol=1e-4)
+    assert (recording.sample_rate, recording.length) == (48_000, SAMPLES.size)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sdis_gr.command.job import Request
-from sdis_gr.command.values import count, quantity, seconds
+from sdis_gr.command.values import channels, count, quantity, seconds
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
@@ -16,7 +16,7 @@ from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.opening import Hints
 from sdis_gr.recordings.recording import Selection
 
-INPUT_HELP = "SigMF, WAV, .sdriq, a GNU Radio file or bare samples; - for a pipe"
+INPUT_HELP = "SigMF, WAV, bare samples, text, .npy and more, compressed or not; - for a pipe"
 
 
 def add_recording_flags(parser: ArgumentParser) -> None:
@@ -26,6 +26,7 @@ def add_recording_flags(parser: ArgumentParser) -> None:
     flag("--trust-format", action="store_true", help="keep to the format even if the data seems to contradict it")
     flag("--start", type=seconds, default=0.0, metavar="TIME", help="skip this much: 1.5, 200ms, 2min")
     flag("--duration", type=seconds, metavar="TIME", help="read no more than this")
+    flag("--channel", type=channels, default=(), metavar="N", help="of several, from 0; or two real ones as I,Q")
     flag("--swap-iq", action="store_true", help="exchange I and Q")
 
 
@@ -75,7 +76,7 @@ def read_request(args: Namespace) -> Request:
     encoding = None if args.format is None else Encoding.named(args.format)
     return Request(
         Hints(args.sample_rate, encoding, args.trust_format),
-        Selection(args.start, args.duration, args.swap_iq),
+        Selection(args.start, args.duration, args.swap_iq, args.channel),
         {
             "modulations": None if args.modulation is None else parse_modulations(args.modulation),
             "symbol_rate": args.symbol_rate,

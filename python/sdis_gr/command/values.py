@@ -28,6 +28,13 @@ def count(text: str) -> int:
     return int(value)
 
 
+def channels(text: str) -> tuple[int, ...]:
+    """One channel's number, or those of I and Q: `1`, `2,3`."""
+    if not re.fullmatch(r"\d{1,6}(,\d{1,6})?", text.replace(" ", ""), re.ASCII):
+        raise ArgumentTypeError(f"{text!r} is not a channel like 1, or a pair like 2,3")
+    return tuple(map(int, text.replace(" ", "").split(",")))
+
+
 def seconds(text: str) -> float:
     """A time: `1.5`, `200ms`, `2min`."""
     match = _DURATION.fullmatch(text.strip())

@@ -32,6 +32,9 @@ class Encoding:
     width: int  # bytes in one number
     big_endian: bool = False
     unused_bits: int = 0  # at the top of an integer
+    # For one channel among several: how many numbers they have in all for a sample, and which are its own.
+    stride: int = 0
+    picks: tuple[int, ...] = ()
 
     @classmethod
     def find(cls, name: str) -> Encoding | None:
@@ -57,12 +60,14 @@ class Encoding:
 
     @property
     def size(self) -> int:
-        """Bytes in one sample."""
-        return self.width * (2 if self.is_complex else 1)
+        """Bytes from one sample to the next."""
+        return self.width * (self.stride or (2 if self.is_complex else 1))
 
     def decode(self, stored: NDArray[np.uint8]) -> Samples | Reals:
         """Whole samples as complex64 or float32, full scale being 1. Native floats are not copied."""
         numbers = self._numbers(stored)
+        if self.stride:
+            numbers = numbers.reshape(-1, self.stride)[:, self.picks].ravel()
         with np.errstate(over="ignore", invalid="ignore"):  # the receiver deals with infinities
             values = numbers.astype(np.float32, copy=False)
         if self.kind != "f":

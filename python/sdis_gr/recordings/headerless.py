@@ -2,18 +2,16 @@
 
 from sdis_gr.errors import InputError
 from sdis_gr.recordings.encoding import Encoding
-from sdis_gr.recordings.layout import Layout, Segment
-from sdis_gr.recordings.sniffing import WORD_BYTES, contradicts, likely_encoding
+from sdis_gr.recordings.layout import Layout, rest_of
+from sdis_gr.recordings.sniffing import contradicts, likely_encoding, probe
 from sdis_gr.recordings.source import Source
 
-_PROBES = 8
-_PROBE_BYTES = 1 << 13
 _FORMAT_HELP = "give --format (cu8 for rtl_sdr, ci8 for hackrf_transfer, ci16 for UHD, cf32 for GNU Radio)"
 
 
 def read_headerless(source: Source, claimed: Encoding | None, trusted: bool) -> Layout:
     """`claimed` comes from the user or the file's name. Unless it is `trusted`, the data must not contradict it."""
-    likely = None if claimed and trusted else likely_encoding(_probe(source))
+    likely = None if claimed and trusted else likely_encoding(probe(source))
     if claimed and likely and contradicts(likely, claimed):
         raise InputError(
             f"the data looks like {likely.name}, not {claimed.name}: give --format {likely.name}, or --trust-format"
@@ -22,21 +20,8 @@ def read_headerless(source: Source, claimed: Encoding | None, trusted: bool) -> 
     if encoding is None:
         raise InputError(f"neither the name nor the data tells the sample format: {_FORMAT_HELP}")
     warnings = () if claimed else (f"no --format given: reading the data as {encoding.name}",)
-    return Layout("headerless", source.open, encoding, (Segment(0, source.size),), warnings=warnings)
+    return Layout("headerless", source.open, encoding, (rest_of(source),), warnings=warnings)
 
 
 def _uhd_default(name: str) -> Encoding | None:
     return Encoding.named("ci16") if name.lower().endswith("usrp_samples.dat") else None
-
-
-def _probe(source: Source) -> bytes:
-    """Bytes from all over the file, whose start may be silent."""
-    if source.size is None or source.size <= _PROBES * _PROBE_BYTES:
-        return source.head
-    stride = source.size // _PROBES // WORD_BYTES * WORD_BYTES
-    probes = [bytearray(_PROBE_BYTES) for _ in range(_PROBES)]
-    with source.open() as stream:
-        for index, probe in enumerate(probes):
-            stream.seek(index * stride)
-            stream.readinto(probe)
-    return b"".join(probes)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sdis_gr.recordings.encoding import Encoding
-from sdis_gr.recordings.source import Opener
+from sdis_gr.recordings.source import Opener, Source
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,7 @@ class Segment:
     """Samples that lie together in the data."""
 
     offset: int  # bytes
-    size: int | None  # bytes; None for all that a pipe will bring
+    size: int | None  # bytes; None for all the rest, of a source of unknown size
     frequency: float | None = None  # Hz, of the centre
     after_break: bool = False  # samples were lost just before
 
@@ -20,7 +20,15 @@ class Segment:
 class Layout:
     container: str  # the file format's name, for people
     open: Opener
-    encoding: Encoding
+    encoding: Encoding  # of one channel
     segments: tuple[Segment, ...]
     sample_rate: float | None = None
     warnings: tuple[str, ...] = ()
+    channels: int = 1  # whose samples take turns
+    two_are_iq: bool = True  # unless the format has a way of its own to say so
+    is_sound: bool = False  # so that I and Q may turn out to be one real signal twice
+    is_pipe: bool = False
+
+
+def rest_of(source: Source, offset: int = 0, frequency: float | None = None) -> Segment:
+    return Segment(offset, None if source.size is None else max(source.size - offset, 0), frequency)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sdis_gr.errors import InputError
+from sdis_gr.recordings.compression import without_extension
 from sdis_gr.recordings.meta_sink import find_detached
 from sdis_gr.recordings.sigmf_files import ARCHIVES, DATA, META, with_extension
 
@@ -40,8 +41,8 @@ def _may_be_recording(path: Path) -> bool:
 
 
 def _main_file(path: Path) -> Path:
-    if path.suffix.lower() == DATA:
-        return with_extension(str(path.with_suffix("")), META) or path
+    if (plain := Path(without_extension(str(path)))).suffix.lower() == DATA:
+        return with_extension(str(plain.with_suffix("")), META) or path
     if path.suffix.lower() == ".hdr" and os.access(path, os.R_OK) and find_detached(path):
         return path.with_suffix("")
     return path

@@ -13,6 +13,7 @@ import numpy as np
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.recordings.channel_faults import FRAME, ChannelCheck, Fault
+from sdis_gr.recordings.channels import Choice
 from sdis_gr.recordings.layout import Layout, Segment
 from sdis_gr.recordings.mending import Mender
 from sdis_gr.recordings.source import Stream
@@ -29,6 +30,7 @@ class Selection:
     start: float = 0.0  # seconds
     duration: float | None = None
     swap_iq: bool = False
+    channels: Choice = ()
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,19 @@ class Recording:
         self._starts: list[float] = [0, *itertools.accumulate(lengths)]  # of each segment, then the end
         duration = math.inf if selection.duration is None else round(selection.duration * sample_rate)
         self._stop = min(self._starts[-1], self.first_sample + duration)
+        self._has_given = False  # any samples
         self._check_selection()
         if self._stop == self._starts[-1]:
             self._warn_of_partial_sample((layout.segments[-1].size or 0) % layout.encoding.size)
 
     @property
     def length(self) -> int | None:
-        """The number of samples selected, or None for a pipe without a set duration."""
+        """The number of samples selected, or None if that shows only at the end."""
         return None if math.isinf(self._stop) else int(self._stop) - self.first_sample
 
     @property
     def is_pipe(self) -> bool:
-        return math.isinf(self._starts[-1])
+        return self.layout.is_pipe
 
     def frequency_at(self, position: float) -> float | None:
         """The centre frequency, `position` samples into the selection."""
@@ -80,10 +83,10 @@ class Recording:
             raise InputError(f"cannot read {self.name}: {error.strerror or error}") from None
 
     def _mender(self) -> Mender:
-        """A file is previewed, so that it is mended from its first sample. A pipe is judged as it comes."""
-        check = ChannelCheck(may_be_audio=self.layout.container in ("WAV", "RF64"))
+        """A file of known length is previewed, so that it is mended from its start. Others are judged as they come."""
+        check = ChannelCheck(may_be_audio=self.layout.is_sound)
         previewed = 0
-        if not self.is_pipe:
+        if math.isfinite(self._starts[-1]) and not self.is_pipe:
             previewed = min(self.length or 0, _PREVIEW_SPAN)
             with suppress(InputError, OSError):  # reading meets the failure again, after the samples before it
                 for frame in self._preview(previewed):
@@ -147,12 +150,15 @@ class Recording:
             whole = filled - filled % encoding.size
             partial = stored[whole:filled]
             wanted -= whole // encoding.size
+            self._has_given |= whole > 0
             values = encoding.decode(stored[:whole])
             yield _swapped(values) if self.selection.swap_iq else values
 
     def _end_early(self, spare_bytes: int) -> None:
-        if not self.is_pipe:
+        if math.isfinite(self._starts[-1]) and not self.is_pipe:
             raise InputError(f"{self.name} became shorter while it was being read")
+        if self.first_sample and not self._has_given:
+            raise InputError(f"--start is {self.selection.start:g} s, but {self.name} ends before that")
         self._warn_of_partial_sample(spare_bytes)
 
     def _warn_of_partial_sample(self, spare_bytes: int) -> None:

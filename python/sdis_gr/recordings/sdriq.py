@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sdis_gr.errors import InputError
 from sdis_gr.recordings.encoding import Encoding
-from sdis_gr.recordings.layout import Layout, Segment
+from sdis_gr.recordings.layout import Layout, rest_of
 from sdis_gr.recordings.source import Source
 
 # Sample rate, centre frequency, start time (skipped), bits in a number, filler, CRC-32 of all that.
@@ -24,6 +24,5 @@ def read_sdriq(source: Source) -> Layout:
     sample_rate, frequency, bits, _ = _HEADER.unpack_from(source.head)
     if bits not in _ENCODINGS:
         raise InputError(f"the .sdriq header gives {bits}-bit samples: SDRangel writes 16 or 24")
-    size = None if source.size is None else source.size - _HEADER.size
-    segment = Segment(_HEADER.size, size, float(frequency))
+    segment = rest_of(source, _HEADER.size, float(frequency))
     return Layout("SDRangel", source.open, _ENCODINGS[bits], (segment,), float(sample_rate))

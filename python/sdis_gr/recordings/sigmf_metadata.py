@@ -10,10 +10,10 @@ from sdis_gr.errors import InputError
 from sdis_gr.recordings.documents import read_json_object
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.layout import Layout, Segment
-from sdis_gr.recordings.sigmf_files import Member, SigmfFiles
+from sdis_gr.recordings.sigmf_files import MAX_METADATA_BYTES, Member, SigmfFiles
 
-MAX_METADATA_BYTES = 8 << 20
 MAX_CAPTURES = 10_000
+_MOST_CHANNELS = 1024
 _GLOBAL_FIELDS = ("datatype", "sample_rate", "num_channels", "offset", "dataset", "trailing_bytes")
 _CAPTURE_FIELDS = ("sample_start", "frequency", "global_index", "header_bytes")
 _CLOCK_TOLERANCE = 1.0  # seconds: many recorders stamp captures no more finely
@@ -28,14 +28,14 @@ def read_sigmf(files: SigmfFiles) -> Layout:
     encoding = Encoding.find(header["core:datatype"])
     if encoding is None:
         raise InputError(f"core:datatype {header['core:datatype'][:40]!r} is not a SigMF data type")
-    if header.get("core:num_channels", 1) != 1:
-        raise InputError(f"core:num_channels is {header['core:num_channels']}: only one channel can be read")
+    if not 0 < (channels := int(header.get("core:num_channels", 1))) <= _MOST_CHANNELS:
+        raise InputError(f"core:num_channels must be from 1 to {_MOST_CHANNELS:,}")
     data = _find_data(files, header.get("core:dataset", files.data_name))
-    data_end = data.size - int(header.get("core:trailing_bytes", 0))
-    segments = _segments(header, captures, encoding, data_end)
+    data_end = math.inf if data.size is None else data.size - int(header.get("core:trailing_bytes", 0))
+    segments = _segments(header, captures, channels * encoding.size, data_end)
     warnings = ("the data ends before its last capture starts",) if segments[-1].offset > data_end else ()
     sample_rate = float(header["core:sample_rate"]) if "core:sample_rate" in header else None
-    return Layout("SigMF", data.open, encoding, segments, sample_rate, warnings)
+    return Layout("SigMF", data.open, encoding, segments, sample_rate, warnings, channels, two_are_iq=False)
 
 
 def _checked(document: Fields) -> tuple[Fields, list[Fields]]:
@@ -78,7 +78,7 @@ def _find_data(files: SigmfFiles, name: str) -> Member:
     return data
 
 
-def _segments(header: Fields, captures: list[Fields], encoding: Encoding, data_end: int) -> tuple[Segment, ...]:
+def _segments(header: Fields, captures: list[Fields], sample_bytes: int, data_end: float) -> tuple[Segment, ...]:
     # The first capture also covers whatever precedes it.
     starts = [int(capture["core:sample_start"]) for capture in captures]
     origin = int(header.get("core:offset", 0))
@@ -86,11 +86,12 @@ def _segments(header: Fields, captures: list[Fields], encoding: Encoding, data_e
     segments, offset, frequency = [], 0, None
     for index, capture in enumerate(captures):
         offset += int(capture.get("core:header_bytes", 0))
-        size = (starts[index + 1] - starts[index]) * encoding.size if index + 1 < len(starts) else data_end
+        stated = (starts[index + 1] - starts[index]) * sample_bytes if index + 1 < len(starts) else math.inf
+        size = max(0, min(stated, data_end - offset))
         frequency = float(capture["core:frequency"]) if "core:frequency" in capture else frequency
         after_break = index > 0 and _samples_lost(captures[index - 1], capture, header.get("core:sample_rate"))
-        segments.append(Segment(offset, max(0, min(size, data_end - offset)), frequency, after_break))
-        offset += size
+        segments.append(Segment(offset, None if size == math.inf else int(size), frequency, after_break))
+        offset += 0 if stated == math.inf else int(stated)
     return tuple(segments)
 
 

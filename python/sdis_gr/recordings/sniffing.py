@@ -9,14 +9,25 @@ from numpy.typing import NDArray
 
 from sdis_gr.model.arrays import Reals
 from sdis_gr.recordings.encoding import Encoding
+from sdis_gr.recordings.source import Source, read_at
 
 WORD_BYTES = 8
+_PROBES = 8
+_PROBE_BYTES = 1 << 13
 _FLOATS = ("cf32_le", "cf64_le", "cf32_be", "cf64_be")
 _INTEGERS = ("cu8", "ci8", "ci16_le", "ci16_be")
 _FEWEST_WORDS = 256
 _MOST_OCTAVES = 14  # between the first and ninth deciles of the magnitudes
 _RANDOM_BYTE = 74  # rms
 _SMALL_BYTE = 62
+
+
+def probe(source: Source, offset: int = 0) -> bytes:
+    """Bytes from all over the file after `offset`, since its start may be silent."""
+    if source.size is None or source.size - offset <= _PROBES * _PROBE_BYTES:
+        return source.head[offset:]
+    stride = (source.size - offset) // _PROBES // WORD_BYTES * WORD_BYTES
+    return b"".join(read_at(source, offset + index * stride, _PROBE_BYTES) for index in range(_PROBES))
 
 
 def likely_encoding(stored: bytes) -> Encoding | None:

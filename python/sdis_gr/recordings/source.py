@@ -1,4 +1,4 @@
-"""Where bytes come from: a file, or a pipe that a radio is writing to."""
+"""Where stored bytes come from: a file, or a pipe that a radio is writing to."""
 
 import fcntl
 import os
@@ -34,8 +34,9 @@ Opener = Callable[[], AbstractContextManager[Stream]]
 class Source:
     name: str
     head: bytes  # the first bytes, from which the format is told
-    size: int | None  # None for a pipe
+    size: int | None  # None if it shows only at the end
     open: Opener
+    is_pipe: bool = False  # it can be opened only once, and may be live
 
 
 def open_source(path: Path) -> Source:
@@ -53,13 +54,23 @@ def open_source(path: Path) -> Source:
         return Source(str(path), file.read(HEAD_BYTES), status.st_size, lambda: path.open("rb"))
 
 
+def read_at(source: Source, offset: int, count: int) -> bytes:
+    """Fewer bytes at the end. Of a source of unknown size, only the head is looked at."""
+    if source.size is None or offset + count <= len(source.head):
+        return source.head[offset : offset + count]
+    found = bytearray(max(min(count, source.size - offset), 0))
+    with source.open() as stream:
+        stream.seek(min(offset, source.size))
+        return bytes(found[: stream.readinto(found)])
+
+
 def _pipe_source(name: str, descriptor: int) -> Source:
     with suppress(AttributeError, OSError):  # only Linux has the call, and a device has no such buffer
         fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
     head = b""
     while len(head) < PIPE_HEAD_BYTES and (more := os.read(descriptor, PIPE_HEAD_BYTES)):
         head += more
-    return Source(name, head, None, lambda: closing(_Pipe(descriptor, head)))
+    return Source(name, head, None, lambda: closing(_Pipe(descriptor, head)), is_pipe=True)
 
 
 class _Pipe:

@@ -6,15 +6,22 @@ leave a wrong one, and libsndfile believes it.
 
 import io
 import struct
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import IO
 
 from sdis_gr.errors import InputError
+from sdis_gr.recordings.converting import converted, pieces_of
 from sdis_gr.recordings.encoding import Encoding
-from sdis_gr.recordings.layout import Layout, Segment
-from sdis_gr.recordings.source import Source
+from sdis_gr.recordings.layout import Layout, Segment, rest_of
+from sdis_gr.recordings.sniffing import likely_encoding, probe
+from sdis_gr.recordings.source import Source, read_at
 
 _NUMBERS = {"PCM_U8": "u8", "PCM_16": "i16", "PCM_24": "i24", "PCM_32": "i32", "FLOAT": "f32", "DOUBLE": "f64"}
 _WRAP = 1 << 32
+_OVERFLOWED = (_WRAP - 1, _WRAP // 2, _WRAP // 2 - 1)  # what else a conversion to 32 bits leaves
+_NAME_ERROR = 1e6  # Hz, by which a name may round a frequency
+_MOST_BETWEEN = 8  # other chunks between two of data
 _CHUNK = struct.Struct("<4sI")
 _DS64_DATA_SIZE = struct.Struct("<8xQ")
 _AUXI_FREQUENCY = struct.Struct("<32xI")  # after two Windows time stamps
@@ -31,13 +38,21 @@ def is_wav(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def read_wav(source: Source) -> Layout:
+def read_wav(source: Source, claimed: Encoding | None, named_frequency: float | None) -> Layout:
     header = _read_header(source.head)
-    encoding, sample_rate = _read_format(header.chunks.get(b"fmt ", b""))
-    size, warnings = (None, ()) if source.size is None else _true_size(header, source, source.size)
-    segment = Segment(header.data_offset, size, _centre_frequency(header.chunks.get(b"auxi", b"")))
-    container = "WAV" if source.head.startswith(b"RIFF") else "RF64"
-    return Layout(container, source.open, encoding, (segment,), sample_rate, warnings)
+    encoding, sample_rate, channels = _read_format(header.chunks.get(b"fmt ", b""))
+    frequency = _centre_frequency(header.chunks.get(b"auxi", b""), named_frequency)
+    container, warnings = "WAV" if source.head.startswith(b"RIFF") else "RF64", []
+    if _has_more_data(header, source):
+        source = converted(source, _joined_data, header.data_offset - _CHUNK.size)
+        segment = rest_of(source, 0, frequency)
+    else:
+        size, warnings = (None, []) if source.size is None else _true_size(header, source, source.size)
+        segment = Segment(header.data_offset, size, frequency)
+    if encoding.width == 1 and (claimed.kind if claimed else _likely_kind(source, segment.offset)) == "i":
+        encoding = replace(encoding, kind="i")
+        warnings += ["the bytes are signed, though WAV's are not: reading them so"] * (claimed is None)
+    return Layout(container, source.open, encoding, (segment,), sample_rate, tuple(warnings), channels, is_sound=True)
 
 
 def _read_header(head: bytes) -> _Header:
@@ -55,7 +70,7 @@ def _read_header(head: bytes) -> _Header:
     raise InputError(f"the WAV header is damaged: no data chunk within the first {len(head):,} bytes")
 
 
-def _read_format(chunk: bytes) -> tuple[Encoding, float]:
+def _read_format(chunk: bytes) -> tuple[Encoding, float, int]:
     import soundfile
 
     body = b"WAVE" + _CHUNK.pack(b"fmt ", len(chunk)) + chunk + bytes(len(chunk) % 2) + _CHUNK.pack(b"data", 0)
@@ -65,39 +80,69 @@ def _read_format(chunk: bytes) -> tuple[Encoding, float]:
         raise InputError(f"the WAV header is damaged or unsupported: {error.error_string}") from None
     if info.subtype not in _NUMBERS:
         raise InputError(f"the WAV holds {info.subtype_info} audio: only PCM and float can be read")
-    if info.channels > 2:
-        raise InputError(f"the WAV has {info.channels} channels: it must have two (I and Q) or one (a real signal)")
-    return Encoding.named(("c" if info.channels == 2 else "r") + _NUMBERS[info.subtype]), float(info.samplerate)
+    return Encoding.named("r" + _NUMBERS[info.subtype]), float(info.samplerate), info.channels
 
 
-def _true_size(header: _Header, source: Source, file_size: int) -> tuple[int, tuple[str, ...]]:
+def _likely_kind(source: Source, offset: int) -> str:
+    """hackrf_transfer has put its signed bytes under a WAV header as they are."""
+    return "i" if likely_encoding(probe(source, offset)) == Encoding.named("ci8") else "u"
+
+
+def _has_more_data(header: _Header, source: Source) -> bool:
+    """A KiwiSDR writes a time and a data chunk for each packet."""
+    offset, size = header.data_offset, header.data_size
+    for _ in range(_MOST_BETWEEN):
+        offset += size + size % 2
+        name, size = _chunk_header(read_at(source, offset, _CHUNK.size))
+        if name in (b"", b"data"):
+            return bool(name)
+        offset += _CHUNK.size
+    return False
+
+
+def _joined_data(file: IO[bytes]) -> Iterator[bytes]:
+    while len(stored := file.read(_CHUNK.size)) == _CHUNK.size:
+        name, size = _chunk_header(stored)
+        if not name:
+            raise InputError("the WAV is damaged: a chunk ends where no other begins")
+        yield from (piece for piece in pieces_of(file, size) if name == b"data")
+        file.read(size % 2)
+
+
+def _chunk_header(stored: bytes) -> tuple[bytes, int]:
+    """The name is empty if this is none."""
+    name, size = _CHUNK.unpack(stored) if len(stored) == _CHUNK.size else (b"", 0)
+    return name if name.strip().replace(b"_", b"").isalnum() else b"", size
+
+
+def _true_size(header: _Header, source: Source, file_size: int) -> tuple[int, list[str]]:
     """The stated size is believed if the file ends there, or goes on with another chunk."""
     stated, present = header.data_size, file_size - header.data_offset
     padded = stated + stated % 2
     if stated <= present < padded + _CHUNK.size or _chunk_at(source, header.data_offset + padded, file_size):
-        return stated, ()
+        return stated, []
     if stated == 0:
         fault = "is zero"
     elif present >= _WRAP:
         fault = "has wrapped past 4 GB"
     else:
         fault = f"says {stated:,} bytes, but {present:,} follow"
-    return present, (f"the WAV length field {fault}: using the file's size",)
+    return present, [f"the WAV length field {fault}: using the file's size"]
 
 
 def _chunk_at(source: Source, offset: int, file_size: int) -> bool:
-    if offset + _CHUNK.size > file_size:
-        return False
-    found = bytearray(_CHUNK.size)
-    with source.open() as stream:
-        stream.seek(offset)
-        stream.readinto(found)
-    name, size = _CHUNK.unpack(found)
-    return name.strip().replace(b"_", b"").isalnum() and offset + _CHUNK.size + size <= file_size < offset + _WRAP
+    name, size = _chunk_header(read_at(source, offset, _CHUNK.size))
+    return bool(name) and offset + _CHUNK.size + size <= file_size < offset + _WRAP
 
 
-def _centre_frequency(auxi: bytes) -> float | None:
-    """SDRangel and others add this chunk. Some programs fill it with XML instead."""
+def _centre_frequency(auxi: bytes, named: float | None) -> float | None:
+    """SDRangel and others add this chunk; some fill it with XML. It wraps at 4.3 GHz, which only the name shows."""
     if len(auxi) < _AUXI_FREQUENCY.size or auxi.startswith((b"<", b"\xff\xfe")):
         return None
-    return float(_AUXI_FREQUENCY.unpack_from(auxi)[0]) or None
+    (stored,) = _AUXI_FREQUENCY.unpack_from(auxi)
+    if stored in (0, *_OVERFLOWED):
+        return None
+    if named is None or named < _WRAP:
+        return float(stored)
+    unwrapped = stored + _WRAP * round((named - stored) / _WRAP)
+    return float(unwrapped) if abs(unwrapped - named) <= _NAME_ERROR else named

@@ -25,7 +25,7 @@ def describe_input(recording: Recording) -> dict[str, Any]:
         "first_sample": recording.first_sample,
         "samples": recording.length,
         "swap_iq": recording.selection.swap_iq,
-    }
+    } | ({"channels": list(recording.selection.channels)} if recording.selection.channels else {})
 
 
 def make_report(
