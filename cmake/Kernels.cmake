@@ -1,6 +1,6 @@
 # Each folder of lib/ becomes one Python extension.
 
-string(FIND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/.venv/" position_of_venv)
+string(FIND "${Python_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/.venv/bin/" position_of_venv)
 string(COMPARE EQUAL ${position_of_venv} 0 uses_checkout_venv)
 option(SDIS_IN_PLACE "Put the kernels beside the Python sources, where the checkout's .venv finds them"
   ${uses_checkout_venv})
@@ -22,7 +22,11 @@ endif()
 add_library(kernel_options INTERFACE)
 target_include_directories(kernel_options INTERFACE ${PROJECT_SOURCE_DIR}/include ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(kernel_options INTERFACE hwy::hwy Eigen3::Eigen Threads::Threads)
-target_compile_options(kernel_options INTERFACE -Wall -Wextra -fno-math-errno $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>)
+target_compile_options(kernel_options INTERFACE -Wall -Wextra -fno-math-errno
+  "$<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range;-Wno-psabi>")
+# The kernels keep vectors in arrays and find their operations by argument, which needs a fixed vector size.
+target_compile_definitions(kernel_options INTERFACE
+  "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
 
 # sdis_add_kernel(<folder under sdis_gr> <target> <sources>...) builds sdis_gr.<folder>._kernel.
 function(sdis_add_kernel folder target)

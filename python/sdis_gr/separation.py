@@ -61,7 +61,7 @@ def separate(
     return gather(records, playback.receiver.position, playback.receiver.verdict)
 
 
-def _blocks(samples: np.ndarray[Any, Any]) -> Iterator[Samples]:
+def _blocks(samples: "np.ndarray[Any, Any]") -> Iterator[Samples]:
     if samples.ndim != 1 or not samples.size:
         raise InputError(f"samples must be one-dimensional and not empty, but their shape is {samples.shape}")
     if samples.dtype.kind != "c":

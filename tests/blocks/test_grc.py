@@ -8,6 +8,7 @@ import tempfile
 import unittest
 from dataclasses import replace
 from importlib.util import find_spec
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,8 @@ def ax25(text):
 class DescriptionTest(gr_unittest.TestCase):
     @classmethod
     def setUpClass(cls):
-        cls.platform = Platform(version=gr.version(), prefs=gr.prefs())
+        prefix = {"install_prefix": gr.prefix()} if "install_prefix" in signature(Platform.Config).parameters else {}
+        cls.platform = Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
         cls.platform.build_library([*cls.platform.config.block_paths, str(TOP / "grc")])  # the last one wins
 
     def place(self, name, **parameters):
@@ -70,11 +72,11 @@ class DescriptionTest(gr_unittest.TestCase):
         sizes = {"byte": 1, "float": 4, "complex": 8}
         for parameters, count in (({}, 2), ({"residual": "True"}, 3), ({"signals": "3", "alone": "True"}, 6)):
             block = self.place("separator", **parameters)
-            signature = self.make(block).to_basic_block().output_signature()
+            outputs = self.make(block).to_basic_block().output_signature()
             shown = [port for port in block.active_sources if port.domain == "stream"]
             self.assertEqual(len(shown), count)
             for port in shown:
-                self.assertEqual(signature.sizeof_stream_item(int(port.key)), sizes[port.dtype])
+                self.assertEqual(outputs.sizeof_stream_item(int(port.key)), sizes[port.dtype])
 
     def test_grc_marks_what_the_block_would_refuse(self):
         for name, parameters in (

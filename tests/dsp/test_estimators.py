@@ -7,6 +7,7 @@ from scipy.signal import firwin, lfilter
 from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.excision import excised, find_tones
+from sdis_gr.dsp.peaks import running_median
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.dsp.segments import repeats, steady_spans
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
@@ -91,3 +92,8 @@ def test_a_channel_filter_keeps_the_signal_and_stops_its_neighbour(period):
     tuning = Tuning(0, 0, period, 1, dc_weight=1e9, channel_edge=0.68)
     inside, outside = (np.abs(tuning.baseband(tone(at / period, 4000), 0.35)[200:-200]) for at in (0.6, 0.76))
     assert inside == pytest.approx(1, abs=0.02) and outside.max() < 0.003
+
+
+@pytest.mark.parametrize(("values", "medians"), [([], []), ([4], [4]), ([1, 9, 2, 3], [3, 2, 3, 2])])
+def test_a_running_median_takes_arrays_shorter_than_its_window(values, medians):
+    assert running_median(np.array(values, float), 3, "wrap").tolist() == medians

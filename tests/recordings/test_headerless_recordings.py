@@ -39,7 +39,7 @@ def test_otherwise_the_data_gives_it_with_a_warning(tmp_path, name, format):
     assert format in recording.warnings[0]
 
 
-@pytest.mark.parametrize(("truth", "claim"), itertools.permutations(TYPES, 2))
+@pytest.mark.parametrize(("truth", "claim"), list(itertools.permutations(TYPES, 2)))
 def test_a_contradicted_format_is_refused_with_the_likely_one(tmp_path, truth, claim):
     path = saved(tmp_path / "capture.bin", TYPES[truth])
     with pytest.raises(InputError, match=f"looks like {truth}, not {claim}"):

@@ -6,12 +6,22 @@
 #include <pybind11/stl.h>
 
 #include <memory>
+#include <string>
 #include <utility>
 #include <vector>
 
 namespace sdis_gr::dsp {
 
 namespace py = pybind11;
+
+// NumPy may have been upgraded since the build, and pybind11 before 2.12 then misreads every array.
+inline void require_usable_numpy() {
+  constexpr bool kKnowsNumpy2 = PYBIND11_VERSION_MAJOR > 2 || PYBIND11_VERSION_MINOR >= 12;
+  if (!kKnowsNumpy2 && std::stoi(py::module_::import("numpy").attr("__version__").cast<std::string>()) > 1) {
+    throw py::import_error(
+        "sdis_gr was built with a pybind11 too old for NumPy 2: build it with 2.12 or later");
+  }
+}
 
 template <typename Item>
 using InputArray = py::array_t<Item, py::array::c_style | py::array::forcecast>;

@@ -5,6 +5,7 @@
 PYBIND11_MODULE(_kernel, module) {
   using namespace sdis_gr::dsp;
   using namespace py::literals;
+  require_usable_numpy();
   py::class_<FrontEnd>(module, "FrontEnd")
       .def(py::init([](double frequency, double step, double passband, double stopband, double scale,
                        std::complex<double> dc, double dc_weight) {

@@ -1,6 +1,9 @@
 """Spectral lines: their frequency between bins, and how unlikely they are to be chance."""
 
+from typing import Literal
+
 import numpy as np
+from scipy import ndimage
 
 from sdis_gr.model.arrays import Reals, Samples
 
@@ -30,3 +33,11 @@ def against_floor(power: Reals, span: int) -> Reals:
 
 def squared(values: Samples) -> Reals:
     return values.real**2 + values.imag**2  # type: ignore[no-any-return]
+
+
+def running_median(values: Reals, size: int, ends: Literal["wrap", "reflect"]) -> Reals:
+    """Padded here, since SciPy 1.15 writes outside an array that is shorter than the window."""
+    if not values.size:
+        return values
+    medians: Reals = ndimage.median_filter(np.pad(values, size, ends), size)[size:-size]
+    return medians

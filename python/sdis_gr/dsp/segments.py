@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft, ndimage
 
-from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.peaks import running_median, squared
 from sdis_gr.model.arrays import Samples
 
 _WINDOWS = (2, 4, 8, 16, 32, 64)  # blocks on either side of a step
@@ -19,7 +19,7 @@ def steady_spans(samples: Samples, block: int) -> list[slice]:
     parts = samples[: samples.size // block * block].view(np.float32).reshape(-1, 2 * block)
     power = np.einsum("ij,ij->i", parts, parts).astype(float)
     # The median takes clicks out. Silence is put 60 dB down.
-    level = ndimage.median_filter(np.log(power + 1e-6 * power.max(initial=0) + 1e-30), 3, mode="mirror")
+    level = running_median(np.log(power + 1e-6 * power.max(initial=0) + 1e-30), 3, "reflect")
     total = np.concatenate([[0], np.cumsum(level)])
     cuts: list[int] = []
     for window in _WINDOWS:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize
 
+from sdis_gr.dsp.peaks import running_median
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.pulse import raised_cosine_spectrum
 
@@ -81,7 +82,7 @@ def find_bands(spectrum: Reals) -> tuple[list[Band], float]:
 
     A receiver's passband is a band too, above its stop band. So each wide band is searched again, above its own floor.
     """
-    level = ndimage.median_filter(spectrum, _TONE_BINS, mode="wrap")
+    level = running_median(spectrum, _TONE_BINS, "wrap")
     floor = float(np.percentile(level, _FLOOR_PERCENTILE))
     bands: list[Band] = []
     for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool)):
@@ -130,7 +131,7 @@ def fit_shape(
 ) -> Shape:
     """Refine a band by least squares on the logarithm of the spectrum, out to the noise on both sides."""
     frequency = (np.arange(spectrum.size) / spectrum.size - centre) % 1 - 0.5
-    level = ndimage.median_filter(spectrum, 3, mode="wrap")
+    level = running_median(spectrum, 3, "wrap")
     top = float(np.median(level[np.abs(frequency) <= max(0.3 * width, 1 / spectrum.size)])) + 1e-30
     below, above = (_neighbour_begins(side * frequency / width, level, top) for side in (-1, 1))
     near = (frequency > -min(below, _REACH) * width) & (frequency < min(above, _REACH) * width)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from sdis_gr.installation.interpreter import PACKAGE, VERSION, Interpreter, block_descriptions, examine, examine_grc
 
-_LIBRARIES = ("numpy", "scipy", "matplotlib", "sigmf", "soundfile", "dask", "distributed", "jinja2", "tqdm")
+_LIBRARIES = ["numpy", "scipy", "matplotlib", "sigmf", "soundfile", "dask", "distributed", "jinja2", "tqdm"]
+_LIBRARIES += ["backports.zstd"] * (sys.version_info < (3, 14))
 _KERNELS = ("dsp", "detection", "paper", "experiments")
 _REGISTER = "run `sdis register`, then restart GRC"
 
@@ -24,7 +25,9 @@ class Finding:
 def diagnose() -> Iterator[Finding]:
     yield Finding(f"sdis_gr is in {PACKAGE}, run by {sys.executable} (Python {VERSION})")
     yield from _check_libraries()
-    yield _check_kernels()
+    yield (kernels := _check_kernels())
+    if kernels.cure is None:
+        yield _check_separation()
     grc = examine_grc()
     if grc is None:
         yield Finding("GNU Radio is not on the PATH; only the blocks need it")
@@ -50,6 +53,9 @@ def find_obstacle(grc: Interpreter) -> Finding | None:
         return mismatch
     if grc.gnuradio_version is None:
         return Finding(f"GRC's {grc.executable} cannot import GNU Radio: {grc.error}", "reinstall GNU Radio")
+    if grc.user_blocks is None:
+        text = f"sdis_gr cannot read the settings of GRC {grc.gnuradio_version}: {grc.error}"
+        return Finding(text, f"put {block_descriptions()[0].parent} in GRC_BLOCKS_PATH, or install with CMake")
     if grc.version != VERSION:
         text = f"wrong interpreter: sdis_gr is built for Python {VERSION}, but GRC runs {grc.version}"
         return Finding(text, f"install sdis_gr in a venv made by `{grc.executable} -m venv --system-site-packages`")
@@ -73,6 +79,14 @@ def _check_kernels() -> Finding:
             cure = f"build for Python {VERSION}: run scripts/setup in a checkout, or install sdis_gr again"
             return Finding(f"the {part} kernel cannot be loaded: {error}", cure)
     return Finding("the compiled kernels load")
+
+
+def _check_separation() -> Finding:
+    try:
+        importlib.import_module("sdis_gr.installation.self_test").separate_an_array()
+    except Exception as error:
+        return Finding(f"a trial separation fails: {error}", "build sdis_gr again, in a new folder")
+    return Finding("a trial separation of two QPSK signals succeeds")
 
 
 def _check_own_flowgraphs(own: Interpreter, grc: Interpreter) -> Finding:
@@ -109,7 +123,7 @@ def _check_import(grc: Interpreter) -> Finding:
         return Finding(f"GRC imports another sdis_gr, from {grc.package}", f"take it off PYTHONPATH, or {_REGISTER}")
     if grc.error:
         cure = "apt install python3-scipy" if "scipy" in grc.error else "install sdis_gr again"
-        return Finding(f"GRC's {grc.executable} cannot make the blocks: {grc.error}", cure)
+        return Finding(f"GRC's {grc.executable} cannot run the blocks: {grc.error}", cure)
     return Finding("GRC can run the blocks")
 
 

@@ -32,7 +32,7 @@ class Interpreter:
     gnuradio_version: str | None = None  # None if it cannot be imported
     block_paths: Sequence[str] = ()
     user_blocks: str | None = None
-    error: str | None = "the interpreter crashed"  # why it cannot make the blocks
+    error: str | None = "the interpreter crashed"  # why it cannot run the blocks
 
     @property
     def has_this_package(self) -> bool:

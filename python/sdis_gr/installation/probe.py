@@ -3,6 +3,7 @@
 import importlib
 import importlib.metadata
 import importlib.util
+import inspect
 import json
 import site
 import sys
@@ -30,8 +31,11 @@ def try_gnuradio() -> None:
     from gnuradio import gr
     from gnuradio.grc.core.Config import Config
 
-    config = Config(gr.version(), prefs=gr.prefs())
-    tell(gnuradio_version=gr.version(), block_paths=config.block_paths, user_blocks=config.hier_block_lib_dir)
+    tell(gnuradio_version=gr.version())
+    wanted = inspect.signature(Config).parameters  # later versions want the prefix
+    offered = {"version": gr.version(), "prefs": gr.prefs(), "install_prefix": gr.prefix()}
+    config = Config(**{name: value for name, value in offered.items() if name in wanted})
+    tell(block_paths=config.block_paths, user_blocks=config.hier_block_lib_dir)
 
 
 def try_blocks() -> None:
@@ -39,6 +43,7 @@ def try_blocks() -> None:
     package.separator(1e6)
     package.sdis([1, 1], [0, 0], [0, 0], [0, 0.5], 0.1)
     package.mixture_source(1e6, 250e3)
+    importlib.import_module("sdis_gr.installation.self_test").separate_in_a_flowgraph()
 
 
 def main() -> None:

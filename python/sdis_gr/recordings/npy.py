@@ -46,7 +46,7 @@ def read_npy(source: Source) -> Layout:
     return Layout("NumPy", source.open, encoding, (segment,), warnings=warnings, channels=channels)
 
 
-def _encoding(dtype: np.dtype[Any]) -> Encoding:
+def _encoding(dtype: "np.dtype[Any]") -> Encoding:
     width = dtype.itemsize // (2 if dtype.kind == "c" else 1)
     if dtype.kind not in "cfiu" or width > 8:
         raise InputError(f"the array holds {dtype.name} values: save integers, floats or complex numbers")
