@@ -56,6 +56,7 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Tra
   for (const Track& track : tracks) {
     check(track);
     replicas_.emplace_back(track, options.rolloff, options.uncertainty);
+    usual_power_[outboxes_.size()] = replicas_.back().power();
     outboxes_.emplace_back(track);
   }
   for (const Track& tone : tones) {

@@ -47,6 +47,12 @@ def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
     assert calm.lost or calm.evidence < agile.evidence
 
 
+def test_a_signal_that_ends_in_the_first_block_is_not_followed_into_the_noise():
+    lock, baseband = at_baseband(mix(replace(FIRST, stop=seconds(45)), symbols=2000, es_n0_db=20))
+    progress = WhitenedDemodulator(lock).push(baseband)
+    assert progress.lost and progress.signals[0].estimates.size < 64
+
+
 @pytest.mark.parametrize("turn", [0.1, 0.2])
 def test_a_lock_does_not_fit_fsk_by_jumping_all_the_time(turn):
     lock, _ = at_baseband(mix(FIRST, symbols=100, es_n0_db=16))

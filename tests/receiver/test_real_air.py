@@ -114,6 +114,24 @@ def test_bursts_that_collide_each_keep_their_output():
     assert [(each.stream, each.errors, each.breaks) for each in results] == [(0, 0, 0), (1, 0, 0)]
 
 
+@pytest.mark.parametrize("modulation", [BPSK, QPSK])
+@pytest.mark.parametrize("later", [30, 150, 250, 280])
+def test_short_bursts_are_whole_however_far_they_overlap(modulation, later):
+    first, second = both(modulation=modulation)
+    mixture = mix(burst(first, 3010), burst(second, 3010 + later), es_n0_db=21, symbols=7000)
+    signals = separate(mixture.samples, RATE).signals
+    assert len(signals) == 2
+    for truth, result in zip(mixture.truths, score([each.bits for each in signals], mixture.truths), strict=True):
+        decided = modulation.to_points(signals[result.stream].bits)[np.add(truth.sent, result.delay)]
+        assert len(set((decided - modulation.to_points(truth.bits)[truth.sent]) % modulation.order)) == 1
+
+
+def test_bpsk_bursts_of_one_phase_whose_clock_lines_cancel_lock():
+    second = replace(LONE, gain=0.9, timing=0.55, frequency=200)
+    mixture = mix(burst(LONE, 3010), burst(second, 3010), es_n0_db=16, symbols=7000)
+    assert [each.errors for each in scores(receive(mixture.samples), mixture)] == [0, 0]
+
+
 def test_the_papers_method_takes_a_burst_too():
     mixture = mix(*(burst(each, 3000, 4000) for each in both()), es_n0_db=24, symbols=9000)
     assert all(

@@ -11,7 +11,7 @@ from sdis_gr.acquisition.contest import JUDGING, Clues
 from sdis_gr.acquisition.known import LONGEST_DELAY, find_known
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.stretch import Stretch
-from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
+from sdis_gr.acquisition.survey import Emission
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.spectrum import apart
@@ -76,9 +76,10 @@ def search_carrier(
         if glance:
             search.glance()
         else:
-            search.run(thorough and (part is whole or part.end < FEWEST_SYMBOLS))
+            search.run(thorough and (part is whole or whole.end < JUDGING))
         found.append(Candidate(carrier, own, part, search))
-        if search.complete or glance:
+        # A short emission may begin or end with one signal, which spoils a fit of two to all of it.
+        if glance or (search.complete and (whole.end >= JUDGING or search.near_floor(2))):
             return found[-1]
         if search.hopeless and whole.end > 2 * JUDGING:
             break  # the symbols judged lay well inside the emission, so its other parts are no better
@@ -95,7 +96,9 @@ def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
             yield 0, JUDGING
     elif final and _GLIMPSE + 32 < length < JUDGING:
         # Short bursts that collide leave too little time between their edges for the survey to tell them apart.
-        yield from ((start, start + _GLIMPSE) for start in (8, (length - _GLIMPSE) // 2, length - _GLIMPSE - 8))
+        middle = max(length // 2, _GLIMPSE)
+        yield (length - middle) // 2, (length + middle) // 2
+        yield from ((start, start + _GLIMPSE) for start in (8, length - _GLIMPSE - 8))
 
 
 def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:

@@ -73,7 +73,7 @@ def find_carriers(
     if not rates and not (idle or constant):
         rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
         baseband = rough.baseband(samples, 1.0)
-        if summarise(baseband, rolloff).sub_gaussian and (
+        if summarise(baseband, rolloff).like_psk and (
             hidden := rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
         ):
             rates = [(hidden / (rough.period * band.width), False)]
@@ -92,7 +92,7 @@ def find_carriers(
             if not fits or abs(fits[0][0].frequency - by_edges.frequency) * period > _CENTRES_AGREE:
                 fits.append(_fit(samples, by_edges, settings, fixed_centre=True))
         for tuning, rolloff, floor in fits:
-            familiar = previous is not None and _is_like(tuning, previous)
+            familiar = previous is not None and is_like(tuning, previous)
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
             carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
     return carriers
@@ -103,7 +103,7 @@ def _fills(rate: float) -> bool:
     return 0.75 < rate < 1.33
 
 
-def _is_like(tuning: Tuning, previous: TunedLock) -> bool:
+def is_like(tuning: Tuning, previous: TunedLock) -> bool:
     near = apart(tuning.frequency, previous.frequency) * tuning.period < 0.2
     return near and abs(tuning.period / previous.period - 1) < SAME_RATE
 

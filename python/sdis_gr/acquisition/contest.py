@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from sdis_gr.acquisition.guesses import Guess, aliases
+from sdis_gr.acquisition.guesses import Guess, aliases, with_fewer_points
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
 from sdis_gr.acquisition.rivals import constant_envelope_evidence, error_rate
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
@@ -48,7 +48,8 @@ class Contest:
         self.clues = clues
         self.most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
         if stretch.end < JUDGING:
-            self.most = min(self.most, 2)  # three signals would fit anything so short
+            # Three new signals would fit anything so short.
+            self.most = min(self.most, max(len(clues.previous.tracks) if clues.previous else 0, 2))
         rim = min(_RIM, max(stretch.end - _SCREENING, 0) // 2)
         self.anchor = max(rim, (stretch.end - JUDGING) // 2)  # where every trial starts
         self.stop = min(self.anchor + JUDGING, stretch.end - rim)
@@ -89,6 +90,9 @@ class Contest:
             track.modulation.line_power > 2 and error_rate((signal,)) > _ERRORS_UNEXPLAINED / 2
             for track, signal in pairs
         ):
+            return False
+        # Spare points fit whatever else is there, such as the end of another burst.
+        if next(with_fewer_points(self.best.lock.tracks, self.best.signals), None):
             return False
         searched = self.best.lock is self.bare and self.best.evidence > _CLEAN_RESIDUAL
         return self.sound and (len(self.best.lock.tracks) == self.most or self.near_floor(1.5) or searched)
@@ -178,7 +182,7 @@ class Contest:
     def _allows(self, guess: Guess) -> bool:
         """Whether the user named such signals, and they send no more bits than any of this power could."""
         wanted = self.clues.modulations
-        if wanted is not None and Counter(track.modulation for track in guess) - Counter(wanted):
+        if len(guess) > self.most or (wanted and Counter(track.modulation for track in guess) - Counter(wanted)):
             return False
         snr = self.summary.power / (self.clues.lowest_floor + 1e-12)
         capacity = (1 + 0.6 * self.clues.rolloff) * math.log2(1 + snr)

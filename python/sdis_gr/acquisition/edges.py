@@ -1,7 +1,9 @@
 """Where exactly a lock ends, and which of its signals end there. Beginnings are ends in the mirrored stretch."""
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -12,16 +14,18 @@ from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
-from sdis_gr.model.tracking import Lock
+from sdis_gr.model.tracking import Lock, Track
 
 LOOK_AHEAD = 256  # symbols after a loss that show what caused it
 # A calm block, the overlap and the spoilt rows come to less. So a lock that is lost sooner was lost while agile.
 SECOND_CHANCE = 400
 _SETTLING = 8  # symbols that a run needs at its start
 _SHIFT = 12  # symbols by which the rise of the residual may miss the end
-_AFTER = 64  # symbols that show who is still there
-_RAISED = 1.6  # a residual over the noise; the mean of `_AFTER` symbols of noise stays five deviations below it
+AFTER = 64  # symbols that show who is still there
+RAISED = 1.6  # a residual over the noise; the mean of `AFTER` symbols of noise stays five deviations below it
 _GHOST = 3.0  # an Es/N0 that a signal which has gone stays below
+_SILENT = 0.2  # of the signals' power, which they keep above for any nine symbols unless their timings are equal
+_PRICE_OF_STAYING = 6  # nats: more than a signal that is followed down gains by fitting the noise
 _SPARE = 2  # symbols given beyond the end of the last signal, which may be missed by so many
 
 
@@ -36,68 +40,112 @@ class Ending:
         return self.explained and any(track.off == math.inf for track in self.lock.tracks)
 
 
+class Trials:
+    """Runs over the same symbols, to compare locks that differ in who is on the air."""
+
+    def __init__(self, stretch: Stretch, lock: Lock, start: int, stop: int) -> None:
+        self._stretch, self._lock, self._start, self._stop = stretch, lock, start, stop
+
+    def power(self, wave: Samples) -> Reals:
+        """By symbol, over the noise."""
+        filtered = squared(matched_filter(wave, self._lock.rolloff, 2)).mean(axis=0) / self._lock.noise
+        return np.pad(filtered, (0, self._stop - self._start - filtered.size))
+
+    def misfit(self, lock: Lock) -> Reals:
+        return self.power(self._stretch.run(lock, self._start, self._stop, ALWAYS, waveforms=True).residual)
+
+    def exact_edge(self, gated_at: Callable[[float], Lock], first: int, last: int, entropy: float) -> float:
+        """The best time between those. `entropy` is what each symbol period costs by which it is later."""
+
+        def cost(time: float) -> float:
+            run = self._stretch.run(gated_at(time), self._start, min(last + _SHIFT, self._stop), None, waveforms=True)
+            return float(self.power(run.residual)[first - self._start : last - self._start].sum()) + entropy * time
+
+        return min((time - 0.25 for time in range(first + 2, last - 2)), key=cost, default=(first + last) / 2)
+
+
 def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     """For a lock that is sound where its tracks refer to, and was lost soon after."""
     start = max(math.floor(lock.time), 0)
     stop = min(start + LOOK_AHEAD, stretch.end)
     if stop - start < 4 * _SETTLING:
         return Ending(lock, start)
-
-    def power(wave: Samples) -> Reals:
-        """By symbol, over the noise."""
-        filtered = squared(matched_filter(wave, lock.rolloff, 2)).mean(axis=0) / lock.noise
-        return np.pad(filtered, (0, stop - start - filtered.size))
-
-    def misfit(gated: Lock) -> Reals:
-        return power(stretch.run(gated, start, stop, ALWAYS, waveforms=True).residual) / usual
-
+    trials = Trials(stretch, lock, start, stop)
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
-    unexplained = power(run.residual)
+    unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
     # Where there is little noise, the model's own errors set the residual.
     usual = max(float(unexplained[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
-    everyone = trouble = unexplained / usual
-    for track, wave in zip(lock.tracks, run.remodulated, strict=True):
-        # The demodulator follows a signal down, and then the residual does not rise.
-        es_n0 = track.gain**2 / lock.noise
-        trouble = trouble + 2 * (uniform_filter1d(power(wave), 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3))
+    everyone, nobody = unexplained / usual, received / usual
+    # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
+    waves = [(trials.power(wave), track.gain**2) for track, wave in zip(lock.tracks, run.remodulated, strict=True)]
+    trouble = everyone + 2 * sum(_is_faint(*each, lock.noise) for each in waves)
+    trouble += 2 * (uniform_filter1d(received, 9) < _SILENT * lock.power / lock.noise)
     # A few loud symbols must not outweigh many quiet ones.
-    rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - _RAISED).argmin()) + 1
+    rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - RAISED).argmin()) + 1
     after = slice(
         min(rise + 3 * _SHIFT // 2, max(everyone.size - 2 * _SETTLING, rise + 3)),
-        min(rise + _SHIFT + _AFTER, everyone.size),
+        min(rise + _SHIFT + AFTER, everyone.size),
     )
     if after.stop - after.start < _SETTLING:
         return Ending(lock, start + rise)
 
-    numbers = range(len(lock.tracks))
+    numbers = tuple(range(len(lock.tracks)))
     groups = [group for size in numbers for group in combinations(numbers, size + 1)]
+    entropies = {group: entropy_of(lock.tracks[i] for i in group) for group in groups}
     # Silencing a signal late does no harm, as it is followed down. Doing so early would throw the others.
     late = min(start + rise + _SHIFT, start + after.start - 3)
-    left = {group: float(misfit(_gated(lock, group, late))[after].mean()) + 1e-9 for group in groups}
-    entropies = {group: sum(math.log(lock.tracks[i].modulation.order) for i in group) for group in groups}
-    gone = min(groups, key=lambda group: math.log(left[group]) - entropies[group])
-    everybody = len(gone) == len(numbers)
+    sequels = {
+        group: _sequel(trials.misfit(ended(lock, group, late))[after] / usual, nobody[after], entropies[numbers] - own)
+        for group, own in entropies.items()
+    }
+    gone = min(groups, key=lambda group: sequels[group].cost)
+    sequel, everybody = sequels[gone], gone == numbers
     # The noise may rise as a signal goes, by a radio's gain control. It must then stay 9 dB below what is judged.
     judged = sum(track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone)
     bearable = min(judged / lock.noise / usual / 8, math.inf if everybody else 2 * everyone[after].mean())
-    if left[gone] > max(_RAISED, bearable):
+    if sequel.misfit > max(RAISED, bearable):
         return Ending(lock, start + rise)
     early = max(rise - _SHIFT // 2, 0)
-    gain_by_staying = misfit(_gated(lock, gone, start + early)) - everyone - entropies[gone]
-    end = start + early + int(np.cumsum(np.append(0, gain_by_staying[early : after.start])).argmax())
-    if everybody:
-        return Ending(_gated(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
+    gain_by_staying = trials.misfit(ended(lock, gone, start + early)) / usual - everyone - entropies[gone]
+    end = start + early + _best_stay(gain_by_staying[early : after.start])
+    if not everybody:
+        # A signal that is silenced early throws the others for a while, so `end` tends to be late.
+        first, last = max(end - 2 * _SHIFT, start), min(end + _SHIFT, stop)
+        # One symbol more or less of a signal that goes would cost the others a few of theirs.
+        lock = ended(lock, gone, trials.exact_edge(partial(ended, lock, gone), first, last, entropies[gone]))
+        if sequel.stay > after.stop - after.start - _SETTLING:
+            return Ending(lock, min(end + AFTER, stop), explained=True)
+        gone, end = tuple(number for number in numbers if number not in gone), start + after.start + sequel.stay
+    return Ending(ended(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
 
-    # A signal that is silenced early throws the others for a while, so `end` tends to be late.
-    first, last = max(end - 2 * _SHIFT, start), min(end + _SHIFT, stop)
 
-    def cost(time: float) -> float:
-        run = stretch.run(_gated(lock, gone, time), start, min(last + _SHIFT, stop), None, waveforms=True)
-        return float(power(run.residual)[first - start : last - start].sum()) + entropies[gone] * time
+@dataclass(frozen=True)
+class _Sequel:
+    """What follows the end of some signals: the others stay for so many symbols, and then all is silent."""
 
-    # One symbol more or less of a signal that goes would cost the others a few of theirs.
-    exact = min((time - 0.25 for time in range(first + 2, last - 2)), key=cost, default=end)
-    return Ending(_gated(lock, gone, exact), min(end + _AFTER, stop), explained=True)
+    stay: int
+    misfit: float  # the mean residual over the noise
+    cost: float  # nats a symbol
+
+
+def _sequel(misfit: Reals, nobody: Reals, entropy: float) -> _Sequel:
+    stay = _best_stay(nobody - misfit - entropy)
+    mean = float(misfit[:stay].sum() + nobody[stay:].sum()) / misfit.size + 1e-9
+    return _Sequel(stay, mean, math.log(mean) + (entropy * stay + _PRICE_OF_STAYING * (entropy > 0)) / misfit.size)
+
+
+def _best_stay(gains: Reals) -> int:
+    return int(np.cumsum(np.append(0, gains)).argmax())
+
+
+def _is_faint(powers: Reals, usual: float, noise: float) -> Reals:
+    es_n0 = usual / noise
+    faint: Reals = uniform_filter1d(powers, 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3)
+    return faint
+
+
+def entropy_of(tracks: Iterable[Track]) -> float:
+    return sum(math.log(track.modulation.order) for track in tracks)
 
 
 def follow_back(stretch: Stretch, lock: Lock) -> Lock:
@@ -118,7 +166,7 @@ def follow_back(stretch: Stretch, lock: Lock) -> Lock:
     return with_gains_restored(begun, lock).mirrored(end).at(end - ending.until)
 
 
-def _gated(lock: Lock, gone: tuple[int, ...], time: float) -> Lock:
+def ended(lock: Lock, gone: tuple[int, ...], time: float) -> Lock:
     return lock.having(
         replace(track, off=math.ceil((time - track.time) / track.period)) if number in gone else track
         for number, track in enumerate(lock.tracks)

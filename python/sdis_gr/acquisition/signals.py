@@ -50,7 +50,7 @@ class SignalSearch(Contest):
         """Unless `thorough`, the sources that need dozens of trials are left out."""
         if self.summary.power < _LEAST_POWER * self.clues.floor:
             return
-        if self.summary.gaussian and not (self.clues.clocked or self.clues.find_known):
+        if self.summary.gaussian and not (self.summary.improper or self.clues.clocked or self.clues.find_known):
             return
         baseband, judged = self.stretch.baseband, self.judged
         tones = tones_in(judged, self.anchor)

@@ -34,8 +34,9 @@ class Summary:
         return self.power * (1 - math.sqrt(min(max(2 - self.kurtosis, 0.15) / 0.65, 1)))
 
     @property
-    def sub_gaussian(self) -> bool:
-        return self.kurtosis < 2 and not self.gaussian
+    def like_psk(self) -> bool:
+        """Two BPSK signals of one phase have the kurtosis of noise."""
+        return self.improper or (self.kurtosis < 2 and not self.gaussian)
 
     @property
     def gaussian(self) -> bool:

@@ -120,7 +120,9 @@ def rate_from_carrier_lines(baseband: Samples, rolloff: float, reach: float) -> 
             if strength[middle] < chance_level(2 * bins) + 2:
                 continue
             distances = np.arange(int(bins * (1 - reach)), int(bins * (1 + reach)))
-            sides = strength.take(middle + distances, mode="wrap") + strength.take(middle - distances, mode="wrap")
+            # The other carrier's sidebands do not lie alike on both sides of this line, so a product leaves them out.
+            above, below = (strength.take(middle + side * distances, mode="wrap") for side in (1, -1))
+            sides = 2 * np.sqrt(above * below)
             peak = int(sides.argmax())
             if sides[peak] > max(best, chance_level(distances.size) + _SURE + 2):
                 best, found = sides[peak], (distances[0] + refine_peak(sides, peak)) / bins

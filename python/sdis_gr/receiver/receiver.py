@@ -18,10 +18,12 @@ from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE, Ending, find_ending
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
 from sdis_gr.acquisition.stretch import Abandoned, Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.detection.methods import METHODS, check_method
 from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.errors import InputError
 from sdis_gr.framing.framer import Framer
 from sdis_gr.framing.frames import FrameCutter
@@ -236,8 +238,26 @@ class Receiver:
         resume = resume.under(replace(resume.tuning, start=math.floor(resume.position)))
         baseband = resume.tuning.baseband(self._history.view(resume.tuning.start, horizon), resume.lock.rolloff)
         ending = find_ending(Stretch(baseband, self._known), resume.lock)
-        session = self._start(retuned(replace(resume, lock=ending.lock), resume.tuning.start))
-        stop = min(round(resume.tuning.position(ending.until)), horizon)
+        self._play(ending, resume.tuning, horizon)
+        return ending
+
+    def _bridge(self, found: TunedLock, start: int, stop: int) -> bool:
+        """The last lock's signals may have gone soon after the new one's came. Returns whether that was played."""
+        if self._previous is None or not METHODS[self._settings.method].cancels:
+            return False
+        if (tuning := tuning_of_overlap(self._previous, found)) is None or tuning.start < start:
+            return False
+        horizon = min(round(found.position + LOOK_AHEAD * found.period), stop)
+        stretch = Stretch(tuning.baseband(self._history.view(tuning.start, horizon), 1.0), self._known)
+        if (ending := find_overlap(stretch, self._previous.under(tuning).lock, found.under(tuning).lock)) is None:
+            return False
+        self._play(replace(ending, lock=self._streams.begin(TunedLock(ending.lock, tuning)).lock), tuning, horizon)
+        return self._session is not None
+
+    def _play(self, ending: Ending, tuning: Tuning, horizon: int) -> None:
+        resume = TunedLock(ending.lock, tuning)
+        session = self._start(retuned(resume, tuning.start))
+        stop = min(round(tuning.position(ending.until)), horizon)
         for step in session.run(self._history.view(session.fed, stop)):
             self._accept(step)
         self._finish(session, _SPARE)
@@ -245,7 +265,6 @@ class Receiver:
             staying = [track.off == math.inf for track in ending.lock.tracks]
             self._streams.keep(staying)
             self._go_on(session.resume.having(compress(session.resume.lock.tracks, staying)))
-        return ending
 
     def _search(self, end: int, closing: bool) -> bool:
         """Make the next attempt that is due. Returns whether there may be more to do."""
@@ -270,6 +289,8 @@ class Receiver:
             return not final
         undecided = max(start, math.floor(self._streams.end))
         older = [track for track in found.lock.tracks if track.on == -math.inf]
+        if len(older) == len(found.lock.tracks) and self._bridge(found, start, stop):
+            return True
         if older and undecided + FEWEST_SYMBOLS / 4 * found.period < found.position < stop - 2 * _SPARE * found.period:
             self._previous = found.having(older)
             self._search_before(found, start, undecided, stop)

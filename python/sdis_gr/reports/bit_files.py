@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from sdis_gr.model.records import Frame, Gap, Record, Symbols, Synced
 from sdis_gr.reports.folder import OutputFolder
 
-_TYPES = {"bits": np.dtype("u1"), "soft": np.dtype("<f4")}
+_TYPES: "dict[str, np.dtype[Any]]" = {"bits": np.dtype("u1"), "soft": np.dtype("<f4")}
 
 
 def write_streams(folder: OutputFolder, records: Iterable[Record]) -> None:

@@ -46,7 +46,9 @@ def judge(results: Collection) -> list[Row]:
             ours = claim.quantity(results)
         except LookupError:
             continue
-        low, high = np.quantile([claim.quantity(draw) for draw in draws], (TAIL, 1 - TAIL), method="nearest")
+        values = np.sort([claim.quantity(draw) for draw in draws])  # not interpolated, since some may be infinite
+        ranks = [-1, -1] if np.isnan(values[-1]) else [round(share * (values.size - 1)) for share in (TAIL, 1 - TAIL)]
+        low, high = values[ranks]
         holds, fails = claim.lowest <= low <= high <= claim.highest, high < claim.lowest or low > claim.highest
         rows.append(
             {

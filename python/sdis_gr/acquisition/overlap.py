@@ -1,0 +1,56 @@
+"""Two bursts that overlap too briefly to be acquired together, though each was locked by itself."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from sdis_gr.acquisition.carrier import is_like
+from sdis_gr.acquisition.edges import AFTER, RAISED, Ending, Trials, ended, entropy_of
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.modulation import MAX_SIGNALS
+from sdis_gr.model.tracking import Lock
+
+_LEAD = 24  # symbols of the earlier lock before its loss that the stretch should hold
+_LONGEST_OVERLAP = 192  # symbols; longer ones are acquired, and a phase is not known so far ahead
+_ARRIVAL = 8  # symbols by which a lock's last symbol precedes what spoilt it
+_REACH = 12  # symbols on either side of each edge that are searched
+_POWER_ERROR = 1.45  # between the power of both locks and that of one alone, if they are alike
+
+
+def tuning_of_overlap(earlier: TunedLock, later: TunedLock) -> Tuning | None:
+    """None unless they are near enough in time, frequency and rate."""
+    gap = (later.position - earlier.position) / later.period
+    if not (0 < gap < _LONGEST_OVERLAP and is_like(replace(later.tuning, period=later.period), earlier)):
+        return None
+    return replace(later.tuning, start=math.floor(earlier.position - _LEAD * later.period))
+
+
+def find_overlap(stretch: Stretch, earlier: Lock, later: Lock) -> Ending | None:
+    """`earlier` was lost, and `later` could be followed back no further, where their tracks refer to."""
+    on, off, count = round(earlier.time) + _ARRIVAL, round(later.time), len(earlier.tracks)
+    both = replace(later, tracks=earlier.tracks + later.tracks, noise=max(earlier.noise, later.noise)).at(0)
+    if len(both.tracks) > MAX_SIGNALS or off <= on or stretch.end < off + 2 * _REACH:
+        return None
+    stop, leaving = min(off + AFTER, stretch.end), tuple(range(count))
+    trials = Trials(stretch, both, 0, stop)
+    power = trials.power(stretch.between(0, stop))[on:off].mean() * both.noise / (1 - both.rolloff / 4)
+    if not 1 / _POWER_ERROR < power / (both.power + both.noise) < _POWER_ERROR:
+        return None
+    rough = ended(both, leaving, off)
+    arrival = trials.exact_edge(partial(_begun, rough, count), on - _REACH, on + _REACH, -entropy_of(later.tracks))
+    both = _begun(both, count, arrival)
+    departure = trials.exact_edge(partial(ended, both, leaving), off - _REACH, off + _REACH, entropy_of(earlier.tracks))
+    both = ended(both, leaving, departure)
+    if trials.misfit(both)[on - _ARRIVAL : off + _ARRIVAL].mean() > RAISED:
+        return None
+    return Ending(both, stop, explained=True)
+
+
+def _begun(lock: Lock, first: int, time: float) -> Lock:
+    """With the tracks from number `first` on coming on the air at that time."""
+    return lock.having(
+        replace(track, on=math.ceil((time - track.time) / track.period)) if number >= first else track
+        for number, track in enumerate(lock.tracks)
+    )
