@@ -12,6 +12,7 @@ constexpr Index kTrackingDelay = 9;        // rows by which the channel update t
 constexpr double kNoiseMemory = 2048;      // rows
 constexpr double kSilence = 0.1;           // of the signals' power
 constexpr double kEvidenceOfSilence = -5;  // a row
+constexpr double kNarrow = 0.85;  // the samples' correlation a symbol apart: 0 for data, and 0.75 for flags
 constexpr double kFadedEsN0 = 0.5;
 constexpr double kGhostEsN0 = 2.5;  // fitted to noise, a signal that has gone seems to have up to 1.75
 constexpr double kWidestRow = 3;    // symbol periods; beyond this a tracker has run away
@@ -22,6 +23,7 @@ constexpr Index kLastLookAhead = 4;
 constexpr Index kStepRoom = 12;           // rows that a block keeps on either side of the onset of trouble
 constexpr Index kAgileAfterUnrest = 512;  // rows
 constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it may turn out to have gone
+constexpr Index kShakenRows = 96;  // after a scouting that saw trouble, which may lie two blocks ahead
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
 void check(const Track& track) {
@@ -199,6 +201,9 @@ void Demodulator::cancel_tones(Index rows) {
 double Demodulator::find_carriers(Index& rows, Index ahead) {
   const Index scouted = rows + ahead;
   Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts, options_.jumps});
+  if (scouting.troubled) {
+    shaken_until_ = age_ + kShakenRows;
+  }
   // Trials can do without this, and a lock that is already failing has had its chance.
   if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kStepRoom) {
@@ -312,6 +317,25 @@ bool Demodulator::fell_silent(Index rows) {
   return energy < kSilence * expected;
 }
 
+// Two signals can trace anything far narrower than they are, so a mixture that turns narrow in trouble has
+// gone.
+bool Demodulator::gave_way(Index rows) {
+  if (age_ >= shaken_until_ || signals() < 2) {
+    return false;
+  }
+  const Index count = std::max(rows, kShortBlock);
+  const Planar last = without_tones().at(0, replicas_[0].arrival().base + rows - count);
+  Complex likeness = 0;
+  double energy = 0;
+  for (Index row = 1; row < count; ++row) {
+    likeness += last[row] * std::conj(last[row - 1]);
+    energy += std::norm(last[row]);
+  }
+  const bool narrow = std::abs(likeness) > kNarrow * energy;
+  shaken_until_ = narrow ? age_ + rows + kShakenRows : shaken_until_;
+  return narrow;
+}
+
 bool Demodulator::faded(int signal, Index rows) {
   const Replica& replica = replicas_[signal];
   const double power = replica.present_power();
@@ -324,7 +348,7 @@ bool Demodulator::faded(int signal, Index rows) {
 }
 
 void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
-  if (fell_silent(rows)) {
+  if (fell_silent(rows) || (options_.watch_lock && gave_way(rows))) {
     for (Fit& fit : fits) {
       fit.evidence = kEvidenceOfSilence * static_cast<double>(fit.steps) / signals();
     }

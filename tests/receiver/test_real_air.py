@@ -11,7 +11,8 @@ from scipy.special import erfc
 from sdis_gr import separate
 from sdis_gr.model.records import Locked, Searching
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, score, simulate
+from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, pair, score, simulate
+from sdis_gr.simulation.decoys import decoy
 
 LONE = replace(FIRST, modulation=BPSK)
 SLOW = 100e3  # Bd, which leaves the carriers room to move
@@ -69,6 +70,15 @@ def test_clicks_do_not_turn_a_dense_mixture():
     mixture = mix(replace(FIRST, modulation=PSK8), weak, es_n0_db=29, clicks=Clicks(3.7, 550), symbol_rate=228e3)
     for each in scores(receive(mixture.samples, channel=mixture.scenario.channel), mixture):
         assert each.breaks == 0 and each.ber < 6e-3
+
+
+@pytest.mark.parametrize("link_first", [True, False])
+def test_a_pair_is_not_followed_into_narrow_fsk_of_the_same_power(link_first):
+    link = simulate(pair("qpsk", sample_rate=RATE, symbol_rate=RATE / 2.4, es_n0_db=19), 20_000).samples
+    fsk = decoy("2GFSK", 60_000, seed=3)
+    signals = separate(np.concatenate([link, fsk] if link_first else [fsk, link]), RATE).signals
+    span = (0, link.size) if link_first else (fsk.size, fsk.size + link.size)
+    assert [signal.locked for signal in signals] == [(pytest.approx(span, abs=300),)] * 2
 
 
 def test_the_tuning_keeps_up_with_a_sweep(monkeypatch):

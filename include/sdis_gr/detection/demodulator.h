@@ -72,6 +72,7 @@ class Demodulator {
   void keep_waveforms(Index until);
   void track_block(Index rows, bool last, const Fit& fit);
   bool fell_silent(Index rows);
+  bool gave_way(Index rows);
   bool faded(int signal, Index rows);
   void judge_block(std::vector<Fit> fits, Index rows);
   void trust_decisions();
@@ -95,6 +96,7 @@ class Demodulator {
   bool flushed_ = false;
   Index age_ = 0;  // rows
   Index agile_until_;
+  Index shaken_until_ = 0;
   Index wary_until_ = 0;
   std::array<double, kMaxSignals> usual_power_{};
   Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known

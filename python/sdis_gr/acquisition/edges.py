@@ -14,7 +14,7 @@ from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
-from sdis_gr.model.tracking import Lock, Track
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 LOOK_AHEAD = 256  # symbols after a loss that show what caused it
 # A calm block, the overlap and the spoilt rows come to less. So a lock that is lost sooner was lost while agile.
@@ -26,6 +26,7 @@ RAISED = 1.6  # a residual over the noise; the mean of `AFTER` symbols of noise 
 _GHOST = 3.0  # an Es/N0 that a signal which has gone stays below
 _SILENT = 0.2  # of the signals' power, which they keep above for any nine symbols unless their timings are equal
 _PRICE_OF_STAYING = 6  # nats: more than a signal that is followed down gains by fitting the noise
+_NARROW = 0.85  # as in lib/detection/demodulator.cc
 _SPARE = 2  # symbols given beyond the end of the last signal, which may be missed by so many
 
 
@@ -70,6 +71,8 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     stop = min(start + LOOK_AHEAD, stretch.end)
     if stop - start < 4 * _SETTLING:
         return Ending(lock, start)
+    if len(lock.tracks) > 1 and (narrow := _turns_narrow(stretch.between(start, stop))) is not None:
+        return Ending(lock, start + narrow)
     trials = Trials(stretch, lock, start, stop)
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
     unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
@@ -132,6 +135,15 @@ def _sequel(misfit: Reals, nobody: Reals, entropy: float) -> _Sequel:
     stay = _best_stay(nobody - misfit - entropy)
     mean = float(misfit[:stay].sum() + nobody[stay:].sum()) / misfit.size + 1e-9
     return _Sequel(stay, mean, math.log(mean) + (entropy * stay + _PRICE_OF_STAYING * (entropy > 0)) / misfit.size)
+
+
+def _turns_narrow(baseband: Samples) -> int | None:
+    """The symbol from which on, to the end, it is so narrow that any two signals could trace it."""
+    values = baseband[::SAMPLES_PER_SYMBOL]
+    likeness = np.abs(uniform_filter1d(values[1:] * values[:-1].conj(), 2 * _SETTLING))
+    narrow = likeness > _NARROW * uniform_filter1d(squared(values[1:]), 2 * _SETTLING)
+    wide = _best_stay(0.5 - narrow)
+    return max(wide - _SETTLING, 0) if narrow.size - wide > AFTER else None
 
 
 def _best_stay(gains: Reals) -> int:

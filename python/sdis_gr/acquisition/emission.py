@@ -10,6 +10,7 @@ from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.rivals import shifts_frequency
 from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
@@ -75,8 +76,10 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
 
 
 def _is_limited_psk(candidate: Candidate, centre: float) -> bool:
-    """The only PSK that has a constant envelope lies in the middle of its spectrum."""
-    return candidate.search.sound and candidate.distance(centre) < _OFF_CENTRE
+    """The only PSK that has a constant envelope lies in the middle of its spectrum, and takes every turn."""
+    best = candidate.search.best
+    random = not any(map(shifts_frequency, best.lock.tracks, best.signals))
+    return candidate.search.sound and random and candidate.distance(centre) < _OFF_CENTRE
 
 
 def _choose(

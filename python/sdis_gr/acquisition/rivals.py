@@ -38,7 +38,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     """What the baseband of a run with waveforms is, if it is not the PSK that it seems."""
     tracks = sorted(run.lock.tracks, key=lambda track: -track.gain)
     blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
-    if any(_shifts_frequency(*pair) for pair in blind):
+    if any(shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
     symbols, errors = max(run.signals[0].estimates.size, 1), error_rate(run.signals)
     if blind and _has_own_tones(run.lock, _TONE_ERROR / symbols):
@@ -58,7 +58,7 @@ def error_rate(signals: tuple[Decided, ...]) -> float:
     return max(signal.expected_errors / max(signal.bits.size, 1) for signal in signals)
 
 
-def _shifts_frequency(track: Track, signal: Decided) -> bool:
+def shifts_frequency(track: Track, signal: Decided) -> bool:
     """Random PSK takes all turns between its points alike, each anew. FSK takes a few, or holds one for a while."""
     order = track.modulation.order
     turns = np.diff(track.modulation.to_points(signal.bits).astype(int)) % order

@@ -9,7 +9,7 @@ from sdis_gr.dsp.spectrum import Band
 
 _SAME_POWER = 1.25  # under the least step at which the survey cuts
 _SAME_WIDTH = 1.3  # FSK's tones, the least steady bands, move by a quarter
-_FAINT = 0.05  # of the first band's power; fainter ones come and go with the noise
+_FAINT = 0.05  # of the strongest band's power; fainter ones come and go with the noise
 _MOST_BANDS = 12
 
 
@@ -49,7 +49,8 @@ def scaled(bands: tuple[Band, ...], factor: float) -> tuple[Band, ...]:
 
 
 def _clear(emission: Emission) -> list[Band]:
-    return [band for band in emission.bands if band.power >= _FAINT * emission.bands[0].power]
+    strongest = max((band.power for band in emission.bands), default=0)
+    return [band for band in emission.bands if band.power >= _FAINT * strongest]
 
 
 def _is_among(band: Band, others: tuple[Band, ...]) -> bool:

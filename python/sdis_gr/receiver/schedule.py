@@ -18,6 +18,7 @@ _MOST_SAMPLES = 1 << 22  # kept for one attempt
 _SURVEY_SECONDS = 0.5
 _MOST_SURVEYS = 8  # of one sample, which bounds their cost where a carrier is narrow
 _REST_SECONDS = (2, 8)  # first and longest. An attempt on a decoy of benchmarks/lock_in.py takes up to 2 CPU seconds
+_SHARE_IF_GIVEN_UP = 1 / 8  # of the longest look: 4,096 symbols, beyond which no test of a rival learns more
 _BRIEF_LOCK = 200  # symbols
 _MOST_DOUBLINGS = 4
 LEAD_IN = 128  # symbols before a loss that are kept, for the next lock to find where its signals begin
@@ -90,7 +91,8 @@ class Schedule:
         searched = attempted - self._began
         if failure.outlook is Outlook.GOOD:
             searched, self._refusals = attempted - self._since, 0
-        if searched < self._reach(failure) and not self._refusals:
+        reach = self._reach(failure) * (_SHARE_IF_GIVEN_UP if self._tried.given_up else 1)
+        if searched < reach and not self._refusals:
             first = _FIRST_SYMBOLS * self.period if self.period else _FIRST_SAMPLES
             wanted = max(_GROWTH[failure.outlook] * searched + 1024, first)
             self._retry = attempted - searched + min(round(wanted), _MOST_SAMPLES)
