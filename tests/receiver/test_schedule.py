@@ -38,7 +38,14 @@ def locked_at(receiver, samples, piece=1 << 12):
 def test_a_carrier_that_will_not_lock_is_left_to_rest(kind, tried):
     receiver = Receiver(Settings(RATE))
     receiver.push(decoy(kind, 4_000_000, seed=3))
-    assert 1 <= sum(end > RATE for end in tried) <= 3 and receiver.attempts > 10
+    assert 1 <= sum(end > RATE for end in tried) <= 3 and receiver.attempts >= 8  # two surveys a second
+
+
+def test_bursts_that_will_not_lock_are_passed_over_but_a_signal_after_them_is_not(tried):
+    bursts, link = decoy("bursts of 2FSK", 2_500_000, seed=1), mix(symbols=20_000)
+    records = receive(np.concatenate([bursts, link.samples]))
+    assert sum(RATE < end < 2 * RATE for end in tried) < 10
+    assert of_kind(records, Locked)[0].sample == pytest.approx(bursts.size, abs=200)
 
 
 def test_a_signal_after_a_resting_carrier_waits_only_for_the_next_survey(tried):

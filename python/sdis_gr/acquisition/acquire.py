@@ -1,7 +1,7 @@
 """One attempt to lock: the earliest emission in the samples that turns out to be PSK."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from sdis_gr.acquisition.attempt import Attempt
@@ -31,7 +31,7 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
         frequency = settings.offset / settings.sample_rate
     # The search works on the normalised samples, and so must see the last lock at their scale.
     previous = attempt.previous and attempt.previous.rescaled(1 / scale)
-    tried, covered = attempt.tried.scaled(scale**2), 0
+    tried, covered, bursts = attempt.tried.scaled(scale**2), 0, attempt.bursts
     failures, settled, newest = [], 0, NoLock(NoLockReason.TOO_SHORT)
     for emission in _long_ones_first(survey(samples, settings, frequency)):
         if attempt.should_stop():
@@ -41,8 +41,15 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
             tried = Tried()  # what follows a gap is new, however like the old it looks
         covered += (emission.span.stop - emission.span.start) * tried.covers(emission)
         found: TunedLock | NoLock = NoLock(NoLockReason.TOO_SHORT, outlook=Outlook.UNCHANGED)
-        if not tried.can_wait(emission, ended):
-            found = lock_on(replace(attempt, final=ended, previous=previous), samples, tried.passing_refused(emission))
+        second = (attempt.since + emission.span.stop) / settings.sample_rate
+        if emission.bands and bursts.in_debt(second) and bursts.are_like(emission, scale**-2):
+            found = NoLock(NoLockReason.TOO_SHORT)
+        elif not tried.can_wait(emission, ended):
+            trials = _Counted(attempt.should_stop)
+            own = replace(attempt, final=ended, previous=previous, should_stop=trials)
+            found = lock_on(own, samples, tried.passing_refused(emission))
+            if isinstance(found, NoLock) and found.period and found.reason is not NoLockReason.TOO_SHORT:
+                bursts = (bursts.adding(emission, scale**-2) if ended else bursts).charged(trials.count, second)
         if isinstance(found, TunedLock):
             tuning = replace(
                 found.tuning, scale=found.tuning.scale * scale, dc=dc, dc_weight=min(samples.size, DC_SAMPLES)
@@ -51,7 +58,7 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
         failures.append(found)
         found = replace(found, bands=scaled(emission.bands, scale**-2))
         if found.outlook is Outlook.GOOD:
-            return replace(found, settled=settled)
+            return replace(found, settled=settled, bursts=bursts)
         if emission.span.stop == samples.size:
             newest = found
         if not emission.brief:
@@ -60,7 +67,20 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
     if telling.reason is NoLockReason.NO_CARRIER and (abs(dc) * scale > 0.9 or holds_tone(survey_spectrum(samples))):
         telling = NoLock(NoLockReason.TONE)
     continued = bool(tried.bands) and covered > _MOSTLY * samples.size
-    return replace(newest, reason=telling.reason, figures=telling.figures, settled=settled, continued=continued)
+    newest = replace(newest, settled=settled, continued=continued, bursts=bursts)
+    return replace(newest, reason=telling.reason, figures=telling.figures)
+
+
+class _Counted:
+    """Stands for `should_stop`, which every trial asks once."""
+
+    def __init__(self, should_stop: Callable[[], bool]) -> None:
+        self._should_stop = should_stop
+        self.count = 0
+
+    def __call__(self) -> bool:
+        self.count += 1
+        return self._should_stop()
 
 
 def _long_ones_first(emissions: Iterable[Emission]) -> Iterator[Emission]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.acquisition.tried import Tried
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Samples
@@ -20,4 +21,5 @@ class Attempt:
     previous: TunedLock | None = None
     known: KnownSymbols | None = None
     tried: Tried = Tried()
+    bursts: RefusedBursts = RefusedBursts()
     should_stop: Callable[[], bool] = bool  # asked every few milliseconds; if so, the attempt raises `Abandoned`

@@ -105,11 +105,12 @@ class Contest:
         return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
 
     def resolve_alias(self, number: int) -> None:
-        """A signal's own learned pulse can make a wrong alias fit, so they are compared with a stronger signal's."""
+        """A signal's own learned pulse can make a wrong alias fit, so they are compared with a surer signal's."""
         before = self.best
         tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
-        stronger = next((track.response for track in tracks if track.gain > tracks[number].gain), ())
-        choices = aliases(replace(tracks[number], response=stronger), _FURTHEST_ALIAS)
+        surest = min(tracks, key=lambda track: (track.modulation.symmetry, -track.gain))
+        response = () if surest is tracks[number] else surest.response
+        choices = aliases(replace(tracks[number], response=response), _FURTHEST_ALIAS)
         if len(choices) < 2:
             return
         locks = [lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in choices]

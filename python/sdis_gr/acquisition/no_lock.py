@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.reasons import NoLockReason
 
@@ -34,6 +35,7 @@ class NoLock:
     settled: int = 0  # input position before which no later attempt need look
     bands: tuple[Band, ...] = ()  # of the emission that is still on the air
     continued: bool = False  # whether that is the one that was tried before, without a break
+    bursts: RefusedBursts | None = None  # as the attempt left them
 
     @property
     def message(self) -> str:

@@ -11,6 +11,7 @@ from itertools import combinations, permutations
 
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.contest import JUDGING, SCORE_OF_A_PART, Clues, Contest
+from sdis_gr.acquisition.edges import RAISED
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge
 from sdis_gr.acquisition.lines import CLEAR, find_lines
@@ -151,7 +152,9 @@ class SignalSearch(Contest):
             if not any(leader.score > base.score for leader in leaders) and base.score > SCORE_OF_A_PART:
                 leaders = self.consider(self._with_an_unseen(base.lock, residual, start), agile=True)
             if not leaders or leaders[0].score <= base.score:
-                self.bare = base.lock if base is self.best else self.bare
+                # Trials do not get past a large step of frequency, and what they then leave hides any signal.
+                spoilt = summarise(residual, base.lock.rolloff).power > RAISED * base.lock.noise
+                self.bare = base.lock if base is self.best and not spoilt else self.bare
                 return
             base = leaders[0]
             if base is self.best and self.sound:

@@ -274,10 +274,8 @@ class Receiver:
             return False
         start, since, stop = schedule.span(min(schedule.due, end))
         samples = self._history.view(start, stop)
-        tried = schedule.tried(stop, final)
-        found = self._acquire(
-            Attempt(self._settings, samples, start, since, final, self._previous, self._known, tried, self._should_stop)
-        )
+        earlier = self._previous, self._known, schedule.tried(stop, final), schedule.bursts
+        found = self._acquire(Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop))
         if isinstance(found, NoLock):
             if final or found.outlook is not Outlook.GOOD:
                 self._records += self._streams.confirm_loss()

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.acquisition.tried import Tried
 
 _FIRST_SYMBOLS = 2400
@@ -35,6 +36,7 @@ class Schedule:
         """Search from `position` on."""
         self._since = self._began = position  # of the samples to look at, and of the carrier in them
         self._tried, self._refusals = Tried(), 0
+        self.bursts = RefusedBursts()
         self.oldest = position  # a lock may be followed back this far
         first = (_FIRST_SYMBOLS << self._brief_locks) * self.period if self.period else _FIRST_SAMPLES
         self.due = self._retry = position + min(round(first), self._longest)
@@ -59,6 +61,7 @@ class Schedule:
     def postpone(self, failure: NoLock, attempted: int) -> None:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
+        self.bursts = failure.bursts or self.bursts
         self._since = max(self._since, failure.settled)
         if not failure.continued:
             self._began, self._refusals = self._since, 0
@@ -74,7 +77,10 @@ class Schedule:
             self._since = max(self.oldest, attempted - self._longest // 16)
         self.oldest = max(self.oldest, self._since - _LONGEST_WITHOUT_CARRIER)
         soon = min(max(_SURVEY_SECONDS * self._sample_rate, _FIRST_SAMPLES), _LONGEST_WITHOUT_CARRIER)
-        self.due = min(self._retry, attempted + round(max(soon, (attempted - self._since) / _MOST_SURVEYS)))
+        self.due = attempted + round(max(soon, (attempted - self._since) / _MOST_SURVEYS))
+        passing_over = self.bursts.bands and self.bursts.in_debt(attempted / self._sample_rate)
+        if failure.outlook is Outlook.GOOD or not passing_over:
+            self.due = max(min(self._retry, self.due), attempted + 1)
 
     def span(self, end: int) -> tuple[int, int, int]:
         """For an attempt that ends at `end`: how far a lock may be followed back, where to look from, and `end`."""
