@@ -13,8 +13,10 @@ constexpr float kThreshold = 9;                  // nats behind the best, for a 
 constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
 constexpr float kSettledCost = 1.8F;             // four deviations above that
+constexpr float kCleanCost = 1.4F;               // two; a carrier that spins slowly costs more
 constexpr float kOutlierSlope = 0.2F;            // beyond kOutlier, so that a click does not buy a jump
-constexpr int kPhaseGuesses = 3;                 // between two rotations of a constellation
+constexpr float kChance = 4;       // nats by which looser loops fit the same rows better, at most
+constexpr int kPhaseGuesses = 3;   // between two rotations of a constellation
 constexpr int kPhaseSpacings = 3;  // between a point and its decision boundary, for jumps of phase
 constexpr int kErasedRows = 3;
 constexpr float kErasedShare = 0.2F;  // of a symbol's power, which a click then counts as noise
@@ -182,7 +184,8 @@ class Scout {
       const Node& node = nodes_[at];
       const Index row = step / kSignals;
       if (step == (rows - kSettledRows) * kSignals) {
-        result.settled = best().cost - node.cost < kSettledCost * static_cast<float>(kSettledRows * kSignals);
+        result.final_cost = best().cost - node.cost;
+        result.settled = result.final_cost < kSettledCost * static_cast<float>(kSettledRows * kSignals);
       }
       CarrierPath& path = out[order_[step % kSignals]];
       path.labels[row] = static_cast<uint8_t>(node.label);
@@ -462,15 +465,15 @@ class Scout {
   std::array<uint64_t, 256> keys_{};
 };
 
-// Whether the carriers end as they were predicted. A jump would then only fit a click, and risk the rotation.
-bool came_through(const Scouting& scouting, const std::vector<ScoutedSignal>& signals) {
+// Whether the carriers end where the prior has them.
+bool as_predicted(const Scouting& scouting, const std::vector<ScoutedSignal>& signals) {
   for (size_t i = 0; i < signals.size(); ++i) {
     const CarrierPath& path = scouting.paths[i];
     if (std::abs(path.phases.back()) > kPi / signals[i].track->symmetry / 4 || path.sizes.back() < 0.8F) {
       return false;
     }
   }
-  return scouting.settled;
+  return scouting.final_cost < kCleanCost * static_cast<float>(kSettledRows * signals.size());
 }
 
 template <int kSignals>
@@ -481,11 +484,15 @@ Scouting scout_for(const std::vector<ScoutedSignal>& signals, const std::vector<
   Scouting result{{}, {}, 0, trouble.excess > kJumpCost, trouble.onset};
   scout.trace(rows, result);
   // Jumps fill the beam, so they are tried only where one could pay for itself.
-  if (options.jumps && result.troubled && !came_through(result, signals)) {
-    scout.run(rows, possible_events(signals), trouble.onset);
-    scout.trace(rows, result);
+  if (!options.jumps || !result.troubled) {
+    return result;
   }
-  return result;
+  Scouting jumped = result;
+  scout.run(rows, possible_events(signals), trouble.onset);
+  scout.trace(rows, jumped);
+  // A jump that leaves the last rows no better has only fitted a click, and would risk the rotation.
+  const bool needless = as_predicted(result, signals) && result.final_cost < jumped.final_cost + kChance;
+  return needless ? result : jumped;
 }
 
 }  // namespace

@@ -13,6 +13,7 @@ constexpr double kNoiseMemory = 2048;      // rows
 constexpr double kSilence = 0.1;           // of the signals' power
 constexpr double kEvidenceOfSilence = -5;  // a row
 constexpr double kNarrow = 0.85;  // the samples' correlation a symbol apart: 0 for data, and 0.75 for flags
+constexpr double kPlainlyCoherent = 0.7;  // above which a carrier that spins more than doubles the residual
 constexpr double kFadedEsN0 = 0.5;
 constexpr double kGhostEsN0 = 2.5;  // fitted to noise, a signal that has gone seems to have up to 1.75
 constexpr double kWidestRow = 3;    // symbol periods; beyond this a tracker has run away
@@ -20,7 +21,9 @@ constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kLastLookAhead = 4;
-constexpr Index kStepRoom = 12;           // rows that a block keeps on either side of the onset of trouble
+// Rows that a block keeps on either side of the onset of trouble, which in much noise trails its cause.
+constexpr Index kRoomBeforeOnset = 20;
+constexpr Index kRoomAfterOnset = 4;
 constexpr Index kAgileAfterUnrest = 512;  // rows
 constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it may turn out to have gone
 constexpr Index kShakenRows = 96;  // after a scouting that saw trouble, which may lie two blocks ahead
@@ -206,8 +209,8 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   }
   // Trials can do without this, and a lock that is already failing has had its chance.
   if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
-    if (scouting.onset > rows - kStepRoom) {
-      rows = std::min(rows, scouting.onset - kStepRoom);
+    if (scouting.onset > rows - kRoomAfterOnset) {
+      rows = std::min(rows, scouting.onset - kRoomBeforeOnset);
     } else if (!scouting.settled || runs_away(scouting, replicas_)) {
       step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
                                     options_.scouts, scouting);
@@ -284,6 +287,7 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
     const Index end = next_symbol(i) - delay - replica.first_symbol();
     if (end > first) {
       replica.estimate(residual_, first, end, outboxes_[i].estimates());
+      watch_coherence(replica, outboxes_[i].estimates(), end - first);
     }
     // The start of the samples cuts the first pulses off.
     const auto [on, off] =
@@ -299,6 +303,26 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
       tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise);
     }
   }
+}
+
+// In much noise, one signal fits a carrier that spins nearly as well as its own. Only its M-th power tells.
+void Demodulator::watch_coherence(const Replica& replica, const std::vector<Complex>& estimates,
+                                  Index count) {
+  const int symmetry = replica.block().symmetry;
+  const double expected = std::exp(-symmetry * symmetry * noise_ / replica.power() / 4);
+  if (!options_.watch_lock || signals() > 1 || symmetry <= 2 || expected > kPlainlyCoherent) {
+    monitor_.observe_coherence(0, 0, 0);
+    return;
+  }
+  double sum = 0;
+  for (auto each = estimates.end() - count; each != estimates.end(); ++each) {
+    Complex power = *each * *each / (std::norm(*each) + 1e-20F);
+    for (int exponent = 2; exponent < symmetry; exponent *= 2) {
+      power *= power;
+    }
+    sum += power.real();
+  }
+  monitor_.observe_coherence(sum, count, expected);
 }
 
 // Two signals that cancel each other explain silence very well, so the fit alone would not tell.

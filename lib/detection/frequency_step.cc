@@ -94,7 +94,9 @@ class StepSearch {
       // Aliases agree at the symbols' peaks.
       const double crossing = replica.first_time() - line.at(replica.first_time()) / slope;
       const double spacing = rotation / std::abs(slope);
-      const double first = crossing + spacing * std::ceil((onset - kOnsetError - crossing) / spacing);
+      const double first =
+          crossing +
+          spacing * std::ceil((std::max(onset - 2 * kOnsetError, replica.first_time()) - crossing) / spacing);
       for (int k = 0; first + k * spacing < onset + kOnsetError; ++k) {
         steps.push_back({first + k * spacing, slope});
       }

@@ -47,6 +47,23 @@ def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
     assert calm.lost or calm.evidence < agile.evidence
 
 
+@pytest.mark.parametrize("at", [207, 213, 220, 226])
+def test_a_small_step_in_much_noise_does_not_turn_the_rotation(at):
+    stepping = replace(FIRST, step=0.005 * SYMBOL_RATE, step_interval=seconds(at))
+    mixture = mix(stepping, es_n0_db=10, symbols=at + 170, seed=at)
+    lock, baseband = at_baseband(mixture, rolloff=1)
+    progress = WhitenedDemodulator(lock.mapped(lambda each: replace(each, phase_noise=1e-7)), uncertainty=0.1).flush(
+        baseband
+    )
+    assert progress.lost is None and sum(errors(progress, mixture)) <= 10
+
+
+def test_a_carrier_that_spins_ends_the_lock_though_it_fits():
+    lock, baseband = at_baseband(mix(FIRST, es_n0_db=3, symbols=9000))
+    assert WhitenedDemodulator(lock).push(baseband).lost is None
+    assert WhitenedDemodulator(lock.mapped(lambda each: replace(each, frequency=0.04))).push(baseband).lost
+
+
 def test_a_signal_that_ends_in_the_first_block_is_not_followed_into_the_noise():
     lock, baseband = at_baseband(mix(replace(FIRST, stop=seconds(45)), symbols=2000, es_n0_db=20))
     progress = WhitenedDemodulator(lock).push(baseband)

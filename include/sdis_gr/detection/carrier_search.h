@@ -56,6 +56,7 @@ struct Scouting {
   bool troubled = false;  // whether, without a jump, some run of steps cost more than one above the usual
   Index onset = 0;        // that run's first row
   bool settled = true;    // whether the last `kSettledRows` fit
+  float final_cost = 0;   // of those rows
 };
 
 struct ScoutOptions {

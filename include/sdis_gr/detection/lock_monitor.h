@@ -19,13 +19,21 @@ class LockMonitor {
     const double excess = fit.cost - kToleratedCost * static_cast<double>(fit.steps);
     excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, kShare * kCostLimit));
     counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, kShare * kEvidenceLimit));
-    const bool doubted = excess_cost_ > 0 || counter_evidence_ > 0 || excess_jumps_ > kJumpLimit / 2;
+    const bool doubted =
+        excess_cost_ > 0 || counter_evidence_ > 0 || excess_jumps_ > kJumpLimit / 2 || spin_ > kSpinLimit / 2;
     suspect_rows_ = doubted ? suspect_rows_ + rows : 0;
   }
 
   // Those of one block. A carrier that may jump at will fits anything, such as FSK that follows a link.
   void observe_jumps(Index jumps) {
     excess_jumps_ = std::max(0.0, excess_jumps_ + std::min<double>(jumps, 2) - kToleratedJumps);
+  }
+
+  // The sum of so many cosines of M times the phase error, whose mean is `expected`, or 0 if the carrier
+  // spins.
+  void observe_coherence(double sum, Index count, double expected) {
+    const double mean = 0.7 * expected;  // wrong decisions hide some of the noise
+    spin_ = count > 0 ? std::max(0.0, spin_ + mean * (mean * static_cast<double>(count) - 2 * sum)) : 0;
   }
 
   // For a settled estimate. A signal that fades in makes no jump, but it does raise the noise.
@@ -47,7 +55,7 @@ class LockMonitor {
     if (excess_cost_ > kCostLimit) {
       return Loss::kResidualJumped;
     }
-    if (counter_evidence_ > kEvidenceLimit || excess_jumps_ > kJumpLimit ||
+    if (counter_evidence_ > kEvidenceLimit || excess_jumps_ > kJumpLimit || spin_ > kSpinLimit ||
         suspect_rows_ > kLongestSuspicion) {
       return Loss::kNoEvidence;
     }
@@ -61,12 +69,14 @@ class LockMonitor {
   static constexpr double kEvidenceLimit = 150;
   static constexpr double kToleratedJumps = 0.5;  // a block. Doppler correction made up to 0.25, and FSK 0.85
   static constexpr double kJumpLimit = 5;
+  static constexpr double kSpinLimit = 20;  // nats: chance reaches it once in e^20 tries
   static constexpr Index kLongestSuspicion = 1500;
   static constexpr double kGrownNoise = 2.2;
 
   double excess_cost_ = 0;
   double counter_evidence_ = 0;
   double excess_jumps_ = 0;
+  double spin_ = 0;
   Index suspect_rows_ = 0;
   double lowest_noise_ = std::numeric_limits<double>::infinity();
   bool noise_grew_ = false;

@@ -105,21 +105,28 @@ class Contest:
         return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
 
     def resolve_alias(self, number: int) -> None:
-        """A signal's own learned pulse can make a wrong alias fit, so they are compared with a surer signal's."""
+        """A signal's own learned pulse can make a wrong alias fit, so they are compared with the others' or none."""
         before = self.best
         tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
-        surest = min(tracks, key=lambda track: (track.modulation.symmetry, -track.gain))
-        response = () if surest is tracks[number] else surest.response
-        choices = aliases(replace(tracks[number], response=response), _FURTHEST_ALIAS)
-        if len(choices) < 2:
+        track, glimpse = tracks[number], min(self.anchor + _SCREENING // 2, self.stop)
+        if len(choices := aliases(track, _FURTHEST_ALIAS)) < 2:
             return
-        locks = [lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in choices]
-        glimpse = min(self.anchor + _SCREENING // 2, self.stop)
-        own, *seen = (screen(self.stretch, each, self.anchor, glimpse, before.agile).evidence for each in locks)
-        rivals = [each for each, evidence in zip(locks[1:], seen, strict=True) if evidence > own - _WORTH_TRAINING / 2]
+        surer = (
+            each for each in tracks if each.gain > track.gain or each.modulation.symmetry < track.modulation.symmetry
+        )
+        responses = dict.fromkeys([(), *(each.response for each in surer)])
+
+        def screened(choice: Track) -> tuple[float, Lock]:
+            bent = (replace(choice, response=response) for response in responses)
+            locks = (lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in bent)
+            seen = ((screen(self.stretch, each, self.anchor, glimpse, before.agile).evidence, each) for each in locks)
+            return max(seen, key=lambda pair: pair[0])
+
+        (least, own), *others = map(screened, choices)
+        rivals = [each for evidence, each in others if evidence > least - _WORTH_TRAINING / 2]
         if not rivals:
             return
-        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in (locks[0], *rivals)]
+        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in (own, *rivals)]
         if (winner := max(judged, key=lambda each: each.evidence)) is not judged[0]:
             self.best = winner
             self._judge(train(self.stretch, winner.lock, self.anchor), True)
