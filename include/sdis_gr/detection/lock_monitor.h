@@ -29,8 +29,7 @@ class LockMonitor {
     excess_jumps_ = std::max(0.0, excess_jumps_ + std::min<double>(jumps, 2) - kToleratedJumps);
   }
 
-  // The sum of so many cosines of M times the phase error, whose mean is `expected`, or 0 if the carrier
-  // spins.
+  // So many cosines of M times the phase error. Their mean is `expected`, or 0 if the carrier spins.
   void observe_coherence(double sum, Index count, double expected) {
     const double mean = 0.7 * expected;  // wrong decisions hide some of the noise
     spin_ = count > 0 ? std::max(0.0, spin_ + mean * (mean * static_cast<double>(count) - 2 * sum)) : 0;
@@ -63,8 +62,8 @@ class LockMonitor {
   }
 
  private:
-  static constexpr double kShare =
-      0.4;  // of a limit, at most: three bad fits end a lock, and a click does not
+  // The most of a limit that one fit counts for: three bad ones end a lock, and a click does not.
+  static constexpr double kShare = 0.4;
   static constexpr double kCostLimit = 200;  // nats: more than a burst of errors costs
   static constexpr double kEvidenceLimit = 150;
   static constexpr double kToleratedJumps = 0.5;  // a block. Doppler correction made up to 0.25, and FSK 0.85

@@ -71,7 +71,7 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     stop = min(start + LOOK_AHEAD, stretch.end)
     if stop - start < 4 * _SETTLING:
         return Ending(lock, start)
-    if len(lock.tracks) > 1 and (narrow := _turns_narrow(stretch.between(start, stop))) is not None:
+    if (narrow := _turns_narrow(stretch.between(start, stop), lock)) is not None:
         return Ending(lock, start + narrow)
     trials = Trials(stretch, lock, start, stop)
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
@@ -137,11 +137,14 @@ def _sequel(misfit: Reals, nobody: Reals, entropy: float) -> _Sequel:
     return _Sequel(stay, mean, math.log(mean) + (entropy * stay + _PRICE_OF_STAYING * (entropy > 0)) / misfit.size)
 
 
-def _turns_narrow(baseband: Samples) -> int | None:
-    """The symbol from which on, to the end, it is so narrow that any two signals could trace it."""
+def _turns_narrow(baseband: Samples, lock: Lock) -> int | None:
+    """The symbol from which on, to the end, the baseband is so narrow that the lock's signals could trace it."""
+    if len(lock.tracks) < 2 or lock.tones:
+        return None
     values = baseband[::SAMPLES_PER_SYMBOL]
     likeness = np.abs(uniform_filter1d(values[1:] * values[:-1].conj(), 2 * _SETTLING))
-    narrow = likeness > _NARROW * uniform_filter1d(squared(values[1:]), 2 * _SETTLING)
+    power = uniform_filter1d(squared(values[1:]), 2 * _SETTLING)
+    narrow = likeness > _NARROW * np.maximum(power, _SILENT * lock.power)
     wide = _best_stay(0.5 - narrow)
     return max(wide - _SETTLING, 0) if narrow.size - wide > AFTER else None
 
