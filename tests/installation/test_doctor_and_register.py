@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from sdis_gr.errors import InputError
+from sdis_gr.installation.diagnosis import find_obstacle
 from sdis_gr.installation.interpreter import PACKAGE, VERSION, examine_grc
 from sdis_gr.installation.registration import register
 
@@ -77,6 +78,21 @@ def test_doctor_names_a_broken_library(user):
     plant(user.home, "sigmf", "1.2", "raise ImportError('damaged')")
     report = user.run(SDIS, "doctor", status=1, PYTHONPATH=user.home, PATH="")
     assert "sigmf cannot be imported: damaged" in report and "pip install --upgrade sigmf numpy==" in report
+
+
+def test_doctor_finds_kernels_that_load_but_never_lock(user):
+    (user.home / "sitecustomize.py").write_text(
+        "import sdis_gr.receiver.receiver as module\n"
+        "module.acquire = lambda attempt: module.NoLock(module.NoLockReason.NO_CARRIER)"
+    )
+    report = user.run(SDIS, "doctor", status=1, PYTHONPATH=user.home, PATH="")
+    assert "kernels load" in report and "FAULT  a trial separation fails: 0 signals came out" in report
+
+
+@needs_grc
+def test_a_grc_whose_settings_cannot_be_read_is_not_blamed_on_gnu_radio():
+    obstacle = find_obstacle(replace(examine_grc(), user_blocks=None, error="TypeError"))
+    assert "cannot read the settings" in obstacle.text and "GRC_BLOCKS_PATH" in obstacle.cure
 
 
 def test_without_gnu_radio_only_register_fails(user):

@@ -96,6 +96,24 @@ def test_pip_without_gnu_radio(user, grc, wheel):
     assert_grc_runs_the_blocks(user, grc)
 
 
+@pytest.mark.parametrize(
+    ("package", "version", "numpy", "message"),
+    [
+        ("hwy", "0.11.1", "1.24.2", "needs Highway 1.0.3 or later, but found 0.11.1. Cure: apt install libhwy-dev"),
+        ("Eigen3", "3.3.7", "1.24.2", "needs Eigen 3.4 or later, but found 3.3.7"),
+        ("pybind11", "2.10.3", "2.2.6", "needs pybind11, under NumPy 2, 2.12 or later, but found 2.10.3"),
+        ("pybind11", "2.10.3", "1.19.5", "needs numpy 1.21 or later, but found 1.19.5"),
+    ],
+)
+def test_cmake_names_what_is_too_old(user, package, version, numpy, message):
+    (user.home / f"{package}Config.cmake").touch()
+    (user.home / f"{package}ConfigVersion.cmake").write_text(f"set(PACKAGE_VERSION {version})")
+    (user.home / f"numpy-{numpy}.dist-info").mkdir()
+    (user.home / f"numpy-{numpy}.dist-info/METADATA").write_text(f"Name: numpy\nVersion: {numpy}\n")
+    said = user.run("cmake", "-S", TOP, "-B", "build", f"-D{package}_DIR={user.home}", status=1, PYTHONPATH=user.home)
+    assert message in " ".join(said.split())
+
+
 def test_ctest(cmake_tree):
     build("ctest", "--test-dir", cmake_tree, "--output-on-failure", "--no-tests=error", "-j", str(os.cpu_count()))
 

@@ -15,6 +15,9 @@ STYLES = {
     "comments and tabs": ("# name: x\n# rows: 10000\n", " {i:e}\t{q:e}\n"),
     "quotes": ('"I","Q"\n', '"{i}","{q}"\n'),
     "a comma at the end": ("", "{i},{q},\n"),
+    "Q first": ("Q,I\n", "{q},{i}\n"),
+    "C++'s complex numbers": ("", "({i},{q})\n"),
+    "empty rows": ("", "{i},{q}\n,\n"),
     "old line ends": ("", "{i} {q}\r"),
     "empty lines": ("", "{i},{q}\r\r\n"),
     "savetxt's complex numbers": ("", " ({i:e}{q:+e}j)\n"),
@@ -47,6 +50,11 @@ def test_styles(tmp_path, style):
 @pytest.mark.parametrize("line", ["{i};{q}\r\n", "{i}\t{q}\r\n", "{i:g};{q:g}\r\n"])
 def test_a_spreadsheet_with_decimal_commas(tmp_path, encoding, line):
     assert_array_equal(read(saved(tmp_path, text("I;Q (µV)\r\n", line).replace(".", ","), encoding), RATE), VALUES)
+
+
+def test_a_number_in_brackets_is_not_taken_for_a_positive_one(tmp_path):
+    with pytest.raises(InputError, match=r"one reads '\("):
+        open_recording(saved(tmp_path, text("", "({size}),1\n")), RATE)
 
 
 def test_one_column_is_a_real_signal(tmp_path):

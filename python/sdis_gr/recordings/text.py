@@ -19,11 +19,12 @@ from sdis_gr.recordings.layout import Layout, rest_of
 from sdis_gr.recordings.source import Source
 
 _JUDGED_BYTES = 1 << 14
-_JUDGED_LINES = 64
 _LEAST_RISING = 16  # lines; samples do not rise for so long in even steps
 _NOT_IN_TEXT = re.compile(r"[\0-\x08\x0e-\x1f\x7f]")
 _DECIMAL_COMMA = re.compile(r"\d,\d[^,]*[;\t]|[;\t][^,]*\d,\d|\"[-+]?\d+,\d+\"")
-_SEPARATORS = str.maketrans(dict.fromkeys(",;\"'()[]", " ") | {"\N{MINUS SIGN}": "-"})
+_SEPARATORS = str.maketrans(dict.fromkeys(",;\"'[]", " ") | {"\N{MINUS SIGN}": "-"})
+_IN_BRACKETS = re.compile(r"\(([^()]*[,ij][^()]*)\)")  # a pair or a complex number; a lone one may mean a negative
+_Q_BEFORE_I = re.compile(r"\b(q|im|imag|imaginary)\W+(i|re|real)\W*$", re.IGNORECASE)
 _COMMENT = re.compile(r"[#%].*")
 _SPACED_IMAGINARY = re.compile(r" *([-+]) *([\d.]+(?:[eE][-+]?\d+)?)[ij]")
 
@@ -35,7 +36,8 @@ class _Table:
     columns: int = 0
 
     def fields(self, text: str) -> list[str]:
-        text = _COMMENT.sub("", text.replace(",", ".") if self.decimal_comma else text).translate(_SEPARATORS)
+        text = _COMMENT.sub("", text.replace(",", ".") if self.decimal_comma else text)
+        text = _IN_BRACKETS.sub(r" \1 ", text).translate(_SEPARATORS)
         return (_SPACED_IMAGINARY.sub(r"\1\2j", text) if self.is_complex else text).split()
 
     def row(self, line: str) -> NDArray[Any] | None:
@@ -56,22 +58,23 @@ def is_text(head: bytes) -> bool:
 
 def read_text(source: Source) -> Layout:
     lines = _decoded(source.head).splitlines()[:-1]
-    last = [line for line in lines if line.strip()][-_JUDGED_LINES:] or [""]
-    table = _Table(bool(_DECIMAL_COMMA.search(last[-1])), bool(re.search(r"\d[ij]\b", last[-1])))
-    columns = 0 if (row := table.row(last[-1])) is None else row.size
+    last = next((line for line in reversed(lines) if re.search(r"\w", _COMMENT.sub("", line))), "")
+    table = _Table(bool(_DECIMAL_COMMA.search(last)), bool(re.search(r"\d[ij]\b", last)))
+    columns = 0 if (row := table.row(last)) is None else row.size
     if not 0 < columns <= MOST_CHANNELS:
-        raise InputError(f"it is text, but not lines of samples: one reads {last[-1][:40]!r}")
+        raise InputError(f"it is text, but not lines of samples: one reads {last[:40]!r}")
     table = _Table(table.decimal_comma, table.is_complex, columns)
     rows = [table.row(line) for line in lines]
     heading = next(n for n, row in enumerate(rows) if row is not None and row.size == columns)
     axis = np.array([row[0].real for row in rows[heading:] if row is not None and row.size])
     skipped = int(columns > 1 and _rises_evenly(axis))
+    order = -1 if columns - skipped == 2 and any(map(_Q_BEFORE_I.search, lines[:heading])) else 1
 
     def parse(file: IO[bytes]) -> Iterator[bytes]:
         text = io.TextIOWrapper(file, _codec(source.head), errors="replace")
         for numbers in _rows(text, table, heading):
             with np.errstate(over="ignore"):
-                yield numbers[:, skipped:].astype("<c8" if table.is_complex else "<f4").tobytes()
+                yield numbers[:, skipped:][:, ::order].astype("<c8" if table.is_complex else "<f4").tobytes()
 
     parsed, encoding = converted(source, parse), Encoding.named("cf32" if table.is_complex else "rf32")
     warnings = ["the text's first column rises evenly, so it is taken for the time and left out"] * skipped
