@@ -98,7 +98,7 @@ def test_what_is_not_psk_gives_no_lock_and_the_test_that_it_failed(kind):
     assert not result.locked and result.reason.startswith(tuple(each.value.split("{")[0] for each in reasons))
 
 
-@pytest.mark.parametrize("seed", [30118, 40084, 40161])
+@pytest.mark.parametrize("seed", [30118, 40084, 40161, 70268])
 def test_fsk_whose_tone_or_alias_fits_psk_gives_no_lock(seed):
     assert not separate(decoy(KINDS[seed % len(KINDS)], 200_000, seed), RATE).locked
 

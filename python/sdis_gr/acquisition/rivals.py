@@ -48,6 +48,8 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
+    if len(blind) == 1 and any(_keys_on_and_off(tracks[0], tone, _TONE_ERROR / symbols) for tone in run.lock.tones):
+        return NoLock(NoLockReason.UNSUPPORTED, ("AM or ASK",))
     for first, second in combinations(tracks, 2):
         if name := _one_signal_in_two(first, second.at(first.time - 0.5), symbols, errors):
             return NoLock(NoLockReason.UNSUPPORTED, (name,))
@@ -88,6 +90,13 @@ def _is_analogue(track: Track, signal: Decided) -> bool:
     """Any real waveform on a carrier leaves one axis as empty as BPSK does, but has no two points on the other."""
     along = signal.estimates.real[signal.estimates.size // 6 : -signal.estimates.size // 6] ** 2  # less a burst's edges
     return track.modulation is Modulation.BPSK and np.mean(along**2) > _GAUSSIAN_KURTOSIS * np.mean(along) ** 2
+
+
+def _keys_on_and_off(track: Track, tone: Track, error: float) -> bool:
+    """As one tone of FSK does: it is BPSK and a carrier of the same size and phase. PSK's own is in quadrature."""
+    turn = tone.phase + math.tau * tone.frequency * (track.time - tone.time) - track.phase
+    alike = abs(tone.frequency - track.frequency) < error and abs(math.log(tone.gain / track.gain + 1e-9)) < 0.4
+    return track.modulation is Modulation.BPSK and alike and abs(math.cos(turn)) > math.sqrt(0.5)
 
 
 def _one_signal_in_two(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
