@@ -5,15 +5,18 @@ else does. Exits with status 1 if a promised figure is missed.
 """
 
 import argparse
+import os
 import sys
 import time
 from dataclasses import dataclass, replace
+from itertools import product
+from multiprocessing import Value, get_context
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import gr
+from gnuradio import blocks, gr
 from measuring import verdict
 
 import sdis_gr
@@ -24,6 +27,7 @@ from sdis_gr.simulation.decoys import decoy
 RATE, SCENE_SECONDS = 2.4e6, 3
 SCENE = round(RATE * SCENE_SECONDS)  # samples
 PACKET = 8192
+WARM_UP = 1.0  # seconds before the first sample, in which the flowgraph starts
 MOST_BACKLOG, LATEST_FIRST_BIT, LONGEST_DELAY = 0.1, 1.0, 0.1  # seconds
 MOST_MEMORY_GROWTH = 1.1
 
@@ -54,32 +58,41 @@ def make_scenes() -> list[Scene]:
     ]
 
 
-class Radio(gr.sync_block):
+class Radio(gr.hier_block2):
+    """A process writes to a pipe on time. A Python block would wait for the interpreter, as no radio does."""
+
     def __init__(self, programme: list[Scene]) -> None:
-        gr.sync_block.__init__(self, "radio", None, [np.complex64])
-        self.set_min_output_buffer(0, 4 * PACKET)
-        self._programme = programme
-        self._started = 0.0
-        self.backlog = 0.0  # the most seconds' worth that has waited in the radio
+        item = gr.sizeof_gr_complex
+        gr.hier_block2.__init__(self, "radio", gr.io_signature(0, 0, 0), gr.io_signature(1, 1, item))
+        reader, writer = os.pipe()
+        self._started = time.monotonic() + WARM_UP
+        self._backlog = Value("d")
+        get_context("fork").Process(target=self._send, args=(programme, writer), daemon=True).start()
+        os.close(writer)
+        retunes = [
+            gr.tag_utils.python_to_tag((number, pmt.intern("rx_freq"), pmt.from_double(scene.frequency), pmt.PMT_F))
+            for number, scene in enumerate(programme)
+            if not number or scene.frequency != programme[number - 1].frequency
+        ]
+        tagged, add = blocks.vector_source_c([0] * len(programme), False, 1, retunes), blocks.add_cc()
+        self.connect(tagged, blocks.repeat(item, SCENE // 1000), blocks.repeat(item, 1000), (add, 1))
+        self.connect(blocks.file_descriptor_source(item, reader), add, self)
+
+    @property
+    def backlog(self) -> float:
+        """The most seconds' worth that has waited in the radio."""
+        return float(self._backlog.value)
 
     def seconds(self) -> float:
-        self._started = self._started or time.monotonic()
         return time.monotonic() - self._started
 
-    def work(self, input_items: Any, output_items: Any) -> int:
-        sent, room = self.nitems_written(0), output_items[0]
-        number, place = divmod(sent, SCENE)
-        if number == len(self._programme):
-            return int(gr.WORK_DONE)
-        scene = self._programme[number]
-        if not place and (not number or scene.frequency != self._programme[number - 1].frequency):
-            self.add_item_tag(0, sent, pmt.intern("rx_freq"), pmt.from_double(scene.frequency))
-        time.sleep(max((sent + PACKET) / RATE - self.seconds(), 0))
-        waiting = int(self.seconds() * RATE) - sent
-        self.backlog = max(self.backlog, waiting / RATE)
-        count = min(waiting, len(room), SCENE - place)
-        room[:count] = scene.samples[place : place + count]
-        return count
+    def _send(self, programme: list[Scene], writer: int) -> None:
+        with os.fdopen(writer, "wb", buffering=0) as pipe:
+            for number, place in product(range(len(programme)), range(0, SCENE, PACKET)):
+                first = (number * SCENE + place) / RATE
+                time.sleep(max(first + PACKET / RATE - self.seconds(), 0))
+                pipe.write(programme[number].samples[place : min(place + PACKET, SCENE)].data)
+                self._backlog.value = max(self.backlog, self.seconds() - first)
 
 
 class Log(gr.basic_block):

@@ -12,7 +12,7 @@ from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.dsp.segments import repeats, steady_spans
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
-from sdis_gr.simulation import Neighbour, Scenario, Transmitter, simulate
+from sdis_gr.simulation import Neighbour, Scenario, Transmitter, pair, simulate
 
 
 def noise(size, seed=0):
@@ -97,3 +97,9 @@ def test_a_channel_filter_keeps_the_signal_and_stops_its_neighbour(period):
 @pytest.mark.parametrize(("values", "medians"), [([], []), ([4], [4]), ([1, 9, 2, 3], [3, 2, 3, 2])])
 def test_a_running_median_takes_arrays_shorter_than_its_window(values, medians):
     assert running_median(np.array(values, float), 3, "wrap").tolist() == medians
+
+
+def test_a_narrow_signal_after_a_constant_envelope_is_not_cut_to_pieces():
+    narrow = simulate(pair("qpsk", sample_rate=2.4e6, symbol_rate=72e3), 2000).samples
+    samples = np.concatenate([np.exp(0.3j * np.arange(500_000)) * narrow.std() / 2, narrow]).astype(np.complex64)
+    assert [span.start for span in steady_spans(samples, 128)] == pytest.approx([0, 500_000], abs=256)
