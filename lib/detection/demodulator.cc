@@ -8,9 +8,11 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr Index kTrackingDelay = 9;        // rows by which the channel update trails the search
-constexpr double kNoiseMemory = 2048;      // rows
-constexpr double kSilence = 0.1;           // of the signals' power
+constexpr Index kTrackingDelay = 9;    // rows by which the channel update trails the search
+constexpr double kNoiseMemory = 2048;  // rows
+constexpr double kSilence = 0.1;       // of the signals' power
+constexpr double kCancelled =
+    0.3;  // of two signals', which data takes them below once in 10,000 blocks at most
 constexpr double kEvidenceOfSilence = -5;  // a row
 constexpr double kNarrow = 0.85;  // the samples' correlation a symbol apart: 0 for data, and 0.75 for flags
 constexpr double kPlainlyCoherent = 0.7;  // above which a carrier that spins more than doubles the residual
@@ -338,7 +340,7 @@ bool Demodulator::fell_silent(Index rows) {
     const auto [on, off] = replica.on_air(rows - kRows, rows);
     expected += replica.power() * static_cast<double>(off - on);
   }
-  return energy < kSilence * expected;
+  return energy < (signals() > 1 ? kCancelled : kSilence) * expected;
 }
 
 // Two signals can trace anything far narrower than they are, so a mixture that turns narrow in trouble has

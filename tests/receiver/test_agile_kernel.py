@@ -64,6 +64,14 @@ def test_a_carrier_that_spins_ends_the_lock_though_it_fits():
     assert WhitenedDemodulator(lock.mapped(lambda each: replace(each, frequency=0.04))).push(baseband).lost
 
 
+def test_two_signals_that_cancel_each_other_do_not_pass_for_a_faint_neighbour():
+    lock, _ = at_baseband(mix(FIRST, replace(FIRST, phase=FIRST.phase + np.pi), symbols=100, es_n0_db=17))
+    noise = np.random.default_rng(0).normal(0, np.sqrt(lock.noise), (6000, 2)) @ [1, 1j]
+    skirt = np.sqrt(0.15 * lock.power) * np.exp(2j * np.pi * 0.45 * np.arange(noise.size))
+    progress = WhitenedDemodulator(lock).push((noise + skirt).astype("c8"))
+    assert progress.lost and progress.signals[0].estimates.size < 64
+
+
 def test_a_signal_that_ends_in_the_first_block_is_not_followed_into_the_noise():
     lock, baseband = at_baseband(mix(replace(FIRST, stop=seconds(45)), symbols=2000, es_n0_db=20))
     progress = WhitenedDemodulator(lock).push(baseband)

@@ -43,7 +43,7 @@ class LockMonitor {
 
   bool suspect() const { return suspect_rows_ > 0; }
 
-  bool failing() const { return excess_cost_ > kCostLimit / 4; }
+  bool failing() const { return excess_cost_ > kCostLimit / 4 || excess_jumps_ > kJumpLimit / 4; }
 
   // At the end of the samples no more will be learned, so a milder suspicion must do.
   bool suspects_end() const {
