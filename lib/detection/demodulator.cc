@@ -15,10 +15,12 @@ constexpr double kCancelled =
     0.3;  // of two signals', which data takes them below once in 10,000 blocks at most
 constexpr double kEvidenceOfSilence = -5;  // a row
 constexpr double kNarrow = 0.85;  // the samples' correlation a symbol apart: 0 for data, and 0.75 for flags
+constexpr double kMuchSlower = 1.5;       // a signal of this period would be taken for narrow itself
 constexpr double kPlainlyCoherent = 0.7;  // above which a carrier that spins more than doubles the residual
 constexpr double kFadedEsN0 = 0.5;
 constexpr double kGhostEsN0 = 2.5;  // fitted to noise, a signal that has gone seems to have up to 1.75
-constexpr double kWidestRow = 3;    // symbol periods; beyond this a tracker has run away
+constexpr double kWidestRow = 3;    // rows; beyond this a tracker has run away
+constexpr double kLongestPeriod = 20;
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
@@ -31,13 +33,19 @@ constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it m
 constexpr Index kShakenRows = 96;  // after a scouting that saw trouble, which may lie two blocks ahead
 constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
 
-void check(const Track& track) {
-  if (!(track.time >= 0 && track.time <= 2 && std::abs(track.period - 1) < 0.05 &&
-        std::isfinite(track.gain + track.phase + track.frequency + track.sweep + track.phase_noise +
-                      track.frequency_noise + track.cfo_spread))) {
-    throw std::invalid_argument(
-        "a track must be finite, start between times 0 and 2 and have a period near 1");
+const std::vector<Track>& checked(const std::vector<Track>& tracks) {
+  for (const Track& track : tracks) {
+    const double period = track.pulse_period();
+    if (!(period > 0.95 && period < kLongestPeriod && track.time >= 0 && track.time <= 2 * period &&
+          track.rolloff >= 0 && track.rolloff <= 1 &&
+          std::isfinite(track.gain + track.phase + track.frequency + track.sweep + track.phase_noise +
+                        track.frequency_noise + track.cfo_spread))) {
+      throw std::invalid_argument(
+          "a track must be finite, have a period from 1 to 20 and a roll-off from 0 to 1, and start within "
+          "two periods");
+    }
   }
+  return tracks;
 }
 
 Fit total(const std::vector<Fit>& fits) {
@@ -53,18 +61,18 @@ Fit total(const std::vector<Fit>& fits) {
 
 Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Track>& tones,
                          const Options& options)
-    : detector_(tracks, options.limits),
+    : rows_(checked(tracks)),
+      detector_(tracks, rows_, options.limits),
       options_(options),
       noise_(options.noise),
       agile_until_(options.agile_rows) {
-  if (!(options.noise >= 0 && options.rolloff >= 0 && options.rolloff <= 1 && options.uncertainty > 0)) {
-    throw std::invalid_argument("the noise, roll-off or uncertainty is out of range");
+  if (!(options.noise >= 0 && options.uncertainty > 0)) {
+    throw std::invalid_argument("the noise or uncertainty is out of range");
   }
   for (const Track& track : tracks) {
-    check(track);
-    replicas_.emplace_back(track, options.rolloff, options.uncertainty);
-    usual_power_[outboxes_.size()] = replicas_.back().power();
-    outboxes_.emplace_back(track);
+    replicas_.emplace_back(track, rows_, options.uncertainty);
+    usual_energy_[outboxes_.size()] = replicas_.back().energy();
+    outboxes_.emplace_back(track, replicas_.back());
   }
   for (const Track& tone : tones) {
     tones_.emplace_back(tone, options.uncertainty);
@@ -77,12 +85,13 @@ Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
     append(samples, count);
     while (loss_ == Loss::kNone) {
       const Pace pace = next_pace();
-      if (latest_time() + static_cast<double>(pace.rows + kGuard) >= static_cast<double>(samples_.end())) {
+      if (latest_time() + static_cast<double>(duration(pace.rows + kGuard)) >=
+          static_cast<double>(samples_.end())) {
         break;
       }
       run_block(pace, kLookAhead, false);
     }
-    samples_.forget_before(static_cast<Index>(latest_time()) - kGuard);
+    samples_.forget_before(static_cast<Index>(latest_time()) - duration(kGuard));
   }
   return give(kSoftDelay, kEndless);
 }
@@ -95,10 +104,10 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
   flushed_ = true;
   last_time_ = samples_.end();
   const double end = static_cast<double>(samples_.end()) + (odd_sample_ ? 0.5 : 0);
-  const std::vector<Complex> silence(2 * (kMaxBlock + kGuard));
+  const std::vector<Complex> silence(2 * duration(rows_.longest_block + kGuard));
   append(silence.data(), static_cast<Index>(silence.size()));
   while (earliest_time() < end && loss_ == Loss::kNone) {
-    const auto left = static_cast<Index>(std::ceil(end - earliest_time()));
+    const auto left = static_cast<Index>(std::ceil((end - earliest_time()) / rows_.period));
     const Pace pace = next_pace();
     // The end cuts the last pulses off, so they get a short block of their own, which is not judged.
     if (left <= 2 * kTrackingDelay) {
@@ -151,11 +160,15 @@ double Demodulator::latest_time() const {
 
 // What the model's finite pulse and memory leave unexplained.
 double Demodulator::least_noise() const {
-  return total_power(replicas_) * std::min(4e-4 + 6e-5 / (options_.rolloff * options_.rolloff), 8e-3);
+  double sum = 0;
+  for (const Replica& replica : replicas_) {
+    sum += replica.power() * std::min(4e-4 + 6e-5 / std::pow(replica.block().rolloff, 2), 8e-3);
+  }
+  return sum;
 }
 
 Pace Demodulator::next_pace() {
-  const Pace pace = choose_pace(replicas_, tones_, noise_, age_);
+  const Pace pace = choose_pace(replicas_, tones_, rows_, noise_, age_);
   if (pace.agile) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
   }
@@ -169,14 +182,14 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
     replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1) / 2 - kTrackingDelay, rows, noise_,
                              pace.agile);
   }
-  if (!(latest_time() - earliest_time() < kWidestRow)) {
+  if (!(latest_time() - earliest_time() < kWidestRow * rows_.period)) {
     loss_ = Loss::kNoEvidence;
     return;
   }
   cancel_tones(rows);
   detector_.prepare(replicas_, without_tones(), pace.agile ? rows + ahead : rows, noise_);
   const double carrier_cost = pace.agile ? find_carriers(rows, ahead) : 0;
-  std::vector<Fit> fits = detector_.detect(replicas_, detector_.steps_in(rows));
+  std::vector<Fit> fits = detector_.detect(replicas_, rows);
   fits.back().description += carrier_cost;
   fits.back().evidence -= carrier_cost;
   detector_.search().settle(kDecisionDelay);
@@ -193,9 +206,9 @@ void Demodulator::cancel_tones(Index rows) {
     return;
   }
   const auto now = static_cast<Index>(latest_time());
-  const Index begin = now - kGuard / 2;
-  const Index end = std::min(now + rows + kGuard, samples_.end());
-  const Index centre = now + rows / 2 - kTrackingDelay;
+  const Index begin = now - duration(kGuard / 2);
+  const Index end = std::min(now + duration(rows + kGuard), samples_.end());
+  const Index centre = now + duration(rows / 2 - kTrackingDelay);
   cleaned_.assign(samples_, begin, end);
   for (Tone& tone : tones_) {
     tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_), static_cast<double>(centre));
@@ -213,7 +226,7 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
     if (scouting.onset > rows - kRoomAfterOnset) {
       rows = std::min(rows, scouting.onset - kRoomBeforeOnset);
-    } else if (!scouting.settled || runs_away(scouting, replicas_)) {
+    } else if (!scouting.settled() || runs_away(scouting, replicas_)) {
       step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
                                     options_.scouts, scouting);
     }
@@ -231,14 +244,14 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   if (jumps > 0) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
   }
-  for (const CarrierPath& path : paths) {
-    const auto drops = [&](const Jump& jump) { return jump.value < 0 && jump.row < rows; };
-    wary_until_ =
-        std::any_of(path.size_jumps.begin(), path.size_jumps.end(), drops) ? age_ + kWaryRows : wary_until_;
-  }
   double cost = kJumpCost * static_cast<double>(jumps);
   for (int i = 0; i < signals(); ++i) {
-    cost += replicas_[i].smooth(residual_, paths[i], rows, noise_);
+    const Index kept = detector_.channel().symbols_in(replicas_[i], rows);
+    const auto drops = [&](const Jump& jump) { return jump.value < 0 && jump.symbol < kept; };
+    if (std::any_of(paths[i].size_jumps.begin(), paths[i].size_jumps.end(), drops)) {
+      wary_until_ = age_ + kWaryRows;
+    }
+    cost += replicas_[i].smooth(residual_, paths[i], kept, noise_);
   }
   return cost;
 }
@@ -248,8 +261,8 @@ void Demodulator::cancel_signals(Index first, Index last) {
   const auto [earliest, latest] =
       std::minmax_element(replicas_.begin(), replicas_.end(),
                           [](const auto& a, const auto& b) { return a.arrival().base < b.arrival().base; });
-  const Index begin = earliest->arrival().base + first - kPulseLead;
-  const Index end = latest->arrival().base + last + kPulseSpan - kPulseLead;
+  const Index begin = earliest->time_of_row(first - kPulseLead);
+  const Index end = latest->time_of_row(last + kPulseSpan - kPulseLead);
   residual_.cover(begin, end);
   for (int i = 0; i < signals(); ++i) {
     replicas_[i].synthesise(i == 0 ? &filtered_samples() : &residual_, -1, residual_, begin, end);
@@ -278,7 +291,7 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
   }
   cancel_signals(-kTrackingDelay, rows + 1 - delay);
   if (options_.waveforms) {
-    keep_waveforms(replicas_[0].arrival().base + rows - delay + (last ? 1 : 0));
+    keep_waveforms(replicas_[0].time_of_row(rows - delay + (last ? 1 : 0)));
   }
   // A lock's first block may begin before its signals do.
   const bool update = !last && (age_ > 0 || !options_.watch_lock);
@@ -286,23 +299,24 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
   for (int i = 0; i < signals(); ++i) {
     Replica& replica = replicas_[i];
     const Index first = outboxes_[i].estimated() - replica.first_symbol();
-    const Index end = next_symbol(i) - delay - replica.first_symbol();
+    const Index end = next_symbol(i) - replica.symbols_in(delay) - replica.first_symbol();
     if (end > first) {
       replica.estimate(residual_, first, end, outboxes_[i].estimates());
       watch_coherence(replica, outboxes_[i].estimates(), end - first);
     }
     // The start of the samples cuts the first pulses off.
-    const auto [on, off] =
-        replica.on_air(std::min(std::max(first, kPulseLead - replica.first_symbol()), end), end);
+    const auto [on, off] = replica.on_air(
+        std::min(std::max(first, replica.symbols_in(kPulseLead) - replica.first_symbol()), end), end);
     if (update && off > on && replica.update(replica.measure(residual_, on, off, noise), off - on, learn)) {
-      detector_.whiten_afresh();
+      detector_.channel().whiten_afresh();
     }
     replica.end_block(next_symbol(i), step_);
   }
-  const Index base = replicas_[0].arrival().base;
+  const Index begin = std::max(replicas_[0].time_of_row(-delay), duration(kPulseLead));
+  const Index end = replicas_[0].time_of_row(rows - delay);
   for (Tone& tone : tones_) {
-    if (update && step_.step == 0 && base + rows - delay > kPulseLead) {
-      tone.update(residual_, std::max<Index>(base - delay, kPulseLead), base + rows - delay, noise);
+    if (update && step_.step == 0 && end > begin) {
+      tone.update(residual_, begin, end, noise);
     }
   }
 }
@@ -312,7 +326,8 @@ void Demodulator::watch_coherence(const Replica& replica, const std::vector<Comp
                                   Index count) {
   const int symmetry = replica.block().symmetry;
   const double expected = std::exp(-symmetry * symmetry * noise_ / replica.power() / 4);
-  if (!options_.watch_lock || signals() > 1 || symmetry <= 2 || expected > kPlainlyCoherent) {
+  const bool psk = replica.points().size() == static_cast<size_t>(symmetry);
+  if (!options_.watch_lock || signals() > 1 || !psk || symmetry <= 2 || expected > kPlainlyCoherent) {
     monitor_.observe_coherence(0, 0, 0);
     return;
   }
@@ -330,15 +345,15 @@ void Demodulator::watch_coherence(const Replica& replica, const std::vector<Comp
 // Two signals that cancel each other explain silence very well, so the fit alone would not tell.
 bool Demodulator::fell_silent(Index rows) {
   constexpr Index kRows = 24;
-  const Planar last = without_tones().at(0, replicas_[0].arrival().base + rows - kRows);
+  const Planar last = without_tones().at(0, replicas_[0].time_of_row(rows - kRows));
   double energy = 0;
-  for (Index row = 0; row < kRows; ++row) {
-    energy += std::norm(last[row]);
+  for (Index time = 0; time < duration(kRows); ++time) {
+    energy += std::norm(last[time]);
   }
   double expected = 0;
   for (const Replica& replica : replicas_) {
-    const auto [on, off] = replica.on_air(rows - kRows, rows);
-    expected += replica.power() * static_cast<double>(off - on);
+    const auto [on, off] = replica.on_air(replica.symbols_in(rows - kRows), replica.symbols_in(rows));
+    expected += replica.energy() * static_cast<double>(off - on);
   }
   return energy < (signals() > 1 ? kCancelled : kSilence) * expected;
 }
@@ -346,11 +361,11 @@ bool Demodulator::fell_silent(Index rows) {
 // Two signals can trace anything far narrower than they are, so a mixture that turns narrow in trouble has
 // gone.
 bool Demodulator::gave_way(Index rows) {
-  if (age_ >= shaken_until_ || signals() < 2) {
+  if (age_ >= shaken_until_ || signals() < 2 || rows_.period > kMuchSlower) {
     return false;
   }
   const Index count = std::max(rows, kShortBlock);
-  const Planar last = without_tones().at(0, replicas_[0].arrival().base + rows - count);
+  const Planar last = without_tones().at(0, replicas_[0].time_of_row(rows) - count);
   Complex likeness = 0;
   double energy = 0;
   for (Index row = 1; row < count; ++row) {
@@ -364,13 +379,14 @@ bool Demodulator::gave_way(Index rows) {
 
 bool Demodulator::faded(int signal, Index rows) {
   const Replica& replica = replicas_[signal];
-  const double power = replica.present_power();
-  double& usual = usual_power_[signal];
-  usual = std::max(usual + (power - usual) * static_cast<double>(rows) / kNoiseMemory, power);
+  const double energy = replica.present_energy();
+  double& usual = usual_energy_[signal];
+  usual = std::max(usual + (energy - usual) * static_cast<double>(rows) / kNoiseMemory, energy);
   // A signal may begin faintly, and a known one can be followed below the noise.
-  const auto [on, off] = replica.on_air(-kGuard, rows);
-  const double least = detector_.has_known(signal) ? 0 : kFadedEsN0 * noise_;
-  return off - on == kGuard + rows && power < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));
+  const Span recent{-replica.symbols_in(kGuard), replica.symbols_in(rows)};
+  const double least = replica.has_known() ? 0 : kFadedEsN0 * noise_;
+  return replica.on_air(recent.first, recent.second) == recent &&
+         energy < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));
 }
 
 void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
@@ -385,7 +401,7 @@ void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
   evidence_rows_ += rows;
   if (options_.watch_lock) {
     for (const Fit& part : fits) {
-      monitor_.observe(part, part.steps / signals());
+      monitor_.observe(part, part.steps / rows_.steps);
     }
     if (static_cast<double>(age_) > kNoiseMemory) {
       monitor_.observe_noise(noise_);
@@ -407,7 +423,7 @@ void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
   const double memory =
       std::min(kNoiseMemory, static_cast<double>(age_) / 3 + (options_.uncertainty < 1 ? 256 : 32));
   const double most = options_.watch_lock ? LockMonitor::kToleratedCost : 8;
-  const double seen = detector_.operating_noise() * std::min(fit.cost / static_cast<double>(fit.steps), most);
+  const double seen = detector_.channel().noise() * std::min(fit.cost / static_cast<double>(fit.steps), most);
   noise_ =
       std::max(noise_ + (seen - noise_) * std::min(1.0, static_cast<double>(rows) / memory), least_noise());
 }
@@ -418,24 +434,27 @@ void Demodulator::trust_decisions() {
   }
 }
 
-// The trusted symbols that peak before time `end`, but for the newest `held_back`, and their waveforms.
+// The trusted symbols that peak before time `end`, but for `held_back` rows, and their waveforms.
 Demodulator::Output Demodulator::give(Index held_back, double end) {
   std::array<Index, kMaxSignals> until{};
   for (int i = 0; i < signals(); ++i) {
     // After a loss nothing more will be learned of the LLRs.
-    const Index sound = outboxes_[i].trusted() - (flushed_ && loss_ == Loss::kNone ? 0 : kSpoiltRows);
-    until[i] = std::max(outboxes_[i].given(),
-                        loss_ == Loss::kNone ? std::min(sound, next_symbol(i) - held_back) : sound);
+    const Index sound =
+        outboxes_[i].trusted() - replicas_[i].symbols_in(flushed_ && loss_ == Loss::kNone ? 0 : kSpoiltRows);
+    until[i] = std::max(
+        outboxes_[i].given(),
+        loss_ == Loss::kNone ? std::min(sound, next_symbol(i) - replicas_[i].symbols_in(held_back)) : sound);
     while (until[i] > outboxes_[i].given() && replicas_[i].time_of(until[i] - 1) >= end) {
       --until[i];
     }
+    until[i] -= replicas_[i].block().staggered ? until[i] % 2 : 0;
   }
   const auto reached = static_cast<Index>(std::min(replicas_[0].time_of(until[0]), end));
   const Index periods = std::clamp(reached, waveforms_given_, waveforms_kept_) - waveforms_given_;
   waveforms_given_ += periods;
 
-  const auto rows = static_cast<double>(std::max<Index>(evidence_rows_, 1));
-  Output out{{},   {}, take_front(kept_residual_, 2 * periods), noise_, evidence_ / rows, description_ / rows,
+  const double time = rows_.period * static_cast<double>(std::max<Index>(evidence_rows_, 1));
+  Output out{{},   {}, take_front(kept_residual_, 2 * periods), noise_, evidence_ / time, description_ / time,
              loss_};
   for (const Tone& tone : tones_) {
     out.tones.push_back(tone.track_at(replicas_[0].time_of(until[0])));

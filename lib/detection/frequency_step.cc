@@ -6,7 +6,7 @@
 namespace sdis_gr::detection {
 namespace {
 
-// Symbols by which the onset of trouble may trail a small step, or lead a large one by the whitening's reach.
+// Rows by which the onset of trouble may trail a small step, or lead a large one by the whitening's reach.
 constexpr double kOnsetError = 12;
 constexpr double kSteepest = (kLargestStep + 0.5) * kStepSpacing;
 
@@ -18,18 +18,23 @@ struct PhaseLine {
   double at(double other) const { return phase + slope * (other - time); }
 };
 
-// By least squares, with time in rows.
-PhaseLine final_line(const CarrierPath& path) {
-  const auto first = static_cast<Index>(path.phases.size()) - kSettledRows;
-  const double middle = (kSettledRows - 1) / 2.0;
-  PhaseLine line{static_cast<double>(first) + middle, 0, 0};
-  for (Index k = 0; k < kSettledRows; ++k) {
-    line.phase += path.phases[first + k] / kSettledRows;
-    line.slope += path.phases[first + k] * (static_cast<double>(k) - middle);
+// By least squares.
+PhaseLine final_line(const CarrierPath& path, const Replica& replica) {
+  const auto size = static_cast<Index>(path.phases.size());
+  const Index count = std::min(replica.symbols_in(kSettledRows), size);
+  const auto symbols = static_cast<double>(count);
+  const double middle = (symbols - 1) / 2;
+  const double period = replica.tracker().period();
+  PhaseLine line{replica.first_time() + (static_cast<double>(size - count) + middle) * period, 0, 0};
+  for (Index k = 0; k < count; ++k) {
+    line.phase += path.phases[size - count + k] / symbols;
+    line.slope += path.phases[size - count + k] * (static_cast<double>(k) - middle);
   }
-  line.slope *= 12.0 / (kSettledRows * (kSettledRows * kSettledRows - 1));
+  line.slope *= 12 / (symbols * (symbols * symbols - 1) * period);
   return line;
 }
+
+double row_period(const Replica& replica) { return replica.density() * replica.tracker().period(); }
 
 double rotation_of(const Track& track) { return 2 * kPi / track.symmetry; }
 
@@ -58,8 +63,8 @@ class StepSearch {
 
   Trial attempt(FrequencyStep step, bool jumps) {
     const double start = replicas_[0].first_time();
-    const Index begin = static_cast<Index>(start) - kGuard / 2;
-    const Index end = std::min(static_cast<Index>(start) + rows_ + kGuard / 2, samples_.end());
+    const Index begin = replicas_[0].time_of_row(-kGuard / 2);
+    const Index end = std::min(replicas_[0].time_of_row(rows_ + kGuard / 2), samples_.end());
     turned_.assign(samples_, begin, end);
     for (int half = 0; half < 2; ++half) {
       const Planar out = turned_.at(half, begin);
@@ -69,13 +74,12 @@ class StepSearch {
       }
     }
     detector_.prepare(replicas_, turned_, rows_, noise_);
-    const Index kink = std::max<Index>(std::lround(step.time - start), 0);
+    const Index kink = std::max<Index>(std::lround((step.time - start) / row_period(replicas_[0])), 0);
     return read(step, detector_.scout(replicas_, rows_, {max_paths_, jumps, kink}));
   }
 
   Trial read(FrequencyStep removed, Scouting scouting) const {
-    PhaseLine line = final_line(scouting.paths[strongest_]);
-    line.time += replicas_[strongest_].first_time();
+    PhaseLine line = final_line(scouting.paths[strongest_], replicas_[strongest_]);
     line.phase += removed.phase_at(line.time);
     line.slope += removed.step;
     return {removed, std::move(scouting), line};
@@ -85,10 +89,12 @@ class StepSearch {
   std::vector<FrequencyStep> steps_to(const PhaseLine& line, double onset) const {
     const Replica& replica = replicas_[strongest_];
     const double rotation = rotation_of(replica.block());
+    const double aliasing = rotation / replica.tracker().period();
+    const double error = kOnsetError * row_period(replica);
     std::vector<FrequencyStep> steps;
     for (const int alias : {-1, 0, 1}) {
-      const double slope = std::remainder(line.slope, rotation) + alias * rotation;
-      if (std::abs(slope) > kSteepest || std::abs(slope) < 1e-3) {
+      const double slope = std::remainder(line.slope, aliasing) + alias * aliasing;
+      if (const double size = std::abs(slope) * row_period(replica); size > kSteepest || size < 1e-3) {
         continue;
       }
       // Aliases agree at the symbols' peaks.
@@ -96,8 +102,8 @@ class StepSearch {
       const double spacing = rotation / std::abs(slope);
       const double first =
           crossing +
-          spacing * std::ceil((std::max(onset - 2 * kOnsetError, replica.first_time()) - crossing) / spacing);
-      for (int k = 0; first + k * spacing < onset + kOnsetError; ++k) {
+          spacing * std::ceil((std::max(onset - 2 * error, replica.first_time()) - crossing) / spacing);
+      for (int k = 0; first + k * spacing < onset + error; ++k) {
         steps.push_back({first + k * spacing, slope});
       }
     }
@@ -121,7 +127,8 @@ bool cheaper(const Trial& a, const Trial& b) { return a.scouting.cost < b.scouti
 
 bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
   for (size_t i = 0; i < replicas.size(); ++i) {
-    if (std::abs(final_line(scouting.paths[i]).slope) * kOnsetError > rotation_of(replicas[i].block()) / 2) {
+    const double slope = final_line(scouting.paths[i], replicas[i]).slope * row_period(replicas[i]);
+    if (std::abs(slope) * kOnsetError > rotation_of(replicas[i].block()) / 2) {
       return true;
     }
   }
@@ -132,12 +139,13 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
                                     Baseband& turned, Index rows, double noise, int max_paths,
                                     Scouting& scouting) {
   StepSearch search(detector, replicas, samples, turned, rows, noise, max_paths);
-  const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset);
+  const double row = row_period(replicas[0]);
+  const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset) * row;
   std::vector<Trial> rough{search.read({onset, 0}, scouting)};
-  for (const double time : {onset - 4, onset + 1, onset + 7}) {
+  for (const double time : {onset - 4 * row, onset + row, onset + 7 * row}) {
     for (int size = 1; size <= kLargestStep; ++size) {
-      rough.push_back(search.attempt({time, kStepSpacing * size}, true));
-      rough.push_back(search.attempt({time, -kStepSpacing * size}, true));
+      rough.push_back(search.attempt({time, kStepSpacing * size / row}, true));
+      rough.push_back(search.attempt({time, -kStepSpacing * size / row}, true));
     }
   }
   std::vector<Trial> exact;

@@ -10,32 +10,16 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "detection/lanes-inl.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
-namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::CappedTag<float, kSearchLanes>;
-using Ints = hn::RebindToSigned<Floats>;
-using Vec = hn::Vec<Floats>;
-using IntVec = hn::Vec<Ints>;
-constexpr Floats kFloats;
-constexpr Ints kInts;
 constexpr int kHalvings = 6;
 // Steps that cost far more than one nat mean that the right path is gone. The threshold then grows with them,
 // or a clean signal's lone path would feed on its own errors for good.
 constexpr float kCalmCost = 2.5F;
 constexpr float kCostSmoothing = 0.08F;
-
-HWY_INLINE int lanes() { return static_cast<int>(Lanes(kFloats)); }
-
-// table[index]: one permute if the table fits a vector.
-template <class Tag, typename Item>
-HWY_INLINE hn::Vec<Tag> look_up(Tag tag, const Item* table, int size, IntVec index) {
-  if (HWY_LIKELY(size <= lanes())) {
-    return TableLookupLanes(Load(tag, table), IndicesFromVec(tag, index));
-  }
-  return GatherIndex(tag, table, index);
-}
 
 HWY_INLINE void sum_interference(const Search::Interference& tables, IntVec history, Vec& re, Vec& im) {
   const int size = 1 << tables.group_bits;
@@ -61,21 +45,52 @@ HWY_INLINE int keep_up_to(Vec limit, const float* keys, int count, float* out) {
   return static_cast<int>(kept);
 }
 
-// Lowers the threshold by bisection until at most `max_paths` remain.
 HWY_NOINLINE int thin_out(float* keys, int count, float best, Search::Limits limits) {
-  StoreU(Set(kFloats, kNever), kFloats, keys + count);
-  float limit = best;
-  float stride = limits.threshold;
-  for (int halving = 0; halving < kHalvings; ++halving) {
-    stride /= 2;
-    size_t within = 0;
-    for (int first = 0; first < count; first += lanes()) {
-      within += CountTrue(kFloats, Le(LoadU(kFloats, keys + first), Set(kFloats, limit + stride)));
-    }
-    limit += static_cast<int>(within) <= limits.max_paths ? stride : 0;
-  }
-  return keep_up_to(Set(kFloats, limit), keys, count, keys);
+  const float limit = limit_for(keys, count, best, limits.threshold, limits.max_paths, kHalvings);
+  return keep_up_to(all(limit), keys, count, keys);
 }
+
+// A step on a stationary channel, whose ISI is tabulated. Phases are relative to the signal's own.
+struct TabulatedStep {
+  const Search::Signal& sender;
+  const Observations& observed;
+  int signal;
+  Index row;
+
+  HWY_INLINE int label() const { return observed.known != nullptr ? observed.known[row] : kOpen; }
+  HWY_INLINE Complex seen() const { return observed.whitened[row]; }
+  HWY_INLINE const Search::Branches& branches() const { return sender.branches; }
+
+  HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
+    Pair sum = rest;
+    sum_interference(sender.from[other], history, sum.re, sum.im);
+    rest = other == signal ? Pair{Sub(rest.re, sum.re), Sub(rest.im, sum.im)}
+                           : times_plus(all(-observed.carrier[other][row]), sum, rest);
+  }
+};
+
+struct VaryingStep {
+  const std::vector<Search::Signal>& signals;
+  const WhitenedStep& step;
+  int signal;
+  Complex without_older;
+  const Search::Branches& own_branches;
+
+  HWY_INLINE int label() const { return step.label == kSilent ? 0 : step.label; }
+  HWY_INLINE Complex seen() const { return without_older; }
+  HWY_INLINE const Search::Branches& branches() const { return own_branches; }
+
+  HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
+    const Search::Signal& sender = signals[other];
+    Pair sum = all(Complex{});
+    for (int lag = step.lags[other] - 1; lag >= 0; --lag) {
+      const IntVec label =
+          And(ShiftRightSame(history, lag * sender.width), Set(kInts, sender.points.size - 1));
+      sum = times_plus(all(step.feedback[other][lag]), point_of(sender.points, label), sum);
+    }
+    rest = {Sub(rest.re, sum.re), Sub(rest.im, sum.im)};
+  }
+};
 
 template <int kSignals>
 class MAlgorithm {
@@ -83,93 +98,94 @@ class MAlgorithm {
   MAlgorithm(const SearchJob& job, Search::Beam& beam, Traceback& traceback)
       : job_(job), beam_(beam), traceback_(traceback) {}
 
-  double run() {
+  double run() { return job_.varying != nullptr ? run_varying() : run_stationary(); }
+
+ private:
+  HWY_NOINLINE double run_stationary() {
     for (Index step = 0; step < job_.steps; ++step) {
       if (beam_.paths == 1 && job_.bitwise && beam_.recent_cost < kCalmCost) {
         step = LonePath<kSignals>(job_, beam_, traceback_).walk(step, growth_);
       }
-      take_step(job_.order[step % kSignals], step / kSignals);
-      const float cost = beam_.best - kCostOffset;
-      growth_ += cost;
-      beam_.recent_cost += kCostSmoothing * (cost - beam_.recent_cost);
+      const int signal = job_.order[step % kSignals];
+      take_step(TabulatedStep{job_.signals[signal], job_.observations[signal], signal, step / kSignals});
     }
     return growth_;
   }
 
- private:
-  HWY_INLINE void take_step(int signal, Index row) {
-    const Search::Signal& sender = job_.signals[signal];
-    const uint8_t* known = job_.observations[signal].known;
+  HWY_NOINLINE double run_varying() {
+    Search::Branches branches;
+    for (const WhitenedStep* step = job_.varying; step != job_.varying + job_.steps; ++step) {
+      const Search::Signal& sender = job_.signals[step->signal];
+      const Complex seen = step->seen - job_.older->interference(*step);
+      const uint32_t oldest = best_history(step->signal) >> sender.width * (kMemory - 1);
+      job_.older->retire(*step, sender.points[oldest & (sender.points.size - 1)]);
+      branches.set(step->own, sender.points);
+      take_step(VaryingStep{job_.signals, *step, step->signal, seen, branches});
+    }
+    return growth_;
+  }
+
+  HWY_INLINE uint32_t best_history(int signal) const {
+    const auto history = static_cast<uint32_t>(beam_.histories[beam_.side][signal][parent_of(beam_.best)]);
+    return signal == beam_.newest ? history << job_.signals[signal].width | label_of(beam_.best) : history;
+  }
+
+  template <class Step>
+  HWY_INLINE void take_step(const Step& step) {
     int first_label = 0;
-    int end_label = 1 << sender.width;
-    if (known != nullptr && known[row] < end_label) {
-      first_label = known[row];
+    int end_label = job_.signals[step.signal].points.size;
+    if (step.label() < end_label) {
+      first_label = step.label();
       end_label = first_label + 1;
     }
-    Vec least = Set(kFloats, kNever);
+    const Search::Branches& branches = step.branches();
+    Vec least = all(kNever);
     int children = 0;
     for (int first = 0; first < beam_.paths; first += lanes()) {
-      Vec cost = Zero(kFloats);
-      Vec re = cost;
-      Vec im = cost;
-      prepare_paths(signal, row, first, cost, re, im);
-      // |r - d p|^2 = |r|^2 + d^2 - 2 d Re(r conj(p)) for a point p on the unit circle.
-      cost = MulAdd(re, re,
-                    MulAdd(im, im, Add(cost, Set(kFloats, sender.direct * sender.direct + kCostOffset))));
+      Pair rest = all(step.seen());
+      Vec cost = prepare_paths(step, first, rest);
+      cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, Add(cost, all(kCostOffset))));
       const IntVec slot = hn::ShiftLeft<kLabelBits>(Iota(kInts, first));
       for (int label = first_label; label < end_label; ++label, children += lanes()) {
-        const Complex pull = sender.pulls[label];
-        const Vec child = MulAdd(re, Set(kFloats, pull.real()), MulAdd(im, Set(kFloats, pull.imag()), cost));
+        const Pair pull = all(branches.pulls[label]);
+        const Vec child =
+            Add(cost, MulAdd(rest.re, pull.re, MulAdd(rest.im, pull.im, all(branches.charges[label]))));
         const IntVec key =
             OrAnd(Or(slot, Set(kInts, label)), BitCast(kInts, child), Set(kInts, -kMaxPaths * kMaxPoints));
         Store(BitCast(kFloats, key), kFloats, &children_[children]);
         least = Min(least, BitCast(kFloats, key));
       }
     }
-    keep_best(signal, children, MinOfLanes(kFloats, least));
+    keep_best(step.signal, children, MinOfLanes(kFloats, least));
+    const float cost = beam_.best - kCostOffset;
+    growth_ += cost;
+    beam_.recent_cost += kCostSmoothing * (cost - beam_.recent_cost);
   }
 
-  // For one vector of paths: their costs above the best, and what is left of w after their earlier symbols.
-  HWY_INLINE void prepare_paths(int signal, Index row, int first, Vec& cost, Vec& re, Vec& im) {
-    const Observations& seen = job_.observations[signal];
-    const Vec best = Set(kFloats, beam_.best);
+  // For one vector of paths: takes their earlier symbols from `rest`, and returns their costs above the best.
+  template <class Step>
+  HWY_INLINE Vec prepare_paths(const Step& step, int first, Pair& rest) {
+    const Vec best = all(beam_.best);
     const auto present = FirstN(kFloats, beam_.paths - first);
     const Vec key = beam_.paths == 1 ? best : IfThenElse(present, LoadU(kFloats, beam_.keys + first), best);
     const IntVec parent = And(hn::ShiftRight<kLabelBits>(BitCast(kInts, key)), Set(kInts, kMaxPaths - 1));
     IntVec differences = Zero(kInts);
-    re = Set(kFloats, seen.whitened.re[row]);
-    im = Set(kFloats, seen.whitened.im[row]);
     for (int other = 0; other < kSignals; ++other) {
-      const int32_t* inherited = beam_.histories[beam_.side][other].data();
-      IntVec history = look_up(kInts, inherited, beam_.parents, parent);
-      auto best_history = static_cast<uint32_t>(inherited[parent_of(beam_.best)]);
+      IntVec history = look_up(kInts, beam_.histories[beam_.side][other].data(), beam_.parents, parent);
       if (other == beam_.newest) {
-        const int width = job_.signals[other].width;
-        history = OrAnd(ShiftLeftSame(history, width), BitCast(kInts, key), Set(kInts, kMaxPoints - 1));
-        best_history = best_history << width | label_of(beam_.best);
+        history = OrAnd(ShiftLeftSame(history, job_.signals[other].width), BitCast(kInts, key),
+                        Set(kInts, kMaxPoints - 1));
       }
       Store(history, kInts, &beam_.histories[1 - beam_.side][other][first]);
-      differences = OrAnd(differences, Xor(history, Set(kInts, static_cast<int32_t>(best_history))),
+      differences = OrAnd(differences, Xor(history, Set(kInts, static_cast<int32_t>(best_history(other)))),
                           Set(kInts, static_cast<int32_t>(job_.signals[other].recent_bits)));
-
-      Vec sum_re = Zero(kFloats);
-      Vec sum_im = sum_re;
-      sum_interference(job_.signals[signal].from[other], history, sum_re, sum_im);
-      if (other == signal) {
-        re = Sub(re, sum_re);
-        im = Sub(im, sum_im);
-      } else {
-        const Vec turn_re = Set(kFloats, seen.carrier[other].re[row]);
-        const Vec turn_im = Set(kFloats, seen.carrier[other].im[row]);
-        re = MulAdd(turn_im, sum_im, NegMulAdd(turn_re, sum_re, re));
-        im = NegMulAdd(turn_re, sum_im, NegMulAdd(turn_im, sum_re, im));
-      }
+      step.cancel(other, history, rest);
     }
     const auto merged = And(RebindMask(kFloats, Eq(differences, Zero(kInts))), Gt(key, best));
     if (HWY_UNLIKELY(!AllFalse(kFloats, merged))) {
       note_merges(Compress(key, merged), CountTrue(kFloats, merged));
     }
-    cost = IfThenElse(AndNot(merged, present), Sub(key, best), Set(kFloats, kNever));
+    return IfThenElse(AndNot(merged, present), Sub(key, best), all(kNever));
   }
 
   HWY_NOINLINE void note_merges(Vec losers, size_t count) {

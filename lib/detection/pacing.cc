@@ -11,12 +11,19 @@ constexpr double kDriftLetPass = 0.01;
 constexpr double kDriftRestless = 0.05;
 
 // Through so many rows of a phase that is not followed.
-template <typename Carriers>
-double lost_to_drift(const Carriers& carriers, Index rows) {
+double lost_to_drift(const std::vector<Replica>& replicas, Index rows) {
   double worst = 0;
-  for (const auto& each : carriers) {
-    const Tracker& tracker = each.tracker();
-    worst = std::max(worst, tracker.gain() * tracker.gain() * tracker.drift(static_cast<double>(rows)));
+  for (const Replica& replica : replicas) {
+    worst = std::max(
+        worst, replica.energy() * replica.tracker().drift(static_cast<double>(replica.symbols_in(rows))));
+  }
+  return worst;
+}
+
+double lost_to_drift(const std::vector<Tone>& tones, double time) {
+  double worst = 0;
+  for (const Tone& tone : tones) {
+    worst = std::max(worst, std::pow(tone.tracker().gain(), 2) * tone.tracker().drift(time));
   }
   return worst;
 }
@@ -33,15 +40,17 @@ double lost_to_clocks(const std::vector<Replica>& replicas, Index rows) {
 
 }  // namespace
 
-Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& tones, double noise,
-                 Index age) {
+Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& tones, const Rows& layout,
+                 double noise, Index age) {
   if (age > 0 && lost_to_drift(replicas, kShortBlock) > kDriftRestless * noise) {
     return {kShortBlock, true};
   }
-  Index rows = kMaxBlock;
+  Index rows = layout.longest_block;
   while (rows > kShortBlock &&
-         (rows > age / 4 || std::max({lost_to_drift(replicas, rows / 2), lost_to_drift(tones, rows / 2),
-                                      lost_to_clocks(replicas, rows)}) > kDriftLetPass * noise)) {
+         (rows > age / 4 ||
+          std::max({lost_to_drift(replicas, rows / 2),
+                    lost_to_drift(tones, static_cast<double>(rows) / 2 * layout.period),
+                    layout.stationary ? lost_to_clocks(replicas, rows) : 0}) > kDriftLetPass * noise)) {
     rows /= 2;
   }
   return {rows, false};

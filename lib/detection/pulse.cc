@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <stdexcept>
 
 namespace sdis_gr::detection {
@@ -14,6 +15,7 @@ constexpr Index kLongestBatch = 8192;
 // it.
 constexpr float kLeak = 0.01F;
 constexpr int kKernelReach = 6;  // half symbols
+constexpr size_t kCachedRolloffs = 16;
 
 double root_raised_cosine(double time, double rolloff) {
   const double edge = rolloff * time;
@@ -59,17 +61,20 @@ Pulse::Pulse(double rolloff, const std::vector<Complex>& response, double experi
     throw std::invalid_argument("a pulse's response has the wrong number of taps");
   }
   response_.resize(kResponseTaps);
-  // Every trial of an acquisition has the same roll-off, and would spend longer here than on its symbols.
-  thread_local double cached_rolloff = -1;
-  thread_local decltype(nominal_) cached{};
-  if (rolloff != cached_rolloff) {
+  // Every trial of an acquisition has the same roll-offs, and would spend longer here than on its symbols.
+  thread_local std::map<double, decltype(nominal_)> cache;
+  if (cache.size() > kCachedRolloffs) {
+    cache.clear();
+  }
+  const auto [entry, fresh] = cache.try_emplace(rolloff);
+  auto& cached = entry->second;
+  if (fresh) {
     for (int phase = 0; phase <= kPhases; ++phase) {
       for (int n = 0; n < kPulseTaps; ++n) {
         const double time = n / 2.0 - kPulseLead - static_cast<double>(phase) / kPhases;
         cached[phase][n] = static_cast<float>(root_raised_cosine(time, rolloff));
       }
     }
-    cached_rolloff = rolloff;
   }
   nominal_ = cached;
   tabulate();

@@ -10,7 +10,6 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr int kMergeSymbols = 4;       // of each signal; a lone signal has next to no memory
 constexpr float kUsualSurplus = 2.2F;  // nats a row of capacity over the rate, where errors are about 1e-4
 constexpr float kDepthPerSurplus = 5;
 constexpr float kFaintRival = 6;  // nats
@@ -33,8 +32,7 @@ void signed_sums(const Complex* terms, int bits, Complex* out) {
   }
 }
 
-void tabulate(const std::array<Complex, kMemory>& taps, const Search::Signal& sender,
-              Search::Interference& tables) {
+void tabulate(const Feedback& taps, const Search::Signal& sender, Search::Interference& tables) {
   const int width = sender.width;
   const int lags = lags_that_matter(taps);
   // Where points are sums of bits, a group may cut through a symbol and so fill a vector.
@@ -60,8 +58,9 @@ void tabulate(const std::array<Complex, kMemory>& taps, const Search::Signal& se
     if (width <= 2) {
       signed_sums(terms.data() + Index{group} * tables.group_bits, tables.group_bits, sums.data());
     } else {
-      std::transform(sender.points.begin(), sender.points.end(), sums.begin(),
-                     [&](Complex point) { return taps[group] * point; });
+      for (int label = 0; label < sender.points.size; ++label) {
+        sums[label] = taps[group] * sender.points[label];
+      }
     }
     for (int value = 0; value < kMaxLanes; ++value) {
       tables.re[group][value] = sums[value].real();
@@ -71,9 +70,10 @@ void tabulate(const std::array<Complex, kMemory>& taps, const Search::Signal& se
 }
 
 int width_of(const std::vector<Complex>& points) {
-  if (std::any_of(points.begin(), points.end(),
-                  [](Complex p) { return std::abs(std::norm(p) - 1) > 1e-5; })) {
-    throw std::invalid_argument("the branch metric needs points of unit modulus");
+  // A larger point could earn more than a step and its offset cost, and keys must be positive.
+  if (!std::all_of(points.begin(), points.end(),
+                   [](Complex p) { return std::norm(p) > 0 && std::norm(p) < 1.9F; })) {
+    throw std::invalid_argument("a point's power must be above 0, and under 1.9 times the mean");
   }
   for (int width = 1; width <= kLabelBits; ++width) {
     if (points.size() == size_t{1} << width) {
@@ -113,33 +113,33 @@ Search::Limits checked(Search::Limits limits, size_t signals) {
 
 }  // namespace
 
-Search::Search(const std::vector<std::vector<Complex>>& constellations, Limits limits)
-    : limits_(checked(limits, constellations.size())),
+Search::Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits)
+    : limits_(checked(limits, tracks.size())),
       least_threshold_(limits.threshold),
-      signals_(constellations.size()),
-      traceback_(static_cast<int>(constellations.size()), limits.max_paths) {
-  for (size_t i = 0; i < signals_.size(); ++i) {
-    signals_[i].points = constellations[i];
-    signals_[i].width = width_of(constellations[i]);
-    signals_[i].recent_bits = (1U << (signals_[i].width * (signals_.size() > 1 ? kMergeSymbols : 1))) - 1;
+      traceback_(static_cast<int>(tracks.size()), limits.max_paths, rows.steps,
+                 rows.longest_block + kDecisionDelay + kShortBlock) {
+  signals_.reserve(tracks.size());
+  for (const Track& track : tracks) {
+    Signal& signal = signals_.emplace_back(track.points);
+    signal.width = width_of(track.points);
+    signal.recent_bits = ~0U >> (32 - signal.width * symbols_that_merge(track, tracks.size()));
   }
   beam_.keys = kRoot.data();
   beam_.best = kRoot[0];
 }
 
-void Search::set_channel(const std::vector<WhitenedLine>& lines) {
-  // Far above the capacity limit rivals are rare and errors rarer, so a deeper look is both cheap and needed.
-  float surplus = 0;
-  for (size_t i = 0; i < signals_.size(); ++i) {
-    surplus += 2 * std::log(lines[i].direct) - static_cast<float>(signals_[i].width) * std::log(2.0F);
-  }
+// Far above the capacity limit rivals are rare and errors rarer, so a deeper look is both cheap and needed.
+void Search::set_depth(float surplus) {
   limits_.threshold = least_threshold_ + kDepthPerSurplus * std::clamp(surplus - kUsualSurplus, 0.0F, 2.0F);
+}
+
+void Search::set_channel(const std::vector<WhitenedLine>& lines) {
+  float surplus = 0;
   for (size_t i = 0; i < signals_.size(); ++i) {
     Signal& signal = signals_[i];
     signal.direct = lines[i].direct;
-    for (size_t label = 0; label < signal.points.size(); ++label) {
-      signal.pulls[label] = -2 * signal.direct * signal.points[label];
-    }
+    surplus += 2 * std::log(signal.direct) - static_cast<float>(signal.width) * std::log(2.0F);
+    signal.branches.set(signal.direct, signal.points);
     for (int bit = 0; bit < std::min(signal.width, 2); ++bit) {
       signal.leans[bit] = 4 * signal.direct * bit_term(signal, bit);
     }
@@ -147,29 +147,32 @@ void Search::set_channel(const std::vector<WhitenedLine>& lines) {
       tabulate(lines[i].feedback[other], signals_[other], signal.from[other]);
     }
   }
+  set_depth(surplus);
+}
+
+// Its description is yet to be charged for the symbols, and its evidence credited with their Gaussian cost.
+Fit Search::advance(const SearchJob& job) {
+  const size_t old_merges = traceback_.merges().size();
+  const double least_cost = advance_beam(job, beam_, traceback_);
+  traceback_.trace(beam_.best);
+  Fit fit{job.steps, least_cost, 0, -least_cost};
+  add_rivals(traceback_, old_merges, fit);
+  return fit;
 }
 
 Fit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
                 Index steps) {
   const auto signals = static_cast<Index>(signals_.size());
   traceback_.make_room(steps / signals + 1);
-  const size_t old_merges = traceback_.merges().size();
   const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
     return signals_[i].width <= 2 && observations[i].known == nullptr;
   });
-  const double least_cost =
-      advance_beam({signals_, order, observations, limits_, steps, bitwise}, beam_, traceback_);
-  traceback_.trace(beam_.best);
-
-  Fit fit{steps, least_cost, 0, -least_cost};
-  add_rivals(traceback_, old_merges, fit);
-  // What a Gaussian symbol would have cost, less the choice among the points.
+  Fit fit = advance({signals_, limits_, steps, order.data(), observations.data(), bitwise});
   for (Index place = 0; place < signals; ++place) {
     const Signal& signal = signals_[order[place]];
     const uint8_t* known = observations[order[place]].known;
     const Index rows = (steps - place + signals - 1) / signals;
-    const auto open = [&](uint8_t label) { return label >= signal.points.size(); };
-    const Index choices = known != nullptr ? std::count_if(known, known + rows, open) : rows;
+    const Index choices = known != nullptr ? std::count(known, known + rows, kOpen) : rows;
     fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(signal.direct));
     fit.description += static_cast<double>(choices * signal.width) * std::log(2.0);
   }
@@ -177,6 +180,20 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
   return fit;
 }
 
-void Search::settle(Index delay) { traceback_.weigh_rivals(delay * static_cast<Index>(signals_.size())); }
+Fit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
+  double capacity = 0;
+  double choice = 0;
+  for (const WhitenedStep* step = steps; step != steps + count; ++step) {
+    capacity += 2 * std::log(step->direct);
+    choice += step->label == kOpen ? signals_[step->signal].width * std::log(2.0) : 0;
+  }
+  set_depth(static_cast<float>((capacity - choice) * static_cast<double>(signals_.size()) /
+                               static_cast<double>(count)));
+  traceback_.make_room(count);
+  Fit fit = advance({signals_, limits_, count, nullptr, nullptr, false, steps, &older});
+  fit.description += choice;
+  fit.evidence += static_cast<double>(count) + capacity - fit.description;
+  return fit;
+}
 
 }  // namespace sdis_gr::detection

@@ -33,29 +33,29 @@ void ProcessNoise::scale(double value_factor, double step_factor) {
 
 Smoother::Path Smoother::advance(const std::vector<Measurement>& measurements, const std::vector<Jump>& jumps,
                                  Index kept) {
-  const auto rows = static_cast<Index>(measurements.size());
+  const auto symbols = static_cast<Index>(measurements.size());
   const Eigen::Vector3d walk(noise.value, noise.step, noise.curve());
   Eigen::Matrix3d forward;
   forward << 1, 1, 0.5, 0, 1, 1, 0, 0, 1;
 
-  Path out{std::vector<Eigen::Vector3d>(rows)};
-  std::vector<Filtered> filtered(rows);
+  Path out{std::vector<Eigen::Vector3d>(symbols)};
+  std::vector<Filtered> filtered(symbols);
   Eigen::Vector3d mean = state;
   Eigen::Matrix3d spread = covariance;
   auto jump = jumps.begin();
-  for (Index row = 0; row < rows; ++row) {
-    for (; jump != jumps.end() && jump->row == row; ++jump) {
+  for (Index symbol = 0; symbol < symbols; ++symbol) {
+    for (; jump != jumps.end() && jump->symbol == symbol; ++jump) {
       mean += Eigen::Vector3d(jump->value, jump->step, 0);
       spread.diagonal() += Eigen::Vector3d(jump->value_variance, jump->step_variance, 0);
     }
-    const auto [value, information] = measurements[row];
+    const auto [value, information] = measurements[symbol];
     const double surprise = 1 + information * spread(0, 0);
-    filtered[row] = {mean, spread, value - mean[0], information / surprise};
-    const Eigen::Vector3d gain = spread.col(0) * filtered[row].weight;
-    mean = forward * (mean + gain * filtered[row].innovation);
+    filtered[symbol] = {mean, spread, value - mean[0], information / surprise};
+    const Eigen::Vector3d gain = spread.col(0) * filtered[symbol].weight;
+    mean = forward * (mean + gain * filtered[symbol].innovation);
     spread = forward * (spread - gain * spread.row(0)).eval() * forward.transpose();
     spread.diagonal() += walk;
-    if (row < kept) {
+    if (symbol < kept) {
       out.cost += std::log(surprise) / 2;
       state = mean;
       covariance = (spread + spread.transpose()) / 2;
@@ -66,19 +66,19 @@ Smoother::Path Smoother::advance(const std::vector<Measurement>& measurements, c
   Eigen::Matrix3d stiffness = Eigen::Matrix3d::Zero();
   Eigen::Vector3d seen = Eigen::Vector3d::Zero();
   Eigen::Vector3d expected = Eigen::Vector3d::Zero();
-  for (Index row = rows - 1; row >= 0; --row) {
-    if (row < kept) {
+  for (Index symbol = symbols - 1; symbol >= 0; --symbol) {
+    if (symbol < kept) {
       seen += pull.cwiseAbs2();
       expected += stiffness.diagonal();
     }
-    const Filtered& at = filtered[row];
+    const Filtered& at = filtered[symbol];
     Eigen::Matrix3d carry = forward;
     carry.col(0) -= forward * at.covariance.col(0) * at.weight;
     pull = carry.transpose() * pull;
     pull[0] += at.weight * at.innovation;
     stiffness = carry.transpose() * stiffness * carry;
     stiffness(0, 0) += at.weight;
-    out.states[row] = at.state + at.covariance * pull;
+    out.states[symbol] = at.state + at.covariance * pull;
   }
   out.cost += walk.dot(seen) / 2;
   noise.scale(growth(seen[0], expected[0]), growth(seen[1], expected[1]));

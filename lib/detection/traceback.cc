@@ -7,17 +7,27 @@ namespace {
 
 constexpr Index kRowRoom = kMaxPaths * kMaxPoints + kMaxLanes;
 
+Index power_of_two_above(Index least) {
+  Index power = 1;
+  while (power <= least) {
+    power *= 2;
+  }
+  return power;
+}
+
 }  // namespace
 
-Traceback::Traceback(int signals, int max_paths)
-    : capacity_(kDepth * max_paths + kRowRoom),
+Traceback::Traceback(int signals, int max_paths, Index steps_in_row, Index rows)
+    : steps_in_row_(steps_in_row),
+      depth_(power_of_two_above(steps_in_row * (rows + kRivalReach))),
+      capacity_(depth_ * max_paths + kRowRoom),
       keys_(hwy::AllocateAligned<float>(capacity_ + kRowRoom)),
-      ring_(kDepth),
+      ring_(depth_),
       decisions_(signals) {}
 
-void Traceback::make_room(Index rows) {
+void Traceback::make_room(Index symbols) {
   for (size_t signal = 0; signal < decisions_.size(); ++signal) {
-    decisions_[signal].resize(symbols_[signal] - first_kept_[signal] + rows);
+    decisions_[signal].resize(symbols_[signal] - first_kept_[signal] + symbols);
   }
 }
 
@@ -31,8 +41,8 @@ void Traceback::trace(float best) {
 }
 
 void Traceback::weigh_rivals(Index delay) {
-  settled_ = std::max(settled_, steps_ - delay);
-  const Index reach = Index{kRivalReach} * static_cast<Index>(decisions_.size());
+  settled_ = std::max(settled_, steps_ - delay * steps_in_row_);
+  const Index reach = kRivalReach * steps_in_row_;
   auto merge = merges_.begin();
   for (; merge != merges_.end() && merge->step < settled_; ++merge) {
     if (won(*merge)) {

@@ -20,12 +20,15 @@ constexpr double kLeastGain = 1e-6;
 
 }  // namespace
 
-Tracker::Tracker(const Track& track, double uncertainty)
-    : carrier_noise_{track.phase_noise, track.frequency_noise}, gain_noise_(kLeastGainNoise) {
+Tracker::Tracker(const Track& track, double uncertainty, double time_unit)
+    : time_unit_(time_unit),
+      usual_period_(track.staggered ? 0.5 : 1),
+      carrier_noise_{track.phase_noise, track.frequency_noise},
+      gain_noise_(kLeastGainNoise) {
   carrier_noise_.scale(1, 1);
   const double step = 2 * kPi * track.period;
-  state_ << std::max(track.gain, kLeastGain), track.phase, track.time, step * track.frequency,
-      step * track.period * track.sweep, track.period;
+  state_ << std::max(track.gain, kLeastGain), track.phase, track.time / time_unit, step * track.frequency,
+      step * track.period * track.sweep, track.period / time_unit;
   State deviation;
   deviation << 0.15 * gain(), 0.2, 0.06, 7e-4, 3e-6, 3e-4;
   covariance_ = (uncertainty * deviation).cwiseAbs2().asDiagonal();
@@ -99,7 +102,8 @@ void Tracker::update(const BlockStatistics& statistics) {
   }
   state_ += correction;
   state_[kGain] = std::max(state_[kGain], kLeastGain);
-  state_[kPeriod] = std::clamp(state_[kPeriod], 1 - kLargestClockError, 1 + kLargestClockError);
+  state_[kPeriod] = usual_period_ * std::clamp(state_[kPeriod] / usual_period_, 1 - kLargestClockError,
+                                               1 + kLargestClockError);
   const Covariance reduced = covariance_ - kalman_gain * cross.transpose();
   covariance_ = (reduced + reduced.transpose()) / 2;
   adapt_noise(innovation[kGain] / std::sqrt(scatter(kGain, kGain)),
@@ -147,13 +151,13 @@ void Tracker::set_carrier(const AgileCarrier& carrier, double symbol) {
 
 void Tracker::describe(double symbol, Track& track) const {
   const State state = transition(symbol - symbol_) * state_;
-  const double step = 2 * kPi * state[kPeriod];
+  track.period = time_unit_ * state[kPeriod];
+  const double step = 2 * kPi * track.period;
   track.gain = state[kGain];
-  track.time = state[kTime];
+  track.time = time_unit_ * state[kTime];
   track.phase = state[kPhase];
   track.frequency = state[kPhaseStep] / step;
-  track.period = state[kPeriod];
-  track.sweep = state[kPhaseCurve] / (step * state[kPeriod]);
+  track.sweep = state[kPhaseCurve] / (step * track.period);
   track.phase_noise = carrier_noise_.value;
   track.frequency_noise = carrier_noise_.step;
 }

@@ -104,17 +104,6 @@ int rows_that_matter(const WhitenedLine& line, int signals, const Overlaps& over
 
 }  // namespace
 
-int lags_that_matter(const std::array<Complex, kMemory>& taps) {
-  constexpr float kNegligible =
-      0.005F;  // interference power, against the noise, that is not worth cancelling
-  int lags = kMemory;
-  float dropped = 0;
-  while (lags > 0 && (dropped += std::norm(taps[lags - 1])) < kNegligible) {
-    --lags;
-  }
-  return lags;
-}
-
 std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std::vector<int>& order,
                                  double noise) {
   const auto signals = static_cast<int>(order.size());

@@ -16,9 +16,6 @@ constexpr double kTimingSteps = 256;    // an output sample's period is resolved
 constexpr double kWindowedWidth = 4.5;  // transition band times length, for about 65 dB of rejection
 constexpr double kLargestStep = 1e4;
 
-// Blackman's window, for x from -1 to 1.
-double window(double x) { return 0.42 + 0.5 * std::cos(kPi * x) + 0.08 * std::cos(2 * kPi * x); }
-
 }  // namespace
 
 FrontEnd::FrontEnd(const Options& options)
@@ -29,7 +26,7 @@ FrontEnd::FrontEnd(const Options& options)
   }
   if (options.step != 1 || options.stopband > 0) {
     design_filters();
-    origin_ = 1 - length_ / 2;
+    origin_ = -bank_.lead();
     tuned_.resize(-origin_);
   }
 }
@@ -43,17 +40,8 @@ void FrontEnd::design_filters() {
     transition = std::min(transition, (options_.stopband - options_.passband) / options_.step);
     width = std::min(width, (options_.stopband + options_.passband) / options_.step);
   }
-  length_ = static_cast<Index>(std::ceil(kWindowedWidth / transition / kMaxLanes)) * kMaxLanes;
-  phases_ = static_cast<Index>(std::ceil(kTimingSteps / options_.step));
-  bank_.resize((phases_ + 1) * length_);
-  const double half = static_cast<double>(length_) / 2;
-  for (Index phase = 0; phase <= phases_; ++phase) {
-    for (Index m = 0; m < length_; ++m) {
-      const double offset =
-          static_cast<double>(m + 1) - half - static_cast<double>(phase) / static_cast<double>(phases_);
-      bank_[phase * length_ + m] = static_cast<float>(width * sinc(width * offset) * window(offset / half));
-    }
-  }
+  bank_ = {width, static_cast<Index>(std::ceil(kWindowedWidth / transition / kMaxLanes)) * kMaxLanes,
+           static_cast<Index>(std::ceil(kTimingSteps / options_.step))};
 }
 
 std::vector<Complex> FrontEnd::push(const Complex* samples, Index count) {
@@ -75,7 +63,7 @@ std::vector<Complex> FrontEnd::push(const Complex* samples, Index count) {
 std::vector<Complex> FrontEnd::flush() {
   std::vector<Complex> out;
   const Index held = tuned_.size();
-  tuned_.resize(held + length_ / 2);
+  tuned_.resize(held + bank_.length() / 2);
   for (Index k = held; k < tuned_.size(); ++k) {
     tuned_.at().set(k, 0);
   }
@@ -96,23 +84,22 @@ void FrontEnd::append_tuned(const Complex* samples, Index count) {
 
 void FrontEnd::drain(std::vector<Complex>& out) {
   const size_t filled = out.size();
-  if (length_ == 0) {
+  if (bank_.length() == 0) {
     out.resize(filled + tuned_.size());
     interleave(tuned_.at(), tuned_.size(), out.data() + filled);
     tuned_.drop_front(tuned_.size());
     return;
   }
   // Where in tuned_ the next output's filter begins.
-  const Index lead = length_ / 2 - 1;
-  const double first =
-      std::max(0.0, static_cast<double>(given_) * options_.step - static_cast<double>(origin_ + lead));
-  const auto room = static_cast<double>(tuned_.size() - length_ + 1);
+  const double first = std::max(
+      0.0, static_cast<double>(given_) * options_.step - static_cast<double>(origin_ + bank_.lead()));
+  const auto room = static_cast<double>(tuned_.size() - bank_.length() + 1);
   const auto count = static_cast<Index>(std::ceil((room - first) / options_.step));
   if (count <= 0) {
     return;
   }
   out.resize(filled + count);
-  resample(tuned_.at(), {bank_.data(), length_, phases_}, first, options_.step, count, out.data() + filled);
+  resample(tuned_.at(), bank_.filters(), first, options_.step, count, out.data() + filled);
   given_ += count;
   const auto used = static_cast<Index>(first + static_cast<double>(count) * options_.step);
   tuned_.drop_front(used);

@@ -109,6 +109,16 @@ void multiply_loop(Planar a, Planar b, float imaginary_sign, Planar out, Index c
   }
 }
 
+Complex dot_loop(Planar a, Planar b, Index count) {
+  Vec re = Zero(kFloats);
+  Vec im = re;
+  for (Index k = 0; k < count; k += lanes()) {
+    re = Add(re, NegMulAdd(load(a.im + k), load(b.im + k), Mul(load(a.re + k), load(b.re + k))));
+    im = Add(im, MulAdd(load(a.im + k), load(b.re + k), Mul(load(a.re + k), load(b.im + k))));
+  }
+  return {total(re), total(im)};
+}
+
 void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
   Index k = 0;
   for (; k + lanes() <= pairs; k += lanes()) {
@@ -188,6 +198,7 @@ namespace sdis_gr::dsp {
 HWY_EXPORT(filter_loop);
 HWY_EXPORT(phase_ramp_loop);
 HWY_EXPORT(multiply_loop);
+HWY_EXPORT(dot_loop);
 HWY_EXPORT(deal_loop);
 HWY_EXPORT(condition_loop);
 HWY_EXPORT(interleave_loop);
@@ -208,6 +219,8 @@ void multiply(Planar a, Planar b, Planar out, Index count) {
 void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
   HWY_DYNAMIC_DISPATCH(multiply_loop)(a, b, -1, out, count);
 }
+
+Complex dot(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(dot_loop)(a, b, count); }
 
 void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
   HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);

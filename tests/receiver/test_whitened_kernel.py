@@ -205,7 +205,7 @@ def test_every_simd_target_decides_as_the_plainest_does(target, modulation):
     assert np.mean(np.abs(results[0].soft - results[1].soft) > 0.3) < 0.01
 
 
-@pytest.mark.parametrize("change", [{"time": -1}, {"time": 3}, {"period": 2}, {"gain": np.nan}, {"response": (1j,)}])
+@pytest.mark.parametrize("change", [{"time": -1}, {"time": 3}, {"period": 21}, {"gain": np.nan}, {"response": (1j,)}])
 def test_a_bad_track_is_refused(change):
     with pytest.raises(ValueError, match="track|response"):
         WhitenedDemodulator(Lock((replace(Track(QPSK, 1, 0, 0, 0), **change),), 0.35, 0.01))

@@ -16,6 +16,7 @@ class Baseband {
   // Silence from time `begin` to `end`.
   Baseband(Index begin, Index end) { cover(begin, end); }
 
+  Index begin() const { return begin_; }
   Index end() const { return begin_ + halves_[0].size(); }
 
   // The samples at times `time + half / 2`, `time + 1 + half / 2` and so on.

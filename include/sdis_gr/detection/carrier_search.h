@@ -12,39 +12,34 @@
 #include <vector>
 
 #include "sdis_gr/detection/smoother.h"
-#include "sdis_gr/detection/whitening.h"
+#include "sdis_gr/detection/traceback.h"
+#include "sdis_gr/detection/whitened_step.h"
 
 namespace sdis_gr::detection {
 
-constexpr uint8_t kSilent = 16;  // among labels: the signal is off the air
-
 struct ScoutedSignal {
-  const WhitenedLine* line = nullptr;
-  const Track* track = nullptr;  // for its constellation and gain
+  const Track* track = nullptr;  // for its symmetry and gain
+  PointTable points;
   const AgileCarrier* prior = nullptr;
-  Planar whitened;
-  Planar carrier;               // of unit size, as the prior predicts it
-  std::vector<uint8_t> labels;  // kMemory rows before the block, then what is known of its own
+  double density = 1;    // see Rows
+  uint32_t history = 0;  // the labels before the block, kLabelBits each and the newest lowest
+  bool fresh = false;    // whether it was silent there
 };
 
+// By symbol.
 struct CarrierPath {
   std::vector<uint8_t> labels;
   std::vector<float> phases;                  // from the predicted ones
   std::vector<float> sizes;                   // the gains, over the one that the filters were made for
   std::vector<Jump> phase_jumps, size_jumps;  // in order of time
-
-  void add_phase_jump(const Jump& jump) {
-    const auto later = [&](const Jump& other) { return other.row > jump.row; };
-    phase_jumps.insert(std::find_if(phase_jumps.begin(), phase_jumps.end(), later), jump);
-  }
 };
 
 constexpr float kOutlier = 8;  // nats of misfit that noise gives once in 3,000 symbols
 
-// The prior odds against one kind of jump at one symbol, in nats: some jump in 10,000 symbols.
+// The prior odds against one kind of jump in one row, in nats: some jump in 10,000 rows.
 constexpr float kJumpCost = 12;
 
-constexpr float kStepSpacing = 0.15F;  // between the steps of frequency that are tried, in radians a symbol
+constexpr float kStepSpacing = 0.15F;  // between the steps of frequency that are tried, in radians a row
 constexpr int kLargestStep = 4;        // spacings, which make a tenth of the symbol rate
 
 constexpr Index kSettledRows = 28;  // at the end of a scouting, in which the loops have got over any trouble
@@ -55,8 +50,11 @@ struct Scouting {
   double cost = 0;        // nats, less a constant
   bool troubled = false;  // whether, without a jump, some run of steps cost more than one above the usual
   Index onset = 0;        // that run's first row
-  bool settled = true;    // whether the last `kSettledRows` fit
-  float final_cost = 0;   // of those rows
+  float final_cost = 0;   // of the last `kSettledRows`
+  Index final_steps = 1;
+
+  // A step costs 1 if all is well, and this is four deviations more.
+  bool settled() const { return final_cost < 1.8F * static_cast<float>(final_steps); }
 };
 
 struct ScoutOptions {
@@ -65,7 +63,8 @@ struct ScoutOptions {
   Index kink = -1;  // a row at which the samples were turned by hand, which is never exact
 };
 
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<int>& order, Index rows,
+// The carriers in `block` are as the priors predict them.
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const WhitenedSteps& block,
                          ScoutOptions options);
 
 }  // namespace sdis_gr::detection

@@ -19,7 +19,6 @@ namespace sdis_gr::detection {
 class Demodulator {
  public:
   struct Options {
-    double rolloff = 0.35;
     double noise = 0.01;
     double uncertainty = 1;  // see Tracker
     Search::Limits limits;
@@ -36,17 +35,17 @@ class Demodulator {
     std::vector<Track> tones;
     std::vector<Complex> residual;
     double noise = 0;
-    // See Fit. Both are the mean of a row since the last output.
+    // See Fit. Both are means, for a unit of time, since the last output.
     double evidence = 0;
     double description = 0;
     Loss loss = Loss::kNone;
   };
 
-  // Each track refers to its first symbol, at a time from 0 to 2.
+  // Each track refers to its first symbol, at most two of its periods after time 0.
   Demodulator(const std::vector<Track>& tracks, const std::vector<Track>& tones, const Options& options);
 
   void push_known(int signal, const uint8_t* labels, Index count) {
-    detector_.push_known(signal, labels, count);
+    replicas_.at(signal).push_known(labels, count);
   }
 
   // After a loss of lock or a flush, further samples are ignored.
@@ -60,6 +59,9 @@ class Demodulator {
   double earliest_time() const;
   double latest_time() const;
   double least_noise() const;
+  Index duration(Index rows) const {
+    return static_cast<Index>(std::ceil(static_cast<double>(rows) * rows_.period));
+  }
 
   void append(const Complex* samples, Index count);
   Pace next_pace();
@@ -79,12 +81,13 @@ class Demodulator {
   void trust_decisions();
   Output give(Index held_back, double end);
 
+  Rows rows_;
   Detector detector_;
   Options options_;
   std::vector<Replica> replicas_;
   std::vector<Tone> tones_;
   std::vector<Outbox> outboxes_;
-  Baseband samples_{-kGuard, 0};
+  Baseband samples_{-duration(kGuard), 0};
   Baseband cleaned_{0, 0};
   FrequencyStep step_;  // within this block
   Baseband turned_{0, 0};
@@ -99,7 +102,7 @@ class Demodulator {
   Index agile_until_;
   Index shaken_until_ = 0;
   Index wary_until_ = 0;
-  std::array<double, kMaxSignals> usual_power_{};
+  std::array<double, kMaxSignals> usual_energy_{};
   Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known
   double evidence_ = 0;
   double description_ = 0;

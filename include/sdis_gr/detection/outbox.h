@@ -27,7 +27,10 @@ struct SignalOutput {
 // One signal's part. Symbols count from its first.
 class Outbox {
  public:
-  explicit Outbox(const Track& start) : marks_{{0, start}} {}
+  Outbox(const Track& start, const Replica& replica)
+      : overlap_(replica.symbols_in(kOverlap)),
+        longest_overlap_(replica.symbols_in(kOverlap + kShortBlock + 1)),
+        marks_{{0, start}} {}
 
   // To be appended to: one item a symbol, and two a symbol period.
   std::vector<Complex>& estimates() { return estimates_; }
@@ -46,18 +49,18 @@ class Outbox {
   // `decided` holds the next `symbols` symbols.
   SignalOutput give(SoftBits decided, Index symbols, Index samples) {
     given_ += symbols;
-    while (marks_.size() > 1 && marks_[1].symbol <= given_ - kOverlap) {
+    while (marks_.size() > 1 && marks_[1].symbol <= given_ - overlap_) {
       marks_.pop_front();
     }
     // Short blocks mean a restless carrier, which is not extrapolated.
-    const Index resume = std::max(marks_.front().symbol, given_ - kOverlap - kLongestShortBlock);
+    Index resume = std::max(marks_.front().symbol, given_ - longest_overlap_);
+    resume += marks_.front().track.staggered ? resume % 2 : 0;
     return {std::move(decided), take_front(estimates_, symbols), take_front(remodulated_, samples),
             track_at(given_), track_at(resume)};
   }
 
  private:
-  static constexpr Index kOverlap = 24;  // a demodulator's first few symbols are poor
-  static constexpr Index kLongestShortBlock = 33;
+  static constexpr Index kOverlap = 24;  // rows: a demodulator's first few are poor
 
   struct Mark {
     Index symbol;
@@ -72,6 +75,7 @@ class Outbox {
     return advanced(mark.track, static_cast<double>(symbol - mark.symbol));
   }
 
+  Index overlap_, longest_overlap_;
   Index given_ = 0;
   std::deque<Mark> marks_;  // the channel at the ends of the trusted blocks
   std::vector<Complex> estimates_;

@@ -8,15 +8,13 @@
 
 namespace sdis_gr::detection {
 
-constexpr Index kShortBlock = 32;
-
 struct Pace {
   Index rows;
   bool agile;  // the phases wander too fast to be predicted even over so few rows
 };
 
 // `age` is the number of rows done so far.
-Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& tones, double noise,
-                 Index age);
+Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& tones, const Rows& layout,
+                 double noise, Index age);
 
 }  // namespace sdis_gr::detection

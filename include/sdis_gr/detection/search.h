@@ -10,6 +10,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "sdis_gr/detection/rows.h"
 #include "sdis_gr/detection/traceback.h"
 #include "sdis_gr/detection/whitening.h"
 
@@ -19,7 +20,7 @@ namespace sdis_gr::detection {
 struct Observations {
   Planar whitened;
   std::array<Planar, kMaxSignals> carrier;  // each other signal's unit carrier
-  const uint8_t* known = nullptr;           // labels; a value past the last label stands for an unknown one
+  const uint8_t* known = nullptr;           // labels, or kOpen
 
   void advance(Index rows, int signals, int own) {
     whitened = whitened + rows;
@@ -38,9 +39,11 @@ struct Fit {
   double evidence = 0;     // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
 };
 
-// Symbols of each signal after which a decision is final, and after which its LLRs are too.
+// Rows after which a decision is final, and after which its LLRs are too.
 constexpr Index kDecisionDelay = 64;
 constexpr Index kSoftDelay = kDecisionDelay + Traceback::kRivalReach + 4;
+
+struct SearchJob;
 
 class Search {
  public:
@@ -61,12 +64,28 @@ class Search {
     std::array<std::array<float, 4>, 4> flipped_re{}, flipped_im{};
   };
 
+  // |r - d p|^2 - |p|^2 + 1 = |r|^2 + Re(r conj(pull)) + charge, by the label of point p.
+  // The whitening has charged p its power, and 1 is the mean of that.
+  struct Branches {
+    std::array<Complex, kMaxPoints> pulls{};
+    std::array<float, kMaxPoints> charges{};
+
+    void set(Complex direct, const PointTable& points) {
+      for (int label = 0; label < points.size; ++label) {
+        pulls[label] = -2.0F * direct * points[label];
+        charges[label] = (std::norm(direct) - 1) * std::norm(points[label]) + 1;
+      }
+    }
+  };
+
   struct Signal {
-    std::vector<Complex> points;
+    explicit Signal(const std::vector<Complex>& constellation) : points(constellation) {}
+
+    PointTable points;
     int width = 0;             // bits a symbol
     uint32_t recent_bits = 0;  // the part of a history that decides a merge
     float direct = 0;
-    std::array<Complex, kMaxPoints> pulls{};  // -2 direct points
+    Branches branches;
     std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
     std::array<Interference, kMaxSignals> from;
   };
@@ -83,7 +102,7 @@ class Search {
     int newest = 0;            // the signal of the keys' labels
   };
 
-  Search(const std::vector<std::vector<Complex>>& constellations, Limits limits);
+  Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits);
 
   void set_channel(const std::vector<WhitenedLine>& lines);
 
@@ -91,14 +110,20 @@ class Search {
   Fit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
           Index steps);
 
-  // Makes the decisions final that lie `delay` symbols back or more.
-  void settle(Index delay);
+  // The same on a channel that changes from step to step.
+  Fit run(const WhitenedStep* steps, Index count, OlderSymbols& older);
+
+  // Makes the decisions final that lie `delay` rows back or more.
+  void settle(Index delay) { traceback_.weigh_rivals(delay); }
 
   int width(int signal) const { return signals_[signal].width; }
   Traceback& traceback() { return traceback_; }
   const Traceback& traceback() const { return traceback_; }
 
  private:
+  void set_depth(float surplus);
+  Fit advance(const SearchJob& job);
+
   Beam beam_;
   Limits limits_;
   float least_threshold_;

@@ -10,9 +10,9 @@
 
 namespace sdis_gr::detection {
 
-// A sudden change, before the symbol in `row`.
+// A sudden change, just before a symbol.
 struct Jump {
-  Index row = 0;
+  Index symbol = 0;
   float value = 0;
   float step = 0;  // of the value, from one symbol to the next
   float value_variance = 0;
@@ -36,19 +36,19 @@ struct Smoother {
   };
 
   struct Path {
-    std::vector<Eigen::Vector3d> states;  // by row
-    double cost = 0;                      // nats that it takes to describe over the kept rows
+    std::vector<Eigen::Vector3d> states;  // by symbol
+    double cost = 0;                      // nats that it takes to describe over the kept symbols
   };
 
-  double predicted(Index row) const {
-    const auto symbols = static_cast<double>(row);
-    return state[0] + symbols * (state[1] + symbols * state[2] / 2);
+  double predicted(Index symbol) const {
+    const auto time = static_cast<double>(symbol);
+    return state[0] + time * (state[1] + time * state[2] / 2);
   }
 
   // Smooths over all the measurements, learns the noises from the first `kept`, and moves on by so many.
   Path advance(const std::vector<Measurement>& measurements, const std::vector<Jump>& jumps, Index kept);
 
-  Eigen::Vector3d state = Eigen::Vector3d::Zero();  // in row 0, before its measurement
+  Eigen::Vector3d state = Eigen::Vector3d::Zero();  // at symbol 0, before its measurement
   Eigen::Matrix3d covariance = Eigen::Matrix3d::Zero();
   ProcessNoise noise;
 };

@@ -19,6 +19,29 @@ constexpr int kLabelBits = 4;
 constexpr int kSlotBits = 8;
 constexpr int kMaxPoints = 1 << kLabelBits;
 constexpr int kMaxPaths = 1 << kSlotBits;
+constexpr float kNever = 1e30F;  // the cost of what is not a path
+// Wider vectors are slower here: there are seldom more paths, and each step waits for the one before.
+constexpr int kSearchLanes = 8;
+
+// A constellation, by label, as SIMD lanes look it up.
+struct PointTable {
+  explicit PointTable(const std::vector<Complex>& points) : size(static_cast<int>(points.size())) {
+    for (int label = 0; label < size && label < kMaxPoints; ++label) {
+      re[label] = points[label].real();
+      im[label] = points[label].imag();
+    }
+  }
+
+  Complex operator[](uint32_t label) const { return {re[label], im[label]}; }
+
+  std::array<float, kMaxPoints> re{}, im{};
+  int size;
+};
+
+// Paths merge when so many of each signal's symbols agree. A lone signal has next to no memory.
+inline int symbols_that_merge(const Track& track, size_t signals) {
+  return track.staggered ? 8 : signals > 1 ? 4 : 1;
+}
 
 inline uint32_t bits_of(float key) {
   uint32_t bits = 0;
@@ -51,15 +74,14 @@ class Traceback {
     float loser;
   };
 
-  // Steps that can be traced back; a whole block and the decision delay must fit.
-  static constexpr Index kDepth = 2048;
-  // Symbols of each signal over which a merged path is compared with the traced one.
+  // Rows over which a merged path is compared with the traced one.
   static constexpr int kRivalReach = 64;
 
-  Traceback(int signals, int max_paths);
+  // It can trace back `rows` rows of `steps_in_row` steps, and a merged path beyond those.
+  Traceback(int signals, int max_paths, Index steps_in_row, Index rows);
 
-  // Comes before steps that add up to `rows` symbols to each signal.
-  void make_room(Index rows);
+  // Comes before steps that add up to so many symbols to each signal.
+  void make_room(Index symbols);
 
   // Room for the next step's keys: every child of every path.
   float* open_row() {
@@ -98,13 +120,13 @@ class Traceback {
   // Follows the path that ends in `best` back until it joins the one traced before.
   void trace(float best);
 
-  // Turns the merges that lie at least `delay` steps back into reliabilities of the traced path's bits.
+  // Turns the merges that lie at least `delay` rows back into reliabilities of the traced path's bits.
   void weigh_rivals(Index delay);
 
   Index steps() const { return steps_; }
   Index symbols(int signal) const { return symbols_[signal]; }
   const std::vector<Merge>& merges() const { return merges_; }
-  bool won(const Merge& merge) const { return ring_[merge.step % kDepth].traced == merge.winner; }
+  bool won(const Merge& merge) const { return ring_[merge.step & (depth_ - 1)].traced == merge.winner; }
 
   // Valid for symbols that are traced and not yet forgotten.
   const Decision* decisions(int signal, Index symbol) const {
@@ -120,11 +142,13 @@ class Traceback {
     float traced;  // the traced path's key, or 0
   };
 
-  Step& step(Index at) { return ring_[static_cast<size_t>(at) % kDepth]; }
+  Step& step(Index at) { return ring_[at & (depth_ - 1)]; }
   float parent_key(Index at, float key) { return keys_[step(at - 1).row + parent_of(key)]; }
   Decision& decision(const Step& at) { return decisions_[at.signal][at.symbol - first_kept_[at.signal]]; }
   void weigh(const Merge& merge, Index reach);
 
+  Index steps_in_row_;
+  Index depth_;  // steps, a power of two
   Index capacity_;
   hwy::AlignedFreeUniquePtr<float[]>
       keys_;  // NOLINT(modernize-avoid-c-arrays): left uninitialised on purpose

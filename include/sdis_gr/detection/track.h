@@ -16,11 +16,14 @@ struct Track {
   // The constellation, indexed by the value of each point's bits. Four points must be Gray-labelled.
   std::vector<Complex> points;
   int symmetry = 1;  // the rotations that leave it as it is
-  double gain = 1;
-  double time = 0;       // of one symbol's peak, to which the rest refers
-  double phase = 0;      // radians
-  double frequency = 0;  // CFO, cycles per nominal symbol
-  double period = 1;
+  // As offset QPSK is: its symbols lie on the two axes in turn, and each pulse is two periods wide.
+  bool staggered = false;
+  double rolloff = 0.35;
+  double gain = 1;             // rms amplitude
+  double time = 0;             // of one symbol's peak, to which the rest refers
+  double phase = 0;            // radians
+  double frequency = 0;        // CFO, cycles per nominal symbol
+  double period = 1;           // from one symbol to the next
   double sweep = 0;            // change of frequency per nominal symbol
   double phase_noise = 1e-6;   // rad^2 a symbol
   double frequency_noise = 0;  // random walk of the phase's step, (rad a symbol)^2 a symbol
@@ -29,6 +32,8 @@ struct Track {
   double on = -std::numeric_limits<double>::infinity();
   double off = std::numeric_limits<double>::infinity();
   std::vector<Complex> response;  // see Pulse; empty for none
+
+  double pulse_period() const { return staggered ? 2 * period : period; }
 };
 
 // The same signal, referred to a symbol so many later.

@@ -15,7 +15,7 @@ namespace sdis_gr::detection {
 // The signal, with all others removed, projected on what the present estimate predicts for a block.
 struct BlockStatistics {
   std::complex<double> amplitude;  // 1 if the estimate is right
-  double lateness = 0;             // in symbol periods, for small errors
+  double lateness = 0;             // in periods of the pulse, for small errors
   double variance = 0;             // of either part of `amplitude`
   double slope_energy = 0;         // of the unit pulse's derivative
 };
@@ -23,7 +23,8 @@ struct BlockStatistics {
 class Tracker {
  public:
   // `track` refers to symbol 0. `uncertainty` is 1 for a rough guess, and less for a better one.
-  Tracker(const Track& track, double uncertainty);
+  // `time_unit` is about the period of the pulse.
+  Tracker(const Track& track, double uncertainty, double time_unit = 1);
 
   // Moves the estimate to `symbol`, which need not be whole.
   void predict(double symbol);
@@ -41,7 +42,7 @@ class Tracker {
   double drift(double symbols) const;
 
   double gain() const { return state_[kGain]; }
-  double period() const { return state_[kPeriod]; }
+  double period() const { return time_unit_ * state_[kPeriod]; }
 
  private:
   enum : int { kGain, kPhase, kTime, kPhaseStep, kPhaseCurve, kPeriod, kStates };
@@ -52,6 +53,8 @@ class Tracker {
   static Covariance transition(double symbols);
   void adapt_noise(double gain_innovation, double phase_innovation);
 
+  double time_unit_;
+  double usual_period_;
   State state_;
   Covariance covariance_;
   double symbol_ = 0;

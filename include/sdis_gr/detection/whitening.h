@@ -1,40 +1,30 @@
-// From matched-filter outputs to a causal channel in white noise.
+// From matched-filter outputs to a causal channel in white noise, for signals of one symbol rate.
 //
 // A row holds one symbol of each signal, and the search visits them in a fixed order. With x the symbols,
 // each turned by its carrier's phase, the matched filters give z = G x + noise, where G holds the pulses'
 // overlaps. Factor G + N0 I = L^H L with L lower triangular. Then w = L^-H z = L x + white noise of variance
-// N0: each w depends on its own symbol and on earlier ones only. As PSK has constant modulus, the added N0
-// leaves the most likely sequence as it was. No carrier phase enters L, so it changes slowly.
+// N0: each w depends on its own symbol and on earlier ones only. The added N0 charges each point
+// its power, which the search takes back. No carrier phase enters L, so it changes slowly.
 #pragma once
 
 #include <array>
 #include <vector>
 
-#include "sdis_gr/detection/pulse.h"
+#include "sdis_gr/detection/pulse_filters.h"
+#include "sdis_gr/detection/whitened_step.h"
 
 namespace sdis_gr::detection {
 
 constexpr int kLookahead = 14;  // rows of z that one w depends on
-constexpr int kMemory = 8;      // earlier symbols of each signal that reach one w
-
-// One signal's pulse as it arrives, with gain and carrier frequency, for the symbol in row 0.
-struct Arrival {
-  PulseTaps taps{};
-  Index base = 0;         // see kPulseLead
-  double phase_step = 0;  // radians from one symbol to the next
-};
 
 // One signal's line of L^-H and of L, divided by sqrt(N0). The first index is the other signal.
 struct WhitenedLine {
   std::array<std::array<Complex, kLookahead>, kMaxSignals> forward{};  // on z of this row and later ones
   // On each signal's earlier symbols, newest first, once that signal's phase in this row is taken out.
-  std::array<std::array<Complex, kMemory>, kMaxSignals> feedback{};
+  std::array<Feedback, kMaxSignals> feedback{};
   int lookahead = kLookahead;  // rows of `forward` that matter
   float direct = 0;            // on the symbol itself
 };
-
-// How many of one signal's `feedback` taps are not lost in the noise.
-int lags_that_matter(const std::array<Complex, kMemory>& taps);
 
 // One line for each signal. `order` lists the signals as they are visited within a row.
 std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std::vector<int>& order,

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "sdis_gr/dsp/planar.h"
+#include "sdis_gr/dsp/low_pass_bank.h"
 
 namespace sdis_gr::dsp {
 
@@ -35,9 +35,7 @@ class FrontEnd {
   Options options_;
   std::complex<double> dc_;  // scaled
   std::complex<double> dc_error_sum_;
-  std::vector<float> bank_;
-  Index length_ = 0;
-  Index phases_ = 0;
+  LowPassBank bank_;  // empty if no resampling is needed
   PlanarBuffer tuned_;
   PlanarBuffer nco_;
   Index origin_ = 0;  // input position of tuned_[0]

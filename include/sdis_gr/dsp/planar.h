@@ -41,6 +41,12 @@ class PlanarBuffer {
     im_.resize(size + kSpare);
   }
 
+  // To so many zeros.
+  void clear(Index size) {
+    re_.assign(size + kSpare, 0);
+    im_.assign(size + kSpare, 0);
+  }
+
   void drop_front(Index count) {
     re_.erase(re_.begin(), re_.begin() + count);
     im_.erase(im_.begin(), im_.begin() + count);

@@ -34,6 +34,9 @@ void multiply(Planar a, Planar b, Planar out, Index count);
 // out[k] = a[k] conj(b[k])
 void multiply_conjugate(Planar a, Planar b, Planar out, Index count);
 
+// sum_k a[k] b[k], for a `count` that is a multiple of kMaxLanes.
+Complex dot(Planar a, Planar b, Index count);
+
 // Deals `pairs` pairs of samples into the first and the second of each pair.
 void deal(const Complex* in, Index pairs, Planar even, Planar odd);
 

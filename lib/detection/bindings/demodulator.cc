@@ -21,18 +21,22 @@ constexpr std::array<std::pair<const char*, double Track::*>, 8> kTracked{
      {"phase_noise", &Track::phase_noise},
      {"frequency_noise", &Track::frequency_noise}}};
 
-// `from` is a sdis_gr.model.tracking.Track.
-Track to_track(const py::handle& from, std::vector<Complex> points) {
+// `from` is a sdis_gr.model.tracking.Track. There, both halves of a staggered symbol count as one.
+Track to_track(const py::handle& from, std::vector<Complex> points, double rolloff) {
   const auto number = [&](const char* name) { return from.attr(name).cast<double>(); };
   Track track;
   track.points = std::move(points);
   track.symmetry = from.attr("modulation").attr("symmetry").cast<int>();
+  track.staggered = from.attr("modulation").attr("staggered").cast<bool>();
+  track.rolloff = rolloff;
   for (const auto& [name, field] : kTracked) {
     track.*field = number(name);
   }
   track.cfo_spread = number("cfo_spread");
-  track.on = number("on");
-  track.off = number("off");
+  const double parts = track.staggered ? 2 : 1;
+  track.period /= parts;
+  track.on = parts * number("on");
+  track.off = parts * number("off");
   track.response = from.attr("response").cast<std::vector<Complex>>();
   return track;
 }
@@ -42,6 +46,7 @@ py::dict to_fields(const Track& track) {
   for (const auto& [name, field] : kTracked) {
     fields[name] = track.*field;
   }
+  fields["period"] = track.pulse_period();
   return fields;
 }
 
@@ -70,21 +75,20 @@ py::dict to_dict(Demodulator::Output output) {
 
 std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                     const std::vector<std::vector<Complex>>& points,
-                                    const py::sequence& tones, double rolloff, double noise,
-                                    double uncertainty, float threshold, int max_paths, int scouts,
-                                    Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock,
-                                    bool waveforms) {
+                                    const py::sequence& tones, const std::vector<double>& rolloffs,
+                                    double noise, double uncertainty, float threshold, int max_paths,
+                                    int scouts, Index agile_rows, bool jumps, bool learn_pulses,
+                                    bool watch_lock, bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
-    converted.push_back(to_track(tracks[i], points.at(i)));
+    converted.push_back(to_track(tracks[i], points.at(i), rolloffs.at(i)));
   }
   std::vector<Track> converted_tones;
   for (const py::handle tone : tones) {
-    converted_tones.push_back(to_track(tone, {}));
+    converted_tones.push_back(to_track(tone, {}, 0));
   }
   return std::make_unique<Demodulator>(converted, converted_tones,
-                                       Demodulator::Options{rolloff,
-                                                            noise,
+                                       Demodulator::Options{noise,
                                                             uncertainty,
                                                             {threshold, max_paths},
                                                             scouts,
@@ -105,7 +109,7 @@ PYBIND11_MODULE(_kernel, module) {
       .value("NO_EVIDENCE", Loss::kNoEvidence)
       .value("SIGNAL_FADED", Loss::kSignalFaded);
   py::class_<Demodulator>(module, "Demodulator")
-      .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloff"_a, "noise"_a,
+      .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloffs"_a, "noise"_a,
            "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
            "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
       .def("push_known",

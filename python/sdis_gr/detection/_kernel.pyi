@@ -21,7 +21,7 @@ class Demodulator:
         points: Sequence[Sequence[complex]],
         tones: Sequence[Track],
         *,
-        rolloff: float,
+        rolloffs: Sequence[float],
         noise: float,
         uncertainty: float,
         threshold: float,

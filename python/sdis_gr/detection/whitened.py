@@ -49,7 +49,7 @@ class WhitenedDemodulator:
             lock.tracks,
             [_points_by_label(track.modulation) for track in lock.tracks],
             lock.tones,
-            rolloff=lock.rolloff,
+            rolloffs=[lock.rolloff for _ in lock.tracks],
             noise=lock.noise,
             uncertainty=uncertainty,
             threshold=threshold,

@@ -46,6 +46,7 @@ class Modulation(Enum):
 
     def __init__(self, _name: str, row: Constellation) -> None:
         self._row = row
+        self.staggered = False
         self.order = len(row.points)  # M
         self.width = self.order.bit_length() - 1  # bits a symbol
         self.symmetry, self.line_power, self.gnuradio_turn = row.symmetry, row.line_power, row.gnuradio_turn

@@ -1,0 +1,52 @@
+// How the signals' symbols are grouped. A row lasts one period of the slowest pulse, and blocks count rows.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "sdis_gr/detection/track.h"
+
+namespace sdis_gr::detection {
+
+constexpr Index kShortBlock = 32;
+constexpr Index kMaxBlock = 256;
+constexpr Index kGuard = 64;  // rows before and after a block that its work may touch
+
+struct Rows {
+  explicit Rows(const std::vector<Track>& tracks) {
+    double shortest = 1e9;
+    double longest = 0;
+    for (const Track& track : tracks) {
+      shortest = std::min(shortest, track.period);
+      longest = std::max(longest, track.pulse_period());
+    }
+    stationary = longest - shortest < kLargestSlide && std::abs(longest - 1) < kLargestClockError;
+    period = stationary ? 1 : longest;
+    double symbols = 0;
+    for (const Track& track : tracks) {
+      symbols += density(track);
+    }
+    steps = static_cast<Index>(std::ceil(symbols));
+    while (longest_block > kShortBlock && longest_block * steps > kMostSteps) {
+      longest_block /= 2;
+    }
+  }
+
+  // One signal's symbols in a row.
+  double density(const Track& track) const { return stationary ? 1 : period / track.period; }
+
+  // Whether every row holds one symbol of each signal, at times that stay put for a block.
+  bool stationary;
+  double period;
+  Index steps;  // symbols of all the signals in one, rounded up
+  Index longest_block = kMaxBlock;
+
+ private:
+  // With more, filters that stand still for a short block leave an error 30 dB down.
+  static constexpr double kLargestSlide = 0.002;
+  static constexpr double kLargestClockError = 0.006;
+  static constexpr Index kMostSteps = 1280;  // in a block, so that its factor stays in the cache
+};
+
+}  // namespace sdis_gr::detection

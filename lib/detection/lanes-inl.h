@@ -1,0 +1,82 @@
+// What the two searches share: one path in each SIMD lane. Included once for each SIMD target.
+#if defined(SDIS_GR_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef SDIS_GR_LANES_INL_H
+#undef SDIS_GR_LANES_INL_H
+#else
+#define SDIS_GR_LANES_INL_H
+#endif
+
+#include <hwy/highway.h>
+
+#include "sdis_gr/detection/traceback.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace sdis_gr::detection::HWY_NAMESPACE {
+
+namespace hn = hwy::HWY_NAMESPACE;
+using Floats = hn::CappedTag<float, kSearchLanes>;
+using Ints = hn::RebindToSigned<Floats>;
+using Vec = hn::Vec<Floats>;
+using IntVec = hn::Vec<Ints>;
+constexpr Floats kFloats;
+constexpr Ints kInts;
+
+HWY_INLINE int lanes() { return static_cast<int>(Lanes(kFloats)); }
+HWY_INLINE Vec all(float value) { return Set(kFloats, value); }
+
+// table[index]: one permute if the table fits a vector, and two if it fits two.
+template <class Tag, typename Item>
+HWY_INLINE hn::Vec<Tag> look_up(Tag tag, const Item* table, int size, IntVec index) {
+  if (HWY_LIKELY(size <= lanes())) {
+    return TableLookupLanes(LoadU(tag, table), IndicesFromVec(tag, index));
+  }
+  if (size <= 2 * lanes()) {
+    const auto within = IndicesFromVec(tag, And(index, Set(kInts, lanes() - 1)));
+    return IfThenElse(RebindMask(tag, Lt(index, Set(kInts, lanes()))),
+                      TableLookupLanes(LoadU(tag, table), within),
+                      TableLookupLanes(LoadU(tag, table + lanes()), within));
+  }
+  return GatherIndex(tag, table, index);
+}
+
+// A complex number in each lane.
+struct Pair {
+  Vec re, im;
+};
+
+HWY_INLINE Pair all(Complex value) { return {all(value.real()), all(value.imag())}; }
+HWY_INLINE Pair conjugate(Pair a) { return {a.re, Neg(a.im)}; }
+HWY_INLINE Vec norm(Pair a) { return MulAdd(a.re, a.re, Mul(a.im, a.im)); }
+HWY_INLINE Vec inner(Pair a, Pair b) { return MulAdd(a.re, b.re, Mul(a.im, b.im)); }  // Re(conj(a) b)
+HWY_INLINE Pair times(Pair a, Pair b) {
+  return {NegMulAdd(a.im, b.im, Mul(a.re, b.re)), MulAdd(a.im, b.re, Mul(a.re, b.im))};
+}
+HWY_INLINE Pair times_plus(Pair a, Pair b, Pair c) {
+  return {NegMulAdd(a.im, b.im, MulAdd(a.re, b.re, c.re)), MulAdd(a.im, b.re, MulAdd(a.re, b.im, c.im))};
+}
+HWY_INLINE Pair times_plus(Vec a, Pair b, Pair c) { return {MulAdd(a, b.re, c.re), MulAdd(a, b.im, c.im)}; }
+
+HWY_INLINE Pair point_of(const PointTable& points, IntVec label) {
+  return {look_up(kFloats, points.re.data(), points.size, label),
+          look_up(kFloats, points.im.data(), points.size, label)};
+}
+
+// The highest limit, up to `threshold` above `least`, that at most `most` of the costs keep to. By bisection.
+HWY_INLINE float limit_for(float* costs, int count, float least, float threshold, int most, int halvings) {
+  StoreU(all(kNever), kFloats, costs + count);
+  float limit = least;
+  for (int halving = 0; halving < halvings; ++halving) {
+    threshold /= 2;
+    size_t within = 0;
+    for (int first = 0; first < count; first += lanes()) {
+      within += CountTrue(kFloats, Le(LoadU(kFloats, costs + first), all(limit + threshold)));
+    }
+    limit += static_cast<int>(within) <= most ? threshold : 0;
+  }
+  return limit;
+}
+
+}  // namespace sdis_gr::detection::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
