@@ -5,6 +5,11 @@ A fifth of the links have one signal and the rest two. Each gets none, one or tw
 them, its error rate with the true channel is under 1e-2. It is locked if a recording of 10,000 symbols, or 30,000
 with 8PSK, gives the right modulations, no break, and at most three times that error rate plus 1e-3 and what clicks
 must cost. A fast sweep shortens the recording. Exits with status 1 if under 99% lock or any decoy does.
+
+With `--links any` there are no impairments, but two signals of any modulations. A third of the links have one symbol
+rate. In the rest the rates are up to 16 to 1 apart, the slower signal lies anywhere in the faster one's band with a
+spectrum up to 14 dB higher or lower, and each has its own roll-off. A recording has 30,000 symbols of the faster, and
+95% must lock.
 """
 
 import argparse
@@ -25,13 +30,14 @@ from impairments import Link, impaired
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import PSK, Modulation
 from sdis_gr.simulation import Mixture, Scenario, Transmitter, score, simulate
 from sdis_gr.simulation.decoys import KINDS, decoy
 
 SAMPLE_RATE = 1e6
 HIGHEST_BOUND = 1e-2
-LEAST_LOCKED = 0.99
+LEAST_LOCKED = {"impaired": 0.99, "plain": 0.99, "any": 0.95}
+DVB_S2_RINGS = (3.15, 2.85, 2.75, 2.7, 2.6, 2.57)
 DECOY_SAMPLES = 200_000
 SINGLE_SHARE = 0.2
 
@@ -43,7 +49,7 @@ def draw_pair(seed: int) -> Link:
     rate = SAMPLE_RATE / np.exp(rng.uniform(np.log(2.2), np.log(12)))
     centre = rng.uniform(-1, 1) * max(0.45 * SAMPLE_RATE - rate, 0)
     apart = rate * rng.choice([-1, 1]) * 10 ** rng.uniform(-5, -1)
-    kinds = [list(Modulation)[i] for i in rng.integers(3, size=2)]
+    kinds = [PSK[i] for i in rng.integers(3, size=2)]
     gains = 1, 10 ** (-rng.uniform(0, 14) / 20)
     transmitters = tuple(
         Transmitter(kind, gain, centre + side * apart / 2, rng.uniform(-np.pi, np.pi), rng.uniform())
@@ -53,10 +59,29 @@ def draw_pair(seed: int) -> Link:
     return Link(scenario, 30_000 if Modulation.PSK8 in kinds else 10_000)
 
 
-def draw(seed: int, plain: bool) -> tuple[Link, Link]:
+def draw_any(seed: int) -> Link:
+    scenario, rng = draw_pair(seed).scenario, np.random.default_rng([seed, 2])
+    kinds = [list(Modulation)[i] for i in rng.integers(len(Modulation), size=2)]
+    first, second = (
+        replace(each, modulation=kind, ring_ratio=kind.ring_ratio and rng.choice(DVB_S2_RINGS))
+        for each, kind in zip(scenario.transmitters, kinds, strict=True)
+    )
+    if rng.random() > 1 / 3:
+        rate = scenario.symbol_rate / 16 ** rng.random()
+        second = replace(
+            second,
+            gain=np.sqrt(rate / scenario.symbol_rate) * 10 ** (rng.uniform(-14, 14) / 20),
+            frequency=second.frequency + rng.uniform(-0.5, 0.5) * (scenario.symbol_rate - rate),
+            symbol_rate=rate,
+            rolloff=rng.uniform(0.15, 0.7),
+        )
+    return Link(replace(scenario, transmitters=(first, second)), 30_000)
+
+
+def draw(seed: int, links: str) -> tuple[Link, Link]:
     """A link without its impairments, and with them."""
-    link, rng = draw_pair(seed), np.random.default_rng([seed, 1])
-    if plain:
+    link, rng = draw_any(seed) if links == "any" else draw_pair(seed), np.random.default_rng([seed, 1])
+    if links != "impaired":
         return link, link
     if rng.random() < SINGLE_SHARE:
         link = replace(link, scenario=replace(link.scenario, transmitters=link.scenario.transmitters[:1]))
@@ -80,14 +105,19 @@ def describe(scenario: Scenario) -> str:
         f"+{second.modulation.value}, {20 * np.log10(second.gain):.1f} dB, "
         f"timing {(second.timing - first.timing) % 1:.2f}, "
         f"carriers {(second.frequency - first.frequency) / scenario.symbol_rate:.1e}"
+        + (
+            f", rates {scenario.symbol_rate / second.symbol_rate:.3f} to 1, roll-off {second.rolloff:.2f}"
+            if second.symbol_rate
+            else ""
+        )
         for second in others
     )
     return f"{signals}, roll-off {scenario.rolloff:.2f}, Es/N0 {scenario.es_n0_db:.1f} dB"
 
 
-def try_link(seed: int, plain: bool) -> tuple[bool, str | None]:
+def try_link(seed: int, links: str) -> tuple[bool, str | None]:
     """Whether the link counts, and a line on how it failed."""
-    clean, link = draw(seed, plain)
+    clean, link = draw(seed, links)
     mixture = simulate(clean.scenario, clean.symbols)
     if (bound := known_channel_ber(mixture)) >= HIGHEST_BOUND:
         return False, None
@@ -104,10 +134,10 @@ def try_decoy(seed: int) -> str | None:
     return f"seed {seed}: locked on {kind}" if locked else None
 
 
-def share_locked(draws: int, seed: int, plain: bool, map_over: Map) -> float:
+def share_locked(draws: int, seed: int, links: str, map_over: Map) -> float:
     counted = locked = 0
     while missing := draws - counted:
-        for counts, failure in map_over(partial(try_link, plain=plain), range(seed, seed + missing)):
+        for counts, failure in map_over(partial(try_link, links=links), range(seed, seed + missing)):
             counted, locked = counted + counts, locked + (counts and not failure)
             if failure:
                 print(f"  {failure}", flush=True)
@@ -130,7 +160,7 @@ def main() -> int:
     parser.add_argument("--draws", type=int, default=300)
     parser.add_argument("--decoys", type=int, default=500)
     parser.add_argument("--seed", type=int, default=0, help="the first of consecutive seeds")
-    parser.add_argument("--plain", action="store_true", help="always two signals, and no impairments")
+    parser.add_argument("--links", choices=LEAST_LOCKED, default="impaired", help="plain: two PSK signals, unimpaired")
     parser.add_argument("--workers", type=int, default=1, help="processes; the results do not depend on it")
     args = parser.parse_args()
     os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")  # for the workers
@@ -139,10 +169,10 @@ def main() -> int:
         map_over: Map = map
         if args.workers > 1:
             map_over = stack.enter_context(ProcessPoolExecutor(args.workers, get_context("spawn"))).map
-        share = share_locked(args.draws, args.seed, args.plain, map_over) if args.draws > 0 else 1
+        share = share_locked(args.draws, args.seed, args.links, map_over) if args.draws > 0 else 1
         locks = false_locks(args.decoys, args.seed, map_over)
     print(f"{time.process_time() - started + os.times().children_user + os.times().children_system:.0f} CPU seconds")
-    return int(share < LEAST_LOCKED or locks > 0)
+    return int(share < LEAST_LOCKED[args.links] or locks > 0)
 
 
 if __name__ == "__main__":

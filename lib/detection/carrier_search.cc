@@ -14,7 +14,6 @@ constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
 constexpr float kCleanCost = 1.4F;  // two deviations above that; a carrier that spins slowly costs more
 constexpr float kChance = 4;        // nats by which looser loops fit the same rows better, at most
-constexpr int kPhaseGuesses = 3;    // between two rotations of a constellation
 constexpr int kPhaseSpacings = 3;   // between a point and its decision boundary, for jumps of phase
 constexpr int kJumpReach = 16;      // rows from the onset of trouble; a small step takes so long to show
 constexpr Jump kKink{0, 0, 0, 0.002F, 0.0003F};
@@ -218,30 +217,32 @@ class Scout {
       }
       const auto period = static_cast<float>(2 * kPi / signals_[i].track->symmetry);
       if (carrier.phase.variance > square(period / 4)) {
-        paths = split(paths, i, period, std::sqrt(carrier.phase.step_variance));
+        paths = split(paths, i, signals_[i].points.size > 8 ? 5 : 3, period,
+                      std::sqrt(carrier.phase.step_variance));
       }
     }
     return paths;
   }
 
-  // A loop pulls in only from nearby, so a wide prior becomes a grid of narrow ones.
-  static std::vector<ScoutPath> split(const std::vector<ScoutPath>& paths, int signal, float period,
-                                      float step_spread) {
+  // A loop pulls in only from nearby, so a wide prior becomes a grid of narrow ones. It has so many
+  // `phases` in the `period` between two rotations of the constellation.
+  static std::vector<ScoutPath> split(const std::vector<ScoutPath>& paths, int signal, int phases,
+                                      float period, float step_spread) {
     constexpr float kSpacing = kStepSpacing * 2 / 3;
-    const int room = kMostGuesses / (2 * kPhaseGuesses * static_cast<int>(paths.size()));
+    const int room = kMostGuesses / (2 * phases * static_cast<int>(paths.size()));
     const auto reach =
         static_cast<int>(std::lround(std::clamp<float>(2 * step_spread / kSpacing - 0.4F, 0, room)));
     std::vector<ScoutPath> grid;
     for (const ScoutPath& path : paths) {
-      for (int phase = 0; phase < kPhaseGuesses; ++phase) {
+      for (int phase = -phases / 2; phase <= phases / 2; ++phase) {
         for (int step = -reach; step <= reach; ++step) {
           Carrier<float>& carrier = grid.emplace_back(path).carriers[signal];
           carrier.phase = {};
-          take(
-              carrier,
-              {0, period * static_cast<float>(phase - 1) / kPhaseGuesses, kSpacing * static_cast<float>(step),
-               square(period / kPhaseGuesses / 2.5F), square(std::min(step_spread, kSpacing / 2.5F))},
-              {});
+          take(carrier,
+               {0, period * static_cast<float>(phase) / static_cast<float>(phases),
+                kSpacing * static_cast<float>(step), square(period / static_cast<float>(phases) / 2.5F),
+                square(std::min(step_spread, kSpacing / 2.5F))},
+               {});
         }
       }
     }

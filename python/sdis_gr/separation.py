@@ -11,7 +11,7 @@ from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import parse_modulations
-from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings
+from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.playback import Playback
 from sdis_gr.recordings.recording import BLOCK_SAMPLES
@@ -23,7 +23,7 @@ def separate(
     sample_rate: float,
     *,
     modulation: str | Sequence[str] | None = None,
-    symbol_rate: float | None = None,
+    symbol_rate: float | Sequence[float] | None = None,
     rolloff: float | None = None,
     offset: float | None = None,
     channel: Channel | None = None,
@@ -35,17 +35,17 @@ def separate(
     threads: int | None = None,
     frame_length: int | None = None,
 ) -> Separation:
-    """Separate the PSK signals in complex `samples`. What is not given is estimated.
+    """Separate the signals in complex `samples`. What is not given is estimated.
 
     The arguments are those of `sdis separate`: `modulation` is "qpsk" for two such signals, or a name for each;
-    `offset` is the carrier's frequency; `channel` comes from an earlier result; `known` is one signal's bits.
-    A bad argument raises a ValueError that names the cause.
+    `symbol_rate` is one for all or one for each; `offset` is the carrier's frequency; `channel` comes from an
+    earlier result; `known` is one signal's bits. A bad argument raises a ValueError that names the cause.
     """
     names = modulation if modulation is None or isinstance(modulation, str) else ",".join(modulation)
     settings = Settings(
         sample_rate,
         modulations=None if names is None else parse_modulations(names),
-        symbol_rate=symbol_rate,
+        symbol_rates=parse_symbol_rates(symbol_rate),
         rolloff=rolloff,
         offset=offset,
         method=method,

@@ -101,8 +101,8 @@ def _same_band(first: Emission, second: Emission) -> bool:
 
 def _from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
     earlier = found.under(replace(found.tuning, start=attempt.start))
-    samples = attempt.samples[: math.ceil(found.position + 8 * found.period) - attempt.start]
-    stretch = Stretch(earlier.tuning.baseband(samples, found.lock.rolloff), attempt.known, attempt.should_stop)
+    samples = attempt.samples[: math.ceil(found.position + 8 * found.row) - attempt.start]
+    stretch = Stretch(earlier.tuning.baseband(samples, found.lock.excess_bandwidth), attempt.known, attempt.should_stop)
     lock = follow_back(stretch, earlier.lock)
     if not METHODS[attempt.settings.method].cancels:
         # Such a method knows no silent symbols, so it starts where all the signals are on.

@@ -7,7 +7,7 @@ import numpy as np
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier
-from sdis_gr.acquisition.contest import JUDGING, Clues
+from sdis_gr.acquisition.contest import JUDGING, Clues, Contest
 from sdis_gr.acquisition.known import LONGEST_DELAY, find_known
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.stretch import Stretch
@@ -31,7 +31,8 @@ class Candidate:
     carrier: Carrier
     tuning: Tuning  # of the normalised samples, from where the search's stretch begins
     stretch: Stretch
-    search: SignalSearch
+    search: Contest
+    hump: float | None = None  # the period of a slower signal that its residual may hide
 
     @property
     def merit(self) -> float:
@@ -64,6 +65,7 @@ def search_carrier(
         lowest_floor / level**2,
         carrier.clocked,
         attempt.settings.modulations,
+        staggered=carrier.staggered,
     )
     for start, stop in _parts(whole.end, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.
@@ -104,7 +106,8 @@ def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
 def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:
     settings, known = attempt.settings, attempt.known
     if attempt.previous is not None and carrier.familiar:
-        clues = replace(clues, previous=attempt.previous.under(tuning).lock)
+        previous = attempt.previous.under(tuning).lock
+        clues = replace(clues, previous=previous.having(previous.fastest))
     if known is None:
         return clues
 

@@ -11,14 +11,15 @@ from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import Band, apart, fit_shape, power_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
+from sdis_gr.model.tracking import SAME_RATE
 
 LONGEST_STRETCH = 32768  # symbols
 _WIDE_SEARCH = 4096  # cycles of the width: ten times what the clock line of one signal at 0 dB needs
 _OVERSAMPLING = 6  # samples for each cycle of the width, to hold the widest of `ANY_RATES`
 _ZOOM = 2  # the shape is fitted in a band of twice so many symbol rates
 _SIDEBAND_REACH = 0.08  # how far the rate may be from the width, when it comes from a carrier line's sidebands
-SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
 _FAINTEST_LINE = 0.03  # of the clearest; a strong line has sidebands
 _FAINTEST_SECOND_LINE = 12  # its excess, since the ends of a short burst make faint lines of their own
 _CENTRES_AGREE = 0.12  # symbol rates: as far as a search for the signals reaches
@@ -33,6 +34,7 @@ class Carrier:
     floor: float  # the noise beside it at baseband, as in `Lock`
     clocked: bool  # whether a clock line was seen at its rate
     familiar: bool  # whether it has the rate and the frequency of the last lock
+    staggered: bool = False  # whether its clock is that of offset QPSK
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""
@@ -46,19 +48,22 @@ def find_carriers(
     if of `constant` envelope, they are not two signals whose clock lines cancel.
     """
     samples = samples[-round(LONGEST_STRETCH / band.width) :]
-    given = settings.symbol_rate and settings.symbol_rate / settings.sample_rate / band.width
-    oversampling = max(_OVERSAMPLING, 3 * (given or 0))
+    given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
+    oversampling = max(_OVERSAMPLING, 3 * max(given, default=0))
     zoom = Tuning(0, band.centre, max(2 / (oversampling * band.width), 2), 1.0)
     zoomed, oversampling = zoom.baseband(samples, 1.0), 2 / (zoom.period * band.width)
     edges = Edges(zoomed, oversampling)
     if given or idle:
-        lines = edges.clock_lines([given] if given else [], SAME_RATE)
+        lines = edges.clock_lines(given, SAME_RATE)
     else:
         recent = zoomed[-round(_WIDE_SEARCH * oversampling) :]
         lines = edges.clock_lines(ANY_RATES if recent.size == zoomed.size else NEAR_RATES)
         if recent.size < zoomed.size:
             lines += Edges(recent, oversampling).clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
     rates = [(rate, True) for rate in _distinct(lines)]
+    if not rates and not idle and Modulation.OQPSK in (settings.modulations or Modulation):
+        if offset_qpsk := _staggered_carriers(samples, band, edges, given, settings, previous):
+            return offset_qpsk
 
     if previous is not None and band.distance(previous.frequency) < 0.5:
         # Its rate was measured better than a short burst allows, and two signals' clock lines may cancel.
@@ -69,7 +74,7 @@ def find_carriers(
         elif not alike and _fills(known):
             rates.append((known, False))
     if not rates and given:
-        rates = [(given, False)]
+        rates = [(given[0], False)]
     if not rates and not (idle or constant):
         rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
         baseband = rough.baseband(samples, 1.0)
@@ -82,7 +87,7 @@ def find_carriers(
     near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width
     for rate, clocked in rates:
         period = 1 / (rate * band.width)
-        if not 0.95 * MIN_SAMPLES_PER_SYMBOL < period < 1.05 * MAX_SAMPLES_PER_SYMBOL:
+        if not _is_in_range(period):
             continue
         rough = Tuning(0, band.centre, period, 1.0)
         fits = [_fit(samples, rough, settings)] if _fills(rate) or not clocked else []
@@ -96,6 +101,22 @@ def find_carriers(
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
             carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
     return carriers
+
+
+def _staggered_carriers(
+    samples: Samples, band: Band, edges: Edges, given: list[float], settings: Settings, previous: TunedLock | None
+) -> list[Carrier]:
+    for line in edges.staggered_clocks(min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1):
+        rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
+        if _is_in_range(rough.period) and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)):
+            tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
+            familiar = previous is not None and is_like(tuning, previous)
+            return [Carrier(tuning, rolloff, floor, True, familiar, staggered=True)]
+    return []
+
+
+def _is_in_range(period: float) -> bool:
+    return 0.95 * MIN_SAMPLES_PER_SYMBOL < period < 1.05 * MAX_SAMPLES_PER_SYMBOL
 
 
 def _fills(rate: float) -> bool:

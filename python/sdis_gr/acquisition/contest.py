@@ -16,6 +16,7 @@ from sdis_gr.model.tracking import Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
 JUDGING = 768  # and of one that decides
+_FEWEST_JUDGED = 256  # of a slow signal
 _RIM = 24  # symbols by which the survey may miss an emission's ends
 _FINALISTS = 2  # for each number of signals
 _SURE = 14.0  # nats in all: odds of a million to one against Gaussian noise
@@ -26,7 +27,7 @@ _CLEAN_RESIDUAL = 1.5  # at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # behind the best
 _ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
-_FIRST_PHASE_NOISE = 1e-5
+FIRST_PHASE_NOISE = 1e-5
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
 
@@ -40,19 +41,22 @@ class Clues:
     previous: Lock | None = None  # the last lock, or the user's channel
     # Looks for the known signal in some baseband that begins at a given time.
     find_known: Callable[[Samples, int], Track | None] | None = None
+    staggered: bool = False  # whether the clock is that of offset QPSK
 
 
 class Contest:
-    def __init__(self, stretch: Stretch, clues: Clues) -> None:
+    def __init__(self, stretch: Stretch, clues: Clues, row: int = 1) -> None:
+        """See `Lock.row`."""
         self.stretch = stretch
+        self._screening, judging = _SCREENING * row, max(JUDGING, _FEWEST_JUDGED * row)
         self.clues = clues
         self.most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
         if stretch.end < JUDGING:
             # Three new signals would fit anything so short.
             self.most = min(self.most, max(len(clues.previous.tracks) if clues.previous else 0, 2))
         rim = min(_RIM, max(stretch.end - _SCREENING, 0) // 2)
-        self.anchor = max(rim, (stretch.end - JUDGING) // 2)  # where every trial starts
-        self.stop = min(self.anchor + JUDGING, stretch.end - rim)
+        self.anchor = max(rim, (stretch.end - judging) // 2)  # where every trial starts
+        self.stop = min(self.anchor + judging, stretch.end - rim)
         self.judged = stretch.between(self.anchor, self.stop)
         self.summary = summarise(self.judged, clues.rolloff)
         self.tones: tuple[Track, ...] = ()  # that every further guess has
@@ -77,6 +81,8 @@ class Contest:
             return False
         # That rival leaves the phase undescribed, which in much noise understates FSK by half.
         rival = self.constant_envelope + min(self.constant_envelope, 0.15)
+        if len(best.lock.tracks) == 1 and best.lock.tracks[0].modulation.staggered:
+            rival = 0  # its own envelope is nearly constant, so it has a finer test later
         return best.score > max(rival, 0 if self.near_floor(2) else SCORE_OF_A_PART)
 
     @property
@@ -100,6 +106,11 @@ class Contest:
     @property
     def has_known_if_wanted(self) -> bool:
         return not self.clues.find_known or any(track.known_index is not None for track in self.best.lock.tracks)
+
+    @property
+    def settled(self) -> bool:
+        """Whether it is complete, and fits so well that no other guess could do better."""
+        return self.near_floor(1.25) and self.complete
 
     def near_floor(self, factor: float) -> bool:
         return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
@@ -151,14 +162,14 @@ class Contest:
                 # Steady carriers cost less to describe, and far less to follow.
                 leader = max(leader, self._judge(leader.lock, False), key=lambda each: each.score)
             leaders.append(leader)
-            if self.best is leader and self.complete and self.near_floor(1.25) and not exhaustive:
+            if self.best is leader and not exhaustive and self.settled:
                 break
         return leaders
 
     def _best_of(self, locks: list[Lock], agile: bool) -> Hypothesis:
         reached = self.anchor
         if len(locks) > _FINALISTS or agile:
-            reached = min(self.anchor + (_SCREENING // 2 if agile else _SCREENING), self.stop)
+            reached = min(self.anchor + self._screening // (2 if agile else 1), self.stop)
             screened = [screen(self.stretch, lock, self.anchor, reached, agile) for lock in locks]
             finalists = sorted(screened, key=lambda each: -each.evidence)[:_FINALISTS]
             # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
@@ -173,7 +184,7 @@ class Contest:
 
     def settle(self, lock: Lock, reached: int, agile: bool) -> Hypothesis:
         """Converge on the way out and back, and judge what that gives."""
-        turn = min(max(self.anchor + 2 * _SCREENING, reached), self.stop)
+        turn = min(max(self.anchor + _SCREENING + self._screening, reached), self.stop)
         ahead = screen(self.stretch, lock, reached, turn, agile) if turn > reached + 64 else None
         if ahead is not None and len(lock.tracks) > 1 and ahead.evidence < min(self.best.score - _WORTH_TRAINING, -0.1):
             return Hypothesis(lock.at(self.anchor), ahead.evidence, -math.inf)
@@ -194,7 +205,9 @@ class Contest:
             return False
         snr = self.summary.power / (self.clues.lowest_floor + 1e-12)
         capacity = (1 + 0.6 * self.clues.rolloff) * math.log2(1 + snr)
-        return sum(track.modulation.width for track in guess if track.known_index is None) < capacity + 0.3
+        return (
+            sum(track.modulation.width / track.period for track in guess if track.known_index is None) < capacity + 0.3
+        )
 
     def _at_full_power(self, guess: Guess) -> Lock:
         power = self.summary.power
@@ -207,7 +220,7 @@ class Contest:
                 track,
                 gain=scale * track.gain,
                 response=track.response or response,
-                phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE),
+                phase_noise=max(track.phase_noise, FIRST_PHASE_NOISE),
             )
             for track in guess
         )

@@ -16,7 +16,7 @@ from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
-LOOK_AHEAD = 256  # symbols after a loss that show what caused it
+LOOK_AHEAD = 256  # rows after a loss that show what caused it
 # A calm block, the overlap and the spoilt rows come to less. So a lock that is lost sooner was lost while agile.
 SECOND_CHANCE = 400
 _SETTLING = 8  # symbols that a run needs at its start
@@ -46,31 +46,41 @@ class Trials:
 
     def __init__(self, stretch: Stretch, lock: Lock, start: int, stop: int) -> None:
         self._stretch, self._lock, self._start, self._stop = stretch, lock, start, stop
+        self._row = lock.row
 
     def power(self, wave: Samples) -> Reals:
-        """By symbol, over the noise."""
+        """By row, over the noise."""
         filtered = squared(matched_filter(wave, self._lock.rolloff, 2)).mean(axis=0) / self._lock.noise
-        return np.pad(filtered, (0, self._stop - self._start - filtered.size))
+        padded = np.pad(filtered, (0, self._stop - self._start - filtered.size))
+        return padded[: padded.size // self._row * self._row].reshape(-1, self._row).mean(axis=1)  # type: ignore[no-any-return]
 
     def misfit(self, lock: Lock) -> Reals:
         return self.power(self._stretch.run(lock, self._start, self._stop, ALWAYS, waveforms=True).residual)
 
     def exact_edge(self, gated_at: Callable[[float], Lock], first: int, last: int, entropy: float) -> float:
-        """The best time between those. `entropy` is what each symbol period costs by which it is later."""
+        """The best time between those. `entropy` is what each unit of time costs by which it is later."""
+        row, stop = self._row, min(last + _SHIFT * self._row, self._stop)
+        rows = slice((first - self._start) // row, (last - self._start) // row)
 
         def cost(time: float) -> float:
-            run = self._stretch.run(gated_at(time), self._start, min(last + _SHIFT, self._stop), None, waveforms=True)
-            return float(self.power(run.residual)[first - self._start : last - self._start].sum()) + entropy * time
+            run = self._stretch.run(gated_at(time), self._start, stop, None, waveforms=True)
+            return row * float(self.power(run.residual)[rows].sum()) + entropy * time
 
-        return min((time - 0.25 for time in range(first + 2, last - 2)), key=cost, default=(first + last) / 2)
+        times = (time - 0.25 for time in range(first + 2 * row, last - 2 * row, row))
+        rough = min(times, key=cost, default=(first + last) / 2)
+        return min((rough + shift for shift in range(1 - row, row)), key=cost) if row > 1 else rough
 
 
 def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     """For a lock that is sound where its tracks refer to, and was lost soon after."""
-    start = max(math.floor(lock.time), 0)
-    stop = min(start + LOOK_AHEAD, stretch.end)
-    if stop - start < 4 * _SETTLING:
+    start, row = max(math.floor(lock.time), 0), lock.row
+    stop = min(start + LOOK_AHEAD * row, stretch.end)
+    if stop - start < 4 * _SETTLING * row:
         return Ending(lock, start)
+
+    def time_of(rows: int) -> int:
+        return min(start + max(rows, 0) * row, stop)
+
     if (narrow := _turns_narrow(stretch.between(start, stop), lock)) is not None:
         return Ending(lock, start + narrow)
     trials = Trials(stretch, lock, start, stop)
@@ -80,7 +90,10 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     usual = max(float(unexplained[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
     everyone, nobody = unexplained / usual, received / usual
     # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
-    waves = [(trials.power(wave), track.gain**2) for track, wave in zip(lock.tracks, run.remodulated, strict=True)]
+    waves = [
+        (trials.power(wave) * track.period, track.energy)
+        for track, wave in zip(lock.tracks, run.remodulated, strict=True)
+    ]
     trouble = everyone + 2 * sum(_is_faint(*each, lock.noise) for each in waves)
     trouble += 2 * (uniform_filter1d(received, 9) < _SILENT * lock.power / lock.noise)
     # A few loud symbols must not outweigh many quiet ones.
@@ -90,13 +103,13 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
         min(rise + _SHIFT + AFTER, everyone.size),
     )
     if after.stop - after.start < _SETTLING:
-        return Ending(lock, start + rise)
+        return Ending(lock, time_of(rise))
 
     numbers = tuple(range(len(lock.tracks)))
     groups = [group for size in numbers for group in combinations(numbers, size + 1)]
     entropies = {group: entropy_of(lock.tracks[i] for i in group) for group in groups}
     # Silencing a signal late does no harm, as it is followed down. Doing so early would throw the others.
-    late = min(start + rise + _SHIFT, start + after.start - 3)
+    late = time_of(min(rise + _SHIFT, after.start - 3))
     sequels = {
         group: _sequel(trials.misfit(ended(lock, group, late))[after] / usual, nobody[after], entropies[numbers] - own)
         for group, own in entropies.items()
@@ -107,19 +120,21 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     judged = sum(track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone)
     bearable = min(judged / lock.noise / usual / 8, math.inf if everybody else 2 * everyone[after].mean())
     if sequel.misfit > max(RAISED, bearable):
-        return Ending(lock, start + rise)
+        return Ending(lock, time_of(rise))
     early = max(rise - _SHIFT // 2, 0)
-    gain_by_staying = trials.misfit(ended(lock, gone, start + early)) / usual - everyone - entropies[gone]
-    end = start + early + _best_stay(gain_by_staying[early : after.start])
+    gain_by_staying = trials.misfit(ended(lock, gone, time_of(early))) / usual - everyone - entropies[gone]
+    end = early + _best_stay(gain_by_staying[early : after.start])
     if not everybody:
         # A signal that is silenced early throws the others for a while, so `end` tends to be late.
-        first, last = max(end - 2 * _SHIFT, start), min(end + _SHIFT, stop)
+        first, last = time_of(end - 2 * _SHIFT), time_of(end + _SHIFT)
         # One symbol more or less of a signal that goes would cost the others a few of theirs.
         lock = ended(lock, gone, trials.exact_edge(partial(ended, lock, gone), first, last, entropies[gone]))
         if sequel.stay > after.stop - after.start - _SETTLING:
-            return Ending(lock, min(end + AFTER, stop), explained=True)
-        gone, end = tuple(number for number in numbers if number not in gone), start + after.start + sequel.stay
-    return Ending(ended(lock, gone, end + _SPARE), min(end + _SPARE + 2 * _SETTLING, stop), explained=True)
+            return Ending(lock, time_of(end + AFTER), explained=True)
+        gone, end = tuple(number for number in numbers if number not in gone), after.start + sequel.stay
+    return Ending(
+        ended(lock, gone, start + (end + _SPARE) * row), time_of(end + _SPARE + 2 * _SETTLING), explained=True
+    )
 
 
 @dataclass(frozen=True)
@@ -139,7 +154,7 @@ def _sequel(misfit: Reals, nobody: Reals, entropy: float) -> _Sequel:
 
 def _turns_narrow(baseband: Samples, lock: Lock) -> int | None:
     """The symbol from which on, to the end, the baseband is so narrow that the lock's signals could trace it."""
-    if len(lock.tracks) < 2 or lock.tones:
+    if len(lock.tracks) < 2 or lock.tones or lock.row > 1:
         return None
     values = baseband[::SAMPLES_PER_SYMBOL]
     likeness = np.abs(uniform_filter1d(values[1:] * values[:-1].conj(), 2 * _SETTLING))
@@ -160,7 +175,7 @@ def _is_faint(powers: Reals, usual: float, noise: float) -> Reals:
 
 
 def entropy_of(tracks: Iterable[Track]) -> float:
-    return sum(math.log(track.modulation.order) for track in tracks)
+    return sum(math.log(track.modulation.order) / track.period for track in tracks)
 
 
 def follow_back(stretch: Stretch, lock: Lock) -> Lock:
@@ -173,7 +188,7 @@ def follow_back(stretch: Stretch, lock: Lock) -> Lock:
         if run.lost is None:
             return run.lock.mirrored(end).at(0)
         lock = run.resume or run.lock
-        if lock.time - start < SECOND_CHANCE:
+        if lock.time - start < SECOND_CHANCE * lock.row:
             break
     ending = find_ending(mirror, lock)
     start = min(max(math.floor(lock.time), 0), ending.until)

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate, search_carrier
-from sdis_gr.acquisition.carrier import SAME_RATE, Carrier, find_carriers
+from sdis_gr.acquisition.carrier import Carrier, find_carriers
 from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import shifts_frequency
+from sdis_gr.acquisition.several_rates import search_other_rates
 from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
-from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.envelope import constant_envelope_centre
@@ -20,11 +20,15 @@ from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.settings import Settings
+from sdis_gr.model.tracking import SAME_RATE
 
 # A lock that leaves room for another signal is held back until so many symbols have been searched for it.
 _PATIENCE = 7000
 _PATIENCE_FOR_NAMED = 28000  # when the user has said that there is another
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
+_PLAINLY_FM = 0.3
+_SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
 
@@ -32,7 +36,7 @@ def lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLock
     """On the first band that shows a symbol clock."""
     settings, failures = attempt.settings, []
     offset = None if settings.offset is None else settings.offset / settings.sample_rate
-    if emission.idle and settings.symbol_rate is None and attempt.previous is None:
+    if emission.idle and not settings.symbol_rates and attempt.previous is None:
         # A later lock is followed back through it.
         return NoLock(NoLockReason.REPEATS, period=1 / emission.bands[0].width)
     for band in (each for each in emission.bands if each not in emission.passed):
@@ -67,6 +71,11 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
         reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
         return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
     first = max(glances, key=lambda each: each.merit, default=None)
+    if first and len(_clocked_rates(carriers, attempt.settings)) > 1 and not first.search.complete:
+        # If that explains the clocks, the long searches at each one's rate can be spared.
+        mixture = search_other_rates(attempt, samples, emission, first)
+        if mixture.search is not first.search and mixture.search.near_floor(1.5):
+            return _accept(attempt, samples, emission, mixture)
     best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
     if isinstance(best, NoLock):
         return best
@@ -82,11 +91,15 @@ def _is_limited_psk(candidate: Candidate, centre: float) -> bool:
     return candidate.search.sound and random and candidate.distance(centre) < _OFF_CENTRE
 
 
+def _clocked_rates(carriers: list[Carrier], settings: Settings) -> list[float]:
+    return list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
+
+
 def _choose(
     attempt: Attempt, samples: Samples, emission: Emission, carriers: list[Carrier], likely: list[Carrier]
 ) -> Candidate | NoLock:
     settings = attempt.settings
-    rates = list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
+    rates = _clocked_rates(carriers, settings)
     two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
     candidates = []
     for carrier in likely:
@@ -97,11 +110,18 @@ def _choose(
             break
     best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
     period = (best or candidates[0]).tuning.period
-    if best is None and candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1):
+    if best is None and candidates[0].search.constant_envelope > max(
+        candidates[0].search.best.score, _PLAINLY_FM if two_rates else 0.1
+    ):
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
+    base = best or max(candidates, key=lambda each: each.merit)
+    if base.carrier.clocked and (mixture := search_other_rates(attempt, samples, emission, base)).search.sound:
+        best = mixture
+        if mixture.search is not base.search:
+            return mixture
     if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
-    if best is None and not rates and settings.symbol_rate is None:
+    if best is None and not rates and not settings.symbol_rates:
         return NoLock(NoLockReason.NO_CLOCK, period=period)
     if best is None:
         kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
@@ -115,18 +135,20 @@ def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candid
     if settings.offset is None and is_part_of_a_wider_signal(samples[judged], TunedLock(search.best.lock, best.tuning)):
         return NoLock(NoLockReason.PART_OF_WIDER, period=period, outlook=Outlook.POOR)
     symbols = (emission.span.stop - emission.span.start) / period
-    if not attempt.final and (reason := _reason_to_wait(attempt, search, symbols, period)):
+    if not attempt.final and (reason := _reason_to_wait(attempt, best, symbols)):
         return NoLock(reason, period=period, outlook=Outlook.GOOD)
     refine = settings.rolloff is None and not best.carrier.familiar
-    lock = confirm(best.stretch, search.best, search.anchor, refine, settings.method)
+    lock = confirm(search, refine, settings)
     return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)
 
 
-def _reason_to_wait(attempt: Attempt, search: SignalSearch, symbols: float, period: float) -> NoLockReason | None:
+def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLockReason | None:
     """A lock is followed back, so waiting for a better one costs delay but no symbols."""
+    search, period = best.search, best.tuning.period
     seconds = (attempt.start + attempt.samples.size - _PATIENCE * period) / attempt.settings.sample_rate
     # The known signal's first bits may not have arrived yet; its search needs a few thousand of them.
     if not search.has_known_if_wanted and seconds < LONGEST_DELAY:
         return NoLockReason.AWAITING_KNOWN
     patience = _PATIENCE_FOR_NAMED if attempt.settings.modulations and not search.near_floor(4) else _PATIENCE
-    return None if symbols >= (JUDGING if search.complete else patience) else NoLockReason.AWAITING_FURTHER
+    patience = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
+    return None if symbols >= patience else NoLockReason.AWAITING_FURTHER

@@ -4,19 +4,21 @@ import cmath
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations, permutations, product
 
 import numpy as np
 
+from sdis_gr.acquisition.summary import Summary
 from sdis_gr.detection.contract import Decided
-from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.tracking import Track
+from sdis_gr.model.modulation import PSK, Modulation
+from sdis_gr.model.tracking import SAME_RATE, Track
 
 Guess = tuple[Track, ...]
 
 FURTHEST_CARRIER = 0.13  # cycles a symbol from the band's centre
 _PULL = 0.1  # symbol periods by which two signals draw each other's lines together
 _DELAYS = (0, 0.17, 0.33, 0.5, -0.33, -0.17)  # the tracker pulls in from a twelfth of a symbol
+_DENSE_RATIOS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the scouts pull a gain in from an eighth away
 CENTRE_SPREAD = 0.02  # cycles a symbol: the error of a spectrum's centre over a few hundred symbols
 _KEPT_SPREAD = 3e-4  # and of a CFO that is known, when the phase is not
 _FIRST_FREQUENCY_NOISE = 3e-7  # lets a loop follow the fastest sweep, 1e-4 cycles a symbol in each symbol
@@ -28,10 +30,14 @@ def from_lines(lines: Sequence[Track]) -> Iterator[Guess]:
         yield (line,)
     for first, second in combinations(lines[:5], 2):
         if first is lines[0] or first is lines[1]:
-            for gains in ((first.gain, second.gain), (1, 0.6)):
-                yield with_gains((first, second), gains)
+            yield from pair_of_lines(first, second)
     for others in combinations(lines[1:5], 2):
         yield with_gains((lines[0], *others), (1, 0.85, 0.7))
+
+
+def pair_of_lines(first: Track, second: Track) -> Iterator[Guess]:
+    for gains in ((first.gain, second.gain), (1, 0.6)):
+        yield with_gains((first, second), gains)
 
 
 def around_pair(first: Track, second: Track) -> Iterator[Guess]:
@@ -45,7 +51,8 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
 def lone(kinds: Iterable[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
     """One signal that is known only by its clock line, whose phase is measured from `time`."""
     for kind in kinds:
-        yield (_unseen(kind, time - cmath.phase(clock) / math.tau, frequency, CENTRE_SPREAD),)
+        for delay in _DELAYS[:3] if kind.staggered else (0,):  # which has no such line
+            yield (_unseen(kind, time + delay - cmath.phase(clock) / math.tau, frequency, CENTRE_SPREAD),)
 
 
 def unseen_pairs(
@@ -53,14 +60,40 @@ def unseen_pairs(
 ) -> Iterator[Guess]:
     """Two such signals. Their clock lines add, so a delay and a ratio of gains fix both timings."""
     for pair, delay, ratio in product(kinds, _DELAYS[1:], (0.9, 0.6)):
-        first = time - cmath.phase(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay))) / math.tau
-        yield with_gains(
-            [
-                _unseen(kind, at, frequency, CENTRE_SPREAD / 2)
-                for kind, at in zip(pair, (first, first + delay), strict=True)
-            ],
-            (1, ratio),
-        )
+        yield _unseen_pair(pair, clock, time, frequency, delay, ratio)
+
+
+def dense_pairs(
+    kinds: Iterable[tuple[Modulation, Modulation]], clock: complex, time: int, frequency: float
+) -> Iterator[Guess]:
+    """These must be guessed closely. The size of the `clock`, which is 1 for one signal, ties the delay to the ratio."""
+    for pair, ratio in product(kinds, _DENSE_RATIOS):
+        cosine = (abs(clock) ** 2 * (1 + ratio**2) ** 2 - 1 - ratio**4) / (2 * ratio**2)
+        delay = math.acos(min(max(cosine, -1), 1)) / math.tau
+        for side in (1, -1) if -1.3 < cosine < 1 else ():
+            yield _unseen_pair(pair, clock, time, frequency, side * delay, ratio)
+
+
+def dense_beside(
+    line: Track, kinds: Sequence[Modulation], clock: complex, time: int, whole: Summary, noise: float
+) -> Iterator[Guess]:
+    """A line of the square tells its signal's power well. The rest of the power and of the `clock` is the other's."""
+    power = max(whole.power - noise, 1e-9)
+    share = min(max(line.gain**2 / power, 0.02), 0.9)
+    own = 0 if line.modulation.staggered else share * cmath.exp(-1j * math.tau * (line.time - time))
+    frequency = (whole.centre - share * line.frequency) / (1 - share)
+    for kind, scale in product(kinds, (1, 0.85, 1.15)):
+        other = _unseen(kind, time - cmath.phase(clock - own) / math.tau, frequency, CENTRE_SPREAD)
+        yield replace(line, gain=scale * math.sqrt(share)), replace(other, gain=math.sqrt(1 - share))
+
+
+def _unseen_pair(
+    pair: Sequence[Modulation], clock: complex, time: int, frequency: float, delay: float, ratio: float
+) -> Guess:
+    first = time - cmath.phase(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay))) / math.tau
+    times = (first, first + delay)
+    tracks = (_unseen(kind, at, frequency, CENTRE_SPREAD / 2) for kind, at in zip(pair, times, strict=True))
+    return tuple(replace(track, gain=gain) for track, gain in zip(tracks, (1, ratio), strict=True))
 
 
 def beside(seen: Guess, kinds: Sequence[Modulation], gains: Sequence[float], frequency: float) -> Iterator[Guess]:
@@ -84,6 +117,37 @@ def _unseen(kind: Modulation, time: float, frequency: float, spread: float) -> T
     return Track(kind, 1, time, 0, frequency, cfo_spread=spread, frequency_noise=_FIRST_FREQUENCY_NOISE)
 
 
+def as_kind(track: Track, kind: Modulation, spread: float = _KEPT_SPREAD) -> Track:
+    """Another signal in its place, of unknown phase. `spread` is that of its CFO, in its own symbol rates."""
+    noise = max(track.frequency_noise, _FIRST_FREQUENCY_NOISE)
+    return replace(track, modulation=kind, ring_ratio=None, cfo_spread=spread / track.period, frequency_noise=noise)
+
+
+def other_kinds(tracks: Guess, kinds: Sequence[Modulation]) -> Iterator[Guess]:
+    """One signal at a time taken for something else."""
+    for (i, track), kind in product(enumerate(tracks), kinds):
+        alike = kind.staggered == track.modulation.staggered and track.known_index is None
+        if alike and kind is not track.modulation:
+            yield (*tracks[:i], as_kind(track, kind), *tracks[i + 1 :])
+
+
+def turned_rings(tracks: Guess) -> Iterator[Guess]:
+    """The outer ring of 16APSK also fits a twelfth of a turn away."""
+    for (i, track), side in product(enumerate(tracks), (1, -1)):
+        if track.modulation.line_power > track.modulation.symmetry and track.known_index is None:
+            turned = replace(track, phase=track.phase + side * math.tau / track.modulation.line_power)
+            yield (*tracks[:i], turned, *tracks[i + 1 :])
+
+
+def two_as_staggered(tracks: Guess) -> Iterator[Guess]:
+    """Two signals on one carrier, half a symbol apart, may be the axes of offset QPSK."""
+    for first, second in permutations(tracks, 2):
+        apart = abs(math.remainder(first.time - second.time, 1))
+        if first.modulation is Modulation.BPSK and apart > 0.4 and abs(first.frequency - second.frequency) < 1e-3:
+            whole = replace(first, modulation=Modulation.OQPSK, gain=math.sqrt(2) * first.gain, known_index=None)
+            yield (*(track for track in tracks if track is not first and track is not second), whole)
+
+
 def continuations(previous: Guess) -> Iterator[Guess]:
     """The same signals or some of them, going on as before."""
     for count in range(len(previous), 0, -1):
@@ -105,13 +169,15 @@ def without_one(tracks: Guess) -> Iterator[Guess]:
 def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Guess]:
     """8PSK fits QPSK or BPSK, also on a wrong carrier. The turns between its decisions then show which, and where."""
     for i, (track, signal) in enumerate(zip(tracks, signals, strict=True)):
-        sent = track.modulation.to_symbols(signal.bits)
-        for kind in (kind for kind in Modulation if kind.order < track.modulation.order and track.known_index is None):
+        sent = np.exp(1j * np.angle(track.modulation.to_symbols(signal.bits)))
+        for kind in (kind for kind in PSK if kind.order < track.modulation.order and track.known_index is None):
             turn = np.mean((sent[1:] * sent[:-1].conj()) ** kind.symmetry)
             if abs(turn) > 0.5:
-                frequency = track.frequency + cmath.phase(turn) / math.tau / kind.symmetry
-                frequency = math.remainder(frequency, 1 / kind.symmetry)
-                fewer = replace(track, modulation=kind, frequency=frequency, response=(), cfo_spread=_KEPT_SPREAD)
+                frequency = track.frequency + cmath.phase(turn) / math.tau / kind.symmetry / track.period
+                if track.period < 1 + SAME_RATE:
+                    frequency = math.remainder(frequency, 1 / kind.symmetry)
+                changes = {"frequency": frequency, "response": (), "ring_ratio": None, "cfo_spread": _KEPT_SPREAD}
+                fewer = replace(track, modulation=kind, **changes)  # type: ignore[arg-type]
                 yield (*tracks[:i], fewer, *tracks[i + 1 :])
 
 
@@ -139,7 +205,7 @@ def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:
 
 def aliases(track: Track, furthest: float = FURTHEST_CARRIER) -> list[Track]:
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
-    step = 1 / track.modulation.symmetry
+    step = 1 / track.modulation.line_power
     others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < furthest]
     return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
 

@@ -6,7 +6,7 @@ or a tone earns a guess nothing. Every parameter has its price.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -17,7 +17,8 @@ from sdis_gr.detection.whitened import AGILE_ROWS, ROUGH
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+from sdis_gr.model.modulation import RING_RATIOS
+from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock, Track
 
 # In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
 _PRICE_OF_TRACK = 12
@@ -34,6 +35,7 @@ _LEAST_KNOWN_ES_N0 = 0.05
 _MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
 _ECHO_REACH = 8  # symbols
 _TRAINING = 2400  # symbols
+_FEWEST_FOR_RINGS = 200  # symbols, which give the ratio to 3% at the least Es/N0 that is of use
 
 
 @dataclass(frozen=True)
@@ -58,17 +60,20 @@ def screen(stretch: Stretch, guess: Lock, start: int, stop: int, agile: bool) ->
 def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> Hypothesis:
     """From a lock that has converged at `start`."""
     run = stretch.run(lock, start, stop, ALWAYS if agile else None, waveforms=True)
-    whole = slice(SAMPLES_PER_SYMBOL * _CUT_OFF, run.residual.size - SAMPLES_PER_SYMBOL * _CUT_OFF)
+    cut = SAMPLES_PER_SYMBOL * _CUT_OFF * lock.row
+    whole = slice(cut, max(run.residual.size - cut, 0))
     samples, residual = stretch.between(start, stop)[whole], run.residual[whole]
     if residual.size < 4 * _CUT_OFF or not np.isfinite(residual).all():
         return Hypothesis(lock, -math.inf, -math.inf)
     loading = _MODEL_FLOOR * float(squared(samples).mean()) + 1e-20
     saved = math.log(prediction_error(samples, loading) / prediction_error(residual, loading))
     evidence = SAMPLES_PER_SYMBOL * saved - run.description
-    blind = sum(track.known_index is None for track in lock.tracks)
+    periods = sorted(round(track.period, 1) for track in lock.tracks if track.known_index is None)
     trained = sum(any(track.response) for track in lock.tracks)
     parameters = _PRICE_OF_TRACK * (len(lock.tracks) + len(lock.tones)) + _PRICE_OF_PULSE * trained
-    further = max(_PRICE_OF_FURTHER_SIGNAL * (stop - start), _LEAST_PRICE_OF_FURTHER_SIGNAL) * max(blind - 1, 0)
+    further = sum(
+        max(_PRICE_OF_FURTHER_SIGNAL * (stop - start) / each, _LEAST_PRICE_OF_FURTHER_SIGNAL) for each in periods[1:]
+    )
     score = evidence - (parameters + further) / (stop - start)
     lock = Lock(lock.tracks, lock.rolloff, run.lock.noise, lock.tones)
     return Hypothesis(lock, evidence, score - (0 if _credible(run) else _PRICE_OF_DISBELIEF), agile, run.signals)
@@ -76,11 +81,27 @@ def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> H
 
 def train(stretch: Stretch, lock: Lock, start: int) -> Lock:
     """The lock at `start` again, after learning its pulses on the way out and back."""
-    stop = min(start + _TRAINING, stretch.end)
-    for _ in range(_TRAINING // max(stop - start, _TRAINING // 3)):
-        ahead = stretch.run(lock, start, stop, AGILE_ROWS, learn=True).lock
+    stop = min(start + _TRAINING * math.ceil(lock.row / 4), stretch.end)
+    for _ in range(max(_TRAINING // max(stop - start, _TRAINING // 3), 1)):
+        run = stretch.run(lock, start, stop, AGILE_ROWS, learn=True)
+        ahead = with_rings_measured(run.lock, run.signals)
         lock = stretch.rewound(ahead, start, stop, AGILE_ROWS, learn=True)
     return lock
+
+
+def with_rings_measured(lock: Lock, signals: tuple[Decided, ...]) -> Lock:
+    """With the ring ratios that a run's symbol estimates show."""
+
+    def measured(track: Track, signal: Decided) -> Track:
+        if track.modulation.ring_ratio is None or signal.estimates.size < _FEWEST_FOR_RINGS:
+            return track
+        sent = track.modulation.to_symbols(signal.bits)
+        radii, outer = (signal.estimates * sent.conj()).real / np.abs(sent), np.abs(sent) > 1
+        if outer.all() or not outer.any():
+            return track
+        return replace(track, ring_ratio=float(np.clip(radii[outer].mean() / radii[~outer].mean(), *RING_RATIOS)))
+
+    return lock.having(map(measured, lock.tracks, signals))
 
 
 def _credible(run: Progress) -> bool:
@@ -99,16 +120,28 @@ def _credible(run: Progress) -> bool:
         return False
     if len(blind) < 2:
         return True
-    if blind[-1][0].gain ** 2 < _LEAST_ES_N0 * run.lock.noise or any(map(_is_tone, sent)):
+    if min(track.energy for track, _ in blind) < _LEAST_ES_N0 * run.lock.noise or any(map(_is_tone, sent)):
         return False
-    return not any(_is_echo(*two) or _is_distortion(*two) for two in combinations(sent, 2))
+    periods = [track.period for track, _ in blind]
+    return not any(_depends(*first, *second) for first, second in combinations(zip(sent, periods, strict=True), 2))
+
+
+def _depends(strong: Samples, strong_period: float, weak: Samples, weak_period: float) -> bool:
+    """Sharp pulses also have clock lines at multiples of their rate, where a second signal would fit the sidelobes."""
+    ratio = max(strong_period / weak_period, weak_period / strong_period)
+    if abs(ratio / round(ratio) - 1) > SAME_RATE:
+        return False
+    if round(ratio) == 1:
+        return _is_echo(strong, weak) or _is_distortion(strong, weak)
+    slow, fast = (strong, weak) if strong_period > weak_period else (weak, strong)
+    return any(_is_echo(slow, fast[first :: round(ratio)]) for first in range(round(ratio)))
 
 
 def _is_there(known: Track, signal: Decided, noise: float) -> bool:
     """The known symbols are decided whether or not anyone sends them."""
     sent = known.modulation.to_symbols(signal.bits)
     seen = np.sum(signal.estimates * sent.conj()).real
-    return bool(known.gain**2 > _LEAST_KNOWN_ES_N0 * noise and seen > 0.75 * sent.size)
+    return bool(known.energy > _LEAST_KNOWN_ES_N0 * noise and seen > 0.75 * sent.size)
 
 
 def _is_oversampled(symbols: Samples) -> bool:
@@ -123,6 +156,8 @@ def _is_tone(symbols: Samples) -> bool:
 
 def _is_echo(strong: Samples, weak: Samples) -> bool:
     size = min(strong.size, weak.size)
+    if size <= 4 * _ECHO_REACH:
+        return False
     match = np.correlate(strong[:size], weak[_ECHO_REACH : size - _ECHO_REACH])
     return bool(squared(match).max() > _MOST_FORETOLD * size**2)
 

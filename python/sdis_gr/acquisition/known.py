@@ -18,6 +18,7 @@ LONGEST_DELAY = 0.41  # seconds by which the signal may be later or earlier than
 _LAGS_AT_ONCE = 1 << 18
 _LONGEST_MATCH = 16384  # symbols
 _TIMINGS = 4
+_QUARTER_OFF = 0.89  # a raised-cosine pulse, a quarter of a symbol from its peak
 _SURE = 6.0  # above the chance level
 
 
@@ -47,6 +48,9 @@ def find_known(
         index = _find_delay(timings[:: _TIMINGS // 2], known, modulation, lags)
         if index is not None:
             track = _measure(timings, known, modulation, index)
+            if modulation.staggered:  # it matches best midway between its halves
+                phase = track.phase - np.pi / 2 * track.frequency
+                track = replace(track, gain=track.gain / _QUARTER_OFF, time=track.time - 0.25, phase=phase)
             return replace(track, time=track.time + skipped)
     return None
 

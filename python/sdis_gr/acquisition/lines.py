@@ -6,8 +6,9 @@ on its amplitude, and even the sign does. So each sample is weighted by the line
 amplitude, for a bank of guesses at the rest of the mixture.
 """
 
+import cmath
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -15,7 +16,7 @@ import numpy as np
 from scipy import fft, special
 
 from sdis_gr.dsp.matched_filter import matched_filter
-from sdis_gr.dsp.peaks import chance_level, squared, vertex
+from sdis_gr.dsp.peaks import against_floor, chance_level, refine_peak, squared, vertex
 from sdis_gr.dsp.tuning import phasors
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import Modulation
@@ -53,6 +54,7 @@ class Oversampled:
         self._levels = np.minimum(amplitude * np.float32(_LEVELS / (_TOP * rms)), _LEVELS - 1).astype(np.intp)
         self._unit = values / amplitude
         self._amplitude = amplitude / np.float32(rms)
+        self.values = values
         self._plain: dict[Modulation, Samples] = {}
         self.level_shares = np.bincount(self._levels.ravel(), minlength=_LEVELS) / amplitude.size
 
@@ -98,10 +100,12 @@ def _raised(values: Samples, modulation: Modulation) -> Samples:
     return values
 
 
-def find_lines(baseband: Samples, rolloff: float, modulations: Iterable[Modulation], start: float = 0) -> list[Line]:
-    """The clearest lines first. The baseband begins at time `start`."""
+def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modulation], start: float = 0) -> list[Line]:
+    """Of PSK and offset QPSK, the clearest first. The baseband begins at time `start`."""
     filtered = Oversampled(baseband, rolloff)
-    lines = [line for modulation in modulations for line in _lines_of(filtered, modulation, start)]
+    lines = [line for kind in modulations if kind.is_psk for line in _lines_of(filtered, kind, start)]
+    if Modulation.OQPSK in modulations:
+        lines += _staggered_lines(filtered, rolloff, start)
     lines = [line for line in lines if not any(_is_harmonic(line, other, filtered.symbols) for other in lines)]
     # Signals of a low order also make lines at the higher ones, alone and with each other.
     return sorted(
@@ -113,6 +117,8 @@ def _is_harmonic(line: Line, lower: Line, symbols: int) -> bool:
     line_power = line.track.modulation.line_power
     apart = math.remainder(line_power * (line.track.frequency - lower.track.frequency), 1)
     timing = math.remainder(line.track.time - lower.track.time, 1)
+    if lower.track.modulation.staggered:
+        timing = math.remainder(timing, 0.25)
     simpler = lower.track.modulation.line_power < line_power and lower.excess > max(CLEAR, line.excess / 2)
     return simpler and abs(apart) * symbols < 3 and abs(timing) < 0.15
 
@@ -143,6 +149,31 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
         lines.append(Line(replace(found, time=found.time + start), float(strength[best]) - chance))
         # A strong line has sidelobes, which fall with the square of the distance.
         distance = np.abs((index - index[best] + bins // 2) % bins - bins // 2) * symbols / bins
+        strength[(distance < 1.5) | (strength * distance**2 < 0.4 * strength[best])] = 0
+    return lines
+
+
+def _staggered_lines(filtered: Oversampled, rolloff: float, start: float) -> list[Line]:
+    """The square of offset QPSK swings between the two axes once a symbol. That of BPSK also has a mean."""
+    symbols, bins = filtered.symbols, fft.next_fast_len(2 * filtered.symbols)
+    squares, turns = filtered.values[::2] ** 2, np.exp(-2j * np.pi * np.arange(0, PHASES, 2) / PHASES)[:, None]
+    frequency = fft.fftfreq(bins)
+    near = np.arange(-round(2 * _FURTHEST * bins), round(2 * _FURTHEST * bins) + 1)
+    spectra = fft.fft(squares, bins)[:, near] * turns ** frequency[near]
+    upper, mean, lower = (squared((spectra * turns**side).mean(axis=0)) for side in (1, 0, -1))
+    above, below = (against_floor(each, max(near.size // 12, 24)) for each in (upper, lower))
+    strength = 2 * np.sqrt(above * below) * (mean * rolloff / 2 < upper + lower)
+    lines: list[Line] = []
+    while len(lines) < 2 and (excess := float(strength.max(initial=0)) - chance_level(near.size) - 3) > 0:
+        best, middle = int(strength.argmax()), symbols // 2
+        line = float(frequency[near[best]]) + (refine_peak(strength, best) - best) / bins
+        by_timing = np.einsum("ts,s->t", squares, phasors(-line, -middle, symbols)) * turns[:, 0] ** line / symbols
+        high, low = (complex(np.mean(by_timing * turns[:, 0] ** side)) for side in (1, -1))
+        delay = (cmath.phase(low) - cmath.phase(high)) / (2 * math.tau)
+        phase = (cmath.phase(low) + cmath.phase(high)) / 4 + math.pi * line * delay
+        gain = min(math.sqrt(4 * (abs(high) + abs(low)) / rolloff), filtered.rms)
+        lines.append(Line(Track(Modulation.OQPSK, gain, start + middle + delay, phase, line / 2), excess))
+        distance = np.abs(frequency[near] - line) * symbols
         strength[(distance < 1.5) | (strength * distance**2 < 0.4 * strength[best])] = 0
     return lines
 

@@ -22,7 +22,9 @@ _POWER_ERROR = 1.45  # between the power of both locks and that of one alone, if
 def tuning_of_overlap(earlier: TunedLock, later: TunedLock) -> Tuning | None:
     """None unless they are near enough in time, frequency and rate."""
     gap = (later.position - earlier.position) / later.period
-    if not (0 < gap < _LONGEST_OVERLAP and is_like(replace(later.tuning, period=later.period), earlier)):
+    if max(earlier.lock.row, later.lock.row) > 1 or not (
+        0 < gap < _LONGEST_OVERLAP and is_like(replace(later.tuning, period=later.period), earlier)
+    ):
         return None
     return replace(later.tuning, start=math.floor(earlier.position - _LEAD * later.period))
 

@@ -1,12 +1,15 @@
 """Modulations that PSK can imitate well enough to score. Each has a test of its own, which is then the reason given."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 from scipy import fft, special
+from scipy.ndimage import uniform_filter1d
 
 from sdis_gr.acquisition.no_lock import NoLock
+from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.detection.contract import Decided, Progress
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
@@ -21,6 +24,8 @@ _POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 # Of the power. MSK is BPSK on a carrier a quarter of the rate away, and has 0.12; a slope of 8 dB leaves PSK 0.28.
 _LEAST_SIDEBAND = 0.2
+_RIPPLING_ROLLOFF = 1.0
+_LEAST_RIPPLE = 0.5
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -40,11 +45,15 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     blind = [pair for pair in zip(run.lock.tracks, run.signals, strict=True) if pair[0].known_index is None]
     if any(shifts_frequency(*pair) for pair in blind):
         return NoLock(NoLockReason.FSK)
-    symbols, errors = max(run.signals[0].estimates.size, 1), error_rate(run.signals)
+    symbols, errors = max(1, *(signal.estimates.size for signal in run.signals)), error_rate(run.signals)
     if blind and _has_own_tones(run.lock, _TONE_ERROR / symbols):
         return NoLock(NoLockReason.FSK_TONES)
     # Wrong decisions fit the noise of an empty sideband: at an error rate of 4%, the decoys' had 0.39.
-    if blind and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / _POOR_FIT / 2, 1)):
+    if (
+        blind
+        and run.lock.has_one_rate
+        and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / _POOR_FIT / 2, 1))
+    ):
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
@@ -56,12 +65,29 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     return None
 
 
+def is_msk(stretch: Stretch, lock: Lock, start: int, stop: int) -> bool:
+    """It is offset QPSK but for its pulse, which leaves none of the ripple in the envelope that ours would."""
+    if len(lock.tracks) > 1 or not lock.tracks[0].modulation.staggered or lock.tracks[0].known_index is not None:
+        return False
+    plain = replace(lock.having([replace(lock.tracks[0], response=())]), rolloff=min(lock.rolloff, _RIPPLING_ROLLOFF))
+    run = stretch.run(plain, start, stop, ALWAYS, waveforms=True)
+    made, seen = (squared(wave[32:-32]) for wave in (run.remodulated[0], run.remodulated[0] + run.residual))
+    ripple = made - uniform_filter1d(made, 33)
+    import os
+
+    if os.environ.get("DBG"):
+        print("MSK", float(np.sum(ripple * seen) / np.sum(ripple**2)), lock.rolloff, lock.power / lock.noise)
+    return bool(np.sum(ripple * seen) < _LEAST_RIPPLE * np.sum(ripple**2))
+
+
 def error_rate(signals: tuple[Decided, ...]) -> float:
     return max(signal.expected_errors / max(signal.bits.size, 1) for signal in signals)
 
 
 def shifts_frequency(track: Track, signal: Decided) -> bool:
     """Random PSK takes all turns between its points alike, each anew. FSK takes a few, or holds one for a while."""
+    if not track.modulation.is_psk:
+        return False
     order = track.modulation.order
     turns = np.diff(track.modulation.to_points(signal.bits).astype(int)) % order
     entropy = special.entr(np.bincount(turns, minlength=order) / max(turns.size, 1)).sum()
@@ -101,16 +127,26 @@ def _keys_on_and_off(track: Track, tone: Track, error: float) -> bool:
 
 def _one_signal_in_two(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
     """Some modulations are the sum of two PSK signals that share one oscillator."""
-    if first.modulation is not second.modulation or abs(first.frequency - second.frequency) * symbols > 0.15:
+    if (
+        abs(first.period / second.period - 1) * symbols > 0.15
+        or abs(first.frequency - second.frequency) * symbols > 0.15
+    ):
         return None
-    delay, ratio = abs(second.time - first.time), second.gain / first.gain
+    delay = abs(second.time - first.time) / first.period
     turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
-    if first.modulation is Modulation.BPSK and abs(math.cos(turn)) > 0.9:
-        return "AM or ASK" if error_rate > _POOR_FIT else None
-    if abs(math.remainder(turn, math.pi / 2)) > 0.06:
-        return None
-    if first.modulation is Modulation.QPSK:
-        return "16QAM or a higher QAM" if delay < 0.03 and abs(ratio - 0.5) < 0.05 else None
-    if first.modulation is Modulation.BPSK and delay > 0.47 and ratio > 0.95 and abs(math.cos(turn)) < 0.5:
+    binary = first.modulation is second.modulation is Modulation.BPSK
+    if binary and abs(math.cos(turn)) > 0.9 and error_rate > _POOR_FIT:
+        return "AM or ASK"
+    if binary and delay > 0.47 and second.gain > 0.95 * first.gain and abs(math.cos(turn)) < 0.06:
         return "offset QPSK or MSK"
+    # The levels of each axis then lie evenly: the weaker's spacing is that of the stronger over its own number of them.
+    spacings = (_spacing(each) for each in (first, second))
+    even = abs(math.log(next(spacings) / next(spacings) / (4 if second.modulation.is_dense else 2))) < 0.12
+    if delay < 0.03 and even and abs(math.remainder(turn, math.pi / 4)) < 0.06:
+        return "a QAM or ASK of more levels"
     return None
+
+
+def _spacing(track: Track) -> float:
+    points = track.modulation.constellation
+    return track.gain * float(np.abs(points[1:] - points[0]).min())

@@ -7,14 +7,15 @@ lines are tried with steady carriers. The others know no phase, and leave it to 
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import combinations, permutations
+from functools import cache, partial
+from itertools import combinations, permutations, product
 
 from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.contest import JUDGING, SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.edges import RAISED
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge
-from sdis_gr.acquisition.lines import CLEAR, find_lines
+from sdis_gr.acquisition.lines import CLEAR, Line, find_lines
 from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import hidden_tones, summarise, tones_in
@@ -29,6 +30,7 @@ _LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
 _WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 # One signal alone scores above -0.3 on simulated pairs and threes. Far below that, not even the spectrum fits.
 _HOPELESS = -0.6
+_CROWDED = 4  # times the noise floor that the kurtosis would need, to be that of one signal
 _YOUNG = 5000  # symbols, which the first two attempts on an emission stay within
 
 
@@ -36,6 +38,9 @@ class SignalSearch(Contest):
     def __init__(self, stretch: Stretch, clues: Clues) -> None:
         super().__init__(stretch, clues)
         self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
+        self._simple = [kind for kind in self._kinds if not kind.is_dense]
+        self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
+        self._psk = [kind for kind in self._kinds if kind.is_psk]
         self._reconsidered = self.best
 
     @property
@@ -66,20 +71,35 @@ class SignalSearch(Contest):
         if self.clues.find_known and (known := self.clues.find_known(baseband, 0)):
             rest = max(self.summary.power - known.gain**2, self.noise)
             self._grow(self.settle(Lock((known,), self.clues.rolloff, rest, self.tones), self.anchor, False))
+        lines = cache(partial(find_lines, baseband, self.clues.rolloff, self._simple))
+        if not self.complete and self.summary.lone_noise > _CROWDED * self.noise:
+            self._from_clear_pair(lines())
         if not self.complete:
             self._pursue(() if tones else self._lone(), agile=True)
         if not self.complete:
-            self._from_lines(baseband, thorough)
+            self._from_lines(lines(), thorough)
         if self.clues.previous is not None:
             self._from_previous(self.clues.previous.at(self.anchor))
         if thorough and self.clues.clocked and not self.summary.gaussian:
             self._from_nothing()
+        if thorough and self.clues.clocked and self._lacks_dense():
+            self._from_dense(lines())
         self._reconsider()
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
             self.resolve_alias(number)
 
-    def _from_lines(self, baseband: Samples, thorough: bool) -> None:
-        found = find_lines(baseband, self.clues.rolloff, self._kinds)
+    def _from_clear_pair(self, found: list[Line]) -> None:
+        """The usual mixture. If it leaves nothing to explain, the trials of one signal can be spared."""
+        if len(found) < 2 or found[1].excess < CLEAR:
+            return
+        before = self.best, self.most_evidence
+        self.consider(guesses.pair_of_lines(found[0].track, found[1].track), agile=False)
+        if self.settled:
+            self._reconsider()
+        else:
+            self.best, self.most_evidence = before
+
+    def _from_lines(self, found: list[Line], thorough: bool) -> None:
         if not found or found[0].excess < 0:
             return
         lines = [line.track for line in found]
@@ -105,18 +125,46 @@ class SignalSearch(Contest):
 
     def _from_nothing(self) -> None:
         """For two carriers that move too fast, or last too briefly, to make lines."""
-        summary, rounds = self.summary, [[(kind, kind) for kind in self._kinds], list(permutations(self._kinds, 2))]
+        summary, rounds = self.summary, [[(kind, kind) for kind in self._psk], list(permutations(self._psk, 2))]
         # More symbols do not make this any likelier to succeed, so later attempts try less.
         for kinds in rounds if self.stretch.end < _YOUNG else rounds[:1]:
             if self._lacks(2):
                 self._pursue(guesses.unseen_pairs(kinds, summary.clock, self.anchor, summary.centre), agile=True)
 
     def _lone(self) -> Iterator[Guess]:
-        return guesses.lone(self._kinds, self.summary.clock, self.anchor, self.summary.centre)
+        if self.clues.staggered or not self._clocked:
+            lines = find_lines(self.stretch.baseband, self.clues.rolloff, [Modulation.OQPSK])
+            yield from ((line.track.at(self.anchor),) for line in lines)
+        kinds = [Modulation.OQPSK] if self.clues.staggered else self._clocked if self.clues.clocked else self._kinds
+        kinds = [kind for kind in kinds if self.summary.could_be_dense or not kind.is_dense]
+        yield from guesses.lone(kinds or self._kinds, self.summary.clock, self.anchor, self.summary.centre)
+
+    def _lacks_dense(self) -> bool:
+        plain = self.constant_envelope > PLAINLY_CONSTANT or self.hopeless or (self.sound and self.near_floor(2))
+        return self.most > 1 and len(self._simple) < len(self._kinds) and not (plain or self.complete)
+
+    def _from_dense(self, found: list[Line]) -> None:
+        """Pairs with 16 points, which make faint lines or none. A guess must be close, and takes some luck."""
+        dense = [kind for kind in self._kinds if kind.is_dense]
+        whole = summarise(self.stretch.baseband, self.clues.rolloff)
+        if not self.summary.could_be_dense:  # as with an echo
+            self._pursue(guesses.lone(dense, self.summary.clock, self.anchor, self.summary.centre), agile=True)
+        if self.sound:
+            self._pursue(guesses.other_kinds(self.best.lock.tracks, dense), agile=True)
+        if whole.gaussian and not whole.improper:
+            return
+        clock = whole.clock / (self.clues.rolloff / 2 * max(whole.power - self.noise, 1e-9))
+        for line in [line.track.at(self.anchor) for line in found[:2] if line.excess > CLEAR]:
+            if self._lacks_dense() and line.modulation.line_power == 2:
+                self._pursue(guesses.dense_beside(line, dense, clock, self.anchor, whole, self.noise), agile=True)
+        others = [kind for kind in self._clocked if kind.line_power > 2]
+        pairs = [pair for pair in product(others, repeat=2) if any(kind.is_dense for kind in pair)]
+        if self._lacks_dense():
+            self._pursue(guesses.dense_pairs(pairs, clock, self.anchor, whole.centre), agile=True)
 
     def _kinds_beside(self, seen: Iterable[Track]) -> list[Modulation]:
         """A constellation also fits the signals whose points it holds, and a second look puts that right."""
-        return list(dict.fromkeys([*(track.modulation for track in seen), *self._kinds[-2:]]))
+        return list(dict.fromkeys([*(track.modulation for track in seen if track.modulation.is_psk), *self._psk[-2:]]))
 
     def _lacks(self, count: int) -> bool:
         """Whether a mixture of so many signals is still worth looking for."""
@@ -134,8 +182,11 @@ class SignalSearch(Contest):
         while self.sound and self.best is not self._reconsidered:
             before = self.best
             self.consider(guesses.with_fewer_points(before.lock.tracks, before.signals), agile=True)
+            self.consider(guesses.turned_rings(before.lock.tracks), before.agile)
             self.consider(self._weakest_afresh(before), agile=True)
-            self.consider(self._second_thoughts(before), before.agile, exhaustive=True)
+            thoughts = list(self._second_thoughts(before))
+            unseen = any(track.cfo_spread for guess in thoughts for track in guess)
+            self.consider(thoughts, before.agile or unseen, exhaustive=True)
             count = len(self.best.lock.tracks)
             self._grow(self.best)
             if self.best.score < before.score + _WORTH_ANOTHER_LOOK and len(self.best.lock.tracks) == count:
@@ -193,7 +244,7 @@ class SignalSearch(Contest):
         rest = summarise(judged, lock.rolloff)
         if rest.power > _LEAST_POWER * self.noise:
             gain = math.sqrt(max(rest.power - self.noise, rest.power / 2))
-            alone = guesses.lone(self._kinds, rest.clock, self.anchor, rest.centre)
+            alone = guesses.lone(self._clocked, rest.clock, self.anchor, rest.centre)
             yield from guesses.joining(lock.at(self.anchor).tracks, (replace(each, gain=gain) for (each,) in alone))
 
     def _with_a_line(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
@@ -211,6 +262,8 @@ class SignalSearch(Contest):
         """Mixtures that may fit better still. 8PSK fits QPSK on a wrong carrier, and two QPSK signals fit 8PSK."""
         lock, find_known = base.lock, self.clues.find_known
         yield from guesses.without_one(lock.tracks)
+        if Modulation.OQPSK in self._kinds:
+            yield from guesses.two_as_staggered(lock.tracks)
         blind = [i for i, track in enumerate(lock.tracks) if track.known_index is None]
         for group in (*combinations(blind, 1), *combinations(blind, 2)):
             old = [lock.tracks[i] for i in group]
@@ -226,6 +279,14 @@ class SignalSearch(Contest):
             alone, start = self._remainder(base, _SECOND_LOOK, group)
             if find_known and len(blind) == len(lock.tracks) and (known := find_known(alone, start)):
                 yield (*others, known)
+            if (
+                len(old) > 1 and abs(old[0].frequency - old[1].frequency) < 1 / JUDGING
+            ):  # 16QAM is the sum of two QPSK signals
+                yield from (
+                    (*others, replace(guesses.as_kind(max(old, key=lambda each: each.gain), kind), gain=gain))
+                    for kind in kinds
+                    if kind.is_dense
+                )
             for line in find_lines(alone, lock.rolloff, kinds, start)[:3]:
                 if line.excess > CLEAR and not (len(old) == 1 and _same_line(line.track, old[0])):
                     yield guesses.with_gains((*others, line.track), (*(track.gain for track in others), gain))

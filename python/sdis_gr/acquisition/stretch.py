@@ -12,10 +12,10 @@ from sdis_gr.acquisition.known import KnownSymbols
 from sdis_gr.detection.contract import UNKNOWN, Progress
 from sdis_gr.detection.whitened import SETTLED, WhitenedDemodulator
 from sdis_gr.model.arrays import Points, Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAMPLES_PER_SYMBOL, Lock, Track
 
 ALWAYS = 1 << 40  # agile rows
-_LARGEST_CLOCK_ERROR = 0.005
+_SHORTEST_PERIOD = 0.97
 
 
 class Abandoned(Exception):
@@ -100,13 +100,18 @@ class Stretch:
         assert self.known is not None and track.known_index is not None
         if not self.is_mirror:
             return self.known.points(track.modulation, track.known_index, count)
-        points = self.known.points(track.modulation, -track.known_index - count + 1, count)[::-1]
-        return np.where(points == UNKNOWN, points, -points % track.modulation.order)
+        points = self.known.points(track.modulation, -track.known_index - count, count + 1)[::-1]
+        unknown = points[:-1] == UNKNOWN
+        if track.modulation.staggered:  # the imaginary part that follows is now the one that came before
+            return np.where(unknown | (points[1:] == UNKNOWN), UNKNOWN, points[:-1] & 2 | ~points[1:] & 1).astype(
+                np.uint8
+            )
+        return np.where(unknown, points[:-1], track.modulation.turned(0, mirrored=True).take(points[:-1], mode="clip"))
 
 
 def _with_sane_clock(track: Track) -> Track:
     """A wrong guess may have pulled it anywhere."""
-    sane = min(max(track.period, 1 - _LARGEST_CLOCK_ERROR), 1 + _LARGEST_CLOCK_ERROR)
+    sane = min(max(track.period, _SHORTEST_PERIOD), LONGEST_PERIOD + 1)
     return track if sane == track.period else replace(track, period=sane)
 
 

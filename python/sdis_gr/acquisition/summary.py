@@ -27,11 +27,17 @@ class Summary:
     centre: float  # of the power, in cycles a symbol
     kurtosis: float
     improper: bool  # whether its square has a line, as that of BPSK has
+    least_kurtosis: float  # at any one timing
 
     @property
     def lone_noise(self) -> float:
         """If it is one signal, by the second and fourth moments. Such a signal has a kurtosis of 1.2 to 1.4."""
         return self.power * (1 - math.sqrt(min(max(2 - self.kurtosis, 0.15) / 0.65, 1)))
+
+    @property
+    def could_be_dense(self) -> bool:
+        """If it is one signal. 16 points have a kurtosis of 1.24 to 1.32, which noise and timing raise by 0.2."""
+        return 1.14 < self.least_kurtosis < 1.56
 
     @property
     def like_psk(self) -> bool:
@@ -59,6 +65,7 @@ def summarise(baseband: Samples, rolloff: float) -> Summary:
         float(np.clip(centre, -0.15, 0.15)),
         kurtosis,
         improper,
+        float(np.min(np.mean(squared(filtered) ** 2, axis=1) / (power**2 + 1e-30))),
     )
 
 

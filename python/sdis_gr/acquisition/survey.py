@@ -53,8 +53,8 @@ def _measure(samples: Samples, span: slice, settings: Settings, frequency: float
         return Emission(span, (), 0)
     bands, floor = find_bands(survey_spectrum(samples[span]))
     bands = [band for band in bands if band.width * MAX_SAMPLES_PER_SYMBOL > 0.7]
-    if settings.symbol_rate is not None:
-        width = settings.symbol_rate / settings.sample_rate
+    if settings.highest_rate is not None:
+        width = settings.highest_rate / settings.sample_rate
         bands.sort(key=lambda band: abs(np.log(band.width / width)) > 0.5)
         if settings.offset is not None:
             bands.append(Band(settings.offset / settings.sample_rate, width, 0))

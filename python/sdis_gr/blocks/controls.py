@@ -9,12 +9,12 @@ from typing import Any
 
 import pmt
 
-from sdis_gr.acquisition.carrier import SAME_RATE
 from sdis_gr.blocks.sample_rate import SampleRate
 from sdis_gr.detection.methods import check_method
 from sdis_gr.errors import InputError
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
-from sdis_gr.model.settings import Settings
+from sdis_gr.model.settings import Settings, parse_symbol_rates
+from sdis_gr.model.tracking import SAME_RATE
 
 log = logging.getLogger("sdis_gr")
 
@@ -87,6 +87,8 @@ class Controls:
         if "modulation" in fields:
             name = fields.pop("modulation")
             fields["modulations"] = count_signals(self._signals, name and str(name))[1]
+        if "symbol_rate" in fields:
+            fields["symbol_rates"] = parse_symbol_rates(fields.pop("symbol_rate"))
         if "sample_rate" in fields and fields["sample_rate"] is None:
             raise InputError("the sample rate cannot be estimated")
         settings = replace(self.wanted.settings, **fields)
@@ -115,7 +117,7 @@ def count_signals(signals: int | None, modulation: str | None) -> tuple[int, tup
 def _reconciled(settings: Settings, rate: SampleRate) -> Wanted:
     """Without a symbol rate, either rate gives the same bits. With one, the wrong rate gives none."""
     by_radio = replace(settings, sample_rate=rate.by_radio)
-    if settings.symbol_rate is None or math.isclose(rate.given, rate.by_radio, rel_tol=SAME_RATE / 2):
+    if not settings.symbol_rates or math.isclose(rate.given, rate.by_radio, rel_tol=SAME_RATE / 2):
         return Wanted(by_radio)
     return Wanted(replace(settings, sample_rate=rate.given), rate.by_radio)
 

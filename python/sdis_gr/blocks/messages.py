@@ -9,7 +9,7 @@ import pmt
 
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.model.channel import SignalChannel
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status
 
@@ -95,7 +95,7 @@ class Reporter:
         channel = record.channel
         signals = pmt.make_vector(len(record.signals), pmt.PMT_NIL)
         for index, (signal, csi) in enumerate(zip(record.signals, channel.signals, strict=True)):
-            fields = _describe_signal(csi, channel.noise) | {"known": signal == self._known}
+            fields = _describe_signal(csi, channel) | {"known": signal == self._known}
             extras = {"port": self._outputs.port_of(signal), "estimated_ber": estimated_ber.get(signal)}
             pmt.vector_set(signals, index, _dictionary(fields | extras))
         findings = {"rolloff": float(channel.rolloff), "noise": float(channel.noise), "signals": signals}
@@ -109,10 +109,11 @@ class Reporter:
         return {"sample": self._first_sample + round(position), "rx_time": None if time is None else time_value(time)}
 
 
-def _describe_signal(csi: SignalChannel, noise: float) -> dict[str, Any]:
+def _describe_signal(csi: SignalChannel, channel: Channel) -> dict[str, Any]:
+    noise, shape = channel.noise_of(csi), {"rolloff": float(channel.rolloff_of(csi)), "ring_ratio": csi.ring_ratio}
     numbers = {name: float(getattr(csi, name)) for name in ("symbol_rate", "frequency", "gain", "phase", "timing")}
     es_n0_db = 10 * math.log10(csi.gain**2 / noise) if csi.gain and noise else None
-    return {"modulation": csi.modulation.value, **numbers, "es_n0_db": es_n0_db}
+    return {"modulation": csi.modulation.value, **numbers, **shape, "es_n0_db": es_n0_db}
 
 
 def _lock_message(locked: bool) -> Message:

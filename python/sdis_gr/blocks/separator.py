@@ -17,7 +17,7 @@ from sdis_gr.blocks.radio_tags import read_radio_tags
 from sdis_gr.blocks.streaming import POLL_SECONDS, Buffers, Streaming
 from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings
+from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
 
 _IQ, _KNOWN = range(2)  # the inputs
 
@@ -27,7 +27,7 @@ _MOST_HELD = 1 << 21  # items for one output, beyond which the blocks downstream
 
 
 class separator(Streaming, gr.basic_block):
-    """Separates up to three PSK signals that share one frequency, from raw IQ. Whatever is None is estimated.
+    """Separates up to three signals that share one frequency, from raw IQ. Whatever is None is estimated.
 
     Inputs: IQ, and with `known` the bits of the signal that you sent yourself.
     Outputs, for signal i of N: its bits at port i; if turned on, its `soft` bits at N + i, its `constellation` at
@@ -35,6 +35,7 @@ class separator(Streaming, gr.basic_block):
     Messages: `status`, `lock` and `frames` out, and `command` in.
 
     `modulation` is `M[,M[,M]]`. `signals` is N: by default one for each modulation named, or two.
+    `symbol_rate` is one number for all signals, or a list with one for each.
     The setters work while the flowgraph runs. They log a bad value and keep the last good one.
     """
 
@@ -44,7 +45,7 @@ class separator(Streaming, gr.basic_block):
         *,
         signals: int | None = None,
         modulation: str | None = None,
-        symbol_rate: float | None = None,
+        symbol_rate: float | Sequence[float] | None = None,
         rolloff: float | None = None,
         offset: float | None = None,
         method: str = DEFAULT_METHOD,
@@ -65,7 +66,7 @@ class separator(Streaming, gr.basic_block):
         settings = Settings(
             sample_rate,
             modulations,
-            symbol_rate,
+            parse_symbol_rates(symbol_rate),
             rolloff,
             offset,
             method,
@@ -93,7 +94,7 @@ class separator(Streaming, gr.basic_block):
     def set_modulation(self, modulation: str | None) -> None:
         self._controls.change({"modulation": modulation})
 
-    def set_symbol_rate(self, symbol_rate: float | None) -> None:
+    def set_symbol_rate(self, symbol_rate: float | Sequence[float] | None) -> None:
         self._controls.change({"symbol_rate": symbol_rate})
 
     def set_offset(self, offset: float | None) -> None:

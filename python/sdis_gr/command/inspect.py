@@ -84,9 +84,12 @@ def _as_json(recording: Recording, channel: Channel | None, reason: str | None) 
 def _in_words(channel: Channel) -> str:
     separability = assess(channel)
     found = f"{counted(len(channel.signals), 'signal')} at {channel.time:.4f} s"
+    rolloffs = [f"{channel.rolloff_of(csi):.2f}" for csi in channel.signals]
+    rolloff = " and ".join(rolloffs if len(set(rolloffs)) > 1 else rolloffs[:1])
+    band = "one" if all(csi.has_rate_of(channel.signals[0]) for csi in channel.signals) else "the highest"
     return "\n".join(
         [
-            f"{found}, roll-off {channel.rolloff:.2f}, noise {decibels(channel.noise):.1f} dB in one symbol rate",
+            f"{found}, roll-off {rolloff}, noise {decibels(channel.noise):.1f} dB in {band} symbol rate",
             "",
             _signal_table(channel),
             "",
@@ -101,11 +104,11 @@ def _signal_table(channel: Channel) -> str:
     rows = [
         [
             str(number),
-            csi.modulation.value,
+            csi.modulation.value + (f" (rings {csi.ring_ratio:.2f})" if csi.ring_ratio else ""),
             with_prefix(csi.symbol_rate, "Bd"),
             with_prefix(round(csi.frequency, 2), "Hz"),
             f"{csi.gain:.4g}",
-            f"{es_n0_db(csi.gain, channel.noise):.1f} dB",
+            f"{es_n0_db(csi.gain, channel.noise_of(csi)):.1f} dB",
             f"{math.remainder(csi.phase, math.tau):.2f} rad",
             f"{csi.timing:.3f}",
         ]

@@ -63,7 +63,8 @@ class Request:
         settings = self.settings_for(recording)
         return {
             "modulation": settings.modulations and [modulation.value for modulation in settings.modulations],
-            **{name: getattr(settings, name) for name in ("symbol_rate", "rolloff", "offset", "method", "effort")},
+            "symbol_rate": list(settings.symbol_rates) if len(settings.symbol_rates) > 1 else settings.highest_rate,
+            **{name: getattr(settings, name) for name in ("rolloff", "offset", "method", "effort")},
             "csi": self.channel and channel_as_json(self.channel),
             "known": self.known and str(self.known),
             "sync_word": ["".join(map(str, framing.sync_word)) for framing in settings.framing],

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sdis_gr.command.job import Request
-from sdis_gr.command.values import channels, count, quantity, seconds
+from sdis_gr.command.values import channels, count, quantities, quantity, seconds
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
@@ -33,7 +33,13 @@ def add_recording_flags(parser: ArgumentParser) -> None:
 def add_signal_flags(parser: ArgumentParser) -> None:
     flag = parser.add_argument_group("the signals (what is not given is estimated)").add_argument
     flag("--modulation", metavar="M[,M[,M]]", help=f"{MODULATION_NAMES}; one name means two signals of that kind")
-    flag("--symbol-rate", type=quantity, metavar="HZ", help="such as 250k")
+    flag(
+        "--symbol-rate",
+        type=quantities,
+        default=(),
+        metavar="HZ[,HZ[,HZ]]",
+        help="such as 250k; or one for each signal",
+    )
     flag("--rolloff", type=float, metavar="A", help="of the root-raised-cosine pulse, such as 0.35")
     flag("--offset", type=quantity, metavar="HZ", help="of the carrier from the centre (default: the strongest)")
     flag("--csi", type=Path, metavar="FILE", help="start from a channel file that `sdis inspect` saved")
@@ -79,7 +85,7 @@ def read_request(args: Namespace) -> Request:
         Selection(args.start, args.duration, args.swap_iq, args.channel),
         {
             "modulations": None if args.modulation is None else parse_modulations(args.modulation),
-            "symbol_rate": args.symbol_rate,
+            "symbol_rates": args.symbol_rate,
             "rolloff": args.rolloff,
             "offset": args.offset,
             "method": args.method,

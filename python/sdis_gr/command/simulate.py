@@ -13,7 +13,7 @@ from tqdm import tqdm
 from sdis_gr.command.console import ExitStatus
 from sdis_gr.command.values import count, quantity, seconds
 from sdis_gr.errors import InputError
-from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
+from sdis_gr.model.modulation import MAX_SIGNALS, MODULATION_NAMES, Modulation, parse_modulations
 from sdis_gr.reports.wording import counted, printable
 from sdis_gr.simulation.files import MixtureFiles, read_bits
 from sdis_gr.simulation.scenario import Clicks, Echo, Neighbour, Scenario, Tone, Transmitter, typical_transmitters
@@ -45,13 +45,17 @@ _SIGNAL_FIELDS: dict[str, Callable[[str], Any]] = {
     "pulse": str.lower,
     "manchester": _yes_or_no,
     "residual_carrier": quantity,
+    "symbol_rate": quantity,
+    "rolloff": quantity,
+    "ring_ratio": quantity,
 }
 _SIGNAL_HELP = (
     "one signal, like qpsk,gain=0.5,frequency=-2k; give it up to three times. Fields: gain (rms), frequency (Hz), "
     "phase (radians), timing (symbols), clock_ppm, sweep (Hz/s), phase_noise (rad^2 a symbol), fading_db, "
     "fading_rate (Hz), start and stop (seconds), payload (a .bits file, sent over and over), step (Hz) every "
     "step_interval (seconds), jump (radians) every jump_interval, pulse (rrc, rectangular or limited), "
-    "manchester (yes or no), residual_carrier (amplitude against gain)"
+    "manchester (yes or no), residual_carrier (amplitude against gain), symbol_rate (Hz), rolloff, "
+    "ring_ratio (of 16apsk)"
 )
 
 
@@ -66,7 +70,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--modulation",
         default="qpsk",
         metavar="M[,M[,M]]",
-        help="signals like the paper's: bpsk, qpsk (the default) or 8psk, one name meaning two; none for noise alone",
+        help=f"signals like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
     )
     signals.add_argument("--signal", action="append", metavar="M[,FIELD=VALUE...]", help=_SIGNAL_HELP)
     add("--symbols", type=count, default=100_000, metavar="N", help="the length (default: 100k)")

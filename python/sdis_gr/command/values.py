@@ -20,6 +20,11 @@ def quantity(text: str) -> float:
     return value
 
 
+def quantities(text: str) -> tuple[float, ...]:
+    """One or more: `9600,1.2k`."""
+    return tuple(map(quantity, text.split(",")))
+
+
 def count(text: str) -> int:
     """A whole number above zero: `8`, `100k`, `1e6`."""
     value = quantity(text)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.tracking import Lock, Track
+from sdis_gr.model.tracking import SAME_RATE, Lock, Track
 
 
 @dataclass(frozen=True)
@@ -24,13 +24,19 @@ class TunedLock:
 
     @property
     def frequency(self) -> float:
-        """The carriers' centre, in cycles per input sample."""
+        """The fastest signals' centre, in cycles per input sample."""
         return self.tuning.frequency + self.lock.centre / self.tuning.period
 
     @property
     def period(self) -> float:
-        """The signals' mean symbol period, in input samples."""
-        return self.tuning.period * sum(track.period for track in self.lock.tracks) / len(self.lock.tracks)
+        """The mean symbol period of the fastest signals, in input samples."""
+        fastest = self.lock.fastest
+        return self.tuning.period * sum(track.period for track in fastest) / len(fastest)
+
+    @property
+    def row(self) -> float:
+        """See `Lock.row`. In input samples."""
+        return self.tuning.period * max(track.period for track in self.lock.tracks)
 
     def having(self, tracks: Iterable[Track]) -> TunedLock:
         return replace(self, lock=self.lock.having(tracks))
@@ -61,7 +67,7 @@ class TunedLock:
                 sweep=track.sweep / stretch**2,
             )
 
-        return TunedLock(replace(self.lock.mapped(convert), noise=self.lock.noise * rescale**2), other)
+        return TunedLock(replace(self.lock.mapped(convert), noise=self.lock.noise * rescale**2 * stretch), other)
 
     def channel(self, sample_rate: float) -> Channel:
         """The signals in a user's units, at `position`."""
@@ -76,15 +82,19 @@ class TunedLock:
                 gain=track.gain / tuning.scale,
                 phase=math.remainder(track.phase + math.tau * (cycles % 1), math.tau),
                 timing=(track.time - now) / track.period % 1,
+                rolloff=track.rolloff,
+                ring_ratio=track.ring_ratio or track.modulation.ring_ratio,
             )
 
         signals = tuple(map(describe, self.lock.tracks))
-        return Channel(signals, self.lock.rolloff, self.lock.noise / tuning.scale**2, self.position / sample_rate)
+        noise = self.lock.noise / tuning.scale**2 / min(track.period for track in self.lock.tracks)
+        return Channel(signals, self.lock.rolloff, noise, self.position / sample_rate)
 
     @classmethod
     def of_channel(cls, channel: Channel, sample_rate: float) -> TunedLock:
         """The inverse of `channel`."""
-        first, start = channel.signals[0], round(channel.time * sample_rate)
+        highest, start = max(csi.symbol_rate for csi in channel.signals), round(channel.time * sample_rate)
+        first = next(csi for csi in channel.signals if csi.symbol_rate * (1 + SAME_RATE) > highest)
         tuning = Tuning(start, first.frequency / sample_rate, sample_rate / first.symbol_rate, 1.0)
         now = tuning.time(channel.time * sample_rate)
         tracks = []
@@ -95,5 +105,6 @@ class TunedLock:
             )
             cycles = frequency * csi.timing * period - tuning.frequency * tuning.period * now
             time = now + csi.timing * period
-            tracks.append(Track(csi.modulation, csi.gain, time, csi.phase + math.tau * cycles, frequency, period))
+            track = Track(csi.modulation, csi.gain, time, csi.phase + math.tau * cycles, frequency, period)
+            tracks.append(replace(track, rolloff=csi.rolloff, ring_ratio=csi.ring_ratio))
         return cls(Lock(tuple(tracks), channel.rolloff, channel.noise), tuning)

@@ -1,14 +1,14 @@
 """The whitened form of SDIS behind the `Demodulator` contract. The work is done in lib/detection."""
 
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from sdis_gr.detection import _kernel
 from sdis_gr.detection.contract import UNKNOWN, Decided, Progress
-from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.arrays import Bits, Points, Reals, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import DEFAULT_EFFORT
@@ -19,13 +19,14 @@ SETTLED = 0.3  # and of one that has been tracked
 
 # By effort, for two QPSK signals: the T-algorithm's threshold in nats, and the M-algorithm's number of paths.
 _LIMITS = {1: (5.0, 4), 2: (6.5, 8), 3: (8.0, 24), 4: (11.0, 64), 5: (15.0, 128)}
+_MOST_PATHS = 256
 _NOTHING = np.zeros(0, np.complex64)
 AGILE_ROWS = 512  # more than a calm block and its overlap, so that a new start gets past what ended the last
 _SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals
 
 
 class WhitenedDemodulator:
-    """Detects and tracks one to three signals of any mix of modulations.
+    """Detects and tracks one to three signals of any mix of modulations and symbol rates.
 
     Acquisition's trials may hold the pulses as they are and never give the lock up. The first `agile_rows` rows
     follow any turn of the carriers, as later ones do where that is needed; with None, no row does.
@@ -47,14 +48,14 @@ class WhitenedDemodulator:
         self._lock = lock
         self._kernel = _kernel.Demodulator(
             lock.tracks,
-            [_points_by_label(track.modulation) for track in lock.tracks],
+            [_points_by_label(track.modulation, track.ring_ratio) for track in lock.tracks],
             lock.tones,
-            rolloffs=[lock.rolloff for _ in lock.tracks],
+            rolloffs=list(map(lock.rolloff_of, lock.tracks)),
             noise=lock.noise,
             uncertainty=uncertainty,
             threshold=threshold,
             max_paths=paths,
-            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0),
+            scouts=0 if agile_rows is None else _scouts(lock),
             agile_rows=agile_rows or 0,
             jumps=uncertainty < ROUGH or len(lock.tracks) == 1,  # a wrong guess would try them all the time
             learn_pulses=learn_pulses,
@@ -63,10 +64,11 @@ class WhitenedDemodulator:
         )
 
     def push_known(self, signal: int, points: Points) -> None:
-        labels = np.full(UNKNOWN + 1, UNKNOWN, np.uint8)
         modulation = self._lock.tracks[signal].modulation
-        labels[: modulation.order] = modulation.labels
-        self._kernel.push_known(signal, labels[points])
+        known = np.unpackbits(modulation.labels[:, None], axis=1)[:, -2:] if modulation.staggered else modulation.labels
+        labels = np.full((UNKNOWN + 1, *known.shape[1:]), UNKNOWN, np.uint8)
+        labels[: modulation.order] = known
+        self._kernel.push_known(signal, labels[points].ravel())
 
     def push(self, baseband: Samples) -> Progress:
         return self._progress(self._kernel.push(baseband))
@@ -75,7 +77,9 @@ class WhitenedDemodulator:
         return self._progress(self._kernel.flush(last_baseband))
 
     def _progress(self, output: dict[str, Any]) -> Progress:
-        signals = tuple(Decided(*fields) for fields in output["decided"])
+        signals = tuple(
+            _decided(track, *fields) for track, fields in zip(self._lock.tracks, output["decided"], strict=True)
+        )
         before, given = self._lock, [decided.estimates.size for decided in signals]
         tones = tuple(replace(old, **fields) for old, fields in zip(before.tones, output["tones"], strict=True))
         self._lock = Lock(
@@ -97,21 +101,38 @@ class WhitenedDemodulator:
         )
 
 
+def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected_errors: float) -> Decided:
+    """The kernel takes a staggered symbol as two of BPSK."""
+    if track.modulation.staggered:
+        estimates = (estimates.real * np.float32(np.sqrt(0.5))).view(np.complex64)
+    return Decided(bits, soft, estimates, expected_errors)
+
+
 def _tracked(old: Track, symbols: int, fields: dict[str, Any]) -> Track:
     """The kernel's estimate for a symbol so many after `old`'s."""
     index = None if old.known_index is None else old.known_index + symbols
-    return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **fields)
+    shape = {"rolloff": old.rolloff, "ring_ratio": old.ring_ratio}
+    return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **shape, **fields)
 
 
 def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:
     """In a denser mixture or a longer channel the right path falls further behind. Trials need not go so `deep`."""
     threshold, paths = _LIMITS[effort]
-    dense = sum(track.modulation.width for track in lock.tracks) > 4
-    depth = 1.0 if dense else min(max((0.35 - lock.rolloff) / 0.15, 0.0), 1.0)
-    return threshold + (3 * depth if deep else 0), 2 * paths if dense else paths
+    width = sum(track.modulation.width for track in lock.tracks)
+    # A staggered signal is whitened as if each half were complex, which spreads it further.
+    crowded = width > 4 or (width > 2 and any(track.modulation.staggered for track in lock.tracks))
+    depth = 1.0 if crowded else min(max((0.35 - min(map(lock.rolloff_of, lock.tracks), default=1)) / 0.15, 0.0), 1.0)
+    return threshold + (3 * depth if deep else 0), min(paths * (4 if width > 6 else 2 if crowded else 1), _MOST_PATHS)
 
 
-@cache
-def _points_by_label(modulation: Modulation) -> list[complex]:
-    points: list[complex] = modulation.constellation[np.argsort(modulation.labels)].tolist()
+def _scouts(lock: Lock) -> int:
+    dense = sum(track.modulation.is_dense for track in lock.tracks)
+    return _SCOUTS.get(len(lock.tracks), 0) * (1 + dense)
+
+
+@lru_cache(maxsize=64)
+def _points_by_label(modulation: Modulation, ring_ratio: float | None) -> list[complex]:
+    if modulation.staggered:
+        return [-1, 1]
+    points: list[complex] = modulation.with_rings(ring_ratio)[np.argsort(modulation.labels)].tolist()
     return points

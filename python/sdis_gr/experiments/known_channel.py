@@ -19,5 +19,5 @@ def known_channel_ber(mixture: Mixture) -> float:
     demodulator = WhitenedDemodulator(
         lock, EFFORTS[-1], uncertainty=0.01, learn_pulses=False, watch_lock=False, deep=False, agile_rows=None
     )
-    progress = demodulator.flush(true.tuning.baseband(mixture.samples, scenario.rolloff))
+    progress = demodulator.flush(true.tuning.baseband(mixture.samples, lock.excess_bandwidth))
     return float(np.mean([each.ber for each in score([signal.bits for signal in progress.signals], mixture.truths)]))

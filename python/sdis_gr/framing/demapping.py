@@ -17,6 +17,7 @@ class Demapping:
 
     A value v is sent as a step of v ^ (v >> 1) points anticlockwise. That is what GNU Radio's differential
     modulator does with `constellation_bpsk`, `constellation_dqpsk` and `psk_constellation`.
+    Offset QPSK is coded on each axis by itself, and 16 points have no differential coding.
     """
 
     differential: bool = False
@@ -26,7 +27,8 @@ class Demapping:
     @classmethod
     def candidates(cls, modulation: Modulation, differential: bool) -> list["Demapping"]:
         """All that give different bits. BPSK is its own mirror image."""
-        mirrors = (False, True) if modulation.order > 2 else (False,)
+        differential = differential and not modulation.is_dense
+        mirrors = (False, True) if modulation.order > 2 and not (differential and modulation.staggered) else (False,)
         rotations = range(1 if differential else modulation.symmetry)
         return [cls(differential, rotation, mirrored) for mirrored in mirrors for rotation in rotations]
 
@@ -43,7 +45,7 @@ class Demapping:
         sureness = np.abs(np.concatenate([before.soft, symbols.soft])).reshape(-1, modulation.width)
         bits = self.bits(modulation, points)
         magnitudes = self._magnitudes(modulation, points, sureness).ravel()
-        estimates = symbols.estimates * np.complex64(modulation.constellation[-self.rotation])
+        estimates = symbols.estimates * np.complex64(np.exp(-2j * np.pi * self.rotation / modulation.symmetry))
         return replace(
             symbols,
             bits=bits,
@@ -53,19 +55,23 @@ class Demapping:
         )
 
     def _keys(self, modulation: Modulation, points: Points) -> Points:
+        if self.differential and modulation.staggered:
+            return points[1:] ^ points[:-1]
         return (np.diff(points) if self.differential else points[1:]) & np.uint8(modulation.order - 1)
 
     def _table(self, modulation: Modulation) -> Bits:
         """[key, bit]: what each point, or each step, stands for."""
         values = np.arange(modulation.order, dtype=np.uint8)
-        sent = (-values % modulation.order).astype(np.uint8) if self.mirrored else values
-        if not self.differential:
-            return np.roll(modulation.to_bits(sent).reshape(-1, modulation.width), self.rotation, axis=0)
+        sent = modulation.turned(-self.rotation, self.mirrored)
+        if not self.differential or modulation.staggered:
+            return modulation.to_bits(sent).reshape(-1, modulation.width)
         by_step = np.argsort(values ^ (values >> 1)).astype(np.uint8)[sent]
         return np.unpackbits(by_step[:, None], axis=1)[:, -modulation.width :]
 
     def _magnitudes(self, modulation: Modulation, points: Points, sureness: Reals) -> Reals:
         """[symbol, bit]: a bit is as sure as the likeliest wrong point that would change it is unlikely."""
+        if modulation.staggered:  # an axis at most changes its sign
+            return np.minimum(sureness[1:], sureness[:-1]) if self.differential else sureness[1:]
         labels, table, keys = Demapping()._table(modulation), self._table(modulation), self._keys(modulation, points)
 
         def cost(step: int) -> Reals:

@@ -68,7 +68,8 @@ class Framer:
         if signal not in self._spans:
             own = self._framing[min(signal, len(self._framing) - 1)]
             wordless = [each for each in (own, *self._framing) if not each.sync_word]
-            demapping = self._demappings.get(signal, Demapping((wordless or [own])[0].differential))
+            plain = Demapping.candidates(symbols.modulation, (wordless or [own])[0].differential)[0]
+            demapping = self._demappings.get(signal, plain)
             election = Election(contested=bool(wordless))
             self._spans[signal] = _Span(symbols, self._bit_counts[signal], self._words, demapping, election)
         return self._spans[signal]
@@ -170,9 +171,14 @@ class _Span:
         due = [each for each in self._sightings if each.start < limit and each.demapping == self.demapping]
         self._sightings = [each for each in self._sightings if each.start >= limit]
         return [
-            Synced(signal, self._first_bit + each.start, each.end - each.start, self.demapping.mirrored)
+            Synced(signal, self._first_bit + each.start, each.end - each.start, self._is_mirrored(each))
             for each in sorted(due, key=lambda each: each.start)
         ]
+
+    def _is_mirrored(self, sighting: _Sighting) -> bool:
+        """Offset QPSK that is turned by a quarter has its axes exchanged, and one of them inverted as by a mirror."""
+        exchanged = self._modulation.staggered and not self.demapping.differential and sighting.start % 2 == 1
+        return self.demapping.mirrored != exchanged
 
 
 def _part(symbols: Symbols, first: int, stop: int) -> Symbols:

@@ -9,4 +9,4 @@ from numpy.typing import NDArray
 Samples: TypeAlias = NDArray["np.complexfloating[Any, Any]"]
 Reals: TypeAlias = NDArray["np.floating[Any]"]
 Bits = NDArray[np.uint8]  # one bit a byte
-Points = NDArray[np.uint8]  # constellation points, counted anticlockwise
+Points = NDArray[np.uint8]  # indices into a constellation

@@ -2,11 +2,15 @@
 
 Signal i adds gain * exp(j (phase + 2 pi frequency (t - time))) * sum_k s[k] p((t - time) symbol_rate - timing - k)
 to the recording, where p is the unit-energy root-raised-cosine pulse and t is in seconds.
+Offset QPSK sends the imaginary part of s[k] half a symbol later.
 """
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.tracking import SAME_RATE
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,11 @@ class SignalChannel:
     gain: float  # rms amplitude, in the units of the samples
     phase: float  # radians
     timing: float  # symbol periods to the next symbol's peak, 0 to 1
+    rolloff: float | None = None  # if it has one of its own
+    ring_ratio: float | None = None  # of 16APSK
+
+    def has_rate_of(self, other: SignalChannel) -> bool:
+        return abs(self.symbol_rate / other.symbol_rate - 1) < SAME_RATE
 
 
 @dataclass(frozen=True)
@@ -27,5 +36,12 @@ class Channel:
 
     signals: tuple[SignalChannel, ...]
     rolloff: float
-    noise: float  # power in a bandwidth of one symbol rate, so that Es/N0 = gain**2 / noise
+    noise: float  # power in a bandwidth of the highest symbol rate
     time: float = 0.0  # seconds from the first sample
+
+    def rolloff_of(self, signal: SignalChannel) -> float:
+        return signal.rolloff or self.rolloff
+
+    def noise_of(self, signal: SignalChannel) -> float:
+        """In a bandwidth of its own symbol rate, so that Es/N0 = gain**2 / noise."""
+        return self.noise * signal.symbol_rate / max(each.symbol_rate for each in self.signals)

@@ -1,6 +1,6 @@
-"""PSK constellations, labelled as GNU Radio's `constellation_bpsk`, `_qpsk` and `_8psk`.
+"""The constellations, labelled as GNU Radio's `constellation_bpsk`, `_qpsk`, `_8psk` and `_16qam`, and as DVB-S2's.
 
-Inside the project, point k of an M-ary constellation lies at exp(2j pi k / M).
+Inside the project, point k of M-PSK lies at exp(2j pi k / M), and that of any other constellation has the label k.
 """
 
 from __future__ import annotations
@@ -14,20 +14,35 @@ from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits, Points, Samples
 
 MAX_SIGNALS = 3
+RING_RATIOS = (2.0, 4.0)  # least and most; DVB-S2 has 2.57 to 3.15
 
 
 @dataclass(frozen=True, eq=False)
 class Constellation:
-    points: Samples  # of unit mean power
+    points: Samples  # of any scale
     labels: tuple[int, ...]  # the value of each point's bits
     symmetry: int  # the rotations that leave it as it is, which is the phase ambiguity of a blind receiver
     line_power: int  # the power of the signal that has a line at that multiple of its carrier
-    gnuradio_turn: float  # radians from these points to GNU Radio's
+    gnuradio_turn: float = 0.0  # radians from these points to GNU Radio's
+    staggered: bool = False  # the imaginary part is sent half a symbol after the real part
+    ring_ratio: float | None = None  # of the outer radius to the inner, where each link has its own
 
     @classmethod
     def psk(cls, *labels: int, gnuradio_turn: float) -> Constellation:
         order = len(labels)
         return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, order, order, gnuradio_turn)
+
+
+_OQPSK = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
+_QAM = np.array([1, -1, 3, -3, -3, 3, -1, 1, -3, 3, -1, 1, 1, -1, 3, -3]) + 1j * np.repeat(
+    [-1, -3, -1, -3, 3, 1, 3, 1], 2
+)
+_APSK_DEGREES = np.array([45, -45, 135, -135, 15, -15, 165, -165, 75, -75, 105, -105, 45, -45, 135, -135])
+_APSK = np.exp(1j * np.radians(_APSK_DEGREES)) / np.where(np.arange(16) < 12, 1, 2.85)
+
+
+def _with_unit_power(points: Samples) -> Samples:
+    return points / np.sqrt(np.mean(np.abs(points) ** 2))  # type: ignore[no-any-return]
 
 
 class Modulation(Enum):
@@ -38,6 +53,9 @@ class Modulation(Enum):
     BPSK = "bpsk", Constellation.psk(1, 0, gnuradio_turn=0)
     QPSK = "qpsk", Constellation.psk(3, 2, 0, 1, gnuradio_turn=np.pi / 4)
     PSK8 = "8psk", Constellation.psk(0, 4, 5, 1, 3, 7, 6, 2, gnuradio_turn=np.pi / 8)
+    OQPSK = "oqpsk", Constellation(_OQPSK, tuple(range(4)), symmetry=2, line_power=2, staggered=True)
+    QAM16 = "16qam", Constellation(_QAM, tuple(range(16)), symmetry=4, line_power=4)
+    APSK16 = "16apsk", Constellation(_APSK, tuple(range(16)), symmetry=4, line_power=12, ring_ratio=2.85)
 
     def __new__(cls, name: str, *_row: Constellation) -> Modulation:
         member = object.__new__(cls)
@@ -46,10 +64,13 @@ class Modulation(Enum):
 
     def __init__(self, _name: str, row: Constellation) -> None:
         self._row = row
-        self.staggered = False
         self.order = len(row.points)  # M
         self.width = self.order.bit_length() - 1  # bits a symbol
         self.symmetry, self.line_power, self.gnuradio_turn = row.symmetry, row.line_power, row.gnuradio_turn
+        self.staggered, self.ring_ratio = row.staggered, row.ring_ratio
+        self.is_psk = self.symmetry == self.order
+        self.is_dense = bool(np.ptp(np.abs(row.points)) > 1e-9)  # its points differ in size
+        self._points = row.points if self.is_psk else _with_unit_power(row.points)
 
     @classmethod
     def named(cls, name: str) -> Modulation:
@@ -64,7 +85,19 @@ class Modulation(Enum):
 
     @property
     def constellation(self) -> Samples:
-        return self._row.points.copy()
+        """Of unit mean power."""
+        return self._points.copy()
+
+    def with_rings(self, ring_ratio: float | None) -> Samples:
+        """The constellation of a link that has its own ratio."""
+        if ring_ratio is None or self.ring_ratio is None:
+            return self.constellation
+        return _with_unit_power(self._points * np.where(np.abs(self._points) < 1, self.ring_ratio / ring_ratio, 1))
+
+    def turned(self, rotation: int, mirrored: bool = False) -> Points:
+        """Where each point lands, by so many of its `symmetry` rotations anticlockwise and then by a mirror."""
+        moved = self._points * np.exp(2j * np.pi * rotation / self.symmetry)
+        return np.abs((moved.conj() if mirrored else moved)[:, None] - self._points).argmin(axis=1).astype(np.uint8)
 
     @property
     def labels(self) -> Points:
@@ -81,9 +114,10 @@ class Modulation(Enum):
         return np.argsort(self.labels).astype(np.uint8)[values]
 
     def to_symbols(self, bits: Bits) -> Samples:
-        return self._row.points[self.to_points(bits)]
+        return self._points[self.to_points(bits)]
 
 
+PSK = tuple(member for member in Modulation if member.is_psk)
 MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in Modulation).rsplit(", ", 1))
 
 

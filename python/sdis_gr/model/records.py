@@ -55,7 +55,7 @@ class Symbols:
     period: float  # input samples a symbol
     bits: Bits
     soft: Reals  # float32 log-likelihood ratio of each bit, positive for 1
-    estimates: Samples  # complex64, one a symbol: the other signals removed, scaled to the unit circle
+    estimates: Samples  # complex64, one a symbol: the other signals removed, scaled to the constellation
     expected_errors: float  # among `bits`, from `soft`
 
 

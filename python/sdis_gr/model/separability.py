@@ -1,21 +1,24 @@
 """How separable the signals of a channel are.
 
 Any group of the signals can carry no more bits than Gaussian signals of the same spectra and timings could
-with the rest removed. The margin is how far the noise could rise before some group, sending uncoded PSK,
+with the rest removed. The margin is how far the noise could rise before some group, sending uncoded symbols,
 reached that limit. No receiver works below 0 dB.
 """
 
+import math
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from sdis_gr.model.arrays import Reals
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine_spectrum
 
 # The least margin, in dB, for each verdict.
 _VERDICTS = ((9.0, "easy"), (5.0, "separable"), (2.0, "marginal"), (-np.inf, "not separable"))
+_POWER_APART_DB = {1: 5, 2: 5, 3: 9, 4: 12}  # by bits a symbol: the weaker stays within the cells of the stronger
+_BINS = 64  # in a symbol rate
 _NOISE_RISES_DB = np.arange(-30, 60, 0.1)
 
 
@@ -39,30 +42,54 @@ def assess(channel: Channel) -> Separability:
 
 
 def _margin_db(channel: Channel, group: list[SignalChannel]) -> float:
-    rate = group[0].symbol_rate
-    # Frequencies one symbol rate apart carry the same symbols, so each is one small linear channel.
-    frequency = (np.arange(64)[:, None] + 0.5) / 64 + np.arange(-2, 2)
-    columns = [
-        csi.gain
-        * np.sqrt(raised_cosine_spectrum(frequency - (csi.frequency - group[0].frequency) / rate, channel.rolloff))
-        * np.exp(-2j * np.pi * frequency * csi.timing)
-        for csi in group
-    ]
-    strengths = np.linalg.svd(np.stack(columns, axis=-1), compute_uv=False) ** 2
-    noise = max(channel.noise, 1e-12 * strengths.max()) * 10 ** (_NOISE_RISES_DB / 10)
-    capacity = np.log2(1 + strengths / noise[:, None, None]).sum(axis=2).mean(axis=1)
-    return float(np.interp(-sum(csi.modulation.width for csi in group), -capacity, _NOISE_RISES_DB))
+    fastest = max(group, key=lambda csi: csi.symbol_rate)
+    if all(csi.has_rate_of(fastest) for csi in group):
+        strengths, weight = _folded_spectra(channel, group), 1 / _BINS
+    else:  # their symbols slide past each other, so only the sum of the spectra counts
+        frequency = fastest.frequency + fastest.symbol_rate * (np.arange(64 * _BINS) / (16 * _BINS) - 2)
+        strengths = sum(
+            csi.gain**2 * fastest.symbol_rate / csi.symbol_rate * _spectrum(channel, csi, frequency) for csi in group
+        )
+        weight = 1 / (16 * _BINS)
+    strengths = strengths[strengths > 0]
+    noise = max(channel.noise_of(fastest), 1e-12 * strengths.max()) * 10 ** (_NOISE_RISES_DB / 10)
+    capacity = weight * np.log2(1 + strengths / noise[:, None]).sum(axis=1)
+    bits = sum(csi.modulation.width * csi.symbol_rate for csi in group) / fastest.symbol_rate
+    return float(np.interp(-bits, -capacity, _NOISE_RISES_DB))
+
+
+def _spectrum(channel: Channel, csi: SignalChannel, frequency: Reals) -> Reals:
+    return raised_cosine_spectrum((frequency - csi.frequency) / csi.symbol_rate, channel.rolloff_of(csi))
+
+
+def _folded_spectra(channel: Channel, group: list[SignalChannel]) -> Reals:
+    """Frequencies one symbol rate apart carry the same symbols, so each is one small linear channel."""
+    cycles = (np.arange(_BINS)[:, None] + 0.5) / _BINS + np.arange(-2, 2)
+    frequency = group[0].frequency + group[0].symbol_rate * cycles
+    columns = []
+    for csi in group:
+        # Beside others, a staggered signal is two of half the power.
+        delays = (0, 0.5) if csi.modulation.staggered and len(group) > 1 else (0,)
+        shape = csi.gain * np.sqrt(_spectrum(channel, csi, frequency) / len(delays))
+        columns += [shape * np.exp(-2j * np.pi * cycles * (csi.timing + delay)) for delay in delays]
+    return np.linalg.svd(np.stack(columns, axis=-1), compute_uv=False) ** 2  # type: ignore[no-any-return]
 
 
 def _contrast(channel: Channel, a: int, b: int) -> str:
     first, second = channel.signals[a], channel.signals[b]
-    timing = abs((first.timing - second.timing + 0.5) % 1 - 0.5)
+    repeat = 0.5 if first.modulation.staggered or second.modulation.staggered else 1
+    timing = abs(math.remainder(first.timing - second.timing, repeat))
     power = abs(20 * np.log10(first.gain / second.gain))
+    if not first.has_rate_of(second):
+        ratio = max(first.symbol_rate / second.symbol_rate, second.symbol_rate / first.symbol_rate)
+        return f"signals {a} and {b} differ by {ratio:.3g} to 1 in symbol rate and {power:.1f} dB in power: the rates set them apart"
     carriers = abs(first.frequency - second.frequency) / first.symbol_rate
     differences = f"{timing:.2f} symbol in timing, {power:.1f} dB in power and {carriers:.2%} of the rate in carrier"
-    if timing >= 0.15:
+    if first.modulation.staggered != second.modulation.staggered:
+        effect = "the offset of one sets them apart"
+    elif timing >= 0.15:
         effect = "the timing sets them apart"
-    elif power >= (9 if Modulation.PSK8 in (first.modulation, second.modulation) else 5):
+    elif power >= _POWER_APART_DB[max(first.modulation.width, second.modulation.width)]:
         effect = "with timing this close, the power sets them apart"
     else:
         effect = "with timing and power this close, they will be confused at times at any noise level"

@@ -1,11 +1,15 @@
 """What the user tells the receiver. Whatever is None is estimated."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
+from sdis_gr.model.tracking import LONGEST_PERIOD
 
 DEFAULT_METHOD = "whitened"
 EFFORTS = range(1, 6)
@@ -30,7 +34,7 @@ class Framing:
 class Settings:
     sample_rate: float
     modulations: tuple[Modulation, ...] | None = None  # one for each signal that may be present
-    symbol_rate: float | None = None
+    symbol_rates: tuple[float, ...] = ()  # one for all signals, or one for each
     rolloff: float | None = None
     offset: float | None = None  # Hz from the centre of the recording to the carrier
     method: str = DEFAULT_METHOD  # a name in `detection.methods`
@@ -46,7 +50,9 @@ class Settings:
         _check_range("sample rate", self.sample_rate, 1e-3, MAX_SAMPLE_RATE)
         lowest, highest = self.sample_rate / MAX_SAMPLES_PER_SYMBOL, self.sample_rate / MIN_SAMPLES_PER_SYMBOL
         why = f" ({MIN_SAMPLES_PER_SYMBOL} to {MAX_SAMPLES_PER_SYMBOL} samples a symbol)"
-        _check_range("symbol rate", self.symbol_rate, lowest, highest, why)
+        for rate in self.symbol_rates:
+            _check_range("symbol rate", rate, lowest, highest, why)
+        _check_rates(self.symbol_rates, len(self.modulations) if self.modulations else None)
         _check_range("roll-off", self.rolloff, MIN_ROLLOFF, 1)
         _check_range("offset", self.offset, -self.sample_rate / 2, self.sample_rate / 2, " (the recorded band)")
         _check_range("threads", self.threads, 1, MAX_THREADS)
@@ -59,6 +65,8 @@ class Settings:
                 raise InputError("a frame length needs a sync word, which says where each frame begins")
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
+            if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):
+                raise InputError(f"{self.modulations[0].value} has no differential coding: give a sync word")
         if self.channel is not None:
             _check_range("the channel's number of signals", len(self.channel.signals), 1, MAX_SIGNALS)
             _check_range("the channel's roll-off", self.channel.rolloff, MIN_ROLLOFF, 1)
@@ -66,6 +74,24 @@ class Settings:
                 _check_range("the channel's symbol rate", csi.symbol_rate, lowest, highest, why)
                 _check_range("the channel's gain", csi.gain, 1e-30, 1e30)
                 _check_range("the channel's frequency", csi.frequency, -self.sample_rate / 2, self.sample_rate / 2)
+            _check_rates([csi.symbol_rate for csi in self.channel.signals], None)
+
+    @property
+    def highest_rate(self) -> float | None:
+        return max(self.symbol_rates, default=None)
+
+
+def parse_symbol_rates(given: float | Sequence[float] | None) -> tuple[float, ...]:
+    return () if given is None else tuple(np.atleast_1d(np.asarray(given, float)).tolist())
+
+
+def _check_rates(rates: Sequence[float], signals: int | None) -> None:
+    if len(rates) > MAX_SIGNALS or (signals and len(rates) > 1 and len(rates) != signals):
+        raise InputError(
+            f"{len(rates)} symbol rates given: give one, or one for each of {signals or 'up to 3'} signals"
+        )
+    if rates and max(rates) > LONGEST_PERIOD * min(rates):
+        raise InputError(f"symbol rates of {max(rates):g} and {min(rates):g} are more than 16 to 1 apart")
 
 
 def _check_range(name: str, value: float | None, lowest: float, highest: float, why: str = "") -> None:

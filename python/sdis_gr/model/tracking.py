@@ -2,6 +2,7 @@
 
 All of it lives at baseband: raw (not matched-filtered) samples at two a nominal symbol, of about unit power,
 with the carriers near zero. Time is in nominal symbol periods, so sample n lies at time n / 2.
+Where the signals differ in symbol rate, the nominal period is that of the fastest.
 """
 
 from __future__ import annotations
@@ -13,11 +14,13 @@ from dataclasses import dataclass
 from sdis_gr.model.modulation import Modulation
 
 SAMPLES_PER_SYMBOL = 2
+SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
+LONGEST_PERIOD = 17  # the fastest signal may have 16 times the rate of the slowest, with some room
 
 
 @dataclass(frozen=True)
 class Track:
-    """One signal: symbol k peaks at `time + k period` with amplitude `gain`, and `phase` holds at `time`."""
+    """One signal: symbol k peaks at `time + k period` with rms amplitude `gain`, and `phase` holds at `time`."""
 
     modulation: Modulation
     gain: float
@@ -34,6 +37,13 @@ class Track:
     # It is on the air from symbol `on` to the one before `off`, counted from the one at `time`.
     on: float = -math.inf
     off: float = math.inf
+    rolloff: float | None = None  # if it is not the lock's
+    ring_ratio: float | None = None  # if it is not the modulation's usual one
+
+    @property
+    def energy(self) -> float:
+        """Of a symbol, so that Es/N0 = energy / noise."""
+        return self.gain**2 * self.period
 
     def advanced(self, symbols: int) -> Track:
         """The same signal, referred to a later symbol, or an earlier one if `symbols` is negative."""
@@ -74,7 +84,7 @@ class Lock:
 
     tracks: tuple[Track, ...]
     rolloff: float
-    noise: float  # variance after the matched filter, so that Es/N0 = gain**2 / noise
+    noise: float  # variance after a matched filter of the nominal period
     tones: tuple[Track, ...] = ()  # unmodulated carriers to cancel; `gain` is the amplitude
 
     @property
@@ -88,8 +98,38 @@ class Lock:
 
     @property
     def centre(self) -> float:
-        """The carriers' mean frequency, weighted by power."""
-        return sum(track.gain**2 * track.frequency for track in self.tracks) / self.power
+        """The mean frequency of the fastest signals, weighted by power."""
+        fastest = self.fastest
+        return sum(track.gain**2 * track.frequency for track in fastest) / sum(track.gain**2 for track in fastest)
+
+    @property
+    def fastest(self) -> list[Track]:
+        """The signals of the highest symbol rate."""
+        longest = (1 + SAME_RATE) * min(track.period for track in self.tracks)
+        return [track for track in self.tracks if track.period < longest]
+
+    @property
+    def has_one_rate(self) -> bool:
+        return len(self.fastest) == len(self.tracks)
+
+    @property
+    def row(self) -> int:
+        """The slowest signal's period, in whole units of time. Work that counts symbols takes so much longer."""
+        return math.ceil(max((track.period for track in self.tracks), default=1) - 0.2)
+
+    @property
+    def excess_bandwidth(self) -> float:
+        """The roll-off of one signal that would cover the fastest ones, and any others where they lie."""
+        fastest, centre = self.fastest, self.centre
+        if len(fastest) == len(self.tracks):
+            return max(map(self.rolloff_of, fastest))
+        return max(
+            (1 + self.rolloff_of(track)) / track.period + 2 * abs(track.frequency - centre) * (track not in fastest) - 1
+            for track in self.tracks
+        )
+
+    def rolloff_of(self, track: Track) -> float:
+        return track.rolloff or self.rolloff
 
     def at(self, time: float) -> Lock:
         return self.mapped(lambda track: track.at(time))

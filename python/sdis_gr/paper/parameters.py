@@ -118,6 +118,8 @@ class Parameters:
 
     def __post_init__(self) -> None:
         _check_pair("modulations", self.modulations)
+        if other := next((each for each in self.modulations if not each.is_psk), None):
+            raise InputError(f"the paper's method takes BPSK, QPSK and 8PSK, not {other.value}")
         _check_range("roll-off", self.rolloff, 0, 1)
         _check_range("bias (lambda)", self.bias, 0, 100)
         _check_whole("samples per symbol (p)", self.samples_per_symbol, 1, MAX_SAMPLES_PER_SYMBOL)

@@ -43,22 +43,32 @@ def recognise(tracks: tuple[Track, ...], earlier: dict[int, Track], running: Col
 
 def continues(track: Track, earlier: Track) -> bool:
     """Whether `track` overlaps the earlier one's last symbols, with the same clock and the same carrier."""
-    old = earlier.at(track.time - 0.5)
+    track = _on_same_axis(track, earlier)
+    old = earlier.at(track.time - track.period / 2)
     phase = math.remainder(track.modulation.symmetry * (track.phase - old.phase), math.tau)
     # Each within a few of its errors, so that other signals pass for a continuation only by a rare chance.
     restless = math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
-    wander = _FREQUENCY_ERROR + restless
-    same = abs(old.time - track.time) < 0.12 and abs(old.frequency - track.frequency) < wander and abs(phase) < 1.2
-    return same and track.time + max(track.on, 0) <= earlier.time + 1
+    wander = (_FREQUENCY_ERROR + restless) / track.period
+    same = abs(old.time - track.time) < 0.12 * track.period and abs(old.frequency - track.frequency) < wander
+    return same and abs(phase) < 1.2 and track.time + (max(track.on, 0) - 1) * track.period <= earlier.time
 
 
 def keep_rotation(track: Track, earlier: Track) -> Track:
     """The rotation of `track` that is nearest to where the earlier one's phase was heading."""
     if track.known_index is not None:
         return track
+    track = _on_same_axis(track, earlier)
     turn = math.tau / track.modulation.symmetry
     expected = earlier.phase + math.pi * (earlier.frequency + track.frequency) * (track.time - earlier.time)
     return replace(track, phase=track.phase + turn * round(math.remainder(expected - track.phase, math.tau) / turn))
+
+
+def _on_same_axis(track: Track, earlier: Track) -> Track:
+    """A staggered signal is the same half a symbol later and a quarter turn on."""
+    if not track.modulation.staggered or abs(math.remainder((track.time - earlier.time) / earlier.period, 1)) < 0.25:
+        return track
+    phase = track.phase + math.pi * (0.5 + track.frequency * track.period)
+    return track if track.known_index is not None else replace(track, time=track.time + track.period / 2, phase=phase)
 
 
 def _could_be(track: Track, old: Track) -> bool:
@@ -73,5 +83,7 @@ def _distance(pairs: list[tuple[Track, Track]]) -> float:
         distance += (math.log(new.gain / old.gain) / _GAIN_STEP) ** 2
     for (new_a, old_a), (new_b, old_b) in combinations(pairs, 2):
         slip = (new_a.time - new_b.time) - (old_a.at(new_a.time).time - old_b.at(new_a.time).time)
-        distance += (math.remainder(slip, 1) / _TIMING_STEP) ** 2
+        if abs(new_a.period / new_b.period - 1) < _SAME_RATE:
+            repeat = 0.5 if new_a.modulation.staggered or new_b.modulation.staggered else 1
+            distance += (math.remainder(slip / new_a.period, repeat) / _TIMING_STEP) ** 2
     return distance

@@ -60,7 +60,7 @@ class Receiver:
         self._streams = Streams(settings.sample_rate)
         self._framer = Framer(settings.framing) if settings.framing else None
         self._cutter = FrameCutter(settings.frame_length) if settings.frame_length else None
-        period = settings.sample_rate / settings.symbol_rate if settings.symbol_rate else None
+        period = settings.sample_rate / settings.highest_rate if settings.highest_rate else None
         self._schedule = Schedule(period, settings.sample_rate)
         self._session: Session | None = None
         self._pool = ThreadPoolExecutor(1) if (settings.threads or os.cpu_count() or 1) > 1 else None
@@ -217,11 +217,11 @@ class Receiver:
         """Go on with the signals that are left, or else search. Returns False while that needs more samples."""
         resume, reason = session.resume, session.lost
         assert reason is not None
-        if resume.position - session.start > SECOND_CHANCE * resume.period:
+        if resume.position - session.start > SECOND_CHANCE * resume.row:
             # A fresh demodulator is agile, so it may get past what surprised a calm one.
             self._go_on(resume)
             return True
-        horizon = math.ceil(resume.position + LOOK_AHEAD * resume.period)
+        horizon = math.ceil(resume.position + LOOK_AHEAD * resume.row)
         if end < horizon and not closing:
             return False
         self._session = None
@@ -236,7 +236,9 @@ class Receiver:
     def _play_out(self, resume: TunedLock, horizon: int) -> Ending:
         """Decide the symbols up to the exact end of a lost lock, and start a session for any signals that go on."""
         resume = resume.under(replace(resume.tuning, start=math.floor(resume.position)))
-        baseband = resume.tuning.baseband(self._history.view(resume.tuning.start, horizon), resume.lock.rolloff)
+        baseband = resume.tuning.baseband(
+            self._history.view(resume.tuning.start, horizon), resume.lock.excess_bandwidth
+        )
         ending = find_ending(Stretch(baseband, self._known), resume.lock)
         self._play(ending, resume.tuning, horizon)
         return ending
@@ -318,7 +320,7 @@ class Receiver:
             pass
         if self._session and len(self._session.resume.lock.tracks) > len(found.lock.tracks):
             # A signal leaves near the seam, and only what follows shows exactly where.
-            seam = min(seam + round(LOOK_AHEAD * found.period), stop)
+            seam = min(seam + round(LOOK_AHEAD * self._session.resume.row), stop)
         if self._session:
             self._advance(seam, closing=True, spare=_SPARE)
         self._unlock(NoLockReason.SIGNALS_CHANGED, for_certain=False)
@@ -348,9 +350,12 @@ class Receiver:
 
 def _completed_from_channel(settings: Settings, saved: TunedLock) -> Settings:
     """A saved channel stands in for whatever else was not given."""
+    rates = (settings.sample_rate / saved.period,)
+    if not saved.lock.has_one_rate:
+        rates = tuple(settings.sample_rate / (saved.tuning.period * track.period) for track in saved.lock.tracks)
     return replace(
         settings,
         modulations=settings.modulations or tuple(track.modulation for track in saved.lock.tracks),
-        symbol_rate=settings.symbol_rate or settings.sample_rate / saved.period,
-        rolloff=settings.rolloff or saved.lock.rolloff,
+        symbol_rates=settings.symbol_rates or rates,
+        rolloff=settings.rolloff or (saved.lock.rolloff if saved.lock.has_one_rate else None),
     )

@@ -60,7 +60,7 @@ class Session:
         self.effort = settings.effort
         self._period = period = start.tuning.period
         self.frame = _frame_samples(start, settings.sample_rate)
-        self._front_end = start.tuning.front_end(start.lock.rolloff)
+        self._front_end = start.tuning.front_end(start.lock.excess_bandwidth)
         self._demodulator = METHODS[settings.method].load()(start.lock, settings.effort, waveforms=settings.waveforms)
         # Without resampling the front end is too little work to be worth handing over.
         self._pool = pool if period != SAMPLES_PER_SYMBOL else None
@@ -109,7 +109,11 @@ class Session:
     def _feed_known(self, known: KnownBitBuffer) -> None:
         for signal, (track, first) in enumerate(zip(self.state.lock.tracks, self._known_next, strict=True)):
             if track.known_index is not None and first is not None:
-                end = track.known_index + int(self.state.tuning.time(self.fed) - track.time) + _KNOWN_LEAD
+                end = (
+                    track.known_index
+                    + int((self.state.tuning.time(self.fed) - track.time) / track.period)
+                    + _KNOWN_LEAD
+                )
                 self._demodulator.push_known(signal, known.points(track.modulation, first, max(end - first, 0)))
                 self._known_next[signal] = max(first, end)
 

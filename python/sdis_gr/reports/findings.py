@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from sdis_gr.model.channel import SignalChannel
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
@@ -21,7 +21,9 @@ class SignalFindings:
     symbol_rate: float = 0.0
     frequency: float = 0.0
     gain: float = 0.0
-    noise: float = 0.0
+    noise: float = 0.0  # in its own symbol rate
+    rolloff: float = 0.0
+    ring_ratio: float | None = None
     spans: list[tuple[int, int]] = field(default_factory=list)  # first sample, and one past the last
     decided_bits: int = 0
     expected_errors: float = 0.0
@@ -58,13 +60,15 @@ class SignalFindings:
             if self.modulation is Modulation.BPSK:
                 self.pairing.add(excerpt, weight)
 
-    def add_snapshot(self, csi: SignalChannel, noise: float) -> None:
+    def add_snapshot(self, csi: SignalChannel, channel: Channel) -> None:
+        self.outliers.points = self.modulation.with_rings(csi.ring_ratio)
         if not self.spans:
+            self.rolloff, self.ring_ratio = float(channel.rolloff_of(csi)), csi.ring_ratio
             self._snapshots += 1
             self.symbol_rate += (float(csi.symbol_rate) - self.symbol_rate) / self._snapshots
             self.frequency += (float(csi.frequency) - self.frequency) / self._snapshots
             self.gain += (float(csi.gain) - self.gain) / self._snapshots
-            self.noise += (float(noise) - self.noise) / self._snapshots
+            self.noise += (float(channel.noise_of(csi)) - self.noise) / self._snapshots
 
 
 class Findings:
@@ -114,7 +118,7 @@ class Findings:
 
     def _read_channel(self, record: Locked | Status) -> None:
         for number, csi in zip(record.signals, record.channel.signals, strict=True):
-            self._signal(number, csi.modulation).add_snapshot(csi, record.channel.noise)
+            self._signal(number, csi.modulation).add_snapshot(csi, record.channel)
 
     def _set_locked(self, numbers: tuple[int, ...], sample: int) -> None:
         for number in self._locked_since.keys() - numbers:

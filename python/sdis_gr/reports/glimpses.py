@@ -153,8 +153,9 @@ class Glimpses:
     def _add_snapshots(self, status: Status) -> None:
         channel = status.channel
         for number, csi, ber in zip(status.signals, channel.signals, status.estimated_ber, strict=True):
-            timing = abs(math.remainder(csi.timing - channel.signals[0].timing, 1))
-            quality = es_n0_db(csi.gain, channel.noise)
+            first = channel.signals[0]
+            timing = abs(math.remainder(csi.timing - first.timing, 1)) if csi.has_rate_of(first) else math.nan
+            quality = es_n0_db(csi.gain, channel.noise_of(csi))
             self.series[number].add(Snapshot(status.sample, csi.frequency, csi.gain, quality, timing, ber))
 
 
@@ -167,7 +168,7 @@ def _matched_symbols(samples: Samples, first: int, channel: Channel, sample_rate
     peaks = np.arange(earliest, samples.size - reach - 1, period)[: _MOST_TAPS // (2 * reach)]
     places = peaks.astype(int)[:, None] + np.arange(-reach, reach + 1)
     carrier = np.exp(-1j * (csi.phase + 2 * np.pi * csi.frequency / sample_rate * (places - origin)))
-    taps = root_raised_cosine((places - peaks[:, None]) / period, channel.rolloff) / (period * csi.gain)
+    taps = root_raised_cosine((places - peaks[:, None]) / period, channel.rolloff_of(csi)) / (period * csi.gain)
     with np.errstate(invalid="ignore"):
         points = np.sum(samples[places] * carrier * taps, axis=1)
     return points[np.isfinite(points)]

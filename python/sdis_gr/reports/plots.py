@@ -83,7 +83,7 @@ def _spectrum(report: Report, signals: list[dict[str, Any]], glimpses: Glimpses)
     level = 10 * np.log10(np.maximum(power, 1e-9 * power.max()))
     axes.plot(np.fft.fftshift(np.fft.fftfreq(SPECTRUM_BINS, 1 / rate)), level, color=_GREY, linewidth=0.9)
     for number, signal in enumerate(signals):
-        edges = signal["frequency"] + np.array([-0.5, 0.5]) * signal["symbol_rate"] * (1 + report["rolloff"])
+        edges = signal["frequency"] + np.array([-0.5, 0.5]) * signal["symbol_rate"] * (1 + signal["rolloff"])
         height = level.max() + 0.06 * np.ptp(level) * (len(signals) - number)
         axes.plot(edges, [height, height], color=_COLOURS[number], linewidth=3, label=f"Signal {number}")
     if signals:

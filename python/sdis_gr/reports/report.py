@@ -76,6 +76,9 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     warnings = []
     if options.get("known") and not any(signal.known for signal in findings.signals.values()):
         warnings.append("no signal sends the known bits, so they were not used")
+    dense = [str(number) for number, signal in sorted(findings.signals.items()) if signal.modulation.is_dense]
+    if dense and all(options.get("differential") or [False]):
+        warnings.append(f"16 points have no differential coding, so none was undone in signal {' or '.join(dense)}")
     words = options.get("sync_word", [])
     without = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.sync_words]
     if any(words) and len(without) > words.count(""):
@@ -103,6 +106,8 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         "symbol_rate": signal.symbol_rate,
         "frequency": signal.frequency,
         "gain": signal.gain,
+        "rolloff": signal.rolloff,
+        **({"ring_ratio": signal.ring_ratio} if signal.ring_ratio else {}),
         "es_n0_db": signal.es_n0_db,
         "estimated_ber": signal.estimated_ber,
         "decided_bits": signal.decided_bits,

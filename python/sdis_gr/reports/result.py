@@ -27,7 +27,7 @@ class SeparatedSignal:
     locked: tuple[tuple[int, int], ...]  # spans of input samples: the first, and one past the last
     bits: Bits = field(repr=False)  # one a byte
     soft: Reals = field(repr=False)  # log-likelihood ratio of each bit, positive for 1
-    symbols: Samples = field(repr=False)  # each symbol with the other signals removed, near the unit circle
+    symbols: Samples = field(repr=False)  # each symbol with the other signals removed, near the constellation
     sync_words: tuple[int, ...] = field(repr=False)  # where in `bits` each one begins
     frames: tuple[bytes, ...] = field(default=(), repr=False)  # the `frame_length` bytes after each
 

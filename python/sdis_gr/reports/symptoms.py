@@ -47,7 +47,8 @@ class Outliers:
 
     def __init__(self, modulation: Modulation) -> None:
         self._modulation = modulation
-        self._least_square = (_HARMFUL * math.sin(math.pi / modulation.order)) ** 2
+        self.points = points = modulation.constellation
+        self._least_square = (_HARMFUL * np.sort(np.abs(points[:, None] - points))[:, 1].min() / 2) ** 2
         self._found = self._examined = 0
         self._implied = self._covered = 0.0  # the same, for all the symbols that the excerpts stand for
 
@@ -67,7 +68,7 @@ class Outliers:
         return self.share / (2 * self._modulation.width) if self.too_many else 0.0
 
     def add(self, excerpt: Samples, weight: int) -> None:
-        squares = np.abs(excerpt - self._modulation.constellation[:, None]).min(axis=0) ** 2
+        squares = np.abs(excerpt - self.points[:, None]).min(axis=0) ** 2
         median = np.partition(squares, squares.size // 2)[squares.size // 2]
         found = int(np.count_nonzero(squares > max(_FAR * median, self._least_square)))
         self._found += found

@@ -7,7 +7,7 @@ from typing import Any
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.modulation import MAX_SIGNALS, Modulation, parse_modulations
+from sdis_gr.model.modulation import MAX_SIGNALS, RING_RATIOS, Modulation, parse_modulations
 
 PULSES = ("rrc", "rectangular", "limited")
 MAX_TONES = 16
@@ -16,7 +16,7 @@ _MOST_SAMPLES_PER_SLOPED_SYMBOL = 1000  # the passband's filter must reach eight
 
 @dataclass(frozen=True)
 class Transmitter:
-    """One PSK signal. Its symbols run from before the first sample; symbol 0 is the first of its truth."""
+    """One signal. Its symbols run from before the first sample; symbol 0 is the first of its truth."""
 
     modulation: Modulation = Modulation.QPSK
     gain: float = 1.0  # rms amplitude
@@ -38,6 +38,9 @@ class Transmitter:
     pulse: str = "rrc"  # or "rectangular", or "limited": the root-raised-cosine waveform through a hard limiter
     manchester: bool = False  # each even symbol is followed by its opposite, so the symbols are chips
     residual_carrier: float = 0.0  # amplitude against `gain`, a quarter turn ahead of point 0
+    symbol_rate: float | None = None  # Hz, if it is not the scenario's
+    rolloff: float | None = None  # likewise
+    ring_ratio: float | None = None  # of 16APSK, if it is not 2.85
 
     def __post_init__(self) -> None:
         _check("gain", self.gain, 0, 1e15)
@@ -55,6 +58,12 @@ class Transmitter:
         _check("jump", self.jump, -1e6, 1e6)
         _check("jump interval", self.jump_interval, 0, 1e12)
         _check("residual carrier", self.residual_carrier, 0, 100)
+        if self.rolloff is not None:
+            _check("roll-off", self.rolloff, 0.01, 1)
+        if self.ring_ratio is not None:
+            _check("ring ratio", self.ring_ratio, *RING_RATIOS)
+            if self.modulation.ring_ratio is None:
+                raise InputError(f"{self.modulation.value} has no ring ratio")
         if self.pulse not in PULSES:
             raise InputError(f"unknown pulse {self.pulse!r}: use one of {', '.join(PULSES)}")
         if self.payload is not None and (not len(self.payload) or self.payload.max() > 1):
@@ -136,6 +145,7 @@ class Scenario:
         edge = self.sample_rate / 2
         for transmitter in self.transmitters:
             _check("frequency", transmitter.frequency, -edge, edge)
+            _check("symbol rate", self.nominal_rate_of(transmitter), self.sample_rate / 1e5, self.sample_rate)
             if transmitter.step:
                 _check("step_interval", transmitter.step_interval, 1 / self.sample_rate, math.inf)
             if transmitter.jump:
@@ -160,7 +170,7 @@ class Scenario:
 
     @property
     def noise(self) -> float:
-        """N0: the noise's power in a bandwidth of one symbol rate."""
+        """N0: the noise's power in a bandwidth of `symbol_rate`."""
         return self.power * 10 ** (-self.es_n0_db / 10)
 
     @property
@@ -175,13 +185,19 @@ class Scenario:
                 each.gain,
                 sense * each.phase,
                 each.timing % 1,
+                each.rolloff,
+                each.ring_ratio or each.modulation.ring_ratio,
             )
             for each in self.transmitters
         )
-        return Channel(signals, self.rolloff, self.noise)
+        highest = max(map(self.nominal_rate_of, self.transmitters), default=self.symbol_rate)
+        return Channel(signals, self.rolloff, self.noise * (highest / self.symbol_rate))
+
+    def nominal_rate_of(self, transmitter: Transmitter) -> float:
+        return self.symbol_rate if transmitter.symbol_rate is None else transmitter.symbol_rate
 
     def symbol_rate_of(self, transmitter: Transmitter) -> float:
-        return self.symbol_rate * (1 + 1e-6 * transmitter.clock_ppm)
+        return self.nominal_rate_of(transmitter) * (1 + 1e-6 * transmitter.clock_ppm)
 
 
 # Gain, cycles a symbol, phase and timing. The first two have the paper's gains and timings.

@@ -33,8 +33,8 @@ class Score:
     """How well one true signal came out. Whatever the stream does not cover counts as decided zeros."""
 
     stream: int | None  # which of the decided streams holds it; None if none does
-    delay: int  # at first, true symbol k is decided symbol k + delay
-    rotation: int  # ... turned this many points anticlockwise
+    delay: int  # at first, true symbol k is decided symbol k + delay; offset QPSK counts half symbols
+    rotation: int  # ... turned anticlockwise by so many of the rotations that leave the constellation as it is
     bits: int
     errors: int
     breaks: int  # changes of the delay or the rotation; errors are counted against the new one
@@ -81,9 +81,14 @@ class _Comparison:
     """One truth beside one stream."""
 
     def __init__(self, truth: Truth, bits: Bits) -> None:
+        self._parts = 2 if truth.modulation.staggered else 1
+        if truth.modulation.staggered:
+            sent = range(2 * truth.sent.start, 2 * truth.sent.stop)
+            truth, bits = Truth(Modulation.BPSK, _as_bpsk(truth.bits), sent), _as_bpsk(bits)
         self._modulation = modulation = truth.modulation
+        self._turned_back = [modulation.turned(-rotation) for rotation in range(modulation.symmetry)]
         self._constellation = modulation.constellation.astype(np.complex64)
-        self._scored = range(truth.sent.start + GUARD, truth.sent.stop - GUARD)
+        self._scored = range(truth.sent.start + GUARD * self._parts, truth.sent.stop - GUARD * self._parts)
         self._true = modulation.to_points(truth.bits)
         self._decided = modulation.to_points(bits[: len(bits) - len(bits) % modulation.width])
         self._blank = modulation.to_points(np.zeros(modulation.width, np.uint8))[0]
@@ -106,7 +111,9 @@ class _Comparison:
                 lost_errors += wrong
         bits, lost_bits = len(self._scored) * self._modulation.width, lost * self._modulation.width
         found = stream if any(alignments) else None
-        return Score(found, first.delay, first.rotation, bits, errors, breaks, lost, lost_errors, bits - lost_bits)
+        return Score(
+            found, first.delay, first.rotation, bits, errors, breaks, lost // self._parts, lost_errors, bits - lost_bits
+        )
 
     def _correlate_steps(self) -> tuple[float, int]:
         """The strength and delay of the best match of the steps between symbols, which no rotation changes."""
@@ -115,7 +122,9 @@ class _Comparison:
             low = max(start - _EXCERPT, 0)
             excerpts = (self._decided[low : start + 2 * _EXCERPT], self._true[start : self._scored.stop][:_EXCERPT])
             if min(map(len, excerpts)) > 1:
-                steps = [self._constellation[np.diff(points) % self._modulation.order] for points in excerpts]
+                steps = [
+                    self._constellation[points[1:]] * self._constellation[points[:-1]].conj() for points in excerpts
+                ]
                 strength, place = _best_match(*steps)
                 matches.append((strength, low + place - start))
         return max(matches)
@@ -129,10 +138,11 @@ class _Comparison:
         return alignments
 
     def _align(self, stretch: range, delay: int) -> _Alignment | None:
-        turns = (self._window(stretch, delay) - self._true[stretch.start : stretch.stop]) % self._modulation.order
-        votes = np.bincount(turns, minlength=self._modulation.order)
+        decided, true = self._window(stretch, delay), self._true[stretch.start : stretch.stop]
+        match = np.sum(self._constellation[decided] * self._constellation[true].conj())
+        rotation = round(np.angle(match) / (2 * np.pi) * self._modulation.symmetry) % self._modulation.symmetry
         needed = _MATCH * np.sqrt(_STRETCH * len(stretch)) if len(stretch) < _STRETCH else _MATCH * len(stretch)
-        return _Alignment(delay, int(votes.argmax())) if abs(votes @ self._constellation) > needed else None
+        return _Alignment(delay, rotation) if abs(match) > needed else None
 
     def _search(self, stretch: range, delay: int) -> int:
         low = max(stretch.start + delay - _REACH, 0)
@@ -150,8 +160,13 @@ class _Comparison:
         return window
 
     def _errors(self, stretch: range, alignment: _Alignment) -> int:
-        turned_back = (self._window(stretch, alignment.delay) - alignment.rotation) % self._modulation.order
+        turned_back = self._turned_back[alignment.rotation][self._window(stretch, alignment.delay)]
         return int(bit_errors(self._modulation, turned_back, self._true[stretch.start : stretch.stop]).sum())
+
+
+def _as_bpsk(bits: Bits) -> Bits:
+    """Offset QPSK is BPSK at twice the rate that turns a quarter at each step. Its ambiguities are then BPSK's."""
+    return bits ^ np.resize(np.array([0, 0, 1, 1], np.uint8), bits.size)
 
 
 def _best_match(within: Samples, pattern: Samples) -> tuple[float, int]:

@@ -3,6 +3,7 @@
 import cmath
 import itertools
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -38,7 +39,9 @@ class Waveform:
         self._transmitter = transmitter
         self._symbol_rate = scenario.symbol_rate_of(self._transmitter)
         self._symbols_per_sample = Fraction(self._symbol_rate) / Fraction(scenario.sample_rate)
-        self._reach = pulse_reach(scenario.rolloff) + (math.ceil(scenario.echo.delay) if scenario.echo else 0)
+        self._rolloff = transmitter.rolloff or scenario.rolloff
+        self._constellation = transmitter.modulation.with_rings(transmitter.ring_ratio).astype(np.complex64)
+        self._reach = pulse_reach(self._rolloff) + math.ceil(self._paths()[-1][0])
         self._polynomials = self._fit_pulse()
         self._offsets = np.arange(BLOCK, dtype=float)
         jitter = np.random.default_rng([scenario.seed, index, 0])
@@ -48,8 +51,8 @@ class Waveform:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
         if not self._transmitter.manchester:
             return self._data(first, count)
-        data, order = self._data(first // 2, count // 2 + 1), self._transmitter.modulation.order
-        return np.column_stack([data, (data + order // 2) % order]).ravel()[first % 2 :][:count]
+        data, modulation = self._data(first // 2, count // 2 + 1), self._transmitter.modulation
+        return np.column_stack([data, modulation.turned(modulation.symmetry // 2)[data]]).ravel()[first % 2 :][:count]
 
     def _data(self, first: int, count: int) -> Points:
         modulation, payload = self._transmitter.modulation, self._transmitter.payload
@@ -82,51 +85,60 @@ class Waveform:
         """Entry [p, j] weighs the j-th symbol in reach, for the p-th power of the time from mid-period."""
         nodes = np.polynomial.chebyshev.chebpts1(_DEGREE + 1) / 2
         times = nodes[:, None] + 0.5 + np.arange(self._reach - 1, -self._reach - 1, -1)
-        pulse = root_raised_cosine(times, self._scenario.rolloff).astype(complex)
+        pulse = root_raised_cosine(times, self._rolloff).astype(complex)
         if self._transmitter.pulse == "rrc":  # any other is shaped before the echo is added
             for delay, gain in self._paths()[1:]:
-                pulse += gain * root_raised_cosine(times - delay, self._scenario.rolloff)
+                pulse += gain * root_raised_cosine(times - delay, self._rolloff)
         return np.polynomial.polynomial.polyfit(nodes, pulse, _DEGREE).astype(np.complex64)
 
     def _paths(self) -> list[tuple[float, complex]]:
         """The delay and gain of the direct path, and of any echo."""
         if not (echo := self._scenario.echo):
             return [(0, 1)]
-        lag = cmath.exp(-2j * math.pi * self._transmitter.frequency * echo.delay / self._symbol_rate)
-        return [(0, 1), (echo.delay, echo.gain * lag)]
+        delay = echo.delay * (self._scenario.nominal_rate_of(self._transmitter) / self._scenario.symbol_rate)
+        lag = cmath.exp(-2j * math.pi * self._transmitter.frequency * delay / self._symbol_rate)
+        return [(0, 1), (delay, echo.gain * lag)]
 
     def _baseband(self, start: int) -> Samples:
         if self._transmitter.pulse == "rrc":
-            values = self._smooth(*self._times(start))
+            values = self._shaped(self._smooth, start, 0)
         else:
             values = np.zeros(BLOCK, np.complex64)
             for (delay, gain), instant in itertools.product(self._paths(), _INSTANTS):
-                times = self._times(start, delay + instant * float(self._symbols_per_sample))
-                values += gain / len(_INSTANTS) * self._sharp(*times)
+                values += gain / len(_INSTANTS) * self._sharp(start, delay + instant * float(self._symbols_per_sample))
         if level := self._transmitter.residual_carrier:
             for delay, gain in self._paths():
-                values += 1j * level * gain * np.abs(self._rectangular(*self._times(start, delay)))
+                values += 1j * level * gain * self._on_air(start, delay)
         return values
+
+    def _shaped(self, shape: Callable[[int, Reals, Samples], Samples], start: int, delay: float) -> Samples:
+        points = self._constellation
+        if not self._transmitter.modulation.staggered:
+            return shape(*self._times(start, delay), points)
+        in_phase = shape(*self._times(start, delay), points.real.astype(np.complex64))
+        return in_phase + shape(*self._times(start, delay + 0.5), 1j * points.imag)
+
+    def _on_air(self, start: int, delay: float) -> Samples:
+        return self._rectangular(*self._times(start, delay), np.ones_like(self._constellation))
 
     def _times(self, start: int, delay: float = 0.0) -> tuple[int, Reals]:
         """The last symbol to peak by a block's start, and each sample's time from that peak in symbol periods."""
         whole, part = divmod(start * self._symbols_per_sample - Fraction(float(self._transmitter.timing + delay)), 1)
         return whole, float(part) + self._offsets * float(self._symbols_per_sample)
 
-    def _rectangular(self, whole: int, times: Reals) -> Samples:
+    def _rectangular(self, whole: int, times: Reals, points: Samples) -> Samples:
         nearest = (times + 0.5).astype(np.intp)
-        return self._symbols(whole, int(nearest[-1]) + 1).take(nearest)
+        return self._symbols(whole, int(nearest[-1]) + 1, points).take(nearest)
 
-    def _sharp(self, whole: int, times: Reals) -> Samples:
-        rectangular = self._rectangular(whole, times)
+    def _sharp(self, start: int, delay: float) -> Samples:
         if self._transmitter.pulse == "rectangular":
-            return rectangular
+            return self._shaped(self._rectangular, start, delay)
         # The limiter would raise the pulses' tails to full power while the transmitter is off.
-        return np.abs(rectangular) * np.exp(1j * np.angle(self._smooth(whole, times)))
+        return self._on_air(start, delay) * np.exp(1j * np.angle(self._shaped(self._smooth, start, delay)))
 
-    def _smooth(self, whole: int, times: Reals) -> Samples:
+    def _smooth(self, whole: int, times: Reals, points: Samples) -> Samples:
         periods = times.astype(np.intp)
-        symbols = self._symbols(whole - self._reach + 1, int(periods[-1]) + 2 * self._reach)
+        symbols = self._symbols(whole - self._reach + 1, int(periods[-1]) + 2 * self._reach, points)
         powers = self._polynomials @ np.ascontiguousarray(sliding_window_view(symbols, 2 * self._reach)).T
         from_middle = (times - periods - 0.5).astype(np.complex64)
         values = powers[-1].take(periods)
@@ -135,8 +147,8 @@ class Waveform:
             values += coefficients.take(periods)
         return values
 
-    def _symbols(self, first: int, count: int) -> Samples:
-        symbols = self._transmitter.modulation.constellation.astype(np.complex64).take(self.points(first, count))
+    def _symbols(self, first: int, count: int, points: Samples) -> Samples:
+        symbols = points.take(self.points(first, count))
         sent = self.sent_among(first, count)
         symbols[: sent.start] = symbols[sent.stop :] = 0
         return symbols

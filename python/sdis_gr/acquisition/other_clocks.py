@@ -1,0 +1,112 @@
+"""Looking for signals of other symbol rates over, under or around the one that a search was made for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import fft, ndimage
+
+from sdis_gr.acquisition.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.spectral_fit import Spectra
+from sdis_gr.acquisition.symbol_rate import ClockLine, Edges, rough_rates
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.peaks import running_median, squared
+from sdis_gr.dsp.spectrum import survey_spectrum
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.settings import MIN_SAMPLES_PER_SYMBOL, Settings
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL
+
+FEWEST_SLOW_SYMBOLS = 160  # in which the slower signal can be screened and judged
+_MOST_CLOCKS = {False: 3, True: 6}  # by whether they are staggered: four edges make six pairs
+_OCCUPIED = 1.5  # over the noise floor
+_HUMP = 2.0  # over the residual's median. BPSK with 1% of errors stands at 3.7, and wrong decisions hide some of that
+_RESOLVED = 2.5  # cycles within the samples by which two clocks must differ
+
+
+@dataclass(frozen=True)
+class View:
+    """Some baseband, and where it lies in the input."""
+
+    baseband: Samples
+    tuning: Tuning
+    start: int = 0  # the time of its first sample
+
+    def clocks(self, settings: Settings, slowest: float, fastest: float) -> list[ClockLine]:
+        """Rates are in cycles per unit of this time."""
+        edges, unit = Edges(self.baseband, SAMPLES_PER_SYMBOL), self.tuning.period / settings.sample_rate
+        cycles = self.baseband.size / SAMPLES_PER_SYMBOL
+        slowest, fastest = (
+            max(slowest, FEWEST_SLOW_SYMBOLS / cycles),
+            min(fastest, self.tuning.period / MIN_SAMPLES_PER_SYMBOL),
+        )
+        if slowest >= fastest:
+            return []
+        given = [rate * unit for rate in settings.symbol_rates]
+        kinds = settings.modulations or tuple(Modulation)
+        lines = []
+        if given:
+            lines += edges.hidden_clock_lines([rate for rate in given if slowest < rate < fastest], SAME_RATE)
+        elif not all(kind.staggered for kind in kinds):
+            lines += edges.hidden_clock_lines(rough_rates(slowest, fastest))
+        if any(kind.staggered for kind in kinds):
+            staggered = edges.staggered_clocks(slowest, fastest)
+            lines += [x for x in staggered if not given or any(abs(x.rate / rate - 1) < SAME_RATE for rate in given)]
+        distinct: list[ClockLine] = []
+        for line in sorted(lines, key=lambda line: (line.staggered, -line.excess)):
+            crowded = sum(each.staggered == line.staggered for each in distinct) >= _MOST_CLOCKS[line.staggered]
+            if not crowded and not any(abs(line.rate - each.rate) * cycles < _RESOLVED for each in distinct):
+                distinct.append(line)
+        return distinct
+
+    def fits(self, groups: list[tuple[ClockLine, ...]], rolloff: float | None) -> list[TunedLock]:
+        """The signals of each group of clocks, the best fit to the spectrum first."""
+        if not groups:
+            return []
+        spectra = Spectra(self.baseband, 0.45 * self.tuning.period)
+        fits = sorted((spectra.fit(group, rolloff) for group in groups), key=lambda fit: fit.misfit)
+        return [TunedLock(fit.lock.shifted(self.start), self.tuning) for fit in fits]
+
+
+def overlapping_pairs(clocks: list[ClockLine]) -> Iterator[tuple[ClockLine, ...]]:
+    """A neighbour, whose centre lies outside the other's band, is no part of the mixture."""
+    for fast, slow in combinations(sorted(clocks, key=lambda clock: -clock.rate), 2):
+        if fast.rate < LONGEST_PERIOD * slow.rate and abs(fast.centre - slow.centre) < 0.65 * fast.rate:
+            yield fast, slow
+
+
+def surroundings(samples: Samples, start: int, tuning: Tuning, floor: float) -> View:
+    """All of the band around a tuning that stands above the `floor`. The samples begin at input position `start`."""
+    level = running_median(survey_spectrum(samples), 7, "wrap")
+    around = np.roll(level, -round((tuning.frequency + 0.5) * level.size))
+    empty = np.flatnonzero(around < max(_OCCUPIED * floor, 1e-4 * around[0]))
+    above, below = (empty[0] / level.size, 1 - empty[-1] / level.size) if empty.size else (0.5, 0.5)
+    above, below = np.clip([above, below], 0.6 / tuning.period, LONGEST_PERIOD / tuning.period).tolist()
+    period = max(1 / (above + below), MIN_SAMPLES_PER_SYMBOL)
+    first = max(samples.size - round(LONGEST_STRETCH * period), 0)
+    wide = Tuning(start + first, tuning.frequency + (above - below) / 2, period, 1.0)
+    return View(wide.baseband(samples[first:], 1.0), wide)
+
+
+def hump_period(residual: Samples) -> float | None:
+    """If the residual's spectrum has a hump that a slower signal could make, about that signal's period."""
+    power = fft.fftshift(squared(fft.fft(residual, fft.next_fast_len(residual.size))))
+    rate = power.size // SAMPLES_PER_SYMBOL
+    inside = power[round(0.4 * rate) : round(1.6 * rate)]
+    # Medians, since a tone is no signal.
+    group = max(rate // (4 * LONGEST_PERIOD), 16)
+    level = np.median(inside[: inside.size // group * group].reshape(-1, group), axis=1)
+    if level.size < 8:
+        return None
+    level = ndimage.minimum_filter1d(ndimage.uniform_filter1d(level, 3), 2)
+    if level.max() < _HUMP * np.percentile(level, 30):
+        return None
+    return rate / group / float(np.count_nonzero(level > (level.max() + np.percentile(level, 30)) / 2) + 1)
+
+
+def moved(found: TunedLock, tuning: Tuning) -> TunedLock:
+    """Under another tuning, with each track's own roll-off."""
+    lock = found.lock
+    return found.having(replace(track, rolloff=lock.rolloff_of(track)) for track in lock.tracks).under(tuning)
