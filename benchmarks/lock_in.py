@@ -1,4 +1,4 @@
-"""How often a blind start succeeds on random mixtures, and whether it ever locks on what is not PSK.
+"""How often a blind start succeeds on random mixtures, and whether it ever locks on any other modulation.
 
 A fifth of the links have one signal and the rest two. Each gets none, one or two of the impairments of
 `impairments.py`, whose frequencies are in symbol rates and whose times are in symbols. A link counts if, without
@@ -130,8 +130,9 @@ def try_link(seed: int, links: str) -> tuple[bool, str | None]:
 
 def try_decoy(seed: int) -> str | None:
     kind = KINDS[seed % len(KINDS)]
-    locked = separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).locked
-    return f"seed {seed}: locked on {kind}" if locked else None
+    found = separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).signals
+    described = ", ".join(f"{each.modulation} at {each.es_n0_db:.1f} dB, estimated {each.estimated_ber:.0e}" for each in found)
+    return f"seed {seed}: locked on {kind} as {described}" if found else None
 
 
 def share_locked(draws: int, seed: int, links: str, map_over: Map) -> float:
@@ -151,7 +152,7 @@ def false_locks(inputs: int, first_seed: int, map_over: Map) -> int:
     for failure in filter(None, map_over(try_decoy, range(first_seed, first_seed + inputs))):
         locks += 1
         print(f"  {failure}", flush=True)
-    print(f"{locks} false locks on {inputs} inputs without PSK")
+    print(f"{locks} false locks on {inputs} inputs without our modulations")
     return locks
 
 

@@ -12,34 +12,56 @@ HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::dsp::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::CappedTag<float, kMaxLanes>;
+using Floats = hn::CappedTag<float, kMaxLanes / 2>;
 using Vec = hn::Vec<Floats>;
 constexpr Floats kFloats;
 constexpr float kTiny = 1e-12F;  // of the largest entry. Products of smaller ones would be denormal, and slow
 
 HWY_INLINE Index lanes() { return static_cast<Index>(Lanes(kFloats)); }
 
-// One vector of row p, from entry `first` on, loses what the rows above account for.
+// One vector of a row's entries, as the rows above are taken from it. The four products are summed apart.
+class Remainder {
+ public:
+  HWY_INLINE explicit Remainder(Planar entries)
+      : re_re_(LoadU(kFloats, entries.re)),
+        re_im_(LoadU(kFloats, entries.im)),
+        im_re_(Zero(kFloats)),
+        im_im_(im_re_) {}
+
+  // conj(weight) * above
+  HWY_INLINE void take(Vec weight_re, Vec weight_im, Planar above) {
+    const Vec re = LoadU(kFloats, above.re);
+    const Vec im = LoadU(kFloats, above.im);
+    re_re_ = NegMulAdd(weight_re, re, re_re_);
+    re_im_ = NegMulAdd(weight_re, im, re_im_);
+    im_re_ = MulAdd(weight_im, re, im_re_);
+    im_im_ = NegMulAdd(weight_im, im, im_im_);
+  }
+
+  HWY_INLINE void store(Planar entries) const {
+    StoreU(Add(re_re_, im_im_), kFloats, entries.re);
+    StoreU(Add(re_im_, im_re_), kFloats, entries.im);
+  }
+
+ private:
+  Vec re_re_, re_im_, im_re_, im_im_;
+};
+
+// Two vectors of row p, from entry `first` on, lose what the rows above account for.
 HWY_INLINE void eliminate(UpperBand& band, Index p, Index first) {
   const Planar own = band.row(p) + first;
-  Vec re_re = LoadU(kFloats, own.re);
-  Vec re_im = LoadU(kFloats, own.im);
-  Vec im_re = Zero(kFloats);
-  Vec im_im = im_re;
+  Remainder low(own);
+  Remainder high(own + lanes());
   // The nearest row last, since it has only just been written.
-  for (Index up = std::min(p, band.width() - first - 1); up > 0; --up) {
-    const Planar above = band.row(p - up) + up;
+  Index up = std::min(p, band.width() - first - 1);
+  for (Planar above = band.row(p - up) + up; up > 0; --up, above = above + (band.stride() - 1)) {
     const Vec weight_re = Set(kFloats, above.re[0]);
     const Vec weight_im = Set(kFloats, above.im[0]);
-    const Vec re = LoadU(kFloats, above.re + first);
-    const Vec im = LoadU(kFloats, above.im + first);
-    re_re = NegMulAdd(weight_re, re, re_re);
-    re_im = NegMulAdd(weight_re, im, re_im);
-    im_re = MulAdd(weight_im, re, im_re);
-    im_im = NegMulAdd(weight_im, im, im_im);
+    low.take(weight_re, weight_im, above + first);
+    high.take(weight_re, weight_im, above + (first + lanes()));
   }
-  StoreU(Add(re_re, im_im), kFloats, own.re);
-  StoreU(Add(re_im, im_re), kFloats, own.im);
+  low.store(own);
+  high.store(own + lanes());
 }
 
 HWY_INLINE Vec bounded(Vec value, float largest) {
@@ -49,7 +71,7 @@ HWY_INLINE Vec bounded(Vec value, float largest) {
 
 void factor_loop(UpperBand& band, Planar values, float least_pivot, float largest) {
   for (Index p = 0; p < band.rows(); ++p) {
-    for (Index first = 0; first < band.width(); first += lanes()) {
+    for (Index first = 0; first < band.width(); first += 2 * lanes()) {
       eliminate(band, p, first);
     }
     const Planar row = band.row(p);
@@ -84,7 +106,7 @@ HWY_EXPORT(factor_loop);
 void UpperBand::reset(Index rows, Index least_width) {
   rows_ = rows;
   width_ = (least_width + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
-  entries_.clear(rows * (width_ + kMaxLanes));
+  entries_.clear(rows * stride());
 }
 
 void UpperBand::factor_and_solve(Planar values, float least_pivot, float largest) {

@@ -13,7 +13,8 @@ class UpperBand {
 
   Index rows() const { return rows_; }
   Index width() const { return width_; }  // a multiple of kMaxLanes
-  Planar row(Index p) { return entries_.at(p * (width_ + kMaxLanes)); }
+  Index stride() const { return width_ + kMaxLanes; }
+  Planar row(Index p) { return entries_.at(p * stride()); }
 
   // Replaces A by U, where U^H U = A, and `values` by U^-H `values`; they need room for `width` more.
   // No pivot falls below `least_pivot`, a known bound on the eigenvalues. Since a cut band may break that,
@@ -23,7 +24,7 @@ class UpperBand {
  private:
   Index rows_ = 0;
   Index width_ = 0;
-  PlanarBuffer entries_;  // with a vector of zeros after each row
+  PlanarBuffer entries_;  // with zeros after each row
 };
 
 }  // namespace sdis_gr::dsp

@@ -33,6 +33,7 @@ class Candidate:
     stretch: Stretch
     search: Contest
     hump: float | None = None  # the period of a slower signal that its residual may hide
+    has_several_clocks: bool = False
 
     @property
     def merit(self) -> float:
@@ -51,6 +52,7 @@ def search_carrier(
     carrier: Carrier,
     glance: bool = False,
     thorough: bool = False,
+    may_pause: bool = False,
 ) -> Candidate:
     """The most successful search among a few parts of the emission."""
     first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * carrier.tuning.period))
@@ -66,6 +68,7 @@ def search_carrier(
         carrier.clocked,
         attempt.settings.modulations,
         staggered=carrier.staggered,
+        two_clocks=carrier.two_clocks,
     )
     for start, stop in _parts(whole.end, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.
@@ -78,10 +81,10 @@ def search_carrier(
         if glance:
             search.glance()
         else:
-            search.run(thorough and (part is whole or whole.end < JUDGING))
+            search.run(thorough and (part is whole or whole.end < JUDGING), may_pause and not found)
         found.append(Candidate(carrier, own, part, search))
         # A short emission may begin or end with one signal, which spoils a fit of two to all of it.
-        if glance or (search.complete and (whole.end >= JUDGING or search.near_floor(2))):
+        if glance or search.paused or (search.complete and (whole.end >= JUDGING or search.near_floor(2))):
             return found[-1]
         if search.hopeless and whole.end > 2 * JUDGING:
             break  # the symbols judged lay well inside the emission, so its other parts are no better

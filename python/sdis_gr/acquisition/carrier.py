@@ -35,6 +35,7 @@ class Carrier:
     clocked: bool  # whether a clock line was seen at its rate
     familiar: bool  # whether it has the rate and the frequency of the last lock
     staggered: bool = False  # whether its clock is that of offset QPSK
+    two_clocks: bool = False  # whether its band has another
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""
@@ -61,9 +62,9 @@ def find_carriers(
         if recent.size < zoomed.size:
             lines += Edges(recent, oversampling).clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
     rates = [(rate, True) for rate in _distinct(lines)]
-    if not rates and not idle and Modulation.OQPSK in (settings.modulations or Modulation):
-        if offset_qpsk := _staggered_carriers(samples, band, edges, given, settings, previous):
-            return offset_qpsk
+    unexplained = not rates and not idle and Modulation.OQPSK in (settings.modulations or Modulation)
+    if unexplained and (offset_qpsk := _staggered_carriers(samples, band, edges, given, settings, previous)):
+        return offset_qpsk
 
     if previous is not None and band.distance(previous.frequency) < 0.5:
         # Its rate was measured better than a short burst allows, and two signals' clock lines may cancel.
@@ -99,7 +100,9 @@ def find_carriers(
         for tuning, rolloff, floor in fits:
             familiar = previous is not None and is_like(tuning, previous)
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
-            carriers.append(Carrier(tuning, rolloff, floor, clocked, familiar))
+            carriers.append(
+                Carrier(tuning, rolloff, floor, clocked, familiar, two_clocks=sum(each for _, each in rates) > 1)
+            )
     return carriers
 
 

@@ -1,26 +1,21 @@
 """Tracking the best hypothesis in earnest, to refine it and to see that it holds and is what it seems."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
 from sdis_gr.acquisition.contest import JUDGING, Contest
-from sdis_gr.acquisition.hypotheses import with_rings_measured
+from sdis_gr.acquisition.hypotheses import spins, with_rings_measured
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import find_rival, is_msk
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
-from sdis_gr.detection.contract import Decided
 from sdis_gr.detection.methods import METHODS, beyond_pairs
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import MIN_ROLLOFF, Settings
-from sdis_gr.model.tracking import Lock, Track
+from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
-_COHERENT = 3.5  # QPSK at an Es/N0 of 3 dB shows 6.5, give or take 0.6, and 1.0, give or take 1.1, on a wrong carrier
 
 
 def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock | NoLock:
@@ -33,7 +28,7 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     run = stretch.run(lock, anchor, stop, best.agile_rows, waveforms=True)
     if rival := find_rival(run, stretch.between(anchor, stop)):
         return replace(rival, outlook=Outlook.POOR)
-    if min(map(_coherence, run.lock.tracks, run.signals)) < _COHERENT:
+    if any(map(spins, run.lock.tracks, run.signals)):
         return NoLock(NoLockReason.DID_NOT_HOLD)
     if METHODS[method].pairs_only and len(lock.tracks) != 2:
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
@@ -50,14 +45,6 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
-
-
-def _coherence(track: Track, signal: Decided) -> float:
-    """The symbol estimates' carrier line, in deviations of what a carrier that spins would show."""
-    if track.known_index is not None or not track.modulation.is_psk:
-        return math.inf
-    errors = np.angle(signal.estimates * track.modulation.to_symbols(signal.bits).conj())
-    return float(np.cos(track.modulation.symmetry * errors).sum()) / math.sqrt(max(errors.size, 1) / 2)
 
 
 def _refine_rolloff(

@@ -28,6 +28,7 @@ _WORTH_TRAINING = 1.0  # behind the best
 _ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
 FIRST_PHASE_NOISE = 1e-5
+_DENSE_ES_N0 = 8  # 4 dB under the least at which 16 points are believed, for the errors of a guess
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
 
@@ -42,11 +43,12 @@ class Clues:
     # Looks for the known signal in some baseband that begins at a given time.
     find_known: Callable[[Samples, int], Track | None] | None = None
     staggered: bool = False  # whether the clock is that of offset QPSK
+    two_clocks: bool = False  # whether the band has another
 
 
 class Contest:
-    def __init__(self, stretch: Stretch, clues: Clues, row: int = 1) -> None:
-        """See `Lock.row`."""
+    def __init__(self, stretch: Stretch, clues: Clues, row: int = 1, anchor: float | None = None) -> None:
+        """See `Lock.row`. Trials start near `anchor`, or else so that they lie in the middle."""
         self.stretch = stretch
         self._screening, judging = _SCREENING * row, max(JUDGING, _FEWEST_JUDGED * row)
         self.clues = clues
@@ -56,13 +58,17 @@ class Contest:
             self.most = min(self.most, max(len(clues.previous.tracks) if clues.previous else 0, 2))
         rim = min(_RIM, max(stretch.end - _SCREENING, 0) // 2)
         self.anchor = max(rim, (stretch.end - judging) // 2)  # where every trial starts
+        if anchor is not None:
+            self.anchor = max(rim, min(round(anchor), stretch.end - rim - judging))
         self.stop = min(self.anchor + judging, stretch.end - rim)
         self.judged = stretch.between(self.anchor, self.stop)
         self.summary = summarise(self.judged, clues.rolloff)
         self.tones: tuple[Track, ...] = ()  # that every further guess has
         self.constant_envelope = constant_envelope_evidence(self.judged)
         self.best = Hypothesis(Lock((), clues.rolloff, self.summary.power), -math.inf, -math.inf)
+        self.alone = self.best  # the most promising fit of one signal
         self.most_evidence = -math.inf
+        self.paused = False  # whether it left off in favour of other rates
         self.bare: Lock | None = None  # the last lock whose residual gave no further signal
 
     @property
@@ -115,6 +121,10 @@ class Contest:
     def near_floor(self, factor: float) -> bool:
         return self.best.lock.noise < factor * max(self.clues.floor, _OWN_FLOOR * self.summary.power)
 
+    def capacity(self, noise: float) -> float:
+        """Bits a symbol period, roughly. A mixture also uses the roll-off."""
+        return (1 + 0.6 * self.clues.rolloff) * math.log2(1 + self.summary.power / (noise + 1e-12))
+
     def resolve_alias(self, number: int) -> None:
         """A signal's own learned pulse can make a wrong alias fit, so they are compared with the others' or none."""
         before = self.best
@@ -144,15 +154,22 @@ class Contest:
             self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
             self.bare = self.best.lock if self.bare is before.lock else None
 
-    def consider(self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False) -> list[Hypothesis]:
-        """Try the guesses. Returns the best for each number of signals."""
+    def consider(
+        self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False, steady: bool = False
+    ) -> list[Hypothesis]:
+        """Try the guesses. Returns the best for each number of signals. Unless `steady`, a lone one is agile."""
         by_count: dict[int, list[Lock]] = {}
-        for guess in filter(self._allows, candidates):
-            by_count.setdefault(len(guess), []).append(self._at_full_power(guess))
+        for lock in map(self._at_full_power, filter(self._allows, candidates)):
+            if all(
+                x.energy > _DENSE_ES_N0 * self.noise
+                for x in lock.tracks
+                if x.modulation.is_dense and x.known_index is None
+            ):
+                by_count.setdefault(len(lock.tracks), []).append(lock)
         leaders = []
         for count, locks in sorted(by_count.items()):
             # One signal's carrier search is cheap, and a further signal must beat it.
-            leader = self._best_of(locks, agile or count == 1)
+            leader = self._best_of(locks, agile or (count == 1 and not steady))
             promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
             if promising and leader.evidence > SCORE_OF_A_PART and not self.near_floor(1.25):
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
@@ -194,6 +211,8 @@ class Contest:
     def _judge(self, lock: Lock, agile: bool) -> Hypothesis:
         hypothesis = judge(self.stretch, lock, self.anchor, self.stop, agile)
         self.most_evidence = max(self.most_evidence, hypothesis.evidence)
+        if len(lock.tracks) == 1 and hypothesis.promise > self.alone.promise:
+            self.alone = hypothesis
         if hypothesis.score > self.best.score:
             self.best = hypothesis
         return hypothesis
@@ -203,8 +222,7 @@ class Contest:
         wanted = self.clues.modulations
         if len(guess) > self.most or (wanted and Counter(track.modulation for track in guess) - Counter(wanted)):
             return False
-        snr = self.summary.power / (self.clues.lowest_floor + 1e-12)
-        capacity = (1 + 0.6 * self.clues.rolloff) * math.log2(1 + snr)
+        capacity = self.capacity(self.clues.lowest_floor)
         return (
             sum(track.modulation.width / track.period for track in guess if track.known_index is None) < capacity + 0.3
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate, search_carrier
@@ -11,7 +12,7 @@ from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.rivals import shifts_frequency
-from sdis_gr.acquisition.several_rates import search_other_rates
+from sdis_gr.acquisition.several_rates import may_mix_rates, search_other_rates
 from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -25,9 +26,9 @@ from sdis_gr.model.tracking import SAME_RATE
 
 # A lock that leaves room for another signal is held back until so many symbols have been searched for it.
 _PATIENCE = 7000
-_PATIENCE_FOR_NAMED = 28000  # when the user has said that there is another
+_LONG_PATIENCE = 28000  # when the user has said that there is another, or the residual shows one
+_SPOILT = 0.03  # of the power: a residual greater than a real transmitter's distortion leaves
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
-_PLAINLY_FM = 0.3
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
@@ -71,11 +72,6 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
         reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
         return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
     first = max(glances, key=lambda each: each.merit, default=None)
-    if first and len(_clocked_rates(carriers, attempt.settings)) > 1 and not first.search.complete:
-        # If that explains the clocks, the long searches at each one's rate can be spared.
-        mixture = search_other_rates(attempt, samples, emission, first)
-        if mixture.search is not first.search and mixture.search.near_floor(1.5):
-            return _accept(attempt, samples, emission, mixture)
     best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
     if isinstance(best, NoLock):
         return best
@@ -101,24 +97,32 @@ def _choose(
     settings = attempt.settings
     rates = _clocked_rates(carriers, settings)
     two_rates = len(rates) > 1 and abs(math.remainder(max(rates[:2]) / min(rates[:2]), 1)) > SAME_RATE
-    candidates = []
+    candidates, mixture, mixed = [], None, may_mix_rates(settings)
     for carrier in likely:
-        candidates.append(
-            search_carrier(attempt, samples, emission, carrier, thorough=carrier is likely[0] and not two_rates)
+        search = partial(
+            search_carrier, attempt, samples, emission, carrier, thorough=carrier is likely[0] and not two_rates
         )
-        if candidates[-1].search.complete:
+        found = search(may_pause=mixed and carrier is likely[0] and carrier.clocked)
+        if found.search.paused:
+            mixture = search_other_rates(attempt, samples, emission, found)
+            if mixture.has_several_clocks and (mixture.search.bare or mixture.search.near_floor(2)):
+                return mixture
+            found = replace(search(), hump=mixture.hump)
+        candidates.append(found)
+        if found.search.complete:
             break
     best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
     period = (best or candidates[0]).tuning.period
-    if best is None and candidates[0].search.constant_envelope > max(
-        candidates[0].search.best.score, _PLAINLY_FM if two_rates else 0.1
-    ):
-        return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
+    constant = candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1)
     base = best or max(candidates, key=lambda each: each.merit)
-    if base.carrier.clocked and (mixture := search_other_rates(attempt, samples, emission, base)).search.sound:
-        best = mixture
-        if mixture.search is not base.search:
+    if mixed and base.carrier.clocked and (best or not constant):
+        if mixture is None or (best and len(best.search.best.lock.tracks) > 1):
+            mixture = search_other_rates(attempt, samples, emission, base)
+        if mixture.has_several_clocks:
             return mixture
+        best = best and replace(best, hump=mixture.hump)
+    if best is None and constant:
+        return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
     if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
     if best is None and not rates and not settings.symbol_rates:
@@ -149,6 +153,7 @@ def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLock
     # The known signal's first bits may not have arrived yet; its search needs a few thousand of them.
     if not search.has_known_if_wanted and seconds < LONGEST_DELAY:
         return NoLockReason.AWAITING_KNOWN
-    patience = _PATIENCE_FOR_NAMED if attempt.settings.modulations and not search.near_floor(4) else _PATIENCE
+    spoilt = best.hump and search.best.lock.noise > _SPOILT * search.summary.power
+    patience = _LONG_PATIENCE if (attempt.settings.modulations or spoilt) and not search.near_floor(4) else _PATIENCE
     patience = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
     return None if symbols >= patience else NoLockReason.AWAITING_FURTHER

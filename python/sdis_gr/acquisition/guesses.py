@@ -210,6 +210,12 @@ def aliases(track: Track, furthest: float = FURTHEST_CARRIER) -> list[Track]:
     return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
 
 
+def same_line(first: Track, second: Track, time: float) -> bool:
+    """Whether their carrier lines cannot be told apart in so long."""
+    apart = math.remainder(first.modulation.line_power * (first.frequency - second.frequency), 1 / first.period)
+    return first.modulation is second.modulation and abs(apart) < 1 / time
+
+
 def _either_sign(track: Track) -> tuple[Track, Track]:
     return track, replace(track, phase=track.phase + math.pi / track.modulation.symmetry)
 

@@ -33,6 +33,8 @@ _MOST_ERRORS = 0.12  # estimated, for two bits a symbol or fewer; BPSK at an Es/
 _LEAST_ES_N0 = 1.8  # of a further signal. Fitted to Gaussian noise, PSK shows up to 1.75
 _LEAST_KNOWN_ES_N0 = 0.05
 _MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
+# In deviations of chance. QPSK at an Es/N0 of 3 dB shows 6.5, give or take 0.6, and 1.0 on a wrong carrier.
+_COHERENT = 3.5
 _ECHO_REACH = 8  # symbols
 _TRAINING = 2400  # symbols
 _FEWEST_FOR_RINGS = 200  # symbols, which give the ratio to 3% at the least Es/N0 that is of use
@@ -45,6 +47,7 @@ class Hypothesis:
     score: float
     agile: bool = False  # whether its carriers were free to jump
     signals: tuple[Decided, ...] = ()
+    promise: float = -math.inf  # its score if any error rate would do, as it does for cancelling
 
     @property
     def agile_rows(self) -> int | None:
@@ -76,7 +79,9 @@ def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> H
     )
     score = evidence - (parameters + further) / (stop - start)
     lock = Lock(lock.tracks, lock.rolloff, run.lock.noise, lock.tones)
-    return Hypothesis(lock, evidence, score - (0 if _credible(run) else _PRICE_OF_DISBELIEF), agile, run.signals)
+    if not _credible(run):
+        return Hypothesis(lock, evidence, score - _PRICE_OF_DISBELIEF, agile, run.signals)
+    return Hypothesis(lock, evidence, score - _PRICE_OF_DISBELIEF * _too_many_errors(run), agile, run.signals, score)
 
 
 def train(stretch: Stretch, lock: Lock, start: int) -> Lock:
@@ -104,6 +109,24 @@ def with_rings_measured(lock: Lock, signals: tuple[Decided, ...]) -> Lock:
     return lock.having(map(measured, lock.tracks, signals))
 
 
+def spins(track: Track, signal: Decided) -> bool:
+    """In much noise a ring of points also fits a wrong carrier, but its symbol estimates then make no line."""
+    kind = track.modulation
+    if track.known_index is not None or not (kind.is_psk or kind.ring_ratio):
+        return False
+    sent = kind.to_symbols(signal.bits)
+    errors = np.angle(signal.estimates * sent.conj())[np.abs(sent) > 0.99]
+    return float(np.cos(kind.line_power * errors).sum()) < _COHERENT * math.sqrt(max(errors.size, 1) / 2)
+
+
+def _too_many_errors(run: Progress) -> bool:
+    return any(
+        each.expected_errors > _MOST_ERRORS / max(track.modulation.width - 1, 1) * each.bits.size
+        for track, each in zip(run.lock.tracks, run.signals, strict=True)
+        if track.known_index is None
+    )
+
+
 def _credible(run: Progress) -> bool:
     """Whether each signal is one in its own right, and not just a way to fit noise or distortion."""
     pairs = list(zip(run.lock.tracks, run.signals, strict=True))
@@ -113,10 +136,7 @@ def _credible(run: Progress) -> bool:
     sent = [track.modulation.to_symbols(signal.bits) for track, signal in blind]
     if any(map(_is_oversampled, sent)):
         return False
-    if any(
-        each.expected_errors > _MOST_ERRORS / max(track.modulation.width - 1, 1) * each.bits.size
-        for track, each in blind
-    ):
+    if any(spins(track, each) for track, each in blind if track.modulation.is_dense):
         return False
     if len(blind) < 2:
         return True

@@ -27,6 +27,7 @@ CLEAR = 3.0  # a line with more excess than this is hardly chance
 _LEVELS = 96  # amplitudes, from 0 to _TOP times the rms
 _TOP = 2.4
 _SHARES = (0.95, 0.85, 0.72, 0.6, 0.52, 0.45, 0.36, 0.25)  # the signal's part of the power
+_NOISES_ALONE = (0.015, 0.04, 0.1)  # over the power of a dense signal
 _BLURS = (0.03, 0.1, 0.25, 0.5, 1.0)  # the part of the rest that is not of constant amplitude
 _COMPONENTS = {2: 2, 4: 5, 8: 9}  # of the bank, by the line's power; 8PSK's weights swing the fastest
 _SURPLUS = 1.3
@@ -61,10 +62,12 @@ class Oversampled:
     def bank(self, modulation: Modulation) -> tuple[Reals, Reals]:
         """Each guess as a combination of a few uncorrelated weightings of unit power, and those weightings."""
         root = np.sqrt(self.level_shares + 1e-9)
-        expected, shares = _expected_lines(modulation.line_power)
+        expected, shares = (
+            _expected_alone(modulation) if modulation.is_dense else _expected_lines(modulation.line_power)
+        )
         # Amplitudes that a guess all but rules out say nothing for it.
         guesses = expected * np.minimum(1, 3 * shares / root**2) * root
-        components = _principal_directions(guesses, _COMPONENTS[modulation.line_power])
+        components = _principal_directions(guesses, 2 if modulation.is_dense else _COMPONENTS[modulation.line_power])
         return np.einsum("ga,ka->gk", guesses, components), components / root
 
     def plain_powers(self, modulation: Modulation) -> Samples:
@@ -95,22 +98,31 @@ def _principal_directions(rows: Reals, count: int) -> Reals:
 
 
 def _raised(values: Samples, modulation: Modulation) -> Samples:
-    for _ in range(modulation.line_power.bit_length() - 1):
-        values = values * values
-    return values
+    """By squaring, which is far faster than NumPy's power."""
+    power = values
+    for bit in f"{modulation.line_power:b}"[1:]:
+        power = power * power * values if bit == "1" else power * power
+    return power
 
 
 def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modulation], start: float = 0) -> list[Line]:
-    """Of PSK and offset QPSK, the clearest first. The baseband begins at time `start`."""
+    """The clearest first; but 16 points make one only where they are nearly alone, and those come last.
+
+    The baseband begins at time `start`.
+    """
     filtered = Oversampled(baseband, rolloff)
     lines = [line for kind in modulations if kind.is_psk for line in _lines_of(filtered, kind, start)]
     if Modulation.OQPSK in modulations:
         lines += _staggered_lines(filtered, rolloff, start)
     lines = [line for line in lines if not any(_is_harmonic(line, other, filtered.symbols) for other in lines)]
     # Signals of a low order also make lines at the higher ones, alone and with each other.
-    return sorted(
-        lines, key=lambda line: -line.excess / (line.track.modulation.line_power if line.excess > CLEAR else 16)
-    )
+    lines.sort(key=lambda line: -line.excess / (line.track.modulation.line_power if line.excess > CLEAR else 16))
+    return lines + [line for kind in modulations if kind.is_dense for line in _lines_of(filtered, kind, start)[:1]]
+
+
+def shortlist(lines: list[Line], least_excess: float) -> list[Track]:
+    tracks = [line.track for line in lines if line.excess > least_excess]
+    return tracks[:3] + [track for track in tracks[3:] if track.modulation.is_dense]
 
 
 def _is_harmonic(line: Line, lower: Line, symbols: int) -> bool:
@@ -145,7 +157,8 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
         best = int(strength.argmax())
         track = _read_line(spectra, mixes[guess[best]], int(timing[best]), int(index[best]), modulation, symbols)
         gain = filtered.rms * np.sqrt(_SHARES[guess[best] // len(_BLURS)])
-        found = _corrected(Track(modulation, gain, *track), filtered)
+        found = Track(modulation, gain, *track)
+        found = found if modulation.is_dense else _corrected(found, filtered)
         lines.append(Line(replace(found, time=found.time + start), float(strength[best]) - chance))
         # A strong line has sidelobes, which fall with the square of the distance.
         distance = np.abs((index - index[best] + bins // 2) % bins - bins // 2) * symbols / bins
@@ -230,4 +243,19 @@ def _expected_lines(line_power: int) -> tuple[Reals, Reals]:
             mean = density.mean(axis=1) + 1e-100
             means.append((density * np.cos(line_power * angle)).mean(axis=1) / mean)
             shares.append(mean * amplitude[:, 0] / (mean @ amplitude))
+    return np.array(means), np.array(shares)
+
+
+@cache
+def _expected_alone(modulation: Modulation) -> tuple[Reals, Reals]:
+    """The same for one signal of any points in noise, with the angle taken from its carrier."""
+    amplitude = (np.arange(_LEVELS)[:, None] + 0.5) * _TOP / _LEVELS
+    points, means, shares = modulation.constellation, [], []
+    for noise in _NOISES_ALONE:
+        match = 2 * amplitude * np.abs(points) / noise
+        density = np.exp(-((amplitude - np.abs(points)) ** 2) / noise)
+        mean = (density * special.i0e(match)).mean(axis=1) + 1e-100
+        harmonic = special.ive(modulation.line_power, match) * np.cos(modulation.line_power * np.angle(points))
+        means.append((density * harmonic).mean(axis=1) / mean)
+        shares.append(mean * amplitude[:, 0] / (mean @ amplitude))
     return np.array(means), np.array(shares)

@@ -1,6 +1,6 @@
 """Looking for signals of other symbol rates over, under or around the one that a search was made for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -34,8 +34,10 @@ class View:
     tuning: Tuning
     start: int = 0  # the time of its first sample
 
-    def clocks(self, settings: Settings, slowest: float, fastest: float) -> list[ClockLine]:
-        """Rates are in cycles per unit of this time."""
+    def clocks(
+        self, settings: Settings, slowest: float, fastest: float, others: Sequence[ClockLine] = ()
+    ) -> list[ClockLine]:
+        """Rates are in cycles per unit of this time. `others` are the clocks of signals that were taken out."""
         edges, unit = Edges(self.baseband, SAMPLES_PER_SYMBOL), self.tuning.period / settings.sample_rate
         cycles = self.baseband.size / SAMPLES_PER_SYMBOL
         slowest, fastest = (
@@ -52,7 +54,7 @@ class View:
         elif not all(kind.staggered for kind in kinds):
             lines += edges.hidden_clock_lines(rough_rates(slowest, fastest))
         if any(kind.staggered for kind in kinds):
-            staggered = edges.staggered_clocks(slowest, fastest)
+            staggered = edges.staggered_clocks(slowest, fastest, [*lines, *others])
             lines += [x for x in staggered if not given or any(abs(x.rate / rate - 1) < SAME_RATE for rate in given)]
         distinct: list[ClockLine] = []
         for line in sorted(lines, key=lambda line: (line.staggered, -line.excess)):
@@ -62,17 +64,20 @@ class View:
         return distinct
 
     def fits(self, groups: list[tuple[ClockLine, ...]], rolloff: float | None) -> list[TunedLock]:
-        """The signals of each group of clocks, the best fit to the spectrum first."""
+        """The signals of each group of clocks, the likeliest first."""
         if not groups:
             return []
         spectra = Spectra(self.baseband, 0.45 * self.tuning.period)
-        fits = sorted((spectra.fit(group, rolloff) for group in groups), key=lambda fit: fit.misfit)
+        fits = [spectra.fit(group, rolloff) for group in groups]
+        # A real spectrum fits few shapes well, but the edges of a staggered signal may have been paired wrongly.
+        fits.sort(key=lambda fit: fit.misfit * any(track.modulation.staggered for track in fit.lock.tracks))
         return [TunedLock(fit.lock.shifted(self.start), self.tuning) for fit in fits]
 
 
 def overlapping_pairs(clocks: list[ClockLine]) -> Iterator[tuple[ClockLine, ...]]:
     """A neighbour, whose centre lies outside the other's band, is no part of the mixture."""
-    for fast, slow in combinations(sorted(clocks, key=lambda clock: -clock.rate), 2):
+    for pair in combinations(clocks, 2):
+        slow, fast = sorted(pair, key=lambda clock: clock.rate)
         if fast.rate < LONGEST_PERIOD * slow.rate and abs(fast.centre - slow.centre) < 0.65 * fast.rate:
             yield fast, slow
 

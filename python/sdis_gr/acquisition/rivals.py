@@ -18,6 +18,7 @@ from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like power have under 0.1
+CLEAN_ERROR_RATE = 2e-3  # estimated. The likeliest mistake of kind, QPSK for 16QAM, shows 1e-2
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
 _POOR_FIT = 0.02  # an error rate

@@ -1,18 +1,16 @@
 """Mixtures of several symbol rates. Each signal has a clock line of its own, which tells all but its kind and phase."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
+from itertools import chain, islice
 
 import numpy as np
 
-from sdis_gr.acquisition import guesses
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, is_like
-from sdis_gr.acquisition.contest import FIRST_PHASE_NOISE, Clues, Contest
-from sdis_gr.acquisition.guesses import Guess
+from sdis_gr.acquisition.contest import SCORE_OF_A_PART, Clues, Contest
+from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.other_clocks import (
     FEWEST_SLOW_SYMBOLS,
     View,
@@ -21,144 +19,143 @@ from sdis_gr.acquisition.other_clocks import (
     overlapping_pairs,
     surroundings,
 )
+from sdis_gr.acquisition.rate_search import RateSearch
+from sdis_gr.acquisition.rivals import error_rate
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import Emission
+from sdis_gr.acquisition.symbol_rate import ClockLine
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, Lock, Track
+from sdis_gr.model.modulation import MAX_SIGNALS
+from sdis_gr.model.settings import Settings
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE
 
 _MOST_TRIED = 3  # sets of clocks
 _GLIMPSE = 2048  # symbols on either side of the anchor, in which a hump would show
 _ON_A_PEDESTAL = 1.7  # the floor beside a carrier, over the lowest: a wider signal that could be decoded makes 3.7
-_CENTRE_SPREAD = 0.015  # of its own rate: the error of a fitted centre
-_SAME_CLOCK = 1e-4  # a rate that was tracked, against the same one from its line
+_SAME_CLOCK = 3e-4  # a difference of rates that the tracker pulls in from
+_HIDDEN_BY_ERRORS = 6  # the share of a signal that is missing from a residual, over the error rate of the other
+_REPEATING = 0.13  # the correlation of neighbouring symbols; random ones have 0.036, give or take
 
 
-class RateSearch(Contest):
-    """`shape` has a track for each clock, of any modulation but for being staggered. Those of `seen` were tracked."""
-
-    def __init__(self, stretch: Stretch, clues: Clues, shape: Lock) -> None:
-        super().__init__(stretch, clues, shape.row)
-        self._shape = shape.at(self.anchor)
-        self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
-
-    def run(self, seen: Lock | None, previous: Lock | None) -> None:
-        shapes = self._shape.tracks
-        if previous is not None:
-            self.consider([previous.at(self.anchor).tracks], agile=True)
-        if seen is not None:
-            self.tones, tracks = seen.at(self.anchor).tones, seen.at(self.anchor).tracks
-            self.settle(seen.at(self.anchor), self.anchor, True)
-            own = min(shapes, key=lambda shape: abs(math.log(shape.period / tracks[0].period)))
-            others = [shape for shape in shapes if shape is not own]
-            if not self.found:
-                self._pursue((*tracks, *rest) for rest in product(*map(self._choices, others)))
-        unseen = [] if len(shapes) > 2 else list(product(*map(self._choices, shapes)))
-        for dense in (False, True):
-            if not (self.found and self.near_floor(2)):
-                self._pursue(guess for guess in unseen if any(track.modulation.is_dense for track in guess) == dense)
-
-    @property
-    def found(self) -> bool:
-        """Whether the best guess is a lock that has a signal for each clock."""
-        return self.sound and len(self.best.lock.tracks) >= len(self._shape.tracks)
-
-    def _choices(self, shape: Track) -> list[Track]:
-        kinds = [kind for kind in self._kinds if kind.staggered == shape.modulation.staggered]
-        return [shape if kind.staggered else guesses.as_kind(shape, kind, _CENTRE_SPREAD) for kind in kinds]
-
-    def _pursue(self, candidates: Iterator[Guess]) -> None:
-        before = self.best
-        self.consider(candidates, agile=True)
-        while self.best.score > before.score + 0.01 and len(self.best.lock.tracks) > 1 and self.best.evidence > 0:
-            before, tracks = self.best, self.best.lock.tracks
-            self.consider(guesses.with_fewer_points(tracks, before.signals), agile=True)
-            self.consider([*guesses.turned_rings(tracks), *guesses.other_kinds(tracks, self._kinds)], agile=True)
-
-    def _at_full_power(self, guess: Guess) -> Lock:
-        """The spectrum has told the gains."""
-        tracks = tuple(replace(track, phase_noise=max(track.phase_noise, FIRST_PHASE_NOISE)) for track in guess)
-        return Lock(tracks, self.clues.rolloff, max(self.noise, 0.012 * self.summary.power), self.tones)
+def may_mix_rates(settings: Settings) -> bool:
+    return len(settings.modulations or range(MAX_SIGNALS)) > 1 and len(set(settings.symbol_rates)) != 1
 
 
 def search_other_rates(attempt: Attempt, samples: Samples, emission: Emission, base: Candidate) -> Candidate:
     """A mixture of several rates, if one beats `base`. Otherwise `base`, with any hump that its residual has."""
-    settings, search = attempt.settings, base.search
-    seen = TunedLock(search.best.lock, base.tuning) if search.best.evidence > 0 else None
-    most = len(settings.modulations or range(MAX_SIGNALS))
-    if most < 2 or len(set(settings.symbol_rates)) == 1 or (search.complete and len(search.best.lock.tracks) == most):
-        return base
-    hump = hump_period(_residual(base, _GLIMPSE).baseband) if seen else None
-    alone = base.carrier.floor < _ON_A_PEDESTAL * emission.floor / base.tuning.period
-    if search.complete and alone and not hump:
-        return base
-    for _, shape in zip(range(_MOST_TRIED), _shapes(attempt, samples, emission, base, seen), strict=False):
-        if found := _search(attempt, samples, emission, shape, seen):
-            return found
-    return replace(base, hump=hump)
-
-
-def _residual(base: Candidate, reach: int) -> View:
-    search = base.search
-    residual, start = base.stretch.remainder(
-        search.best.lock, search.anchor, reach, 0 if search.best.agile and search.sound else None
+    search, doubtful = base.search, _doubtful(base.search)
+    # What is left by one signal shows the other best, unless several of this rate explain nearly all.
+    fit = search.best if search.sound and search.near_floor(1.5) and not doubtful else search.alone
+    hump = (
+        hump_period(base.stretch.remainder(fit.lock, search.anchor, _GLIMPSE, _agility(fit))[0])
+        if fit.promise > 0
+        else None
     )
-    return View(residual, base.tuning, start)
+    explained = fit is search.best and search.complete and search.near_floor(1.5) and not hump
+    if explained and base.carrier.floor < _ON_A_PEDESTAL * emission.floor / base.tuning.period:
+        return base
+    shapes = _of_the_input(attempt, samples, emission, base)
+    hidden = _of_the_residual(attempt, samples, emission, base, fit) if fit.promise > 0 and not explained else ()
+    seen = [TunedLock(each.lock, base.tuning) for each in (fit, search.best) if each.promise > 0]
+    mixtures = []
+    for shape in islice(chain(shapes[:1], hidden, shapes[1:]), _MOST_TRIED):
+        if found := _search(attempt, samples, emission, shape, seen):
+            mixtures.append(found)
+            if found.search.bare:
+                break
+    if not mixtures:
+        return replace(base, hump=hump)
+    return _with_a_third(attempt, samples, emission, max(mixtures, key=lambda each: each.merit))
 
 
-def _shapes(
-    attempt: Attempt, samples: Samples, emission: Emission, base: Candidate, seen: TunedLock | None
-) -> Iterator[TunedLock]:
-    settings = attempt.settings
+def _with_a_third(attempt: Attempt, samples: Samples, emission: Emission, pair: Candidate) -> Candidate:
+    search = pair.search
+    if search.near_floor(1.5) or len(search.best.lock.tracks) == search.most:
+        return pair
+    for shape in islice(_of_the_residual(attempt, samples, emission, pair, search.best), 1):
+        return _search(attempt, samples, emission, shape, [TunedLock(search.best.lock, pair.tuning)]) or pair
+    return pair
+
+
+def _doubtful(search: Contest) -> bool:
+    """Whether a further signal may stand for a slower one, which makes it repeat its symbols."""
+    best = search.best
+    if len(best.signals) < 2:
+        return False
+    sent = (track.modulation.to_symbols(each.bits) for track, each in zip(best.lock.tracks, best.signals, strict=True))
+    return any(abs(np.mean(each[1:] * each[:-1].conj())) > _REPEATING for each in sent if each.size > 1)
+
+
+def _agility(fit: Hypothesis) -> int | None:
+    return 0 if fit.agile and fit.score > SCORE_OF_A_PART else None
+
+
+def _stretch(attempt: Attempt, samples: Samples, emission: Emission, rough: Tuning) -> tuple[Stretch, Tuning]:
+    """The emission's newest symbols, at unit power."""
+    first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * rough.period))
+    tuning = replace(rough, start=attempt.since + first, scale=1.0)
+    baseband = tuning.baseband(samples[first : emission.span.stop], 1.0)
+    level = float(np.sqrt(squared(baseband).mean())) + 1e-12
+    return Stretch(baseband / np.float32(level), attempt.known, attempt.should_stop), replace(tuning, scale=1 / level)
+
+
+def _of_the_input(attempt: Attempt, samples: Samples, emission: Emission, base: Candidate) -> list[TunedLock]:
     wide = surroundings(samples[emission.span], attempt.since + emission.span.start, base.tuning, emission.floor)
     own = wide.tuning.period / base.tuning.period
-    clocks = wide.clocks(settings, own / LONGEST_PERIOD, min(own * LONGEST_PERIOD, 1.2))
+    clocks = wide.clocks(attempt.settings, own / LONGEST_PERIOD, min(own * LONGEST_PERIOD, 1.2))
     pairs = [
         pair
         for pair in overlapping_pairs(clocks)
         if base.carrier.staggered or any(abs(x.rate / own - 1) < SAME_RATE for x in pair)
     ]
-    fits = wide.fits(pairs, settings.rolloff)
-    yield from fits[:1]
-    if seen is not None and (not base.search.complete or hump_period(_residual(base, _GLIMPSE).baseband)):
-        rest = _residual(base, LONGEST_STRETCH // 4)
-        clocks = [x for x in rest.clocks(settings, 1 / LONGEST_PERIOD, 1.4) if abs(x.centre) < 0.65]
-        hidden = [
-            (x,) for x in clocks if all(abs(x.rate * track.period - 1) > 3 * _SAME_CLOCK for track in seen.lock.tracks)
-        ]
-        for fit in rest.fits(hidden[:2], settings.rolloff):
-            old = moved(seen, fit.tuning).lock.tracks
-            yield fit.having((max(old, key=lambda track: track.gain), *fit.lock.tracks))
-    yield from fits[1:]
+    return wide.fits(pairs, attempt.settings.rolloff)
+
+
+def _of_the_residual(
+    attempt: Attempt, samples: Samples, emission: Emission, base: Candidate, fit: Hypothesis
+) -> Iterator[TunedLock]:
+    stretch, tuning = _stretch(attempt, samples, emission, base.tuning)
+    lock = moved(TunedLock(fit.lock, base.tuning), tuning).lock
+    residual, start = stretch.remainder(
+        lock, min(max(round(lock.time), 0), stretch.end), LONGEST_STRETCH, _agility(fit)
+    )
+    rest, strongest = View(residual, tuning, start), max(lock.tracks, key=lambda track: track.gain)
+    clocks = rest.clocks(
+        attempt.settings, 1 / LONGEST_PERIOD, 1.4, [ClockLine(1 / track.period, 0) for track in lock.tracks]
+    )
+    others = lock.tracks if base.has_several_clocks else (strongest,)
+    hidden = [
+        (x,)
+        for x in clocks
+        if abs(x.centre) < 0.65 and (len(others) > 1 or abs(x.rate * strongest.period - 1) > _SAME_CLOCK)
+    ]
+    floor = base.carrier.floor * tuning.scale**2
+    hiding = 1 + min(_HIDDEN_BY_ERRORS * error_rate(fit.signals), 0.3)
+    for found in rest.fits(hidden, attempt.settings.rolloff):
+        tracks = (*others, *(replace(track, gain=hiding * track.gain) for track in found.lock.tracks))
+        yield replace(found, lock=replace(found.lock, tracks=tracks, noise=min(found.lock.noise, floor)))
 
 
 def _search(
-    attempt: Attempt, samples: Samples, emission: Emission, shape: TunedLock, seen: TunedLock | None
+    attempt: Attempt, samples: Samples, emission: Emission, shape: TunedLock, seen: list[TunedLock]
 ) -> Candidate | None:
     fastest = min(shape.lock.tracks, key=lambda track: track.period)
-    period = shape.tuning.period * fastest.period
-    first = max(emission.span.start, emission.span.stop - round(LONGEST_STRETCH * period))
-    tuning = Tuning(attempt.since + first, shape.frequency, period, 1.0)
-    baseband = tuning.baseband(samples[first : emission.span.stop], 1.0)
-    level = float(np.sqrt(squared(baseband).mean())) + 1e-12
-    tuning, stretch = (
-        replace(tuning, scale=1 / level),
-        Stretch(baseband / np.float32(level), attempt.known, attempt.should_stop),
+    stretch, tuning = _stretch(
+        attempt, samples, emission, Tuning(0, shape.frequency, shape.tuning.period * fastest.period, 1.0)
     )
     lock = moved(shape, tuning).lock
     if stretch.end < FEWEST_SLOW_SYMBOLS * lock.row or lock.row > LONGEST_PERIOD:
         return None
-    lowest_floor = min(lock.noise, emission.floor / period / level**2)
-    clues = Clues(fastest.rolloff or lock.rolloff, lock.noise, lowest_floor, modulations=attempt.settings.modulations)
-    search = RateSearch(stretch, clues, lock)
+    lowest_floor = min(lock.noise, emission.floor / tuning.period * tuning.scale**2)
+    clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, modulations=attempt.settings.modulations)
+    locks = [moved(each, tuning).lock for each in seen]
+    locks = [x for x in locks if any(abs(x.tracks[0].period / track.period - 1) < SAME_RATE for track in lock.tracks)]
     previous = attempt.previous
     familiar = previous is not None and is_like(tuning, previous) and not previous.lock.has_one_rate
-    tracked = seen and moved(seen, tuning).lock
-    if tracked and not any(abs(tracked.tracks[0].period / track.period - 1) < SAME_RATE for track in lock.tracks):
-        tracked = None
-    search.run(tracked, previous.under(tuning).lock if previous and familiar else None)
-    carrier = Carrier(tuning, clues.rolloff, lock.noise * level**2, clocked=True, familiar=False)
-    return Candidate(carrier, tuning, stretch, search) if search.found else None
+    search = RateSearch(stretch, clues, lock, locks[0].time if locks else None)
+    search.run(locks, previous.under(tuning).lock if previous and familiar else None)
+    carrier = Carrier(tuning, clues.rolloff, lock.noise / tuning.scale**2, clocked=True, familiar=False)
+    return Candidate(carrier, tuning, stretch, search, has_several_clocks=True) if search.found else None

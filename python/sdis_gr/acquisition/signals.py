@@ -15,10 +15,11 @@ from sdis_gr.acquisition.contest import JUDGING, SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.edges import RAISED
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge
-from sdis_gr.acquisition.lines import CLEAR, Line, find_lines
-from sdis_gr.acquisition.rivals import PLAINLY_CONSTANT
+from sdis_gr.acquisition.lines import CLEAR, Line, find_lines, shortlist
+from sdis_gr.acquisition.other_clocks import hump_period
+from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, PLAINLY_CONSTANT, error_rate
 from sdis_gr.acquisition.stretch import Stretch
-from sdis_gr.acquisition.summary import hidden_tones, summarise, tones_in
+from sdis_gr.acquisition.summary import Summary, expected_kurtosis, hidden_tones, summarise, tones_in
 from sdis_gr.dsp.excision import excised
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -31,6 +32,8 @@ _WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 # One signal alone scores above -0.3 on simulated pairs and threes. Far below that, not even the spectrum fits.
 _HOPELESS = -0.6
 _CROWDED = 4  # times the noise floor that the kurtosis would need, to be that of one signal
+_LEAST_SURPLUS = 0.5  # bits a symbol of capacity. An error rate of 1e-2 needs over 1
+_KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
 _YOUNG = 5000  # symbols, which the first two attempts on an emission stay within
 
 
@@ -42,6 +45,7 @@ class SignalSearch(Contest):
         self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
         self._psk = [kind for kind in self._kinds if kind.is_psk]
         self._reconsidered = self.best
+        self._barren: Lock | None = None  # the last best lock that could not be grown
 
     @property
     def hopeless(self) -> bool:
@@ -52,8 +56,11 @@ class SignalSearch(Contest):
         """Try one signal only."""
         self.consider(self._lone(), agile=True)
 
-    def run(self, thorough: bool) -> None:
-        """Unless `thorough`, the sources that need dozens of trials are left out."""
+    def run(self, thorough: bool, may_pause: bool = False) -> None:
+        """Unless `thorough`, the sources that need dozens of trials are left out.
+
+        If it `may_pause`, it does so before the costly ones where a signal of another rate is likelier.
+        """
         if self.summary.power < _LEAST_POWER * self.clues.floor:
             return
         if self.summary.gaussian and not (self.summary.improper or self.clues.clocked or self.clues.find_known):
@@ -75,18 +82,27 @@ class SignalSearch(Contest):
         if not self.complete and self.summary.lone_noise > _CROWDED * self.noise:
             self._from_clear_pair(lines())
         if not self.complete:
-            self._pursue(() if tones else self._lone(), agile=True)
+            self.consider(() if tones else self._lone(), agile=True)
+        if may_pause and not self.complete and self._hints_at_other_rates():
+            self.paused = True
+            return
+        self._pursue(())
         if not self.complete:
             self._from_lines(lines(), thorough)
         if self.clues.previous is not None:
             self._from_previous(self.clues.previous.at(self.anchor))
         if thorough and self.clues.clocked and not self.summary.gaussian:
             self._from_nothing()
-        if thorough and self.clues.clocked and self._lacks_dense():
+        if thorough and self.clues.clocked and self.stretch.end > JUDGING and self._lacks_dense():
             self._from_dense(lines())
         self._reconsider()
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
             self.resolve_alias(number)
+
+    def _hints_at_other_rates(self) -> bool:
+        if self.clues.two_clocks or self.alone.promise < 0:
+            return self.clues.two_clocks
+        return hump_period(self._remainder(self.alone, _SECOND_LOOK)[0]) is not None
 
     def _from_clear_pair(self, found: list[Line]) -> None:
         """The usual mixture. If it leaves nothing to explain, the trials of one signal can be spared."""
@@ -132,12 +148,16 @@ class SignalSearch(Contest):
                 self._pursue(guesses.unseen_pairs(kinds, summary.clock, self.anchor, summary.centre), agile=True)
 
     def _lone(self) -> Iterator[Guess]:
-        if self.clues.staggered or not self._clocked:
-            lines = find_lines(self.stretch.baseband, self.clues.rolloff, [Modulation.OQPSK])
-            yield from ((line.track.at(self.anchor),) for line in lines)
         kinds = [Modulation.OQPSK] if self.clues.staggered else self._clocked if self.clues.clocked else self._kinds
         kinds = [kind for kind in kinds if self.summary.could_be_dense or not kind.is_dense]
-        yield from guesses.lone(kinds or self._kinds, self.summary.clock, self.anchor, self.summary.centre)
+        if lined := [kind for kind in kinds or self._kinds if not kind.is_psk]:
+            lines = shortlist(find_lines(self.stretch.baseband, self.clues.rolloff, lined), 0)
+            alone = [guesses.with_gains([line.at(self.anchor)], [1]) for line in lines]
+            # Where errors are many, an agile carrier wanders off, and a line is the better guide.
+            self.consider(
+                [*alone, *(each for guess in alone for each in guesses.turned_rings(guess))], False, steady=True
+            )
+        return guesses.lone(kinds or self._kinds, self.summary.clock, self.anchor, self.summary.centre)
 
     def _lacks_dense(self) -> bool:
         plain = self.constant_envelope > PLAINLY_CONSTANT or self.hopeless or (self.sound and self.near_floor(2))
@@ -147,20 +167,29 @@ class SignalSearch(Contest):
         """Pairs with 16 points, which make faint lines or none. A guess must be close, and takes some luck."""
         dense = [kind for kind in self._kinds if kind.is_dense]
         whole = summarise(self.stretch.baseband, self.clues.rolloff)
-        if not self.summary.could_be_dense:  # as with an echo
+        if not (self.summary.could_be_dense or whole.improper):  # as with an echo
             self._pursue(guesses.lone(dense, self.summary.clock, self.anchor, self.summary.centre), agile=True)
-        if self.sound:
+        if self.sound and error_rate(self.best.signals) > CLEAN_ERROR_RATE:
             self._pursue(guesses.other_kinds(self.best.lock.tracks, dense), agile=True)
         if whole.gaussian and not whole.improper:
             return
         clock = whole.clock / (self.clues.rolloff / 2 * max(whole.power - self.noise, 1e-9))
         for line in [line.track.at(self.anchor) for line in found[:2] if line.excess > CLEAR]:
-            if self._lacks_dense() and line.modulation.line_power == 2:
+            if self._lacks_dense() and line.modulation.line_power == 2 and not self.sound:
                 self._pursue(guesses.dense_beside(line, dense, clock, self.anchor, whole, self.noise), agile=True)
         others = [kind for kind in self._clocked if kind.line_power > 2]
         pairs = [pair for pair in product(others, repeat=2) if any(kind.is_dense for kind in pair)]
-        if self._lacks_dense():
-            self._pursue(guesses.dense_pairs(pairs, clock, self.anchor, whole.centre), agile=True)
+        if self._lacks_dense() and not whole.improper:
+            tried = guesses.dense_pairs(pairs, clock, self.anchor, whole.centre)
+            self._pursue((guess for guess in tried if self._could_be(guess, whole)), agile=True)
+
+    def _could_be(self, guess: Guess, whole: Summary) -> bool:
+        """Whether the noise leaves room for it, and it has the kurtosis that the whole stretch shows."""
+        share = 1 - self.noise / whole.power
+        if sum(track.modulation.width for track in guess) > self.capacity(self.noise) - _LEAST_SURPLUS:
+            return False
+        deviation = _KURTOSIS_SPREAD / math.sqrt(self.stretch.end)
+        return abs(expected_kurtosis(guess, share, self.clues.rolloff) - whole.kurtosis) < 2.5 * deviation + 0.02
 
     def _kinds_beside(self, seen: Iterable[Track]) -> list[Modulation]:
         """A constellation also fits the signals whose points it holds, and a second look puts that right."""
@@ -195,7 +224,7 @@ class SignalSearch(Contest):
     def _grow(self, base: Hypothesis) -> None:
         """Add signals that show in the residual of those in `base`, until that is a lock to reconsider."""
         while len(base.lock.tracks) < self.most and not (self.complete and self.has_known_if_wanted):
-            if base.lock is self.bare or base.score == -math.inf:
+            if base.lock is self.bare or base.lock is self._barren or base.score == -math.inf:
                 return
             base = self._with_hidden_tones(base)
             residual, start = self._remainder(base, _RESIDUAL_REACH)
@@ -205,6 +234,7 @@ class SignalSearch(Contest):
             if not leaders or leaders[0].score <= base.score:
                 # Trials do not get past a large step of frequency, and what they then leave hides any signal.
                 spoilt = summarise(residual, base.lock.rolloff).power > RAISED * base.lock.noise
+                self._barren = base.lock if base is self.best else self._barren
                 self.bare = base.lock if base is self.best and not spoilt else self.bare
                 return
             base = leaders[0]
@@ -244,16 +274,16 @@ class SignalSearch(Contest):
         rest = summarise(judged, lock.rolloff)
         if rest.power > _LEAST_POWER * self.noise:
             gain = math.sqrt(max(rest.power - self.noise, rest.power / 2))
-            alone = guesses.lone(self._clocked, rest.clock, self.anchor, rest.centre)
+            alone = guesses.lone(self._psk if rest.improper else self._clocked, rest.clock, self.anchor, rest.centre)
             yield from guesses.joining(lock.at(self.anchor).tracks, (replace(each, gain=gain) for (each,) in alone))
 
     def _with_a_line(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
-        tracks = [line.track for line in find_lines(residual, lock.rolloff, self._kinds, start) if line.excess > 0]
+        tracks = shortlist(find_lines(residual, lock.rolloff, self._kinds, start), 0)
         if self.clues.find_known and all(track.known_index is None for track in lock.tracks):
             known = self.clues.find_known(residual, start)
             tracks = tracks if known is None else [known]
         gain = math.sqrt(max(lock.noise - self.noise, lock.noise / 2))
-        for track in tracks[:3]:
+        for track in tracks:
             # Wrong decisions about the others hide part of the new signal from the residual.
             for boost in (1.0, 1.5):
                 yield guesses.with_gains((*lock.tracks, track), (*(old.gain for old in lock.tracks), boost * gain))
@@ -273,6 +303,7 @@ class SignalSearch(Contest):
             gain = math.hypot(*(track.gain for track in old))
             # With nothing left to explain, only a cheaper description can win: fewer points, or fewer signals.
             points = math.prod(track.modulation.order for track in old) - (len(old) == 1)
+            points += any(track.modulation.is_dense for track in old)  # which also fit a carrier that spins
             kinds = [kind for kind in self._kinds if kind.order <= points or not self.near_floor(1.25)]
             if not kinds and not find_known:
                 continue
@@ -287,11 +318,6 @@ class SignalSearch(Contest):
                     for kind in kinds
                     if kind.is_dense
                 )
-            for line in find_lines(alone, lock.rolloff, kinds, start)[:3]:
-                if line.excess > CLEAR and not (len(old) == 1 and _same_line(line.track, old[0])):
-                    yield guesses.with_gains((*others, line.track), (*(track.gain for track in others), gain))
-
-
-def _same_line(first: Track, second: Track) -> bool:
-    apart = math.remainder(first.modulation.line_power * (first.frequency - second.frequency), 1)
-    return first.modulation is second.modulation and abs(apart) < 1 / _SECOND_LOOK
+            for line in shortlist(find_lines(alone, lock.rolloff, kinds, start), CLEAR):
+                if not (len(old) == 1 and guesses.same_line(line, old[0], _SECOND_LOOK)):
+                    yield guesses.with_gains((*others, line), (*(track.gain for track in others), gain))

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import chance_level, squared
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.pulse import raised_cosine
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
 
 _HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
@@ -37,7 +39,7 @@ class Summary:
     @property
     def could_be_dense(self) -> bool:
         """If it is one signal. 16 points have a kurtosis of 1.24 to 1.32, which noise and timing raise by 0.2."""
-        return 1.14 < self.least_kurtosis < 1.56
+        return 1.14 < self.least_kurtosis < 1.56 and not self.improper
 
     @property
     def like_psk(self) -> bool:
@@ -67,6 +69,15 @@ def summarise(baseband: Samples, rolloff: float) -> Summary:
         improper,
         float(np.min(np.mean(squared(filtered) ** 2, axis=1) / (power**2 + 1e-30))),
     )
+
+
+def expected_kurtosis(tracks: Sequence[Track], share: float, rolloff: float) -> float:
+    """That of a `Summary`, if those signals have that share of the power and none is improper."""
+    spread = (
+        float(np.sum(raised_cosine(np.arange(-4, 4, 1 / _TIMINGS), rolloff) ** 4)) / _TIMINGS / (1 - rolloff / 4) ** 2
+    )
+    cumulants = [(np.mean(squared(track.modulation.constellation) ** 2) - 2) * track.gain**4 for track in tracks]
+    return 2 + spread * share**2 * float(sum(cumulants)) / sum(track.gain**2 for track in tracks) ** 2
 
 
 def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:

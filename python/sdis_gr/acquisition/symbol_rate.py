@@ -6,7 +6,7 @@ Offset QPSK has none. But each of its edges is its own mirror image, and so give
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -75,8 +75,11 @@ class Edges:
         lines = (self._lines_near(rate, reach, self._centres(rate, _play(rate) + _EDGE)) for rate in rough_rates)
         return [line for each in lines for line in each]
 
-    def staggered_clocks(self, lowest: float, highest: float) -> list[ClockLine]:
-        """Between those rates, the likeliest first. Two signals' edges can also be paired wrongly."""
+    def staggered_clocks(self, lowest: float, highest: float, plain: Sequence[ClockLine] = ()) -> list[ClockLine]:
+        """Between those rates, the likeliest first. Two signals' edges can also be paired wrongly.
+
+        `plain` are the clock lines of the other signals.
+        """
         edges: dict[float, float] = {}
         for rate in 2.0 ** np.arange(np.floor(np.log2(highest)), np.log2(lowest) - 0.5, -1):
             for edge, excess in self._mirrored_edges(rate, max(highest, 1) / 2 + _EDGE):
@@ -92,6 +95,9 @@ class Edges:
             if abs(middle - (low + high) / 2) * self._bins < 1 and edges[middle] > max(edges[low], edges[high])
             for each in (low, middle, high)
         }
+        for low, high in combinations(sorted(edges), 2):
+            if any(abs(high - low - line.rate / 2) * self._bins < 1 for line in plain):
+                of_bpsk |= {low, high}
         pairs = [
             ClockLine(high - low, min(edges[low], edges[high]), (low + high) / 2, staggered=True)
             for low, high in combinations(sorted(edges.keys() - of_bpsk), 2)

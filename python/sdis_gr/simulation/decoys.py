@@ -1,4 +1,4 @@
-"""Inputs that hold no PSK, on which a receiver must not lock."""
+"""Inputs that hold none of the modulations in the table, on which a receiver must not lock."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.model.pulse import raised_cosine_spectrum
 
 _BURSTS = "bursts of "
 
@@ -108,6 +109,32 @@ def _afsk_audio(rng: Generator, size: int, width: float) -> Reals:
     return np.asarray(np.cos(2 * np.pi * rate * np.cumsum(tones)))
 
 
+def _linear(rng: Generator, size: int, width: float, points: Samples) -> Samples:
+    """With root-raised-cosine pulses."""
+    count = round(size * width)
+    spectrum, frequency = fft.fft(rng.choice(points, count)), np.rint(fft.fftfreq(size) * size).astype(int)
+    pulse = np.sqrt(raised_cosine_spectrum(frequency / count, rng.uniform(0.15, 0.7)))
+    return np.asarray(fft.ifft(spectrum[frequency % count] * pulse))
+
+
+def _grid(columns: int, rows: int, widest: float = np.inf) -> Samples:
+    points = (2 * np.arange(columns) - columns + 1)[:, None] + 1j * (2 * np.arange(rows) - rows + 1)
+    return np.asarray(points[np.abs(points) < widest])
+
+
+def _ring(count: int, radius: float, offset: float = 0.5) -> Samples:
+    return np.asarray(radius * np.exp(2j * np.pi * (np.arange(count) + offset) / count))
+
+
+_LACKING = {
+    "4ASK": _grid(4, 1),
+    "8QAM": _grid(4, 2),
+    "32QAM": _grid(6, 6, widest=7),
+    "64QAM": _grid(8, 8),
+    "256QAM": _grid(16, 16),
+    "16PSK": _ring(16, 1),
+    "32APSK": np.concatenate([_ring(4, 1), _ring(12, 2.84), _ring(16, 5.27, 0)]),
+}
 _Maker = Callable[[Generator, int, float], Samples | Reals]
 _ALSO_IN_BURSTS: dict[str, _Maker] = {
     "2FSK": partial(_any_fsk, count=2, smooth=False),
@@ -129,5 +156,6 @@ _MAKERS: dict[str, _Maker] = {
     "FSK": _fsk,
     "OFDM": _ofdm,
     **_ALSO_IN_BURSTS,
+    **{name: partial(_linear, points=points) for name, points in _LACKING.items()},
 }
 KINDS = (*_MAKERS, *(_BURSTS + kind for kind in _ALSO_IN_BURSTS))

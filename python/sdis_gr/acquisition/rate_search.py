@@ -1,0 +1,147 @@
+"""Which signals a stretch holds, where each has a clock of its own. That tells all but its kind and its phase."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+from sdis_gr.acquisition import guesses
+from sdis_gr.acquisition.contest import FIRST_PHASE_NOISE, Clues, Contest
+from sdis_gr.acquisition.guesses import Guess
+from sdis_gr.acquisition.hypotheses import Hypothesis
+from sdis_gr.acquisition.lines import CLEAR, find_lines, shortlist
+from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, error_rate
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+
+_CENTRE_SPREAD = 0.015  # of its own rate: the error of a fitted centre
+_LINE_SYMBOLS = 1000  # of its own, on either side of the anchor, in which a signal's carrier line is sought
+_SAME_TIMING = 0.15  # of a symbol
+_NEARLY = 0.1  # of evidence
+_WORTH_ANOTHER_LOOK = 8  # nats in all
+
+
+class RateSearch(Contest):
+    """`shape` has a track for each clock, of any modulation but for being staggered."""
+
+    def __init__(self, stretch: Stretch, clues: Clues, shape: Lock, anchor: float | None) -> None:
+        super().__init__(stretch, clues, shape.row, anchor)
+        self._shapes = shape.at(self.anchor).tracks
+        self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
+        self._to_beat = self.best
+
+    @property
+    def found(self) -> bool:
+        """Whether the best guess is a lock that has a signal for each clock."""
+        tracks = self.best.lock.tracks
+        return self.sound and len(tracks) >= len(self._shapes) and len(set(map(self._clock_of, tracks))) > 1
+
+    @property
+    def done(self) -> bool:
+        """Whether no other guess at these clocks would do better."""
+        return self.found and (self.near_floor(1.6) or error_rate(self.best.signals) < CLEAN_ERROR_RATE)
+
+    def run(self, seen: list[Lock], previous: Lock | None) -> None:
+        """`seen` are good fits that lack one of the clocks, the best last. `previous` is the last lock."""
+        seen, choices = [self._at_anchor(each) for each in seen], cache(self._choices)
+        self._to_beat = self.settle(seen[-1], self.anchor, True) if seen else self.best
+        if previous is not None:
+            self.consider([previous.at(self.anchor).tracks], agile=True)
+        for number, lock in enumerate(seen):
+            if not self.done and (number == 0 or len(lock.tracks) > len(seen[0].tracks)):
+                self.tones = lock.tones
+                lacking = self._shapes[2 if len(self._shapes) > 2 else 1 - self._clock_of(lock.tracks[0])]
+                self._pursue((*lock.tracks, each) for each in choices(lacking))
+        certain = len(self._to_beat.signals) == 1 and error_rate(self._to_beat.signals) < CLEAN_ERROR_RATE
+        for dense in (False, True):
+            if not (self.done or certain or len(self._shapes) > 2):
+                pairs = product(*map(choices, self._shapes))
+                self._pursue(pair for pair in pairs if any(track.modulation.is_dense for track in pair) == dense)
+        self.bare = self.best.lock if self.done else None
+
+    def _at_anchor(self, lock: Lock) -> Lock:
+        """A real carrier cannot be foretold for long, so it is tracked there."""
+        time = min(max(round(lock.time), 0), self.stretch.end)
+        if time <= self.anchor + self._screening // 8:
+            return lock.at(self.anchor)
+        return self.stretch.rewound(lock, self.anchor, time, AGILE_ROWS).at(self.anchor)
+
+    def _clock_of(self, track: Track) -> int:
+        distances = [abs(math.log(shape.period / track.period)) for shape in self._shapes]
+        return distances.index(min(distances))
+
+    def _kinds_of(self, track: Track) -> list[Modulation]:
+        return [kind for kind in self._kinds if kind.staggered == track.modulation.staggered]
+
+    def _choices(self, shape: Track) -> list[Track]:
+        """One of each kind, with its carrier from a line if it has one."""
+        if shape.modulation.staggered:
+            return [shape]
+        lined = {track.modulation: track for track in reversed(self._from_lines(shape, self.stretch.baseband, 0))}
+        return [
+            guesses.as_kind(lined[kind], kind) if kind in lined else guesses.as_kind(shape, kind, _CENTRE_SPREAD)
+            for kind in self._kinds_of(shape)
+        ]
+
+    def _from_lines(self, track: Track, baseband: Samples, start: int) -> list[Track]:
+        """The track as each kind that makes a line on its clock. The baseband begins at time `start`."""
+        reach = round(_LINE_SYMBOLS * track.period)
+        first = SAMPLES_PER_SYMBOL * max(self.anchor - reach - start, 0)
+        whole = Tuning(-SAMPLES_PER_SYMBOL * start, 0, SAMPLES_PER_SYMBOL, 1.0)
+        own = Tuning(first, track.frequency / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL * track.period, 1.0)
+        rolloff = track.rolloff or self.clues.rolloff
+        lines = find_lines(
+            own.baseband(baseband[first:][: 2 * SAMPLES_PER_SYMBOL * reach], rolloff), rolloff, self._kinds_of(track)
+        )
+        found = TunedLock(Lock(tuple(shortlist(lines, CLEAR)), rolloff, 0), own).under(whole).lock
+        return [
+            replace(_with_carrier_of(line, track), modulation=line.modulation, ring_ratio=None)
+            for line in found.tracks
+            if abs(math.remainder((line.time - track.time) / track.period, 1)) < _SAME_TIMING
+        ]
+
+    def _pursue(self, candidates: Iterable[Guess]) -> None:
+        leaders = self.consider(candidates, agile=True)
+        base, before = max(leaders, key=lambda each: each.evidence, default=None), self._to_beat.evidence - _NEARLY
+        # A signal that is taken for another kind still cancels well enough to show the other one.
+        while base is not None and base.signals and base.evidence > max(before, 0):
+            before = base.evidence + _WORTH_ANOTHER_LOOK / (self.stop - self.anchor)
+            leaders = self.consider(self._second_thoughts(base), agile=True, exhaustive=True)
+            base = max(leaders, key=lambda each: each.evidence, default=None)
+
+    def _second_thoughts(self, base: Hypothesis) -> Iterator[Guess]:
+        tracks = base.lock.tracks
+        yield from guesses.with_fewer_points(tracks, base.signals)
+        yield from guesses.turned_rings(tracks)
+        for i, (track, signal) in enumerate(zip(tracks, base.signals, strict=True)):
+            clean = not track.modulation.is_dense and error_rate((signal,)) < CLEAN_ERROR_RATE
+            if clean or track.known_index is not None or track.modulation.staggered:
+                continue
+            reach = round(_LINE_SYMBOLS / 2 * track.period)
+            lines = self._from_lines(track, *self.stretch.remainder(base.lock, self.anchor, reach, 0, (i,)))
+            own = [line for line in lines if guesses.same_line(line, track, self.stop - self.anchor)]
+            if own and (track.modulation is Modulation.BPSK or (base is self.best and self.near_floor(1.25))):
+                lines = [line for line in lines if line.modulation.order < track.modulation.order]
+            others = [line for line in lines if line not in own]
+            if not own:  # its carrier moves, or it is something else
+                lined = {track.modulation, *(line.modulation for line in lines)}
+                others += [
+                    guesses.as_kind(track, kind, _CENTRE_SPREAD) for kind in self._kinds_of(track) if kind not in lined
+                ]
+            yield from ((*tracks[:i], other, *tracks[i + 1 :]) for other in others)
+
+    def _at_full_power(self, guess: Guess) -> Lock:
+        """The spectrum has told the gains."""
+        tracks = tuple(replace(track, phase_noise=max(track.phase_noise, FIRST_PHASE_NOISE)) for track in guess)
+        return Lock(tracks, self.clues.rolloff, max(self.noise, 0.012 * self.summary.power), self.tones)
+
+
+def _with_carrier_of(line: Track, track: Track) -> Track:
+    phase = line.phase + math.tau * line.frequency * (track.time - line.time)
+    return replace(track, phase=phase, frequency=line.frequency, sweep=0, cfo_spread=0)
