@@ -131,7 +131,9 @@ def try_link(seed: int, links: str) -> tuple[bool, str | None]:
 def try_decoy(seed: int) -> str | None:
     kind = KINDS[seed % len(KINDS)]
     found = separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).signals
-    described = ", ".join(f"{each.modulation} at {each.es_n0_db:.1f} dB, estimated {each.estimated_ber:.0e}" for each in found)
+    described = ", ".join(
+        f"{each.modulation} at {each.es_n0_db:.1f} dB, estimated {each.estimated_ber:.0e}" for each in found
+    )
     return f"seed {seed}: locked on {kind} as {described}" if found else None
 
 

@@ -39,7 +39,7 @@ class SampleRateTest(gr_unittest.TestCase):
 
 class ControlsTest(gr_unittest.TestCase):
     def setUp(self):
-        self.controls = Controls(Settings(1e6, symbol_rate=250e3), signals=2, soft_scale=1)
+        self.controls = Controls(Settings(1e6, symbol_rates=(250e3,)), signals=2, soft_scale=1)
 
     def test_a_bad_value_is_logged_and_the_last_good_one_stays(self):
         before = self.controls.wanted
@@ -59,7 +59,7 @@ class ControlsTest(gr_unittest.TestCase):
         with self.assertLogs("sdis_gr"):
             self.controls.change({"sample_rate": 48e3})
         self.controls.change({"symbol_rate": 12e3})
-        self.assertEqual(self.controls.wanted.settings, Settings(48e3, symbol_rate=12e3))
+        self.assertEqual(self.controls.wanted.settings, Settings(48e3, symbol_rates=(12e3,)))
 
     def test_commands_are_dictionaries_or_pairs(self):
         self.controls.command(pmt.to_pmt({"modulation": "bpsk", "effort": 1, "symbol_rate": None}))

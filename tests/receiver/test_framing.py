@@ -248,7 +248,7 @@ def received(payloads, framing, method):
     scenario = pair("qpsk", es_n0_db=28, seed=3)
     senders = tuple(replace(x, payload=bits) for x, bits in zip(scenario.transmitters, payloads, strict=True))
     mixture = simulate(replace(scenario, transmitters=senders), len(payloads[0]) // 2)
-    settings = Settings(scenario.sample_rate, (QPSK, QPSK), scenario.symbol_rate, method=method, framing=framing)
+    settings = Settings(scenario.sample_rate, (QPSK, QPSK), (scenario.symbol_rate,), method=method, framing=framing)
     receiver = Receiver(settings)
     return receiver.push(mixture.samples) + receiver.flush()
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from sdis_gr.acquisition.contest import JUDGING, Contest
 from sdis_gr.acquisition.hypotheses import spins, with_rings_measured
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.rivals import find_rival, is_msk
+from sdis_gr.acquisition.rivals import find_rival, has_more_points, is_msk
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
 from sdis_gr.detection.methods import METHODS, beyond_pairs
@@ -43,6 +43,8 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     middle = (anchor + stop) // 2
     lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
+    if has_more_points(run, lock, ahead):
+        return NoLock(NoLockReason.UNSUPPORTED, ("16PSK, 64QAM or another larger constellation",), outlook=Outlook.POOR)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 

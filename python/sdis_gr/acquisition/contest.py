@@ -114,6 +114,11 @@ class Contest:
         return not self.clues.find_known or any(track.known_index is not None for track in self.best.lock.tracks)
 
     @property
+    def outdone(self) -> bool:
+        """Whether the best guess only stands for the quadrants of 16 points, which make too many errors to be a lock."""
+        return self.alone.promise > self.best.score and self.alone.lock.tracks[0].modulation.is_dense
+
+    @property
     def settled(self) -> bool:
         """Whether it is complete, and fits so well that no other guess could do better."""
         return self.near_floor(1.25) and self.complete
@@ -171,6 +176,8 @@ class Contest:
             # One signal's carrier search is cheap, and a further signal must beat it.
             leader = self._best_of(locks, agile or (count == 1 and not steady))
             promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
+            if count > 1 and any(track.modulation.is_dense for track in leader.lock.tracks):
+                promising &= leader.promise > max(self.alone.promise, 0)  # such trials are the costliest
             if promising and leader.evidence > SCORE_OF_A_PART and not self.near_floor(1.25):
                 # Otherwise an echo or a filter's distortion would pass for a further signal.
                 trained = train(self.stretch, leader.lock, self.anchor)

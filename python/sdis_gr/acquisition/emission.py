@@ -111,7 +111,11 @@ def _choose(
         candidates.append(found)
         if found.search.complete:
             break
-    best = max((each for each in candidates if each.search.sound), key=lambda each: each.merit, default=None)
+    best = max(
+        (each for each in candidates if each.search.sound and not each.search.outdone),
+        key=lambda each: each.merit,
+        default=None,
+    )
     period = (best or candidates[0]).tuning.period
     constant = candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1)
     base = best or max(candidates, key=lambda each: each.merit)

@@ -35,6 +35,7 @@ _LEAST_KNOWN_ES_N0 = 0.05
 _MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
 # In deviations of chance. QPSK at an Es/N0 of 3 dB shows 6.5, give or take 0.6, and 1.0 on a wrong carrier.
 _COHERENT = 3.5
+_MOST_UNEVEN = 0.08  # the variance of the points' use. A guess whose gain is a tenth off shows as much
 _ECHO_REACH = 8  # symbols
 _TRAINING = 2400  # symbols
 _FEWEST_FOR_RINGS = 200  # symbols, which give the ratio to 3% at the least Es/N0 that is of use
@@ -136,7 +137,7 @@ def _credible(run: Progress) -> bool:
     sent = [track.modulation.to_symbols(signal.bits) for track, signal in blind]
     if any(map(_is_oversampled, sent)):
         return False
-    if any(spins(track, each) for track, each in blind if track.modulation.is_dense):
+    if any(spins(track, each) or not _is_random(track, each) for track, each in blind if track.modulation.is_dense):
         return False
     if len(blind) < 2:
         return True
@@ -155,6 +156,15 @@ def _depends(strong: Samples, strong_period: float, weak: Samples, weak_period: 
         return _is_echo(strong, weak) or _is_distortion(strong, weak)
     slow, fast = (strong, weak) if strong_period > weak_period else (weak, strong)
     return any(_is_echo(slow, fast[first :: round(ratio)]) for first in range(round(ratio)))
+
+
+def _is_random(track: Track, signal: Decided) -> bool:
+    """So many points can trace nearly anything, but a link scrambles its data and uses them all alike."""
+    points = track.modulation.to_points(signal.bits)
+    sent, count = track.modulation.constellation[points], max(points.size, 2)
+    shares = np.bincount(points, minlength=track.modulation.order) / count
+    uneven = float(np.mean((shares * track.modulation.order - 1) ** 2)) - 2 * track.modulation.order / count
+    return uneven < _MOST_UNEVEN and abs(np.sum(sent[1:] * sent[:-1].conj())) < 0.05 * count + 3 * math.sqrt(count)
 
 
 def _is_there(known: Track, signal: Decided, noise: float) -> bool:

@@ -171,11 +171,12 @@ def _staggered_lines(filtered: Oversampled, rolloff: float, start: float) -> lis
     symbols, bins = filtered.symbols, fft.next_fast_len(2 * filtered.symbols)
     squares, turns = filtered.values[::2] ** 2, np.exp(-2j * np.pi * np.arange(0, PHASES, 2) / PHASES)[:, None]
     frequency = fft.fftfreq(bins)
-    near = np.arange(-round(2 * _FURTHEST * bins), round(2 * _FURTHEST * bins) + 1)
+    near = np.arange(-round(3 * _FURTHEST * bins), round(3 * _FURTHEST * bins) + 1)
     spectra = fft.fft(squares, bins)[:, near] * turns ** frequency[near]
     upper, mean, lower = (squared((spectra * turns**side).mean(axis=0)) for side in (1, 0, -1))
-    above, below = (against_floor(each, max(near.size // 12, 24)) for each in (upper, lower))
+    above, below = (against_floor(each, max(near.size // 18, 24)) for each in (upper, lower))
     strength = 2 * np.sqrt(above * below) * (mean * rolloff / 2 < upper + lower)
+    strength[np.abs(frequency[near]) > 2 * _FURTHEST] = 0
     lines: list[Line] = []
     while len(lines) < 2 and (excess := float(strength.max(initial=0)) - chance_level(near.size) - 3) > 0:
         best, middle = int(strength.argmax()), symbols // 2

@@ -25,8 +25,13 @@ _POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 # Of the power. MSK is BPSK on a carrier a quarter of the rate away, and has 0.12; a slope of 8 dB leaves PSK 0.28.
 _LEAST_SIDEBAND = 0.2
-_RIPPLING_ROLLOFF = 1.0
-_LEAST_RIPPLE = 0.5
+# Of the ripple that its pulses should leave. Offset QPSK shows 0.97 to 1.1, and filtered GMSK off the air up to 0.62.
+_LEAST_RIPPLE = 0.8
+# Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which real 8PSK would keep slipping.
+_JITTER_OF_16PSK = 3e-3
+_DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
+_SAME_TIMING = 0.06  # symbols
+_SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -61,23 +66,52 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     if len(blind) == 1 and any(_keys_on_and_off(tracks[0], tone, _TONE_ERROR / symbols) for tone in run.lock.tones):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or ASK",))
     for first, second in combinations(tracks, 2):
-        if name := _one_signal_in_two(first, second.at(first.time - 0.5), symbols, errors):
+        if name := _binary_halves(first, second, symbols, errors):
             return NoLock(NoLockReason.UNSUPPORTED, (name,))
     return None
+
+
+def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
+    """Whether it is one signal of a constellation that we lack. `run` has waveforms, and `after` went on from `before`.
+
+    Such constellations are sums of ours, or nearly. But two transmitters' carriers drift apart, and their phases are
+    independent.
+    """
+    blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
+    tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind]
+    if any(track.modulation is Modulation.PSK8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
+        return True
+    for a, b in combinations(blind, 2):
+        first, second = after.lock.tracks[a], after.lock.tracks[b]
+        square = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
+        chance = 3 * math.sqrt(SAMPLES_PER_SYMBOL * run.lock.row / max(square.size, 1))
+        proper = max(first.modulation.line_power, second.modulation.line_power) > 2
+        if proper and abs(square.sum()) > (_DEPENDENT + chance) * np.abs(square).sum():
+            return True
+        (delay, turn), span = _relation(first, second), max(first.time - before.time, 1)
+        if delay < _SAME_TIMING and abs(first.period - second.period) * span < 0.5:
+            drift = abs(math.remainder(turn - _relation(before.tracks[a], before.tracks[b])[1], math.tau))
+            errors = error_rate((run.signals[a], run.signals[b], after.signals[a], after.signals[b]))
+            if errors > _POOR_FIT or (drift < _SAME_PHASE and abs(first.frequency - second.frequency) * span < 0.5):
+                return True
+    return False
+
+
+def _relation(first: Track, second: Track) -> tuple[float, float]:
+    """The delay between them, in symbols, and the angle."""
+    second = second.at(first.time - first.period / 2)
+    turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
+    return abs(second.time - first.time) / first.period, turn
 
 
 def is_msk(stretch: Stretch, lock: Lock, start: int, stop: int) -> bool:
     """It is offset QPSK but for its pulse, which leaves none of the ripple in the envelope that ours would."""
     if len(lock.tracks) > 1 or not lock.tracks[0].modulation.staggered or lock.tracks[0].known_index is not None:
         return False
-    plain = replace(lock.having([replace(lock.tracks[0], response=())]), rolloff=min(lock.rolloff, _RIPPLING_ROLLOFF))
+    plain = lock.having([replace(lock.tracks[0], response=())])
     run = stretch.run(plain, start, stop, ALWAYS, waveforms=True)
     made, seen = (squared(wave[32:-32]) for wave in (run.remodulated[0], run.remodulated[0] + run.residual))
     ripple = made - uniform_filter1d(made, 33)
-    import os
-
-    if os.environ.get("DBG"):
-        print("MSK", float(np.sum(ripple * seen) / np.sum(ripple**2)), lock.rolloff, lock.power / lock.noise)
     return bool(np.sum(ripple * seen) < _LEAST_RIPPLE * np.sum(ripple**2))
 
 
@@ -126,28 +160,16 @@ def _keys_on_and_off(track: Track, tone: Track, error: float) -> bool:
     return track.modulation is Modulation.BPSK and alike and abs(math.cos(turn)) > math.sqrt(0.5)
 
 
-def _one_signal_in_two(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
-    """Some modulations are the sum of two PSK signals that share one oscillator."""
-    if (
-        abs(first.period / second.period - 1) * symbols > 0.15
-        or abs(first.frequency - second.frequency) * symbols > 0.15
-    ):
+def _binary_halves(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
+    """Some modulations are the sum of two BPSK signals that share one oscillator."""
+    apart = max(abs(first.period - second.period), abs(first.frequency - second.frequency))
+    if not first.modulation is second.modulation is Modulation.BPSK or apart * symbols > 0.15:
         return None
-    delay = abs(second.time - first.time) / first.period
-    turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
-    binary = first.modulation is second.modulation is Modulation.BPSK
-    if binary and abs(math.cos(turn)) > 0.9 and error_rate > _POOR_FIT:
-        return "AM or ASK"
-    if binary and delay > 0.47 and second.gain > 0.95 * first.gain and abs(math.cos(turn)) < 0.06:
-        return "offset QPSK or MSK"
-    # The levels of each axis then lie evenly: the weaker's spacing is that of the stronger over its own number of them.
-    spacings = (_spacing(each) for each in (first, second))
-    even = abs(math.log(next(spacings) / next(spacings) / (4 if second.modulation.is_dense else 2))) < 0.12
-    if delay < 0.03 and even and abs(math.remainder(turn, math.pi / 4)) < 0.06:
-        return "a QAM or ASK of more levels"
-    return None
-
-
-def _spacing(track: Track) -> float:
-    points = track.modulation.constellation
-    return track.gain * float(np.abs(points[1:] - points[0]).min())
+    delay, turn = _relation(first, second)
+    if abs(math.cos(turn)) > 0.9:
+        return "AM or ASK" if error_rate > _POOR_FIT else None
+    return (
+        "offset QPSK or MSK"
+        if delay > 0.47 and second.gain > 0.95 * first.gain and abs(math.cos(turn)) < 0.06
+        else None
+    )

@@ -173,6 +173,17 @@ class SignalSearch(Contest):
             self._pursue(guesses.other_kinds(self.best.lock.tracks, dense), agile=True)
         if whole.gaussian and not whole.improper:
             return
+        if (
+            self._lacks_dense()
+            and self.alone.promise > SCORE_OF_A_PART
+            and self.alone.lock.tracks[0].modulation.is_dense
+        ):
+            # Its errors hide the other signal's lines, and a part of its power.
+            seen, rest = (
+                self.alone.lock.at(self.anchor).tracks,
+                math.sqrt(max(self.alone.lock.noise - self.noise, 1e-9)),
+            )
+            self._pursue(guesses.beside(seen, self._clocked, [1.3 * rest], seen[0].frequency), agile=True)
         clock = whole.clock / (self.clues.rolloff / 2 * max(whole.power - self.noise, 1e-9))
         for line in [line.track.at(self.anchor) for line in found[:2] if line.excess > CLEAR]:
             if self._lacks_dense() and line.modulation.line_power == 2 and not self.sound:

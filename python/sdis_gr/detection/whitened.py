@@ -22,7 +22,7 @@ _LIMITS = {1: (5.0, 4), 2: (6.5, 8), 3: (8.0, 24), 4: (11.0, 64), 5: (15.0, 128)
 _MOST_PATHS = 256
 _NOTHING = np.zeros(0, np.complex64)
 AGILE_ROWS = 512  # more than a calm block and its overlap, so that a new start gets past what ended the last
-_SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals
+_SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals; twice that with 16 points
 
 
 class WhitenedDemodulator:
@@ -45,6 +45,7 @@ class WhitenedDemodulator:
         agile_rows: int | None = AGILE_ROWS,
     ) -> None:
         threshold, paths = _limits(lock, effort, deep)
+        dense = any(track.modulation.is_dense for track in lock.tracks)
         self._lock = lock
         self._kernel = _kernel.Demodulator(
             lock.tracks,
@@ -55,9 +56,10 @@ class WhitenedDemodulator:
             uncertainty=uncertainty,
             threshold=threshold,
             max_paths=paths,
-            scouts=0 if agile_rows is None else _scouts(lock),
+            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0) * (1 + dense),
             agile_rows=agile_rows or 0,
-            jumps=uncertainty < ROUGH or len(lock.tracks) == 1,  # a wrong guess would try them all the time
+            # A wrong guess would try them all the time, which with 16 points takes too long.
+            jumps=len(lock.tracks) == 1 or (watch_lock if dense else uncertainty < ROUGH),
             learn_pulses=learn_pulses,
             watch_lock=watch_lock,
             waveforms=waveforms,
@@ -123,11 +125,6 @@ def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:
     crowded = width > 4 or (width > 2 and any(track.modulation.staggered for track in lock.tracks))
     depth = 1.0 if crowded else min(max((0.35 - min(map(lock.rolloff_of, lock.tracks), default=1)) / 0.15, 0.0), 1.0)
     return threshold + (3 * depth if deep else 0), min(paths * (4 if width > 6 else 2 if crowded else 1), _MOST_PATHS)
-
-
-def _scouts(lock: Lock) -> int:
-    dense = sum(track.modulation.is_dense for track in lock.tracks)
-    return _SCOUTS.get(len(lock.tracks), 0) * (1 + dense)
 
 
 @lru_cache(maxsize=64)
