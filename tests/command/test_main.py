@@ -21,7 +21,10 @@ def test_it_starts_without_numpy_and_sends_a_broken_installation_to_the_doctor()
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--modulation 16qam", "unknown modulation '16qam'"),
+        ("--modulation 64qam", "unknown modulation '64qam'"),
+        ("--modulation qpsk,bpsk --symbol-rate 9k,8k,7k", "one for each of 2 signals"),
+        ("--method sdis --modulation 16qam", "at one symbol rate, not 16qam"),
+        ("--method sdis --symbol-rate 9k,8k", "not signals of different symbol rates"),
         ("--symbol-rate fast", "'fast' is not a number"),
         ("--symbol-rate 2M", "symbol rate is 2e+06"),
         ("--offset -600k", "offset is -600000"),

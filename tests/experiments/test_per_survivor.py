@@ -12,7 +12,7 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.simulation.scoring import bit_errors
 
 pytestmark = pytest.mark.kernel
-BPSK, QPSK, PSK8 = Modulation
+BPSK, QPSK, PSK8, *_ = Modulation
 
 
 def shortened(modulation, es_n0_db, length, number=0):

@@ -2,23 +2,49 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio import digital
+from gnuradio import blocks, digital, dtv, gr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import PSK, Modulation
 from sdis_gr.model.pulse import raised_cosine, raised_cosine_spectrum, root_raised_cosine
 from sdis_gr.model.separability import assess
 
 SIGNAL = SignalChannel(Modulation.QPSK, 1e5, 0, 1, 0, 0)
 
 
-@pytest.mark.parametrize("modulation", Modulation)
+@pytest.mark.parametrize("modulation", [*PSK, Modulation.QAM16])
 def test_bits_are_mapped_as_gnu_radio_maps_them(modulation):
     theirs = np.array(getattr(digital, f"constellation_{modulation.value}")().points())[modulation.labels]
-    assert_allclose(theirs / theirs[0], modulation.constellation, atol=1e-5)
+    ours = modulation.constellation * np.exp(1j * modulation.gnuradio_turn)
+    assert_allclose(theirs / np.sqrt(np.mean(np.abs(theirs) ** 2)), ours, atol=1e-5)
     points = np.arange(modulation.order, dtype=np.uint8)
     assert_array_equal(modulation.to_points(modulation.to_bits(points)), points)
+
+
+@pytest.mark.parametrize(("rate", "ring_ratio"), [(dtv.C2_3, 3.15), (dtv.C3_4, None), (dtv.C9_10, 2.57)])
+def test_16apsk_is_mapped_as_gr_dtv_maps_dvb_s2(rate, ring_ratio):
+    modulator = dtv.dvbs2_modulator_bc(dtv.FECFRAME_NORMAL, rate, dtv.MOD_16APSK, dtv.INTERPOLATION_OFF)
+    graph, sink = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(blocks.vector_source_b(list(range(16)) * 2), modulator, sink)
+    graph.run()
+    theirs = np.array(sink.data()[:16])
+    assert_allclose(theirs / np.sqrt(np.mean(np.abs(theirs) ** 2)), Modulation.APSK16.with_rings(ring_ratio), atol=1e-5)
+
+
+def test_offset_qpsk_gives_the_i_bit_first_and_1_for_positive():
+    assert_allclose(Modulation.OQPSK.to_symbols(np.array([1, 0, 1, 1])) * np.sqrt(2), [1 - 1j, 1 + 1j])
+
+
+def test_a_slow_signal_takes_only_its_own_part_of_the_band():
+    def margin(symbol_rate):
+        """Of a second signal with the first one's Es/N0."""
+        second = replace(SIGNAL, symbol_rate=symbol_rate, gain=np.sqrt(symbol_rate / SIGNAL.symbol_rate))
+        return assess(Channel((SIGNAL, second), 0.35, 0.01))
+
+    alone = assess(Channel((SIGNAL,), 0.35, 0.01)).margin_db
+    assert margin(9e4).margin_db + 1 < margin(4e4).margin_db < margin(1e4).margin_db <= alone + 0.1
+    assert "10 to 1 in symbol rate" in margin(1e4).reasons[1]
 
 
 @pytest.mark.parametrize("rolloff", [0.25, 0.5, 1])

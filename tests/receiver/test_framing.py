@@ -13,7 +13,7 @@ from sdis_gr.model.settings import Framing, Settings
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import pair, simulate
 
-BPSK, QPSK, PSK8 = Modulation
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = Modulation
 
 
 def bits_of(data):
@@ -37,7 +37,7 @@ def random_bits(count, words=(), sync_word=WORD, seed=0):
 
 def decided(modulation, points, rotation=0, signal=0, cut=3000):
     """What a receiver would give for these points, in records of `cut` symbols."""
-    turned = (points + rotation) % modulation.order
+    turned = modulation.turned(rotation)[points % modulation.order]
     records = []
     for start in range(0, len(points), cut):
         part = turned[start : start + cut]
@@ -75,7 +75,7 @@ def synced(records, signal=0):
     return [x.bit for x in records if isinstance(x, Synced) and x.signal == signal]
 
 
-@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in Modulation for r in range(m.order)])
+@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in Modulation for r in range(m.symmetry)])
 def test_one_word_mends_everything_around_it(modulation, rotation):
     bits = random_bits(30_000, words=[5003])
     out = framed(BY_WORD, plainly(bits, rotation, modulation))
@@ -85,15 +85,43 @@ def test_one_word_mends_everything_around_it(modulation, rotation):
     assert synced(out) == [5003]
 
 
-@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in (QPSK, PSK8) for r in range(m.order)])
+@pytest.mark.parametrize(
+    ("modulation", "rotation"), [(m, r) for m in Modulation if m.order > 2 for r in range(m.symmetry)]
+)
 def test_one_word_mends_a_mirrored_spectrum(modulation, rotation):
-    bits = random_bits(30_000, words=[5003])
+    bits = random_bits(30_000, words=[5004])
     points = modulation.to_points(bits)
-    out = framed(BY_WORD, decided(modulation, -points, rotation))
+    out = framed(BY_WORD, decided(modulation, modulation.turned(0, mirrored=True)[points], rotation))
     assert np.array_equal(joined(out), bits)
     assert np.array_equal(joined(out, "soft"), 18.0 * bits - 9)
     assert np.allclose(joined(out, "estimates"), modulation.constellation[points], atol=1e-6)
-    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5003, 32, mirrored=True)]
+    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5004, 32, mirrored=True)]
+
+
+def a_quarter_on(bits):
+    """Offset QPSK as it is decided half a symbol later and a quarter turn on: Q is I, and minus I is Q."""
+    return bits[1:-1] ^ np.resize(np.array([0, 1], np.uint8), bits.size - 2)
+
+
+def test_a_word_mends_offset_qpsk_whose_axes_are_exchanged_and_does_not_call_it_mirrored():
+    bits = random_bits(30_000, words=[5004])
+    out = framed(BY_WORD, plainly(a_quarter_on(bits), 0, OQPSK))
+    assert np.array_equal(joined(out), bits[1:-1])
+    assert [x for x in out if isinstance(x, Synced)] == [Synced(0, 5003, 32, mirrored=False)]
+
+
+def test_offset_qpsk_is_decoded_differentially_on_each_axis():
+    bits = random_bits(6000)
+    coded = (np.cumsum(bits.reshape(-1, 2), axis=0) % 2).astype(np.uint8).ravel()
+    out = framed((Framing(differential=True),), plainly(a_quarter_on(coded), 1, OQPSK))
+    assert np.array_equal(joined(out)[2:], bits[3:-1]) and np.array_equal(joined(out, "soft")[2:] > 0, bits[3:-1])
+
+
+def test_16_points_have_no_differential_coding():
+    bits, differential = random_bits(6000), (Framing(differential=True),)
+    assert np.array_equal(joined(framed(differential, plainly(bits, 0, QAM16))), bits)
+    with pytest.raises(InputError, match="16apsk has no differential coding"):
+        Settings(1e6, (APSK16,), framing=differential)
 
 
 @pytest.mark.parametrize("modulation", [QPSK, PSK8])

@@ -14,8 +14,10 @@ from sdis_gr.receiver.receiver import Receiver
     [
         ({"sample_rate": 0}, "sample rate is 0"),
         ({"sample_rate": math.nan}, "sample rate is nan"),
-        ({"symbol_rate": 9e5}, "samples a symbol"),
-        ({"symbol_rate": 1}, "samples a symbol"),
+        ({"symbol_rates": (9e5,)}, "samples a symbol"),
+        ({"symbol_rates": (1e5, 1)}, "samples a symbol"),
+        ({"symbol_rates": (2e5, 1e4)}, "more than 16 to 1"),
+        ({"symbol_rates": (2e5,) * 4}, "4 symbol rates given"),
         ({"rolloff": 0}, "roll-off"),
         ({"rolloff": 1.1}, "roll-off"),
         ({"offset": 6e5}, "recorded band"),

@@ -37,7 +37,7 @@ def test_it_reads_back_exactly_however_it_was_saved(path, encoding, line_end):
         ('"gain": 0.9', '"gain": "0.9"', "must be a number"),
         ('"gain": 0.9', '"gain": true', "must be a number"),
         ('"gain": 0.9', '"gain": 0.9, "gain": 2', "given twice"),
-        ('"8psk"', '"16qam"', "unknown modulation"),
+        ('"8psk"', '"64qam"', "unknown modulation"),
         ("]", "", "not valid JSON"),
         pytest.param("[", "[" * 30_000, "nested too deeply", id="deep"),
         pytest.param("[", "[" + " " * MAX_BYTES, "limit", id="large"),

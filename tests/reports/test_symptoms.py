@@ -11,7 +11,7 @@ from sdis_gr.reports.excerpts import LENGTH, Excerpts
 from sdis_gr.reports.findings import Findings
 from sdis_gr.reports.report import make_report
 
-BPSK, QPSK, PSK8 = Modulation
+BPSK, QPSK, PSK8, *_ = Modulation
 SIZE = 20_000
 SOFT_BER = 1e-5
 

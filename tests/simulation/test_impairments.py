@@ -11,7 +11,7 @@ from scipy.signal import welch
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.simulation import Clicks, Echo, MixtureSource, Neighbour, Scenario, Tone, Transmitter, pair, simulate
 
-BPSK, QPSK, _ = Modulation
+BPSK, QPSK, *_ = Modulation
 RATE, SIZE = 1e6, 40_000
 SECONDS = np.arange(SIZE) / RATE
 

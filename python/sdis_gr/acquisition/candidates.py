@@ -1,6 +1,6 @@
 """Searching an emission for signals, under one carrier's tuning."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -107,18 +107,25 @@ def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
 
 
 def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:
-    settings, known = attempt.settings, attempt.known
     if attempt.previous is not None and carrier.familiar:
         previous = attempt.previous.under(tuning).lock
         clues = replace(clues, previous=previous.having(previous.fastest))
+    return replace(clues, find_known=known_signal_finder(attempt, tuning, carrier.rolloff))
+
+
+def known_signal_finder(
+    attempt: Attempt, tuning: Tuning, rolloff: float
+) -> Callable[[Samples, int], Track | None] | None:
+    """For `Clues`."""
+    settings, known = attempt.settings, attempt.known
     if known is None:
-        return clues
+        return None
 
     def look_for_known(baseband: Samples, start: int) -> Track | None:
         expected = round(known.expected(tuning.position(start), tuning.period))
         reach = round(1.001 * LONGEST_DELAY * settings.sample_rate / tuning.period)
         kinds = dict.fromkeys(settings.modulations or Modulation)
-        track = find_known(baseband, carrier.rolloff, known, kinds, range(expected - reach, expected + reach))
+        track = find_known(baseband, rolloff, known, kinds, range(expected - reach, expected + reach))
         return track and replace(track, time=track.time + start)
 
-    return replace(clues, find_known=look_for_known)
+    return look_for_known

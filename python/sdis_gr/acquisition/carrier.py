@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -54,16 +55,21 @@ def find_carriers(
     zoom = Tuning(0, band.centre, max(2 / (oversampling * band.width), 2), 1.0)
     zoomed, oversampling = zoom.baseband(samples, 1.0), 2 / (zoom.period * band.width)
     edges = Edges(zoomed, oversampling)
+    recent = zoomed[-round(_WIDE_SEARCH * oversampling) :]
+    lately = cache(lambda: edges if recent.size == zoomed.size else Edges(recent, oversampling))
     if given or idle:
         lines = edges.clock_lines(given, SAME_RATE)
     else:
-        recent = zoomed[-round(_WIDE_SEARCH * oversampling) :]
         lines = edges.clock_lines(ANY_RATES if recent.size == zoomed.size else NEAR_RATES)
         if recent.size < zoomed.size:
-            lines += Edges(recent, oversampling).clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
+            lines += lately().clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
     rates = [(rate, True) for rate in _distinct(lines)]
-    unexplained = not rates and not idle and Modulation.OQPSK in (settings.modulations or Modulation)
-    if unexplained and (offset_qpsk := _staggered_carriers(samples, band, edges, given, settings, previous)):
+    kinds, offset_qpsk = settings.modulations or tuple(Modulation), []
+    if all(kind.staggered for kind in kinds):
+        rates = []  # a saturated amplifier gives it a line at twice its rate
+    if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
+        offset_qpsk = _staggered_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
+    if offset_qpsk and not rates:
         return offset_qpsk
 
     if previous is not None and band.distance(previous.frequency) < 0.5:
@@ -103,13 +109,20 @@ def find_carriers(
             carriers.append(
                 Carrier(tuning, rolloff, floor, clocked, familiar, two_clocks=sum(each for _, each in rates) > 1)
             )
-    return carriers
+    return carriers + offset_qpsk
 
 
 def _staggered_carriers(
-    samples: Samples, band: Band, edges: Edges, given: list[float], settings: Settings, previous: TunedLock | None
+    samples: Samples,
+    band: Band,
+    edges: Edges,
+    plain: list[ClockLine],
+    given: list[float],
+    settings: Settings,
+    previous: TunedLock | None,
 ) -> list[Carrier]:
-    for line in edges.staggered_clocks(min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1):
+    lowest, highest = min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1
+    for line in edges.staggered_clocks(lowest, highest, plain):
         rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
         if _is_in_range(rough.period) and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)):
             tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))

@@ -44,7 +44,7 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     if has_more_points(run, lock, ahead):
-        return NoLock(NoLockReason.UNSUPPORTED, ("16PSK, 64QAM or another larger constellation",), outlook=Outlook.POOR)
+        return NoLock(NoLockReason.UNSUPPORTED, ("a larger QAM, APSK or PSK",), outlook=Outlook.POOR)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 

@@ -27,7 +27,7 @@ _CLEAN_RESIDUAL = 1.5  # at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # behind the best
 _ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
-FIRST_PHASE_NOISE = 1e-5
+_FIRST_PHASE_NOISE = 1e-5
 _DENSE_ES_N0 = 8  # 4 dB under the least at which 16 points are believed, for the errors of a guess
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
@@ -47,6 +47,8 @@ class Clues:
 
 
 class Contest:
+    in_coloured_noise = False  # where the first trials, which take it as white, understate a guess
+
     def __init__(self, stretch: Stretch, clues: Clues, row: int = 1, anchor: float | None = None) -> None:
         """See `Lock.row`. Trials start near `anchor`, or else so that they lie in the middle."""
         self.stretch = stretch
@@ -87,7 +89,7 @@ class Contest:
             return False
         # That rival leaves the phase undescribed, which in much noise understates FSK by half.
         rival = self.constant_envelope + min(self.constant_envelope, 0.15)
-        if len(best.lock.tracks) == 1 and best.lock.tracks[0].modulation.staggered:
+        if self.clues.staggered and len(best.lock.tracks) == 1 and best.lock.tracks[0].modulation.staggered:
             rival = 0  # its own envelope is nearly constant, so it has a finer test later
         return best.score > max(rival, 0 if self.near_floor(2) else SCORE_OF_A_PART)
 
@@ -115,7 +117,7 @@ class Contest:
 
     @property
     def outdone(self) -> bool:
-        """Whether the best guess only stands for the quadrants of 16 points, which make too many errors to be a lock."""
+        """Whether the best guess stands for the quadrants of 16 points, which make too many errors to be a lock."""
         return self.alone.promise > self.best.score and self.alone.lock.tracks[0].modulation.is_dense
 
     @property
@@ -199,7 +201,7 @@ class Contest:
             # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
             least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
             locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
-            if not locks and self.most_evidence == -math.inf:
+            if not locks and (self.most_evidence == -math.inf or self.in_coloured_noise):
                 locks = [finalists[0].lock]
         settled = [self.settle(lock, reached, agile) for lock in locks]
         return max(
@@ -240,14 +242,11 @@ class Contest:
         scale = math.sqrt((power - noise) / sum(track.gain**2 for track in guess))
         # Most of what bends a pulse bends them all.
         response = max(guess, key=lambda track: track.gain).response
-        tracks = tuple(
-            replace(
-                track,
-                gain=scale * track.gain,
-                response=track.response or response,
-                phase_noise=max(track.phase_noise, FIRST_PHASE_NOISE),
-            )
-            for track in guess
-        )
-        # The errors of a guess act as noise until they are tracked out.
-        return Lock(tracks, self.clues.rolloff, max(noise, 0.012 * power), self.tones)
+        tracks = tuple(replace(track, gain=scale * track.gain, response=track.response or response) for track in guess)
+        return self._first_lock(tracks, noise)
+
+    def _first_lock(self, tracks: Guess, noise: float) -> Lock:
+        """The errors of a guess act as noise until they are tracked out. But so much would hide 16 points."""
+        least = 0.005 if any(track.modulation.is_dense for track in tracks) else 0.012
+        tracks = tuple(replace(track, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE)) for track in tracks)
+        return Lock(tracks, self.clues.rolloff, max(noise, least * self.summary.power), self.tones)

@@ -63,15 +63,22 @@ def unseen_pairs(
         yield _unseen_pair(pair, clock, time, frequency, delay, ratio)
 
 
-def dense_pairs(
-    kinds: Iterable[tuple[Modulation, Modulation]], clock: complex, time: int, frequency: float
-) -> Iterator[Guess]:
-    """These must be guessed closely. The size of the `clock`, which is 1 for one signal, ties the delay to the ratio."""
+def dense_pairs(kinds: Iterable[tuple[Modulation, Modulation]], clock: complex, time: int) -> Iterator[Guess]:
+    """These must be guessed closely. The size of the `clock`, 1 for one signal, ties the delay to the ratio."""
     for pair, ratio in product(kinds, _DENSE_RATIOS):
         cosine = (abs(clock) ** 2 * (1 + ratio**2) ** 2 - 1 - ratio**4) / (2 * ratio**2)
         delay = math.acos(min(max(cosine, -1), 1)) / math.tau
         for side in (1, -1) if -1.3 < cosine < 1 else ():
-            yield _unseen_pair(pair, clock, time, frequency, side * delay, ratio)
+            yield _unseen_pair(pair, clock, time, 0, side * delay, ratio)
+
+
+def on_carriers(pair: Guess, stronger: float, spread: float) -> Guess:
+    """With the stronger signal at that frequency, and the weaker where the power is then centred."""
+    first, second = pair
+    weaker = float(np.clip(-stronger * (first.gain / second.gain) ** 2, -FURTHEST_CARRIER, FURTHEST_CARRIER))
+    return replace(first, frequency=stronger, cfo_spread=spread), replace(
+        second, frequency=weaker, cfo_spread=spread + abs(weaker) / 5
+    )
 
 
 def dense_beside(

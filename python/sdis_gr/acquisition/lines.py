@@ -113,7 +113,11 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modula
     filtered = Oversampled(baseband, rolloff)
     lines = [line for kind in modulations if kind.is_psk for line in _lines_of(filtered, kind, start)]
     if Modulation.OQPSK in modulations:
-        lines += _staggered_lines(filtered, rolloff, start)
+        staggered = _staggered_lines(filtered, rolloff, start)
+        # At the timing of one axis, it passes for BPSK.
+        lines = staggered + [
+            line for line in lines if not any(_is_axis_of(each, line, filtered.symbols) for each in staggered)
+        ]
     lines = [line for line in lines if not any(_is_harmonic(line, other, filtered.symbols) for other in lines)]
     # Signals of a low order also make lines at the higher ones, alone and with each other.
     lines.sort(key=lambda line: -line.excess / (line.track.modulation.line_power if line.excess > CLEAR else 16))
@@ -123,6 +127,11 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modula
 def shortlist(lines: list[Line], least_excess: float) -> list[Track]:
     tracks = [line.track for line in lines if line.excess > least_excess]
     return tracks[:3] + [track for track in tracks[3:] if track.modulation.is_dense]
+
+
+def _is_axis_of(staggered: Line, line: Line, symbols: int) -> bool:
+    near = abs(line.track.frequency - staggered.track.frequency) * symbols < 1
+    return near and line.track.modulation is Modulation.BPSK and staggered.excess > CLEAR
 
 
 def _is_harmonic(line: Line, lower: Line, symbols: int) -> bool:

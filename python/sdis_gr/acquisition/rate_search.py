@@ -7,7 +7,7 @@ from functools import cache
 from itertools import product
 
 from sdis_gr.acquisition import guesses
-from sdis_gr.acquisition.contest import FIRST_PHASE_NOISE, Clues, Contest
+from sdis_gr.acquisition.contest import Clues, Contest
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.lines import CLEAR, find_lines, shortlist
@@ -20,7 +20,8 @@ from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
-_CENTRE_SPREAD = 0.015  # of its own rate: the error of a fitted centre
+# Of its own rate: the error of a fitted centre. Scouts for 16 points lose too much to so wide a search.
+_CENTRE_SPREAD = {False: 0.015, True: 0.005}
 _LINE_SYMBOLS = 1000  # of its own, on either side of the anchor, in which a signal's carrier line is sought
 _SAME_TIMING = 0.15  # of a symbol
 _NEARLY = 0.1  # of evidence
@@ -29,6 +30,8 @@ _WORTH_ANOTHER_LOOK = 8  # nats in all
 
 class RateSearch(Contest):
     """`shape` has a track for each clock, of any modulation but for being staggered."""
+
+    in_coloured_noise = True
 
     def __init__(self, stretch: Stretch, clues: Clues, shape: Lock, anchor: float | None) -> None:
         super().__init__(stretch, clues, shape.row, anchor)
@@ -49,7 +52,7 @@ class RateSearch(Contest):
 
     def run(self, seen: list[Lock], previous: Lock | None) -> None:
         """`seen` are good fits that lack one of the clocks, the best last. `previous` is the last lock."""
-        seen, choices = [self._at_anchor(each) for each in seen], cache(self._choices)
+        seen, choices = [self._with_known(self._at_anchor(each)) for each in seen], cache(self._choices)
         self._to_beat = self.settle(seen[-1], self.anchor, True) if seen else self.best
         if previous is not None:
             self.consider([previous.at(self.anchor).tracks], agile=True)
@@ -64,6 +67,11 @@ class RateSearch(Contest):
                 pairs = product(*map(choices, self._shapes))
                 self._pursue(pair for pair in pairs if any(track.modulation.is_dense for track in pair) == dense)
         self.bare = self.best.lock if self.done else None
+
+    def _with_known(self, lock: Lock) -> Lock:
+        """A signal that was fitted blindly may have turned out to be the known one."""
+        shape = self._shapes[self._clock_of(lock.tracks[0])]
+        return lock.having([shape]) if len(lock.tracks) == 1 and shape.known_index is not None else lock
 
     def _at_anchor(self, lock: Lock) -> Lock:
         """A real carrier cannot be foretold for long, so it is tracked there."""
@@ -81,11 +89,13 @@ class RateSearch(Contest):
 
     def _choices(self, shape: Track) -> list[Track]:
         """One of each kind, with its carrier from a line if it has one."""
-        if shape.modulation.staggered:
+        if shape.modulation.staggered or shape.known_index is not None:
             return [shape]
         lined = {track.modulation: track for track in reversed(self._from_lines(shape, self.stretch.baseband, 0))}
         return [
-            guesses.as_kind(lined[kind], kind) if kind in lined else guesses.as_kind(shape, kind, _CENTRE_SPREAD)
+            guesses.as_kind(lined[kind], kind)
+            if kind in lined
+            else guesses.as_kind(shape, kind, _CENTRE_SPREAD[kind.is_dense])
             for kind in self._kinds_of(shape)
         ]
 
@@ -132,14 +142,15 @@ class RateSearch(Contest):
             if not own:  # its carrier moves, or it is something else
                 lined = {track.modulation, *(line.modulation for line in lines)}
                 others += [
-                    guesses.as_kind(track, kind, _CENTRE_SPREAD) for kind in self._kinds_of(track) if kind not in lined
+                    guesses.as_kind(track, kind, _CENTRE_SPREAD[False])
+                    for kind in self._kinds_of(track)
+                    if kind not in lined
                 ]
             yield from ((*tracks[:i], other, *tracks[i + 1 :]) for other in others)
 
     def _at_full_power(self, guess: Guess) -> Lock:
         """The spectrum has told the gains."""
-        tracks = tuple(replace(track, phase_noise=max(track.phase_noise, FIRST_PHASE_NOISE)) for track in guess)
-        return Lock(tracks, self.clues.rolloff, max(self.noise, 0.012 * self.summary.power), self.tones)
+        return self._first_lock(guess, self.noise)
 
 
 def _with_carrier_of(line: Track, track: Track) -> Track:

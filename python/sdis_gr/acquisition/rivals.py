@@ -29,6 +29,8 @@ _LEAST_SIDEBAND = 0.2
 _LEAST_RIPPLE = 0.8
 # Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which real 8PSK would keep slipping.
 _JITTER_OF_16PSK = 3e-3
+_SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
+_STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
 _DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
 _SAME_TIMING = 0.06  # symbols
 _SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
@@ -81,6 +83,10 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
     tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind]
     if any(track.modulation is Modulation.PSK8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
         return True
+    if len(blind) == 1 and _misses_have_a_pattern(
+        before.tracks[blind[0]], run.signals[blind[0]], after.signals[blind[0]]
+    ):
+        return True
     for a, b in combinations(blind, 2):
         first, second = after.lock.tracks[a], after.lock.tracks[b]
         square = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
@@ -95,6 +101,16 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
             if errors > _POOR_FIT or (drift < _SAME_PHASE and abs(first.frequency - second.frequency) * span < 0.5):
                 return True
     return False
+
+
+def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
+    """Noise and other signals leave round clouds. QAM fills QPSK's quadrants squarely, and 16PSK straddles 8PSK."""
+    sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
+    misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - 1
+    if track.modulation is Modulation.QPSK and error_rate(signals) > _POOR_FIT:
+        return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
+    across, along = np.mean(misses.imag**2), np.mean(misses.real**2)
+    return track.modulation is Modulation.PSK8 and across - along > max(_STRADDLING, along)
 
 
 def _relation(first: Track, second: Track) -> tuple[float, float]:
@@ -132,8 +148,9 @@ def shifts_frequency(track: Track, signal: Decided) -> bool:
 
 def _has_own_tones(lock: Lock, error: float) -> bool:
     """FSK with a whole index is BPSK between two tones, each a whole number of half symbol rates from the carrier."""
-    offsets = [tone.frequency - track.frequency for tone in lock.tones for track in lock.tracks]
-    mirrored = any(abs(first + second) < error < abs(first) for first, second in combinations(offsets, 2))
+    by_track = [[tone.frequency - track.frequency for tone in lock.tones] for track in lock.tracks]
+    offsets = [offset for each in by_track for offset in each]
+    mirrored = any(abs(a + b) < error < abs(a) for each in by_track for a, b in combinations(each, 2))
     binary = all(track.modulation is Modulation.BPSK for track in lock.tracks)
     return mirrored or (binary and any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets))
 

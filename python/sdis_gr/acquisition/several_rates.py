@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from sdis_gr.acquisition.attempt import Attempt
-from sdis_gr.acquisition.candidates import Candidate
+from sdis_gr.acquisition.candidates import Candidate, known_signal_finder
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, is_like
 from sdis_gr.acquisition.contest import SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.hypotheses import Hypothesis
@@ -30,7 +30,7 @@ from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS
 from sdis_gr.model.settings import Settings
-from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, Lock, Track
 
 _MOST_TRIED = 3  # sets of clocks
 _GLIMPSE = 2048  # symbols on either side of the anchor, in which a hump would show
@@ -139,6 +139,17 @@ def _of_the_residual(
         yield replace(found, lock=replace(found.lock, tracks=tracks, noise=min(found.lock.noise, floor)))
 
 
+def _as_known(attempt: Attempt, samples: Samples, emission: Emission, one: TunedLock) -> Track | None:
+    """The one track, if it is that of the known signal."""
+    (track,), rough = one.lock.tracks, Tuning(0, one.frequency, one.period, 1.0)
+    stretch, tuning = _stretch(attempt, samples, emission, rough)
+    rolloff = one.lock.rolloff_of(track)
+    look = known_signal_finder(attempt, tuning, rolloff)
+    if look is None or (known := look(stretch.baseband, 0)) is None:
+        return None
+    return moved(TunedLock(Lock((known,), rolloff, 0), tuning), one.tuning).lock.tracks[0]
+
+
 def _search(
     attempt: Attempt, samples: Samples, emission: Emission, shape: TunedLock, seen: list[TunedLock]
 ) -> Candidate | None:
@@ -151,6 +162,11 @@ def _search(
         return None
     lowest_floor = min(lock.noise, emission.floor / tuning.period * tuning.scale**2)
     clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, modulations=attempt.settings.modulations)
+    clues = replace(clues, find_known=known_signal_finder(attempt, tuning, clues.rolloff))
+    if attempt.known is not None:
+        lock = lock.having(
+            _as_known(attempt, samples, emission, TunedLock(lock.having([x]), tuning)) or x for x in lock.tracks
+        )
     locks = [moved(each, tuning).lock for each in seen]
     locks = [x for x in locks if any(abs(x.tracks[0].period / track.period - 1) < SAME_RATE for track in lock.tracks)]
     previous = attempt.previous

@@ -33,6 +33,7 @@ _WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 _HOPELESS = -0.6
 _CROWDED = 4  # times the noise floor that the kurtosis would need, to be that of one signal
 _LEAST_SURPLUS = 0.5  # bits a symbol of capacity. An error rate of 1e-2 needs over 1
+_NARROW = 0.003  # cycles a symbol: the error of a tuning, and carriers as near as those of one link
 _KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
 _YOUNG = 5000  # symbols, which the first two attempts on an emission stay within
 
@@ -83,9 +84,13 @@ class SignalSearch(Contest):
             self._from_clear_pair(lines())
         if not self.complete:
             self.consider(() if tones else self._lone(), agile=True)
-        if may_pause and not self.complete and self._hints_at_other_rates():
-            self.paused = True
-            return
+        if not self.complete and self._hints_at_other_rates():
+            if may_pause:
+                self.paused = True
+                return
+            if self.stretch.end < _YOUNG and not any(track.modulation.is_dense for track in self.alone.lock.tracks):
+                # The other clock may show soon, and until then 16 points would only be fitted to its signal.
+                self._kinds, self._clocked = self._simple, self._psk
         self._pursue(())
         if not self.complete:
             self._from_lines(lines(), thorough)
@@ -100,7 +105,7 @@ class SignalSearch(Contest):
             self.resolve_alias(number)
 
     def _hints_at_other_rates(self) -> bool:
-        if self.clues.two_clocks or self.alone.promise < 0:
+        if self.clues.two_clocks or self.alone.promise < max(self.best.score - 0.5, 0):
             return self.clues.two_clocks
         return hump_period(self._remainder(self.alone, _SECOND_LOOK)[0]) is not None
 
@@ -112,7 +117,7 @@ class SignalSearch(Contest):
         self.consider(guesses.pair_of_lines(found[0].track, found[1].track), agile=False)
         if self.settled:
             self._reconsider()
-        else:
+        elif not self.sound:
             self.best, self.most_evidence = before
 
     def _from_lines(self, found: list[Line], thorough: bool) -> None:
@@ -190,9 +195,14 @@ class SignalSearch(Contest):
                 self._pursue(guesses.dense_beside(line, dense, clock, self.anchor, whole, self.noise), agile=True)
         others = [kind for kind in self._clocked if kind.line_power > 2]
         pairs = [pair for pair in product(others, repeat=2) if any(kind.is_dense for kind in pair)]
-        if self._lacks_dense() and not whole.improper:
-            tried = guesses.dense_pairs(pairs, clock, self.anchor, whole.centre)
-            self._pursue((guess for guess in tried if self._could_be(guess, whole)), agile=True)
+        tried = [guess for guess in guesses.dense_pairs(pairs, clock, self.anchor) if self._could_be(guess, whole)]
+        # Scouts that need not search for the frequencies too succeed five times as often.
+        carriers = [(line.track.frequency, _NARROW) for line in found[:1] if line.excess > CLEAR]
+        carriers += [(0.0, _NARROW)] * all(abs(frequency) > _NARROW for frequency, _ in carriers)
+        carriers += [(0.0, guesses.CENTRE_SPREAD / 2)] * (self.stretch.end > _YOUNG)
+        for frequency, spread in carriers:
+            if self._lacks_dense() and not whole.improper:
+                self._pursue((guesses.on_carriers(guess, frequency, spread) for guess in tried), agile=True)
 
     def _could_be(self, guess: Guess, whole: Summary) -> bool:
         """Whether the noise leaves room for it, and it has the kurtosis that the whole stretch shows."""

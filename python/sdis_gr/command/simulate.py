@@ -70,7 +70,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--modulation",
         default="qpsk",
         metavar="M[,M[,M]]",
-        help=f"signals like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
+        help=f"like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
     )
     signals.add_argument("--signal", action="append", metavar="M[,FIELD=VALUE...]", help=_SIGNAL_HELP)
     add("--symbols", type=count, default=100_000, metavar="N", help="the length (default: 100k)")

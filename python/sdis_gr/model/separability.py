@@ -82,7 +82,8 @@ def _contrast(channel: Channel, a: int, b: int) -> str:
     power = abs(20 * np.log10(first.gain / second.gain))
     if not first.has_rate_of(second):
         ratio = max(first.symbol_rate / second.symbol_rate, second.symbol_rate / first.symbol_rate)
-        return f"signals {a} and {b} differ by {ratio:.3g} to 1 in symbol rate and {power:.1f} dB in power: the rates set them apart"
+        differences = f"{ratio:.3g} to 1 in symbol rate and {power:.1f} dB in power"
+        return f"signals {a} and {b} differ by {differences}: the rates set them apart"
     carriers = abs(first.frequency - second.frequency) / first.symbol_rate
     differences = f"{timing:.2f} symbol in timing, {power:.1f} dB in power and {carriers:.2%} of the rate in carrier"
     if first.modulation.staggered != second.modulation.staggered:

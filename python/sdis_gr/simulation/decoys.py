@@ -22,7 +22,8 @@ def decoy(kind: str, size: int, seed: int) -> Samples:
     """
     rng = np.random.default_rng(seed)
     width = np.exp(rng.uniform(np.log(0.05), np.log(0.4)))
-    signal = _MAKERS[kind.removeprefix(_BURSTS)](rng, size, width)
+    make = partial(_linear, points=_LACKING[kind]) if kind in _LACKING else _MAKERS[kind.removeprefix(_BURSTS)]
+    signal = make(rng, size, width)
     is_audio = np.isrealobj(signal)
     if not is_audio:
         signal = signal * np.exp(2j * np.pi * rng.uniform(-0.2, 0.2) * np.arange(size))
@@ -156,6 +157,5 @@ _MAKERS: dict[str, _Maker] = {
     "FSK": _fsk,
     "OFDM": _ofdm,
     **_ALSO_IN_BURSTS,
-    **{name: partial(_linear, points=points) for name, points in _LACKING.items()},
 }
-KINDS = (*_MAKERS, *(_BURSTS + kind for kind in _ALSO_IN_BURSTS))
+KINDS = (*_MAKERS, *(_BURSTS + kind for kind in _ALSO_IN_BURSTS), *_LACKING)
