@@ -53,7 +53,8 @@ def two_signals(modulation: Modulation, samples_per_symbol: int = 2) -> Scenario
 def settings_for(scenario: Scenario, **changes: Any) -> Settings:
     """One thread, told the modulations, the symbol rate and the roll-off, as an ordinary receiver is."""
     modulations = tuple(each.modulation for each in scenario.transmitters)
-    told = Settings(scenario.sample_rate, modulations, (scenario.symbol_rate,), scenario.rolloff, threads=1)
+    rates = tuple(map(scenario.nominal_rate_of, scenario.transmitters))
+    told = Settings(scenario.sample_rate, modulations, rates, scenario.rolloff, threads=1)
     return replace(told, **changes)
 
 

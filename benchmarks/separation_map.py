@@ -1,51 +1,81 @@
-"""Where separation works and where nothing can, over the two signals' difference in power and timing.
+"""Where separation works and where nothing can, over the two signals' difference in power, timing and rate.
 
 Each cell of the Markdown tables is the Es/N0 in dB at which the mean error rate with the true channel falls to
 1e-3, and in brackets the capacity limit. A dash says that no Es/N0 up to 36 dB does; a star, that a blind start
 failed there.
 """
 
+import argparse
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from lock_in import fault
 
 from sdis_gr.experiments.known_channel import known_channel_ber
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import Modulation, parse_modulations
 from sdis_gr.model.separability import assess
-from sdis_gr.simulation import Mixture, Scenario, Transmitter, simulate
+from sdis_gr.simulation import Scenario, Transmitter, simulate
 
 POWERS_DB = (0, 1, 3, 6, 10, 14)
 TIMINGS = (0, 0.1, 0.2, 0.35, 0.5)
+RATIOS = (1.02, 1.25, 2, 4, 16)
+SPECTRA_DB = (-10, -3, 0, 3, 10)  # the slower signal's over the faster's
+TABLES = ("bpsk", "qpsk", "8psk", "oqpsk", "16qam", "16apsk,qpsk", "rates:qpsk", "rates:16qam,qpsk")
 TARGET = 1e-3
 LOWEST_DB, HIGHEST_DB = 8.0, 36.0
 SYMBOLS = 30_000
 
 
-def mixture(modulation: Modulation, power_db: float, timing: float, es_n0_db: float) -> Mixture:
-    first = Transmitter(modulation, frequency=400, phase=1, timing=0.1)
-    second = Transmitter(modulation, 10 ** (-power_db / 20), frequency=-200, timing=0.1 + timing)
-    return simulate(Scenario((first, second), symbol_rate=400e3, es_n0_db=es_n0_db), SYMBOLS)
+def one_rate(kinds: tuple[Modulation, ...], power_db: float, timing: float) -> Scenario:
+    first = Transmitter(kinds[0], frequency=400, phase=1, timing=0.1)
+    second = Transmitter(kinds[1], 10 ** (-power_db / 20), frequency=-200, timing=0.1 + timing)
+    return Scenario((first, second), symbol_rate=400e3)
 
 
-def cell(modulation: Modulation, power_db: float, timing: float) -> str:
+def two_rates(kinds: tuple[Modulation, ...], spectrum_db: float, ratio: float) -> Scenario:
+    scenario = one_rate(kinds, 10 * np.log10(ratio) - spectrum_db, 0.3)
+    first, second = scenario.transmitters
+    return replace(scenario, transmitters=(first, replace(second, symbol_rate=scenario.symbol_rate / ratio)))
+
+
+def cell(scenario: Scenario) -> str:
     low, high = LOWEST_DB, HIGHEST_DB
     while high - low > 0.5:
         middle = (low + high) / 2
-        good = known_channel_ber(mixture(modulation, power_db, timing, middle)) <= TARGET
+        good = known_channel_ber(simulate(replace(scenario, es_n0_db=middle), SYMBOLS)) <= TARGET
         low, high = (low, middle) if good else (middle, high)
-    at_target = mixture(modulation, power_db, timing, high)
+    at_target = simulate(replace(scenario, es_n0_db=high), SYMBOLS)
     limit = high - assess(at_target.scenario.channel).margin_db
     if high == HIGHEST_DB:
         return f"– ({limit:.0f})"
     return f"{np.round(high):.0f}{'*' if fault(at_target, TARGET) else ''} ({limit:.0f})"
 
 
+def print_table(
+    title: str, make: Callable[[float, float], Scenario], rows: tuple[float, ...], columns: dict[float, str]
+) -> None:
+    print(f"\n| {title} | {' | '.join(columns.values())} |")
+    print("|---" * (len(columns) + 1) + "|")
+    for row in rows:
+        print(f"| {row} dB | {' | '.join(cell(make(row, column)) for column in columns)} |", flush=True)
+
+
 def main() -> None:
-    for modulation in Modulation:
-        print(f"\n| Two {modulation.value.upper()} | {' | '.join(f'{timing:g} symbol' for timing in TIMINGS)} |")
-        print("|---" * (len(TIMINGS) + 1) + "|")
-        for power_db in POWERS_DB:
-            cells = (cell(modulation, power_db, timing) for timing in TIMINGS)
-            print(f"| {power_db} dB | {' | '.join(cells)} |", flush=True)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", default=TABLES, help=f"default: {' '.join(TABLES)}")
+    for table in parser.parse_args().tables:
+        kinds = parse_modulations(table.removeprefix("rates:"))
+        first, second = (kind.value.upper() for kind in kinds)
+        title = f"Two {first}" if first == second else f"{first} and {second}"
+        if table.startswith("rates:"):
+            print_table(title, partial(two_rates, kinds), SPECTRA_DB, {ratio: f"{ratio:g} to 1" for ratio in RATIOS})
+        else:
+            timings = [timing / (2 if kinds[0].staggered else 1) for timing in TIMINGS]
+            print_table(
+                title, partial(one_rate, kinds), POWERS_DB, {timing: f"{timing:g} symbol" for timing in timings}
+            )
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import speed_kinds
 import speed_search
 import speed_streaming
 from measuring import ES_N0_DB, LEAD_IN, Run, fastest, final_ber, run_locked, two_signals, verdict
@@ -109,6 +110,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=count, default=3, help="runs to take the best of")
     sections = {
         "receivers": receivers,
+        "kinds": speed_kinds.kinds,
         "efforts": efforts,
         "length": speed_streaming.length,
         "delay": speed_streaming.delay,

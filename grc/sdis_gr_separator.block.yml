@@ -17,8 +17,8 @@ parameters:
   label: Modulation
   dtype: string
   default: ''
-  options: ['', bpsk, qpsk, 8psk, 'qpsk,bpsk', '8psk,qpsk']
-  option_labels: [Estimate, BPSK, QPSK, 8PSK, 'QPSK, BPSK', '8PSK, QPSK']
+  options: ['', bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, 'qpsk,bpsk', '8psk,qpsk']
+  option_labels: [Estimate, BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, 'QPSK, BPSK', '8PSK, QPSK']
 - id: symbol_rate
   label: Symbol Rate
   dtype: raw
@@ -168,9 +168,11 @@ outputs:
 asserts:
 - ${ sample_rate > 0 }
 - ${ 1 <= signals <= 3 }
-- ${ not modulation or set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk'} }
+- ${ not modulation or set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk', 'oqpsk', '16qam', '16apsk'} }
 - ${ modulation.count(',') + 1 in (1, signals) }
-- ${ symbol_rate is None or sample_rate / 2000 <= symbol_rate <= sample_rate / 1.2 }
+- ${ symbol_rate is None or sample_rate / 2000 <= (min(symbol_rate) if hasattr(symbol_rate, '__len__') else symbol_rate) }
+- ${ symbol_rate is None or sample_rate / 1.2 >= (max(symbol_rate) if hasattr(symbol_rate, '__len__') else symbol_rate) }
+- ${ not hasattr(symbol_rate, '__len__') or len(symbol_rate) in (1, signals) }
 - ${ rolloff is None or 0.05 <= rolloff <= 1 }
 - ${ offset is None or abs(offset) <= sample_rate / 2 }
 - ${ 1 <= effort <= 5 }
@@ -197,10 +199,11 @@ templates:
   - set_soft_scale(${soft_scale})
 
 documentation: |-
-  Separates up to three BPSK, QPSK or 8PSK signals that share one frequency. It takes raw IQ and needs only the sample rate: whatever is None is estimated. It relocks by itself after lost samples or a retune.
+  Separates up to three signals that share one frequency: BPSK, QPSK, 8PSK, offset QPSK, 16QAM or 16APSK, at any symbol rates. It takes raw IQ and needs only the sample rate: whatever is None is estimated. It relocks by itself after lost samples or a retune.
 
   Signals: the number of bit outputs. Output 0 is the strongest signal at first lock.
   Modulation: one name for all signals, or one for each, as in qpsk,bpsk.
+  Symbol Rate: one for all signals, or one for each in the same order, as in [9600, 1200].
   Offset: from the centre of the band to the carrier. None takes the strongest.
   Effort: trades speed for sensitivity.
   Soft Scale: multiplies the log-likelihood ratios. gr-fec's decoder saturates at 2.65, so use 0.2 for it.
@@ -215,7 +218,7 @@ documentation: |-
   bits: one a byte; zeros while the signal is absent or unlocked.
   soft: one log-likelihood ratio a bit, positive for 1.
   const: one point a symbol, the other signals removed.
-  alone, residual: IQ at two samples a symbol, while locked, with the other signals or all signals removed.
+  alone, residual: IQ at two samples a symbol of the fastest signal, while locked, with the other signals or all signals removed.
   status: a dictionary with the state, each signal's CSI and its estimated bit error rate, for the PSK Separator Status block.
   lock: the pair (locked . #t or #f), for an LED Indicator.
   frames: PDUs, with the signal's number and the time in their metadata.

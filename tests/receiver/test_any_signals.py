@@ -170,6 +170,8 @@ def test_each_rate_that_is_given_goes_with_its_modulation():
         ("qpsk", 250e3),
         ("bpsk", 125e3),
     ]
+    swapped = separate(mixture.samples, RATE, modulation="qpsk,bpsk", symbol_rate=(SYMBOL_RATE / 2, SYMBOL_RATE))
+    assert ("qpsk", 250e3) not in [(each.modulation, round(each.symbol_rate, -3)) for each in swapped.signals]
 
 
 @pytest.mark.parametrize(

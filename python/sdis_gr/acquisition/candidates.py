@@ -59,14 +59,17 @@ def search_carrier(
     baseband = carrier.tuning.baseband(samples[first : emission.span.stop], 1.0)
     level = float(np.sqrt(squared(baseband).mean())) + 1e-12
     tuning = replace(carrier.tuning, start=attempt.since + first, scale=1 / level)
-    whole, found = Stretch(baseband / np.float32(level), attempt.known, attempt.should_stop), []
+    whole = Stretch(baseband / np.float32(level), attempt.known, attempt.should_stop)
+    found: list[Candidate] = []
+    settings = attempt.settings
     lowest_floor = min(carrier.floor, emission.floor / tuning.period)
     clues = Clues(
         carrier.rolloff,
         carrier.floor / level**2,
         lowest_floor / level**2,
         carrier.clocked,
-        attempt.settings.modulations,
+        settings.modulations_at(settings.sample_rate / tuning.period),
+        settings.most_signals,
         staggered=carrier.staggered,
         two_clocks=carrier.two_clocks,
     )

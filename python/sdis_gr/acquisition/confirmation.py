@@ -52,7 +52,10 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
 def _refine_rolloff(
     stretch: Stretch, lock: Lock, number: int | None, start: int, stop: int, agile_rows: int | None
 ) -> Lock:
-    """The spectrum overstates the roll-off of carriers that lie apart; the residual does not. Of one signal, or of all."""
+    """The spectrum overstates the roll-off of carriers that lie apart; the residual does not.
+
+    `number` is that of the signal whose own it is, or None for that of all.
+    """
 
     def having(rolloff: float) -> Lock:
         if number is None:

@@ -39,6 +39,7 @@ class Clues:
     lowest_floor: float  # and anywhere at all, in case that was a neighbour
     clocked: bool = True  # whether a clock line was seen
     modulations: tuple[Modulation, ...] | None = None
+    most: int = MAX_SIGNALS  # of any rate
     previous: Lock | None = None  # the last lock, or the user's channel
     # Looks for the known signal in some baseband that begins at a given time.
     find_known: Callable[[Samples, int], Track | None] | None = None
@@ -54,7 +55,7 @@ class Contest:
         self.stretch = stretch
         self._screening, judging = _SCREENING * row, max(JUDGING, _FEWEST_JUDGED * row)
         self.clues = clues
-        self.most = len(clues.modulations) if clues.modulations else MAX_SIGNALS
+        self.most = clues.most
         if stretch.end < JUDGING:
             # Three new signals would fit anything so short.
             self.most = min(self.most, max(len(clues.previous.tracks) if clues.previous else 0, 2))

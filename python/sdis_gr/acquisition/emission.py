@@ -159,5 +159,5 @@ def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLock
         return NoLockReason.AWAITING_KNOWN
     spoilt = best.hump and search.best.lock.noise > _SPOILT * search.summary.power
     patience = _LONG_PATIENCE if (attempt.settings.modulations or spoilt) and not search.near_floor(4) else _PATIENCE
-    patience = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
-    return None if symbols >= patience else NoLockReason.AWAITING_FURTHER
+    wanted = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
+    return None if symbols >= wanted else NoLockReason.AWAITING_FURTHER

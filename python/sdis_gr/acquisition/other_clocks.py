@@ -63,7 +63,7 @@ class View:
                 distinct.append(line)
         return distinct
 
-    def fits(self, groups: list[tuple[ClockLine, ...]], rolloff: float | None) -> list[TunedLock]:
+    def fits(self, groups: Sequence[tuple[ClockLine, ...]], rolloff: float | None) -> list[TunedLock]:
         """The signals of each group of clocks, the likeliest first."""
         if not groups:
             return []

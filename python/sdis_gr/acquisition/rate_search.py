@@ -1,7 +1,7 @@
 """Which signals a stretch holds, where each has a clock of its own. That tells all but its kind and its phase."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -29,14 +29,21 @@ _WORTH_ANOTHER_LOOK = 8  # nats in all
 
 
 class RateSearch(Contest):
-    """`shape` has a track for each clock, of any modulation but for being staggered."""
+    """`shape` has a track for each clock, of any modulation but for being staggered; `named` has what each may be."""
 
     in_coloured_noise = True
 
-    def __init__(self, stretch: Stretch, clues: Clues, shape: Lock, anchor: float | None) -> None:
+    def __init__(
+        self,
+        stretch: Stretch,
+        clues: Clues,
+        shape: Lock,
+        named: Sequence[Sequence[Modulation] | None],
+        anchor: float | None,
+    ) -> None:
         super().__init__(stretch, clues, shape.row, anchor)
         self._shapes = shape.at(self.anchor).tracks
-        self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
+        self._named = named
         self._to_beat = self.best
 
     @property
@@ -85,7 +92,8 @@ class RateSearch(Contest):
         return distances.index(min(distances))
 
     def _kinds_of(self, track: Track) -> list[Modulation]:
-        return [kind for kind in self._kinds if kind.staggered == track.modulation.staggered]
+        named = self._named[self._clock_of(track)] or Modulation
+        return [kind for kind in Modulation if kind in named and kind.staggered == track.modulation.staggered]
 
     def _choices(self, shape: Track) -> list[Track]:
         """One of each kind, with its carrier from a line if it has one."""

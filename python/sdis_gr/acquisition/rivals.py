@@ -106,7 +106,7 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
     """Noise and other signals leave round clouds. QAM fills QPSK's quadrants squarely, and 16PSK straddles 8PSK."""
     sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
-    misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - 1
+    misses: Samples = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - 1
     if track.modulation is Modulation.QPSK and error_rate(signals) > _POOR_FIT:
         return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
     across, along = np.mean(misses.imag**2), np.mean(misses.real**2)

@@ -28,7 +28,6 @@ from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import MAX_SIGNALS
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, Lock, Track
 
@@ -41,7 +40,7 @@ _REPEATING = 0.13  # the correlation of neighbouring symbols; random ones have 0
 
 
 def may_mix_rates(settings: Settings) -> bool:
-    return len(settings.modulations or range(MAX_SIGNALS)) > 1 and len(set(settings.symbol_rates)) != 1
+    return settings.most_signals > 1 and len(set(settings.symbol_rates)) != 1
 
 
 def search_other_rates(attempt: Attempt, samples: Samples, emission: Emission, base: Candidate) -> Candidate:
@@ -161,7 +160,8 @@ def _search(
     if stretch.end < FEWEST_SLOW_SYMBOLS * lock.row or lock.row > LONGEST_PERIOD:
         return None
     lowest_floor = min(lock.noise, emission.floor / tuning.period * tuning.scale**2)
-    clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, modulations=attempt.settings.modulations)
+    settings = attempt.settings
+    clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, True, settings.modulations, settings.most_signals)
     clues = replace(clues, find_known=known_signal_finder(attempt, tuning, clues.rolloff))
     if attempt.known is not None:
         lock = lock.having(
@@ -171,7 +171,8 @@ def _search(
     locks = [x for x in locks if any(abs(x.tracks[0].period / track.period - 1) < SAME_RATE for track in lock.tracks)]
     previous = attempt.previous
     familiar = previous is not None and is_like(tuning, previous) and not previous.lock.has_one_rate
-    search = RateSearch(stretch, clues, lock, locks[0].time if locks else None)
+    named = [settings.modulations_at(settings.sample_rate / (tuning.period * track.period)) for track in lock.tracks]
+    search = RateSearch(stretch, clues, lock, named, locks[0].time if locks else None)
     search.run(locks, previous.under(tuning).lock if previous and familiar else None)
     carrier = Carrier(tuning, clues.rolloff, lock.noise / tuning.scale**2, clocked=True, familiar=False)
     return Candidate(carrier, tuning, stretch, search, has_several_clocks=True) if search.found else None

@@ -194,7 +194,7 @@ class SignalSearch(Contest):
             if self._lacks_dense() and line.modulation.line_power == 2 and not self.sound:
                 self._pursue(guesses.dense_beside(line, dense, clock, self.anchor, whole, self.noise), agile=True)
         others = [kind for kind in self._clocked if kind.line_power > 2]
-        pairs = [pair for pair in product(others, repeat=2) if any(kind.is_dense for kind in pair)]
+        pairs = [pair for pair in product(others, others) if any(kind.is_dense for kind in pair)]
         tried = [guess for guess in guesses.dense_pairs(pairs, clock, self.anchor) if self._could_be(guess, whole)]
         # Scouts that need not search for the frequencies too succeed five times as often.
         carriers = [(line.track.frequency, _NARROW) for line in found[:1] if line.excess > CLEAR]

@@ -168,7 +168,8 @@ def _peaks(
     # Where a filter cuts an edge off, the noise's beats are far from flat, so the floor is a local one.
     local = ndimage.uniform_filter1d(np.sqrt(power), max(96, shown // 8), mode="nearest") ** 2 * 4 / np.pi
     beats: Reals = power / np.maximum(local, np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-30)
-    near, found = beats[:, shown - most : shown + most + 1].copy(), []
+    near = beats[:, shown - most : shown + most + 1].copy()
+    found: list[tuple[int, float, float]] = []
     while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > _SURE:
         row, column = map(int, np.unravel_index(near.argmax(), near.shape))
         found.append((row, (refine_peak(beats[row], column + shown - most) - shown) / _PADDING, excess))

@@ -113,8 +113,8 @@ def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected
 def _tracked(old: Track, symbols: int, fields: dict[str, Any]) -> Track:
     """The kernel's estimate for a symbol so many after `old`'s."""
     index = None if old.known_index is None else old.known_index + symbols
-    shape = {"rolloff": old.rolloff, "ring_ratio": old.ring_ratio}
-    return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **shape, **fields)
+    fields = fields | {"rolloff": old.rolloff, "ring_ratio": old.ring_ratio}
+    return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **fields)
 
 
 def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:

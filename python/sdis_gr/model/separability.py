@@ -47,9 +47,8 @@ def _margin_db(channel: Channel, group: list[SignalChannel]) -> float:
         strengths, weight = _folded_spectra(channel, group), 1 / _BINS
     else:  # their symbols slide past each other, so only the sum of the spectra counts
         frequency = fastest.frequency + fastest.symbol_rate * (np.arange(64 * _BINS) / (16 * _BINS) - 2)
-        strengths = sum(
-            csi.gain**2 * fastest.symbol_rate / csi.symbol_rate * _spectrum(channel, csi, frequency) for csi in group
-        )
+        spectra = [csi.gain**2 / csi.symbol_rate * _spectrum(channel, csi, frequency) for csi in group]
+        strengths = fastest.symbol_rate * np.sum(spectra, axis=0)
         weight = 1 / (16 * _BINS)
     strengths = strengths[strengths > 0]
     noise = max(channel.noise_of(fastest), 1e-12 * strengths.max()) * 10 ** (_NOISE_RISES_DB / 10)

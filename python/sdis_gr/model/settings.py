@@ -9,7 +9,7 @@ import numpy as np
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import LONGEST_PERIOD
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE
 
 DEFAULT_METHOD = "whitened"
 EFFORTS = range(1, 6)
@@ -79,6 +79,17 @@ class Settings:
     @property
     def highest_rate(self) -> float | None:
         return max(self.symbol_rates, default=None)
+
+    @property
+    def most_signals(self) -> int:
+        return len(self.modulations) if self.modulations else MAX_SIGNALS
+
+    def modulations_at(self, symbol_rate: float) -> tuple[Modulation, ...] | None:
+        """Those that were named with about that rate, or all if none was."""
+        if self.modulations is None or len(self.symbol_rates) < 2:
+            return self.modulations
+        named = zip(self.modulations, self.symbol_rates, strict=True)
+        return tuple(kind for kind, rate in named if abs(rate / symbol_rate - 1) < SAME_RATE) or self.modulations
 
 
 def parse_symbol_rates(given: float | Sequence[float] | None) -> tuple[float, ...]:

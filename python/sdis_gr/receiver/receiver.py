@@ -350,7 +350,7 @@ class Receiver:
 
 def _completed_from_channel(settings: Settings, saved: TunedLock) -> Settings:
     """A saved channel stands in for whatever else was not given."""
-    rates = (settings.sample_rate / saved.period,)
+    rates: tuple[float, ...] = (settings.sample_rate / saved.period,)
     if not saved.lock.has_one_rate:
         rates = tuple(settings.sample_rate / (saved.tuning.period * track.period) for track in saved.lock.tracks)
     return replace(
