@@ -122,13 +122,16 @@ def _staggered_carriers(
     previous: TunedLock | None,
 ) -> list[Carrier]:
     lowest, highest = min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1
+    carriers = []
     for line in edges.staggered_clocks(lowest, highest, plain):
         rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
         if _is_in_range(rough.period) and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)):
             tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
             familiar = previous is not None and is_like(tuning, previous)
-            return [Carrier(tuning, rolloff, floor, True, familiar, staggered=True)]
-    return []
+            carriers.append(Carrier(tuning, rolloff, floor, True, familiar, staggered=True))
+            if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
+                break
+    return carriers
 
 
 def _is_in_range(period: float) -> bool:

@@ -29,6 +29,7 @@ _PATIENCE = 7000
 _LONG_PATIENCE = 28000  # when the user has said that there is another, or the residual shows one
 _SPOILT = 0.03  # of the power: a residual greater than a real transmitter's distortion leaves
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
+_PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands out from a wider signal has less
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
@@ -119,7 +120,7 @@ def _choose(
     period = (best or candidates[0]).tuning.period
     constant = candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1)
     base = best or max(candidates, key=lambda each: each.merit)
-    if mixed and base.carrier.clocked and (best or not constant):
+    if mixed and base.carrier.clocked and (best or not constant or base.search.constant_envelope < _PLAINLY_FM):
         if mixture is None or (best and len(best.search.best.lock.tracks) > 1):
             mixture = search_other_rates(attempt, samples, emission, base)
         if mixture.has_several_clocks:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import product
 
 from sdis_gr.acquisition import guesses
@@ -25,7 +24,7 @@ _CENTRE_SPREAD = {False: 0.015, True: 0.005}
 _LINE_SYMBOLS = 1000  # of its own, on either side of the anchor, in which a signal's carrier line is sought
 _SAME_TIMING = 0.15  # of a symbol
 _NEARLY = 0.1  # of evidence
-_WORTH_ANOTHER_LOOK = 8  # nats in all
+_WORTH_ANOTHER_LOOK = 0.25  # nats a symbol of the slowest signal
 
 
 class RateSearch(Contest):
@@ -59,21 +58,29 @@ class RateSearch(Contest):
 
     def run(self, seen: list[Lock], previous: Lock | None) -> None:
         """`seen` are good fits that lack one of the clocks, the best last. `previous` is the last lock."""
-        seen, choices = [self._with_known(self._at_anchor(each)) for each in seen], cache(self._choices)
+        seen = [self._with_known(self._at_anchor(each)) for each in seen]
         self._to_beat = self.settle(seen[-1], self.anchor, True) if seen else self.best
         if previous is not None:
             self.consider([previous.at(self.anchor).tracks], agile=True)
-        for number, lock in enumerate(seen):
-            if not self.done and (number == 0 or len(lock.tracks) > len(seen[0].tracks)):
-                self.tones = lock.tones
-                lacking = self._shapes[2 if len(self._shapes) > 2 else 1 - self._clock_of(lock.tracks[0])]
-                self._pursue((*lock.tracks, each) for each in choices(lacking))
+        lone = [lock for lock in seen if len(lock.tracks) == 1]
+        if lone and not self.done:
+            self._complete(lone[0])
         certain = len(self._to_beat.signals) == 1 and error_rate(self._to_beat.signals) < CLEAN_ERROR_RATE
-        for dense in (False, True):
-            if not (self.done or certain or len(self._shapes) > 2):
-                pairs = product(*map(choices, self._shapes))
-                self._pursue(pair for pair in pairs if any(track.modulation.is_dense for track in pair) == dense)
+        if not (self.done or certain or len(self._shapes) > 2):
+            pairs = list(product(*(self._choices(shape, self.stretch.baseband, 0) for shape in self._shapes)))
+            for dense in (False, True):
+                if not self.done:
+                    self._pursue(pair for pair in pairs if any(track.modulation.is_dense for track in pair) == dense)
+        if seen and len(seen[-1].tracks) > 1 and not (self.found and self.near_floor(1.6)):
+            self._complete(seen[-1])
         self.bare = self.best.lock if self.done else None
+
+    def _complete(self, lock: Lock) -> None:
+        """With a signal on the clock that it lacks, whose line is clearest once the others are gone."""
+        self.tones = lock.tones
+        lacking = self._shapes[2 if len(self._shapes) > 2 else 1 - self._clock_of(lock.tracks[0])]
+        remainder = self.stretch.remainder(lock, self.anchor, round(_LINE_SYMBOLS * lacking.period), 0)
+        self._pursue((*lock.tracks, each) for each in self._choices(lacking, *remainder))
 
     def _with_known(self, lock: Lock) -> Lock:
         """A signal that was fitted blindly may have turned out to be the known one."""
@@ -95,15 +102,13 @@ class RateSearch(Contest):
         named = self._named[self._clock_of(track)] or Modulation
         return [kind for kind in Modulation if kind in named and kind.staggered == track.modulation.staggered]
 
-    def _choices(self, shape: Track) -> list[Track]:
-        """One of each kind, with its carrier from a line if it has one."""
+    def _choices(self, shape: Track, baseband: Samples, start: int) -> list[Track]:
+        """One of each kind, with its carrier from a line if it has one. The baseband begins at time `start`."""
         if shape.modulation.staggered or shape.known_index is not None:
             return [shape]
-        lined = {track.modulation: track for track in reversed(self._from_lines(shape, self.stretch.baseband, 0))}
+        lined = {track.modulation: track for track in reversed(self._from_lines(shape, baseband, start))}
         return [
-            guesses.as_kind(lined[kind], kind)
-            if kind in lined
-            else guesses.as_kind(shape, kind, _CENTRE_SPREAD[kind.is_dense])
+            lined.get(kind) or guesses.as_kind(shape, kind, _CENTRE_SPREAD[kind.is_dense])
             for kind in self._kinds_of(shape)
         ]
 
@@ -129,7 +134,7 @@ class RateSearch(Contest):
         base, before = max(leaders, key=lambda each: each.evidence, default=None), self._to_beat.evidence - _NEARLY
         # A signal that is taken for another kind still cancels well enough to show the other one.
         while base is not None and base.signals and base.evidence > max(before, 0):
-            before = base.evidence + _WORTH_ANOTHER_LOOK / (self.stop - self.anchor)
+            before = base.evidence + _WORTH_ANOTHER_LOOK / base.lock.row
             leaders = self.consider(self._second_thoughts(base), agile=True, exhaustive=True)
             base = max(leaders, key=lambda each: each.evidence, default=None)
 
@@ -157,8 +162,15 @@ class RateSearch(Contest):
             yield from ((*tracks[:i], other, *tracks[i + 1 :]) for other in others)
 
     def _at_full_power(self, guess: Guess) -> Lock:
-        """The spectrum has told the gains."""
-        return self._first_lock(guess, self.noise)
+        """The spectrum has told the gains, and which alias of each carrier is right."""
+        return self._first_lock(tuple(map(self._centred, guess)), self.noise)
+
+    def _centred(self, track: Track) -> Track:
+        step = 1 / (track.modulation.line_power * track.period)
+        aliases = round((track.frequency - self._shapes[self._clock_of(track)].frequency) / step)
+        if not aliases or track.known_index is not None:
+            return track
+        return replace(track, frequency=track.frequency - aliases * step, response=())
 
 
 def _with_carrier_of(line: Track, track: Track) -> Track:

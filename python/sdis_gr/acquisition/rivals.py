@@ -30,6 +30,7 @@ _LEAST_RIPPLE = 0.8
 # Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which real 8PSK would keep slipping.
 _JITTER_OF_16PSK = 3e-3
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
+_FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
 _STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
 _DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
 _SAME_TIMING = 0.06  # symbols
@@ -104,12 +105,18 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
 
 
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
-    """Noise and other signals leave round clouds. QAM fills QPSK's quadrants squarely, and 16PSK straddles 8PSK."""
+    """Noise and other signals leave round clouds.
+
+    But QAM fills QPSK's quadrants squarely, 4ASK stretches BPSK's points, and 16PSK straddles those of 8PSK.
+    """
     sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
-    misses: Samples = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - 1
+    misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - np.complex64(1)
     if track.modulation is Modulation.QPSK and error_rate(signals) > _POOR_FIT:
         return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
     across, along = np.mean(misses.imag**2), np.mean(misses.real**2)
+    if track.modulation is Modulation.BPSK and error_rate(signals) > _POOR_FIT / 2:
+        middle = misses[signals[0].estimates.size // 6 : -misses.size // 6]  # less a burst's edges
+        return bool(np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1)))
     return track.modulation is Modulation.PSK8 and across - along > max(_STRADDLING, along)
 
 

@@ -125,7 +125,7 @@ def _of_the_residual(
     clocks = rest.clocks(
         attempt.settings, 1 / LONGEST_PERIOD, 1.4, [ClockLine(1 / track.period, 0) for track in lock.tracks]
     )
-    others = lock.tracks if base.has_several_clocks else (strongest,)
+    others = lock.tracks if base.has_several_clocks else (replace(strongest, frequency=0),)
     hidden = [
         (x,)
         for x in clocks
