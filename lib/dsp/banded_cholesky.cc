@@ -12,86 +12,114 @@ HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::dsp::HWY_NAMESPACE {
 
 namespace hn = hwy::HWY_NAMESPACE;
-using Floats = hn::CappedTag<float, kMaxLanes / 2>;
+using Floats = hn::CappedTag<float, UpperBand::kVector>;
 using Vec = hn::Vec<Floats>;
 constexpr Floats kFloats;
 constexpr float kTiny = 1e-12F;  // of the largest entry. Products of smaller ones would be denormal, and slow
 
 HWY_INLINE Index lanes() { return static_cast<Index>(Lanes(kFloats)); }
 
-// One vector of a row's entries, as the rows above are taken from it. The four products are summed apart.
+// One vector of a row's entries, as the rows above are taken from it.
 class Remainder {
  public:
   HWY_INLINE explicit Remainder(Planar entries)
-      : re_re_(LoadU(kFloats, entries.re)),
-        re_im_(LoadU(kFloats, entries.im)),
-        im_re_(Zero(kFloats)),
-        im_im_(im_re_) {}
+      : re_(LoadU(kFloats, entries.re)), im_(LoadU(kFloats, entries.im)) {}
 
   // conj(weight) * above
-  HWY_INLINE void take(Vec weight_re, Vec weight_im, Planar above) {
-    const Vec re = LoadU(kFloats, above.re);
-    const Vec im = LoadU(kFloats, above.im);
-    re_re_ = NegMulAdd(weight_re, re, re_re_);
-    re_im_ = NegMulAdd(weight_re, im, re_im_);
-    im_re_ = MulAdd(weight_im, re, im_re_);
-    im_im_ = NegMulAdd(weight_im, im, im_im_);
+  HWY_INLINE void take(Planar weight, const Remainder& above) {
+    const Vec weight_re = Set(kFloats, *weight.re);
+    const Vec weight_im = Set(kFloats, *weight.im);
+    re_ = NegMulAdd(weight_im, above.im_, NegMulAdd(weight_re, above.re_, re_));
+    im_ = MulAdd(weight_im, above.re_, NegMulAdd(weight_re, above.im_, im_));
+  }
+
+  // conj(this) * weight, from `values`
+  HWY_INLINE void take_from(Planar values, Complex weight) const {
+    const Vec weight_re = Set(kFloats, weight.real());
+    const Vec weight_im = Set(kFloats, weight.imag());
+    StoreU(NegMulAdd(im_, weight_im, NegMulAdd(re_, weight_re, LoadU(kFloats, values.re))), kFloats,
+           values.re);
+    StoreU(MulAdd(im_, weight_re, NegMulAdd(re_, weight_im, LoadU(kFloats, values.im))), kFloats, values.im);
+  }
+
+  HWY_INLINE void scale(float factor, float largest) {
+    re_ = bounded(Mul(re_, Set(kFloats, factor)), largest);
+    im_ = bounded(Mul(im_, Set(kFloats, factor)), largest);
   }
 
   HWY_INLINE void store(Planar entries) const {
-    StoreU(Add(re_re_, im_im_), kFloats, entries.re);
-    StoreU(Add(re_im_, im_re_), kFloats, entries.im);
+    StoreU(re_, kFloats, entries.re);
+    StoreU(im_, kFloats, entries.im);
   }
 
  private:
-  Vec re_re_, re_im_, im_re_, im_im_;
+  static HWY_INLINE Vec bounded(Vec value, float largest) {
+    const Vec limited = Min(Max(value, Set(kFloats, -largest)), Set(kFloats, largest));
+    return IfThenElseZero(Gt(Abs(value), Set(kFloats, kTiny * largest)), limited);
+  }
+
+  Vec re_, im_;
 };
 
-// Two vectors of row p, from entry `first` on, lose what the rows above account for.
+// One vector of columns, in the panel of rows from p on, loses what the rows above the panel account for.
+// A wide band outgrows the first cache, so each entry that is fetched serves four rows.
+// What falls left of the diagonal lands at the far end of the gap between rows, where nothing reads.
 HWY_INLINE void eliminate(UpperBand& band, Index p, Index first) {
+  static_assert(UpperBand::kPanel == 4);
+  const Index down = band.stride() - 1;
   const Planar own = band.row(p) + first;
-  Remainder low(own);
-  Remainder high(own + lanes());
+  Remainder row0(own);
+  Remainder row1(own + down);
+  Remainder row2(own + 2 * down);
+  Remainder row3(own + 3 * down);
   // The nearest row last, since it has only just been written.
   Index up = std::min(p, band.width() - first - 1);
-  for (Planar above = band.row(p - up) + up; up > 0; --up, above = above + (band.stride() - 1)) {
-    const Vec weight_re = Set(kFloats, above.re[0]);
-    const Vec weight_im = Set(kFloats, above.im[0]);
-    low.take(weight_re, weight_im, above + first);
-    high.take(weight_re, weight_im, above + (first + lanes()));
+  for (Planar weights = band.row(p - up) + up; up > 0; --up, weights = weights + down) {
+    const Remainder above(weights + first);
+    row0.take(weights, above);
+    row1.take(weights + 1, above);
+    row2.take(weights + 2, above);
+    row3.take(weights + 3, above);
   }
-  low.store(own);
-  high.store(own + lanes());
+  row0.store(own);
+  row1.store(own + down);
+  row2.store(own + 2 * down);
+  row3.store(own + 3 * down);
 }
 
-HWY_INLINE Vec bounded(Vec value, float largest) {
-  const Vec limited = Min(Max(value, Set(kFloats, -largest)), Set(kFloats, largest));
-  return IfThenElseZero(Gt(Abs(value), Set(kFloats, kTiny * largest)), limited);
+// Row p loses what the rows above it in its panel account for, and is scaled by its pivot.
+HWY_INLINE void finish(UpperBand& band, Index p, Planar values, float least_pivot, float largest) {
+  const Planar row = band.row(p);
+  const Index within = p % UpperBand::kPanel;
+  float pivot = row.re[0];
+  for (Index up = within; up > 0; --up) {
+    pivot -= std::norm(band.row(p - up)[up]);
+  }
+  const float diagonal = std::sqrt(std::max(pivot, least_pivot));
+  const float bound = 64 * largest;
+  const Complex solved(std::clamp(values.re[p] / diagonal, -bound, bound),
+                       std::clamp(values.im[p] / diagonal, -bound, bound));
+  const Index width = band.width();
+  const Index down = band.stride() - 1;
+  for (Index j = 0; j < width; j += lanes()) {
+    Remainder entries(row + j);
+    for (Index up = within; up > 0; --up) {
+      entries.take(row + -up * down, Remainder(row + (j - up * down)));
+    }
+    entries.scale(1 / diagonal, largest);
+    entries.store(row + j);
+    entries.take_from(values + (p + j), solved);
+  }
+  row.set(0, diagonal);
+  values.set(p, solved);
 }
 
 void factor_loop(UpperBand& band, Planar values, float least_pivot, float largest) {
   for (Index p = 0; p < band.rows(); ++p) {
-    for (Index first = 0; first < band.width(); first += 2 * lanes()) {
+    for (Index first = 0; p % UpperBand::kPanel == 0 && first < band.width(); first += lanes()) {
       eliminate(band, p, first);
     }
-    const Planar row = band.row(p);
-    const float diagonal = std::sqrt(std::max(row.re[0], least_pivot));
-    const float bound = 64 * largest;
-    const Complex solved(std::clamp(values.re[p] / diagonal, -bound, bound),
-                         std::clamp(values.im[p] / diagonal, -bound, bound));
-    const Vec solved_re = Set(kFloats, solved.real());
-    const Vec solved_im = Set(kFloats, solved.imag());
-    for (Index j = 0; j < band.width(); j += lanes()) {
-      const Vec re = bounded(Mul(LoadU(kFloats, row.re + j), Set(kFloats, 1 / diagonal)), largest);
-      const Vec im = bounded(Mul(LoadU(kFloats, row.im + j), Set(kFloats, 1 / diagonal)), largest);
-      StoreU(re, kFloats, row.re + j);
-      StoreU(im, kFloats, row.im + j);
-      const Planar rest = values + (p + j);
-      StoreU(NegMulAdd(im, solved_im, NegMulAdd(re, solved_re, LoadU(kFloats, rest.re))), kFloats, rest.re);
-      StoreU(MulAdd(im, solved_re, NegMulAdd(re, solved_im, LoadU(kFloats, rest.im))), kFloats, rest.im);
-    }
-    row.set(0, diagonal);
-    values.set(p, solved);
+    finish(band, p, values, least_pivot, largest);
   }
 }
 
@@ -105,8 +133,8 @@ HWY_EXPORT(factor_loop);
 
 void UpperBand::reset(Index rows, Index least_width) {
   rows_ = rows;
-  width_ = (least_width + kMaxLanes - 1) / kMaxLanes * kMaxLanes;
-  entries_.clear(rows * stride());
+  width_ = (least_width + kVector - 1) / kVector * kVector;
+  entries_.clear((rows + kPanel) * stride());
 }
 
 void UpperBand::factor_and_solve(Planar values, float least_pivot, float largest) {

@@ -46,7 +46,7 @@ struct Rows {
   // With more, filters that stand still for a short block leave an error 30 dB down.
   static constexpr double kLargestSlide = 0.002;
   static constexpr double kLargestClockError = 0.006;
-  static constexpr Index kMostSteps = 1280;  // in a block, so that its factor stays in the cache
+  static constexpr Index kMostSteps = 2560;  // in a block, so that its factor stays in the cache
 };
 
 }  // namespace sdis_gr::detection

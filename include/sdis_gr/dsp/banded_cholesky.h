@@ -8,11 +8,14 @@ namespace sdis_gr::dsp {
 // The upper band, by rows: entry j of row p stands in column p + j. Columns may go on beyond the last row.
 class UpperBand {
  public:
+  static constexpr Index kPanel = 4;  // rows that are factored together
+  static constexpr Index kVector = kMaxLanes / 2;
+
   // All zero, and at least so wide.
   void reset(Index rows, Index least_width);
 
   Index rows() const { return rows_; }
-  Index width() const { return width_; }  // a multiple of kMaxLanes
+  Index width() const { return width_; }  // a multiple of kVector
   Index stride() const { return width_ + kMaxLanes; }
   Planar row(Index p) { return entries_.at(p * stride()); }
 

@@ -133,12 +133,12 @@ class Contest:
         """Bits a symbol period, roughly. A mixture also uses the roll-off."""
         return (1 + 0.6 * self.clues.rolloff) * math.log2(1 + self.summary.power / (noise + 1e-12))
 
-    def resolve_alias(self, number: int) -> None:
+    def resolve_alias(self, number: int, centre: float = 0.0) -> None:
         """A signal's own learned pulse can make a wrong alias fit, so they are compared with the others' or none."""
         before = self.best
         tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
-        track, glimpse = tracks[number], min(self.anchor + _SCREENING // 2, self.stop)
-        if len(choices := aliases(track, _FURTHEST_ALIAS)) < 2:
+        track, glimpse = tracks[number], min(self.anchor + self._screening // 2, self.stop)
+        if len(choices := aliases(track, _FURTHEST_ALIAS, centre)) < 2:
             return
         surer = (
             each for each in tracks if each.gain > track.gain or each.modulation.symmetry < track.modulation.symmetry
@@ -161,6 +161,13 @@ class Contest:
             self._judge(train(self.stretch, winner.lock, self.anchor), True)
             self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
             self.bare = self.best.lock if self.bare is before.lock else None
+
+    def try_strongest_alone(self) -> None:
+        """Beside a narrow signal, the first trials understate it."""
+        lock = self.best.lock
+        strongest = max(lock.tracks, key=lambda track: track.gain)
+        noise = lock.noise + lock.power - strongest.gain**2
+        self.settle(replace(lock.having([strongest]), noise=noise), self.anchor, True)
 
     def consider(
         self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False, steady: bool = False

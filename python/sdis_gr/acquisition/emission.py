@@ -31,6 +31,7 @@ _SPOILT = 0.03  # of the power: a residual greater than a real transmitter's dis
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
 _PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands out from a wider signal has less
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
+_FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
 
@@ -161,4 +162,5 @@ def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLock
     spoilt = best.hump and search.best.lock.noise > _SPOILT * search.summary.power
     patience = _LONG_PATIENCE if (attempt.settings.modulations or spoilt) and not search.near_floor(4) else _PATIENCE
     wanted = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
+    wanted = max(wanted, _FEWEST_TRACKED * search.best.lock.row)
     return None if symbols >= wanted else NoLockReason.AWAITING_FURTHER

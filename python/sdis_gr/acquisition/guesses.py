@@ -210,10 +210,10 @@ def with_gains(tracks: Sequence[Track], gains: Sequence[float]) -> Guess:
     return min(product(*map(aliases, scaled)), key=off_centre)
 
 
-def aliases(track: Track, furthest: float = FURTHEST_CARRIER) -> list[Track]:
+def aliases(track: Track, furthest: float = FURTHEST_CARRIER, centre: float = 0.0) -> list[Track]:
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
-    step = 1 / track.modulation.line_power
-    others = [f for f in (track.frequency - step, track.frequency + step) if abs(f) < furthest]
+    step = 1 / (track.modulation.line_power * track.period)
+    others = [f for f in (track.frequency - step, track.frequency + step) if abs(f - centre) * track.period < furthest]
     return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
 
 

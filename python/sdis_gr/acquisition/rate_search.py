@@ -73,6 +73,8 @@ class RateSearch(Contest):
                     self._pursue(pair for pair in pairs if any(track.modulation.is_dense for track in pair) == dense)
         if seen and len(seen[-1].tracks) > 1 and not (self.found and self.near_floor(1.6)):
             self._complete(seen[-1])
+        for number, track in enumerate(self.best.lock.tracks if self.found and not self.near_floor(1.6) else ()):
+            self.resolve_alias(number, self._shapes[self._clock_of(track)].frequency)
         self.bare = self.best.lock if self.done else None
 
     def _complete(self, lock: Lock) -> None:

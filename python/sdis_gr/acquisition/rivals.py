@@ -27,7 +27,7 @@ _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of 
 _LEAST_SIDEBAND = 0.2
 # Of the ripple that its pulses should leave. Offset QPSK shows 0.97 to 1.1, and filtered GMSK off the air up to 0.62.
 _LEAST_RIPPLE = 0.8
-# Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which real 8PSK would keep slipping.
+# Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which 8 or 16 points keep slipping.
 _JITTER_OF_16PSK = 3e-3
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
@@ -81,8 +81,8 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
     independent.
     """
     blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
-    tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind]
-    if any(track.modulation is Modulation.PSK8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
+    tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind if before.has_one_rate]
+    if any(track.modulation.order >= 8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
         return True
     if len(blind) == 1 and _misses_have_a_pattern(
         before.tracks[blind[0]], run.signals[blind[0]], after.signals[blind[0]]

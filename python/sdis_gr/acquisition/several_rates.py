@@ -46,6 +46,8 @@ def may_mix_rates(settings: Settings) -> bool:
 def search_other_rates(attempt: Attempt, samples: Samples, emission: Emission, base: Candidate) -> Candidate:
     """A mixture of several rates, if one beats `base`. Otherwise `base`, with any hump that its residual has."""
     search, doubtful = base.search, _doubtful(base.search)
+    if doubtful:
+        search.try_strongest_alone()
     # What is left by one signal shows the other best, unless several of this rate explain nearly all.
     fit = search.best if search.sound and search.near_floor(1.5) and not doubtful else search.alone
     hump = (

@@ -82,6 +82,8 @@ class SignalSearch(Contest):
         lines = cache(partial(find_lines, baseband, self.clues.rolloff, self._simple))
         if not self.complete and self.summary.lone_noise > _CROWDED * self.noise:
             self._from_clear_pair(lines())
+            if thorough and self.clues.clocked and not (self.sound or self.summary.improper or self.clues.two_clocks):
+                self._from_pair_without_lines(lines())
         if not self.complete:
             self.consider(() if tones else self._lone(), agile=True)
         if not self.complete and self._hints_at_other_rates():
@@ -118,6 +120,17 @@ class SignalSearch(Contest):
         if self.settled:
             self._reconsider()
         elif not self.sound:
+            self.best, self.most_evidence = before
+
+    def _from_pair_without_lines(self, found: list[Line]) -> None:
+        """Two 8PSK signals make none for thousands of symbols. They fit much else too, so must fit perfectly."""
+        if self.constant_envelope > 0.1 or any(line.excess > 2 * CLEAR for line in found):
+            return
+        before, summary = (self.best, self.most_evidence), self.summary
+        self.consider(guesses.unseen_pairs([(Modulation.PSK8,) * 2], summary.clock, self.anchor, summary.centre), True)
+        if self.complete:
+            self._reconsider()
+        else:
             self.best, self.most_evidence = before
 
     def _from_lines(self, found: list[Line], thorough: bool) -> None:
