@@ -254,8 +254,26 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
 }
 
 bool Replica::update(const BlockStatistics& statistics, Index symbols, bool learn_pulse) {
+  const Track before = tracked(symbol_ + kept_);
   tracker_.update(statistics);
+  if (agile_) {
+    keep_agile_carrier(before, tracked(symbol_ + kept_));
+  }
   return learn_pulse && pulse_.learn(misfit_, fraction_, symbols);
+}
+
+// As the tracker does with its own, when the symbols' times move.
+void Replica::keep_agile_carrier(const Track& before, const Track& after) {
+  const double turn = arrival_.turning * (after.time - before.time);
+  agile_carrier_.phase.state[0] += turn;
+  agile_carrier_.phase.state[1] *= after.period / before.period;
+  for (Eigen::Vector3d& phase : phases_) {
+    phase[0] += turn;
+  }
+  const Complex rotation(std::polar(1.0, turn));
+  for (Index k = -guard_; k < count_ + guard_; ++k) {
+    carrier().set(k, rotation * carrier()[k]);
+  }
 }
 
 void Replica::estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out) {
@@ -268,9 +286,14 @@ void Replica::estimate(Baseband& residual, Index first, Index last, std::vector<
   interleave(received, count, out.data() + out.size() - count);
 }
 
-Track Replica::track_at(Index locks_symbol) const {
+Track Replica::tracked(Index locks_symbol) const {
   Track track = block_;
   tracker_.describe(static_cast<double>(locks_symbol), track);
+  return track;
+}
+
+Track Replica::track_at(Index locks_symbol) const {
+  Track track = tracked(locks_symbol);
   const Index k = locks_symbol - symbol_;
   if (k >= 0 && k < static_cast<Index>(phases_.size())) {
     track.gain = std::max(agile_carrier_.unit * gains_[k][0], 0.1 * block_.gain);

@@ -100,10 +100,16 @@ void Tracker::update(const BlockStatistics& statistics) {
   if (!correction.allFinite()) {
     return;
   }
+  const double time = state_[kTime];
+  const double period = state_[kPeriod];
   state_ += correction;
   state_[kGain] = std::max(state_[kGain], kLeastGain);
   state_[kPeriod] = usual_period_ * std::clamp(state_[kPeriod] / usual_period_, 1 - kLargestClockError,
                                                1 + kLargestClockError);
+  // The carrier is told at the symbols' times. It must stay where it is when they move, which counts for a
+  // narrow signal that lies many of its own rates from the tuning.
+  state_[kPhase] += state_[kPhaseStep] * (state_[kTime] - time) / period;
+  state_[kPhaseStep] *= state_[kPeriod] / period;
   const Covariance reduced = covariance_ - kalman_gain * cross.transpose();
   covariance_ = (reduced + reduced.transpose()) / 2;
   adapt_noise(innovation[kGain] / std::sqrt(scatter(kGain, kGain)),

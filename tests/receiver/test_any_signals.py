@@ -54,6 +54,9 @@ MIXTURES = {
     "off centre": lambda: mix(FIRST, slower(2.7, 0.6, 0.22), es_n0_db=13),
     "hidden under 8PSK": lambda: mix(replace(FIRST, modulation=PSK8), slower(8, 0.13, -0.3), es_n0_db=19),
     "16 to 1": lambda: mix(replace(FIRST, modulation=BPSK), slower(16, 0.6, 0.1, modulation=QAM16), es_n0_db=12),
+    "five of its own rates off centre": lambda: mix(
+        FIRST, slower(13.1, 0.13, -0.4, modulation=PSK8), es_n0_db=25, symbols=20_000
+    ),
     "slow offset QPSK": lambda: mix(FIRST, slower(3.3, 0.5, -0.2, modulation=OQPSK), es_n0_db=16),
     "three at two rates": lambda: mix(FIRST, replace(THIRD, gain=0.3), slower(5, 0.3, 0.2), es_n0_db=24),
 }

@@ -103,6 +103,8 @@ class Replica {
   double amplitude() const { return block_.gain * (block_.staggered ? std::sqrt(0.5) : 1); }
   bool in_quadrature(Index symbol) const { return block_.staggered && (symbol_ + symbol) % 2 != 0; }
   void run_nco();
+  Track tracked(Index locks_symbol) const;
+  void keep_agile_carrier(const Track& before, const Track& after);
   void set_carrier(Index symbol, double phase);
   void trim_pulse(double noise);
 

@@ -145,7 +145,8 @@ class RateSearch(Contest):
         yield from guesses.with_fewer_points(tracks, base.signals)
         yield from guesses.turned_rings(tracks)
         for i, (track, signal) in enumerate(zip(tracks, base.signals, strict=True)):
-            clean = not track.modulation.is_dense and error_rate((signal,)) < CLEAN_ERROR_RATE
+            # Eight points or more also fit cleanly on a carrier that turns by half their spacing in each symbol.
+            clean = track.modulation.order < 8 and error_rate((signal,)) < CLEAN_ERROR_RATE
             if clean or track.known_index is not None or track.modulation.staggered:
                 continue
             reach = round(_LINE_SYMBOLS / 2 * track.period)
