@@ -57,6 +57,7 @@ MIXTURES = {
     "five of its own rates off centre": lambda: mix(
         FIRST, slower(13.1, 0.13, -0.4, modulation=PSK8), es_n0_db=25, symbols=20_000
     ),
+    "QPSK that 16 points would fit": lambda: mix(replace(FIRST, modulation=PSK8), slower(8.67, 0.2, 0.05), es_n0_db=25),
     "slow offset QPSK": lambda: mix(FIRST, slower(3.3, 0.5, -0.2, modulation=OQPSK), es_n0_db=16),
     "three at two rates": lambda: mix(FIRST, replace(THIRD, gain=0.3), slower(5, 0.3, 0.2), es_n0_db=24),
 }

@@ -85,7 +85,7 @@ REASONS = {
     "FM": (NoLockReason.CONSTANT_ENVELOPE,),
     "AM": (NoLockReason.REPEATS,),
     "OFDM": (NoLockReason.NO_CLOCK,),
-    "DSB": (NoLockReason.NO_CLOCK,),
+    "DSB": (NoLockReason.NO_CLOCK, NoLockReason.UNSUPPORTED),
     # Its sidelobes beat at rates of their own.
     "FSK audio": (NoLockReason.NO_CLOCK, NoLockReason.TWO_RATES, NoLockReason.NOT_PSK),
 }

@@ -29,7 +29,7 @@ def test_it_reads_back_exactly_however_it_was_saved(path, encoding, line_end):
     ("old", "new", "cause"),
     [
         ('"format_version": 1,', "", "no format_version"),
-        ('"format_version": 1', '"format_version": 2', "this release reads 1"),
+        ('"format_version": 1', '"format_version": 3', "this release reads 1 and 2"),
         ('"rolloff"', '"roll_off"', 'unknown field "roll_off"'),
         ('"gain": 0.9,', "", r"signals\[1\] lacks gain"),
         ('"gain": 0.9', '"gain": 0', r"signals\[1\].gain is 0"),

@@ -205,7 +205,7 @@ class Contest:
         if len(locks) > _FINALISTS or agile:
             reached = min(self.anchor + self._screening // (2 if agile else 1), self.stop)
             screened = [screen(self.stretch, lock, self.anchor, reached, agile) for lock in locks]
-            finalists = sorted(screened, key=lambda each: -each.evidence)[:_FINALISTS]
+            finalists = _finalists(screened)
             # The carrier search finds a right guess's phases at once, and is too costly to spend on the rest.
             least = max(finalists[0].evidence, self.best.score, 0) - _WORTH_TRAINING / 2 if agile else -math.inf
             locks = [each.lock for each in finalists if each.evidence > min(least, _CLEAN_RESIDUAL)]
@@ -258,3 +258,15 @@ class Contest:
         least = 0.005 if any(track.modulation.is_dense for track in tracks) else 0.012
         tracks = tuple(replace(track, phase_noise=max(track.phase_noise, _FIRST_PHASE_NOISE)) for track in tracks)
         return Lock(tracks, self.clues.rolloff, max(noise, least * self.summary.power), self.tones)
+
+
+def _finalists(screened: list[Hypothesis]) -> list[Hypothesis]:
+    """Guesses with 16 points assume less noise, which flatters them. So a close one with fewer such signals joins."""
+
+    def dense(each: Hypothesis) -> int:
+        return sum(track.modulation.is_dense for track in each.lock.tracks)
+
+    ranked = sorted(screened, key=lambda each: -each.evidence)
+    finalists, least = ranked[:_FINALISTS], ranked[0].evidence - _WORTH_TRAINING / 2
+    simpler = [each for each in ranked if dense(each) < min(map(dense, finalists)) and each.evidence > max(least, 0)]
+    return finalists + simpler[:1]
