@@ -83,6 +83,7 @@ class DescriptionTest(gr_unittest.TestCase):
             ("separator", {"modulation": "qam"}),
             ("separator", {"modulation": "qpsk,bpsk,bpsk"}),
             ("separator", {"symbol_rate": "9e5"}),
+            ("separator", {"symbol_rate": "[250e3, 9e5]"}),
             ("separator", {"rolloff": "2"}),
             ("separator", {"offset": "6e5"}),
             ("separator", {"effort": "6"}),

@@ -35,6 +35,19 @@ class SeparatorTest(SeparationTest):
         truths = [Truth(Modulation.QPSK, np.unpackbits(payload), range(31_900)) for payload in payloads]
         self.assert_separated([bench[0], bench[1]], truths)
 
+    def test_each_signal_has_its_own_rate_of_bits_and_its_own_tags(self):
+        scenario = pair("oqpsk,16qam", es_n0_db=22, seed=1)
+        fast, second = scenario.transmitters
+        slow = replace(second, symbol_rate=40e3, gain=0.5, frequency=30e3)
+        mixture = simulate(replace(scenario, transmitters=(fast, slow)), 30_000)
+        block = sdis_gr.separator(1e6, modulation="oqpsk,16qam", symbol_rate=[250e3, 40e3])
+        bench = Bench(block, mixture.samples).run()
+        self.assert_separated([bench[0], bench[1]], mixture.truths)
+        for port, (bits, rate) in enumerate([(60_000, 250e3), (19_200, 40e3)]):
+            self.assertAlmostEqual(len(bench[port]), bits, delta=8)
+            self.assertEqual(bench.states(port)[-1], "locked")
+            self.assertAlmostEqual(bench.messages("status")[-1]["signals"][port]["symbol_rate"], rate, delta=10)
+
     def test_runs_the_papers_method(self):
         mixture = simulate(pair("qpsk", es_n0_db=23, seed=3), 12_000)
         bench = Bench(sdis_gr.separator(1e6, method="sdis", **GIVEN), mixture.samples).run()
