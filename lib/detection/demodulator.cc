@@ -61,8 +61,8 @@ Fit total(const std::vector<Fit>& fits) {
 
 Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Track>& tones,
                          const Options& options)
-    : rows_(checked(tracks)),
-      detector_(tracks, rows_, options.limits),
+    : detector_(tracks, Rows(checked(tracks)), options.limits),
+      rows_(tracks),
       options_(options),
       noise_(options.noise),
       agile_until_(options.agile_rows) {

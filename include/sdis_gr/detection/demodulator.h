@@ -81,8 +81,8 @@ class Demodulator {
   void trust_decisions();
   Output give(Index held_back, double end);
 
-  Rows rows_;
   Detector detector_;
+  Rows rows_;
   Options options_;
   std::vector<Replica> replicas_;
   std::vector<Tone> tones_;

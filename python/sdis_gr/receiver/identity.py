@@ -5,13 +5,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import combinations, permutations
 
-from sdis_gr.model.tracking import Track
+from sdis_gr.model.tracking import SAME_RATE, Track
 
 # Differences that count as much as each other.
 _FREQUENCY_STEP = 3e-4
 _GAIN_STEP = 0.1  # of its logarithm
 _TIMING_STEP = 0.05
-_SAME_RATE = 0.01
 _FREQUENCY_ERROR = 2e-3  # of a lock at its edge
 # As much as that error adds. No more, since after lost samples one signal may continue another by chance.
 _WORTH_OF_CONTINUING = (_FREQUENCY_ERROR / _FREQUENCY_STEP) ** 2
@@ -72,7 +71,7 @@ def _on_same_axis(track: Track, earlier: Track) -> Track:
 
 
 def _could_be(track: Track, old: Track) -> bool:
-    return track.modulation is old.modulation and abs(track.period / old.period - 1) < _SAME_RATE
+    return track.modulation is old.modulation and abs(track.period / old.period - 1) < SAME_RATE
 
 
 def _distance(pairs: list[tuple[Track, Track]]) -> float:
@@ -83,7 +82,7 @@ def _distance(pairs: list[tuple[Track, Track]]) -> float:
         distance += (math.log(new.gain / old.gain) / _GAIN_STEP) ** 2
     for (new_a, old_a), (new_b, old_b) in combinations(pairs, 2):
         slip = (new_a.time - new_b.time) - (old_a.at(new_a.time).time - old_b.at(new_a.time).time)
-        if abs(new_a.period / new_b.period - 1) < _SAME_RATE:
+        if abs(new_a.period / new_b.period - 1) < SAME_RATE:
             repeat = 0.5 if new_a.modulation.staggered or new_b.modulation.staggered else 1
             distance += (math.remainder(slip / new_a.period, repeat) / _TIMING_STEP) ** 2
     return distance
