@@ -93,11 +93,8 @@ class Demodulator {
   Baseband turned_{0, 0};
   Baseband residual_{0, 0};
   Baseband scratch_{0, 0};
-  std::optional<Complex> odd_sample_;
   double noise_;
   LockMonitor monitor_;
-  Loss loss_ = Loss::kNone;
-  bool flushed_ = false;
   Index age_ = 0;  // rows
   Index agile_until_;
   Index shaken_until_ = 0;
@@ -110,6 +107,9 @@ class Demodulator {
   std::vector<Complex> kept_residual_;
   Index waveforms_kept_ = 0;  // times
   Index waveforms_given_ = 0;
+  std::optional<Complex> odd_sample_;
+  Loss loss_ = Loss::kNone;
+  bool flushed_ = false;
 };
 
 }  // namespace sdis_gr::detection
