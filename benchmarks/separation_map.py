@@ -40,7 +40,7 @@ def two_rates(kinds: tuple[Modulation, ...], spectrum_db: float, ratio: float) -
     return replace(scenario, transmitters=(first, replace(second, symbol_rate=scenario.symbol_rate / ratio)))
 
 
-def cell(scenario: Scenario) -> str:
+def cell(scenario: Scenario, blind: bool) -> str:
     low, high = LOWEST_DB, HIGHEST_DB
     while high - low > 0.5:
         middle = (low + high) / 2
@@ -50,32 +50,38 @@ def cell(scenario: Scenario) -> str:
     limit = high - assess(at_target.scenario.channel).margin_db
     if high == HIGHEST_DB:
         return f"– ({limit:.0f})"
-    return f"{np.round(high):.0f}{'*' if fault(at_target, TARGET) else ''} ({limit:.0f})"
+    return f"{np.round(high):.0f}{'*' if blind and fault(at_target, TARGET) else ''} ({limit:.0f})"
 
 
 def print_table(
-    title: str, make: Callable[[float, float], Scenario], rows: tuple[float, ...], columns: dict[float, str]
+    title: str,
+    make: Callable[[float, float], Scenario],
+    rows: tuple[float, ...],
+    columns: dict[float, str],
+    blind: bool,
 ) -> None:
     print(f"\n| {title} | {' | '.join(columns.values())} |")
     print("|---" * (len(columns) + 1) + "|")
     for row in rows:
-        print(f"| {row} dB | {' | '.join(cell(make(row, column)) for column in columns)} |", flush=True)
+        print(f"| {row} dB | {' | '.join(cell(make(row, column), blind) for column in columns)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=TABLES, help=f"default: {' '.join(TABLES)}")
-    for table in parser.parse_args().tables:
+    parser.add_argument("--no-blind", action="store_true", help="try no blind start, which takes most of the time")
+    args = parser.parse_args()
+    for table in args.tables:
         kinds = parse_modulations(table.removeprefix("rates:"))
         first, second = (kind.value.upper() for kind in kinds)
         title = f"Two {first}" if first == second else f"{first} and {second}"
         if table.startswith("rates:"):
-            print_table(title, partial(two_rates, kinds), SPECTRA_DB, {ratio: f"{ratio:g} to 1" for ratio in RATIOS})
+            columns = {ratio: f"{ratio:g} to 1" for ratio in RATIOS}
+            print_table(title, partial(two_rates, kinds), SPECTRA_DB, columns, not args.no_blind)
         else:
             timings = [timing / (2 if kinds[0].staggered else 1) for timing in TIMINGS]
-            print_table(
-                title, partial(one_rate, kinds), POWERS_DB, {timing: f"{timing:g} symbol" for timing in timings}
-            )
+            columns = {timing: f"{timing:g} symbol" for timing in timings}
+            print_table(title, partial(one_rate, kinds), POWERS_DB, columns, not args.no_blind)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/scout_beam.cc"
@@ -95,6 +96,11 @@ class FieldReader {
   HWY_INLINE Loop<Vec> loop() { return {next(), next(), next(), next(), next()}; }
   HWY_INLINE Carrier<Vec> carrier() {
     return {loop(), loop(), next(), next(), next(), next(), next(), next(), next()};
+  }
+  // Made in place, since a Carrier's default constructor is compiled for no SIMD target.
+  template <size_t... kEach>
+  HWY_INLINE std::array<Carrier<Vec>, sizeof...(kEach)> carriers(std::index_sequence<kEach...> /*signals*/) {
+    return {(static_cast<void>(kEach), carrier())...};
   }
 
  private:
@@ -270,10 +276,7 @@ class BeamStep {
                        Sub(hn::ShiftRight<kLabelBits>(child), Set(kInts, low)));
     const IntVec origin = BitCast(kInts, reader.next());
     const Vec last_jump = reader.next();
-    std::array<Carrier<Vec>, kSignals> carriers;
-    for (auto& carrier : carriers) {
-      carrier = reader.carrier();
-    }
+    std::array<Carrier<Vec>, kSignals> carriers = reader.carriers(std::make_index_sequence<kSignals>());
     Carrier<Vec>& own = carriers[step_.signal];
     const Pair point = point_of(points_, label);
     const Pair heard =
