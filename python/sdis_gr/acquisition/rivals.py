@@ -27,6 +27,7 @@ _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of 
 _LEAST_SIDEBAND = 0.2
 # Of the ripple that its pulses should leave. Offset QPSK shows 0.97 to 1.1, and filtered GMSK off the air up to 0.62.
 _LEAST_RIPPLE = 0.8
+_RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
 # Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which 8 or 16 points keep slipping.
 _JITTER_OF_16PSK = 3e-3
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
@@ -35,6 +36,7 @@ _STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier t
 _DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
 _SAME_TIMING = 0.06  # symbols
 _SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
+_PLAIN_ES_N0 = 20  # below which that error grows with the noise
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -99,7 +101,9 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
         if delay < _SAME_TIMING and abs(first.period - second.period) * span < 0.5:
             drift = abs(math.remainder(turn - _relation(before.tracks[a], before.tracks[b])[1], math.tau))
             errors = error_rate((run.signals[a], run.signals[b], after.signals[a], after.signals[b]))
-            if errors > _POOR_FIT or (drift < _SAME_PHASE and abs(first.frequency - second.frequency) * span < 0.5):
+            faint = max(math.sqrt(_PLAIN_ES_N0 * after.lock.noise / min(first.energy, second.energy)), 1)
+            together = drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
+            if errors > _POOR_FIT or together:
                 return True
     return False
 
@@ -135,7 +139,9 @@ def is_msk(stretch: Stretch, lock: Lock, start: int, stop: int) -> bool:
     run = stretch.run(plain, start, stop, ALWAYS, waveforms=True)
     made, seen = (squared(wave[32:-32]) for wave in (run.remodulated[0], run.remodulated[0] + run.residual))
     ripple = made - uniform_filter1d(made, 33)
-    return bool(np.sum(ripple * seen) < _LEAST_RIPPLE * np.sum(ripple**2))
+    # In a short, faint burst, wrong decisions and chance together can make as much.
+    chance = _RIPPLE_DEVIATIONS * seen.std() * math.sqrt(np.sum(ripple**2))
+    return bool(np.sum(ripple * seen) < max(_LEAST_RIPPLE * np.sum(ripple**2), chance))
 
 
 def error_rate(signals: tuple[Decided, ...]) -> float:

@@ -19,6 +19,7 @@ _MOST_SAMPLES = 1 << 22  # kept for one attempt
 _SURVEY_SECONDS = 0.5
 _MOST_SURVEYS = 8  # of one sample, which bounds their cost where a carrier is narrow
 _REST_SECONDS = (2, 8)  # first and longest, or as long as it takes to pay for the attempts: see `RefusedBursts`
+_COSTLIER = 3  # the trials of 16PSK and 32APSK take so many times the CPU time that they are charged
 _SHARE_IF_GIVEN_UP = 1 / 8  # of the longest look: 4,096 symbols, beyond which no test of a rival learns more
 _BRIEF_LOCK = 200  # symbols
 _MOST_DOUBLINGS = 4
@@ -111,7 +112,7 @@ class Schedule:
             if doublings := min(self._refusals - (failure.outlook is Outlook.OPEN), _MOST_DOUBLINGS):
                 seconds = min(_REST_SECONDS[0] << (doublings - 1), _REST_SECONDS[1])
                 rest = max(min(rest << (doublings - 1), _MOST_SAMPLES), round(seconds * self._sample_rate))
-                rest = max(rest, round(self.bursts.paid_at * self._sample_rate) - attempted)
+                rest = max(rest, round(_COSTLIER * (self.bursts.paid_at * self._sample_rate - attempted)))
         self._retry = attempted + rest
 
     def _reach(self, failure: NoLock) -> float:
