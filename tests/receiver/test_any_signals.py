@@ -193,6 +193,6 @@ def test_msk_is_refused_unless_offset_qpsk_is_named():
     assert signal.estimated_ber < 1e-3
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("4ASK", 80025), ("bursts of 4GFSK", 80083)])
+@pytest.mark.parametrize(("kind", "seed"), [("4ASK", 80025), ("bursts of 4GFSK", 80083), ("bursts of 2FSK", 80112)])
 def test_faint_signals_that_ours_would_fit_are_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked

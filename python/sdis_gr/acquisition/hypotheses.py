@@ -82,7 +82,7 @@ def judge(stretch: Stretch, lock: Lock, start: int, stop: int, agile: bool) -> H
     lock = Lock(lock.tracks, lock.rolloff, run.lock.noise, lock.tones)
     if not _credible(run):
         return Hypothesis(lock, evidence, score - _PRICE_OF_DISBELIEF, agile, run.signals)
-    return Hypothesis(lock, evidence, score - _PRICE_OF_DISBELIEF * _too_many_errors(run), agile, run.signals, score)
+    return Hypothesis(lock, evidence, score - _PRICE_OF_DISBELIEF * too_many_errors(run), agile, run.signals, score)
 
 
 def train(stretch: Stretch, lock: Lock, start: int) -> Lock:
@@ -120,7 +120,7 @@ def spins(track: Track, signal: Decided) -> bool:
     return float(np.cos(kind.line_power * errors).sum()) < _COHERENT * math.sqrt(max(errors.size, 1) / 2)
 
 
-def _too_many_errors(run: Progress) -> bool:
+def too_many_errors(run: Progress) -> bool:
     return any(
         each.expected_errors > _MOST_ERRORS / max(track.modulation.width - 1, 1) * each.bits.size
         for track, each in zip(run.lock.tracks, run.signals, strict=True)

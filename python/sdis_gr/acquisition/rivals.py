@@ -156,7 +156,8 @@ def shifts_frequency(track: Track, signal: Decided) -> bool:
     turns = np.diff(track.modulation.to_points(signal.bits).astype(int)) % order
     entropy = special.entr(np.bincount(turns, minlength=order) / max(turns.size, 1)).sum()
     held = abs(np.mean(np.exp(2j * np.pi * np.diff(turns) / order)))
-    return order > 2 and (entropy < math.log(order) - math.log(2) / 4 or held > 0.4)
+    blurred = max(1 - 6 * error_rate((signal,)), 0.5)  # a wrong bit of 8PSK spoils six bits' worth of turns
+    return order > 2 and (entropy < math.log(order) - blurred * math.log(2) / 4 or held > 0.4)
 
 
 def _has_own_tones(lock: Lock, error: float) -> bool:
