@@ -32,7 +32,10 @@ double beat_of(const Arrival& faster, const Arrival& slower) {
 
 PulseOverlap::PulseOverlap(const Arrival& faster, double faster_gain, const Arrival& slower,
                            double slower_gain)
-    : ratio_(faster.period / slower.period), beat_(beat_of(faster, slower)), table_(2 * kReach * kSteps + 1) {
+    : ratio_(faster.period / slower.period),
+      beat_(beat_of(faster, slower)),
+      skipped_(slower.skipped),
+      table_(2 * kReach * kSteps + 1) {
   if (std::abs(beat_) > kWidestBeat) {
     return;
   }
@@ -59,8 +62,9 @@ PulseOverlap::PulseOverlap(const Arrival& faster, double faster_gain, const Arri
 }
 
 bool PulseOverlap::holds_for(const Arrival& faster, const Arrival& slower, double tolerance) const {
-  return std::abs(beat_of(faster, slower) - beat_) + std::abs(faster.period / slower.period / ratio_ - 1) <
-         tolerance;
+  return slower.skipped == skipped_ &&
+         std::abs(beat_of(faster, slower) - beat_) + std::abs(faster.period / slower.period / ratio_ - 1) <
+             tolerance;
 }
 
 }  // namespace sdis_gr::detection

@@ -8,8 +8,9 @@ namespace {
 
 constexpr double kFaintTail = 0.004;  // of the noise
 constexpr Index kMostSkipped = 5;     // and what the symbol estimates, which are only looked at, always skip
-constexpr double kFreshPulse = 512;   // symbols of experience that the nominal pulse is worth
-constexpr double kLearnedPulse = 2048;  // and one that was learned before
+constexpr Index kMostSkippedIfSlow = 2;  // a blunter end would ring beyond the band when it is resampled
+constexpr double kFreshPulse = 512;      // symbols of experience that the nominal pulse is worth
+constexpr double kLearnedPulse = 2048;   // and one that was learned before
 constexpr Complex kQuarterTurn{0, 1};
 
 }  // namespace
@@ -57,15 +58,17 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
   for (int n = 0; n < kPulseTaps; ++n) {
     arrival_.taps[n] = static_cast<float>(amplitude()) * shape_[n] * turn_.at()[n];
   }
-  if (rows_.stationary) {
-    trim_pulse(noise);
+  // The slowest pulse sets the width of a varying channel's band, whose square is its cost.
+  if (rows_.stationary || (rows_.steps > kWideRow && density_ < 1.5)) {
+    trim_pulse(noise / arrival_.period);
   }
   run_nco();
 }
 
 void Replica::trim_pulse(double noise) {
+  const Index most = rows_.stationary ? kMostSkipped : kMostSkippedIfSlow;
   double dropped = 0;
-  for (Index& skipped = arrival_.skipped = 0; skipped < kMostSkipped; ++skipped) {
+  for (Index& skipped = arrival_.skipped = 0; skipped < most; ++skipped) {
     const std::array<Index, 4> ends{2 * skipped, 2 * skipped + 1, kPulseTaps - 2 - 2 * skipped,
                                     kPulseTaps - 1 - 2 * skipped};
     for (const Index n : ends) {

@@ -151,12 +151,16 @@ class VaryingChannel final : public WhitenedChannel {
     }
     const auto open = static_cast<Index>(symbols_.size());
     double width = 0;
+    Index skipped = rows_.steps > kWideRow ? kPulseLead : 0;  // at each end of the slowest pulses
+    for (const Replica& replica : replicas) {
+      skipped = replica.density() < 1.5 ? std::min(skipped, replica.arrival().skipped) : skipped;
+    }
     for (size_t i = 0; i < replicas.size(); ++i) {
       merge_in(i, -past_[i], 0, open);
       // A fast pulse is narrow, so beside a slow one it reaches little further than that does.
       const double reach =
           std::min<double>(kPulseSpan - kPulseLead - 0.5 + 3 / replicas[i].density(), PulseOverlap::kReach);
-      width += reach * replicas[i].density();
+      width += (reach - static_cast<double>(skipped)) * replicas[i].density();
     }
     for (size_t place = 0; place < symbols_.size(); ++place) {
       const Symbol& symbol = symbols_[place];

@@ -29,8 +29,9 @@ class PulseOverlap {
  private:
   static constexpr int kSteps = 64;  // in a period, which leaves a straight line 1e-4 from the curve
 
-  double ratio_;  // of the periods
-  double beat_;   // between the carriers, in radians a period of the faster
+  double ratio_;   // of the periods
+  double beat_;    // between the carriers, in radians a period of the faster
+  Index skipped_;  // of the slower
   std::vector<Complex> table_;
 };
 

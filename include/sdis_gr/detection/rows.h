@@ -11,7 +11,8 @@ namespace sdis_gr::detection {
 
 constexpr Index kShortBlock = 32;
 constexpr Index kMaxBlock = 256;
-constexpr Index kGuard = 64;  // rows before and after a block that its work may touch
+constexpr Index kWideRow = 12;  // steps, beyond which the band of the Gram matrix is most of the cost
+constexpr Index kGuard = 64;    // rows before and after a block that its work may touch
 
 struct Rows {
   explicit Rows(const std::vector<Track>& tracks) {
