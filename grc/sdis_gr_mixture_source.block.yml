@@ -18,6 +18,13 @@ parameters:
   default: qpsk
   options: [bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, 'qpsk,bpsk', '8psk,qpsk']
   option_labels: [BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, 'QPSK, BPSK', '8PSK, QPSK']
+- id: code
+  label: Code
+  dtype: string
+  default: ''
+  options: ['', ccsds, 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8', 'ccsds,none']
+  option_labels: [None, CCSDS 1/2, CCSDS 2/3, CCSDS 3/4, CCSDS 5/6, CCSDS 7/8, 'CCSDS 1/2, none']
+  hide: ${ 'none' if code else 'part' }
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -70,7 +77,8 @@ templates:
   make: |-
     sdis_gr.mixture_source(
         ${sample_rate}, ${symbol_rate}, modulation=${modulation}, rolloff=${rolloff}, es_n0_db=${es_n0_db},
-        gains=${gains}, frequencies=${frequencies}, phases=${phases}, timings=${timings}, seed=${seed})
+        gains=${gains}, frequencies=${frequencies}, phases=${phases}, timings=${timings}, seed=${seed},
+        code=${code})
   callbacks:
   - set_gains(${gains})
   - set_es_n0_db(${es_n0_db})
@@ -79,6 +87,7 @@ documentation: |-
   Endless raw IQ for tests: two or three PSK signals with random bits on nearly the same carrier, in noise.
 
   Modulation: one name for two signals of that kind, or one for each, as in qpsk,bpsk,bpsk.
+  Code: the K = 7 convolutional code, for all signals or one for each.
   Es/N0: Es is the power of all the signals together.
   Gains (rms amplitudes), Frequencies, Phases (radians) and Timings (symbols) hold one value for each signal. An empty list gives values like the paper's.
 

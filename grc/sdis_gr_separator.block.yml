@@ -34,6 +34,13 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if offset is None else 'none' }
+- id: code
+  label: Code
+  dtype: string
+  default: ''
+  options: ['', ccsds, 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8', 'ccsds,none']
+  option_labels: [None, CCSDS 1/2, CCSDS 2/3, CCSDS 3/4, CCSDS 5/6, CCSDS 7/8, 'CCSDS 1/2, none']
+  hide: ${ 'none' if code else 'part' }
 - id: method
   label: Method
   dtype: enum
@@ -154,6 +161,11 @@ outputs:
   dtype: complex
   optional: true
   hide: ${ not residual }
+- label: data
+  dtype: byte
+  multiplicity: ${ signals }
+  optional: true
+  hide: ${ 'ccsds' not in code.lower() }
 - id: status
   domain: message
   optional: true
@@ -175,11 +187,13 @@ asserts:
 - ${ not hasattr(symbol_rate, '__len__') or len(symbol_rate) in (1, signals) }
 - ${ rolloff is None or 0.05 <= rolloff <= 1 }
 - ${ offset is None or abs(offset) <= sample_rate / 2 }
+- ${ not code or set(code.lower().replace(' ', '').split(',')) <= {'none', 'ccsds', 'ccsds:1/2', 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8'} }
+- ${ code.count(',') + 1 in (1, signals) }
 - ${ 1 <= effort <= 5 }
 - ${ threads is None or 1 <= threads <= 256 }
 - ${ soft_scale > 0 }
 - ${ frame_length is None or (sync_word != '' and 1 <= frame_length <= 65536) }
-- ${ method == 'whitened' or (signals == 2 and not (known or alone or residual)) }
+- ${ method == 'whitened' or (signals == 2 and not (known or alone or residual or code)) }
 
 templates:
   imports: import sdis_gr
@@ -189,7 +203,7 @@ templates:
         offset=${offset}, method='${method}', effort=${effort}, threads=${threads},
         sync_word=${sync_word}, differential=${differential}, known=${known}, soft=${soft}, soft_scale=${soft_scale},
         constellation=${constellation}, alone=${alone}, residual=${residual}, frame_length=${frame_length},
-        orientation='${orientation}')
+        orientation='${orientation}', code=${code})
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_modulation(${modulation})
@@ -205,6 +219,7 @@ documentation: |-
   Modulation: one name for all signals, or one for each, as in qpsk,bpsk.
   Symbol Rate: one for all signals, or one for each in the same order, as in [9600, 1200].
   Offset: from the centre of the band to the carrier. None takes the strongest.
+  Code: the K = 7 convolutional code, for all signals or one for each, as in ccsds,none. It is decoded while separating, which needs 5 dB less. Sync words, differential decoding and frames then apply to the data.
   Effort: trades speed for sensitivity.
   Soft Scale: multiplies the log-likelihood ratios. gr-fec's decoder saturates at 2.65, so use 0.2 for it.
   Sync Word: hexadecimal, as in 0x1ACFFC1D; one for all signals, or one for each with commas between. It settles the constellation's rotation, as differential coding does. Without either, the bits may be those of a rotated constellation.
@@ -219,6 +234,7 @@ documentation: |-
   soft: one log-likelihood ratio a bit, positive for 1.
   const: one point a symbol, the other signals removed.
   alone, residual: IQ at two samples a symbol of the fastest signal, while locked, with the other signals or all signals removed.
+  data: with a code, the decoded bits, one a byte; zeros while a signal is not being decoded.
   status: a dictionary with the state, each signal's CSI and its estimated bit error rate, for the PSK Separator Status block.
   lock: the pair (locked . #t or #f), for an LED Indicator.
   frames: PDUs, with the signal's number and the time in their metadata.

@@ -11,6 +11,7 @@ namespace {
 
 constexpr float kThreshold = 9;                  // nats behind the best, for a path without a jump
 constexpr float kJumpThreshold = kJumpCost + 4;  // and when jumps are tried
+constexpr float kCodedDepth = 5;                 // more, since the true path may trail until the next checks
 constexpr float kUsualCost = 1.2F;               // a step; 1 is normal
 constexpr float kCleanCost = 1.4F;  // two deviations above that; a carrier that spins slowly costs more
 constexpr float kChance = 4;        // nats by which looser loops fit the same rows better, at most
@@ -109,8 +110,9 @@ void take(Carrier<float>& carrier, const Jump& phase_jump, const Jump& size_jump
 
 class Scout {
  public:
-  Scout(const std::vector<ScoutedSignal>& signals, const WhitenedSteps& block, ScoutOptions options)
-      : signals_(signals), block_(block), options_(options), first_paths_(first_paths()) {}
+  Scout(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
+        const WhitenedSteps& block, ScoutOptions options)
+      : signals_(signals), block_(block), options_(options), first_paths_(first_paths(starts)) {}
 
   // The `jumps` may be taken in the rows around `onset`.
   void run(std::vector<Event> jumps, int onset) {
@@ -124,6 +126,8 @@ class Scout {
       beam_.add(path);
     }
     OlderSymbols older = block_.older;
+    const auto coded = [](const ScoutedSignal& signal) { return signal.alphabet.coded(); };
+    const float depth = std::any_of(signals_.begin(), signals_.end(), coded) ? kCodedDepth : 0;
     float threshold = kThreshold;
     int row = -1;
     for (const WhitenedStep& step : block_.steps) {
@@ -144,8 +148,10 @@ class Scout {
       }
       // A grid of guesses needs some rows before it can be thinned.
       const int most = std::max((threshold > kThreshold ? 2 : 1) * options_.max_paths, beam_.alive * 7 / 8);
-      const float noise = row < kFreshRows && signals_[step.signal].fresh ? kFreshNoise : 1;
-      beam_.advance({signals_, step, seen, noise, kinds > 0 ? kinds - 1 : -2, threshold, most});
+      const ScoutedSignal& sender = signals_[step.signal];
+      const float noise = row < kFreshRows && sender.fresh ? kFreshNoise : 1;
+      beam_.advance({signals_, step, sender.alphabet.rule(sender.first_symbol + step.symbol), seen, noise,
+                     kinds > 0 ? kinds - 1 : -2, threshold + depth, most});
     }
     trace();
   }
@@ -203,21 +209,27 @@ class Scout {
     return {symbol, jump.value, jump.step / density, jump.value_variance, jump.step_variance / density};
   }
 
-  std::vector<ScoutPath> first_paths() const {
-    std::vector<ScoutPath> paths(1);
+  std::vector<ScoutPath> first_paths(const std::vector<Survivor>& starts) const {
+    std::vector<ScoutPath> paths;
+    for (const Survivor& start : starts) {
+      ScoutPath& path = paths.emplace_back(ScoutPath{start.cost});
+      for (int i = 0; i < count(); ++i) {
+        path.carriers[i].history = key_of(0, start.histories[i]);
+      }
+    }
     for (int i = 0; i < count(); ++i) {
       const AgileCarrier& prior = *signals_[i].prior;
       const auto scale = static_cast<float>(prior.unit / signals_[i].track->gain);
-      Carrier<float> carrier{loop_of(prior.phase, 1),       loop_of(prior.gain, scale), 1, 0, 1, 0, 0, 0,
-                             key_of(0, signals_[i].history)};
+      Carrier<float> carrier{loop_of(prior.phase, 1), loop_of(prior.gain, scale), 1, 0, 1, 0, 0, 0, 0};
       carrier.size.value = scale * static_cast<float>(prior.gain.state[0]);
       carrier.size.step = scale * static_cast<float>(prior.gain.state[1]);
       for (ScoutPath& path : paths) {
+        carrier.history = path.carriers[i].history;
         path.carriers[i] = carrier;
       }
       const auto period = static_cast<float>(2 * kPi / signals_[i].track->symmetry);
       if (carrier.phase.variance > square(period / 4)) {
-        paths = split(paths, i, signals_[i].points.size > 8 ? 5 : 3, period,
+        paths = split(paths, i, signals_[i].alphabet.points.size > 8 ? 5 : 3, period,
                       std::sqrt(carrier.phase.step_variance));
       }
     }
@@ -282,8 +294,9 @@ class Scout {
   // In the best path's memory, with its carrier.
   Complex oldest_symbol(int signal) const {
     const Carrier<float> carrier = beam_.carrier(beam_.best(), signal);
-    const uint32_t label = bits_of(carrier.history) >> kLabelBits * (kMemory - 1);
-    return signals_[signal].points[label] *
+    const Alphabet& alphabet = signals_[signal].alphabet;
+    const uint32_t oldest = bits_of(carrier.history) >> alphabet.width * (kMemory - 1);
+    return alphabet.points[oldest & (alphabet.points.size - 1)] *
            std::polar(std::abs(carrier.size.value), carrier.phase.value - kMemory * carrier.phase.step);
   }
 
@@ -333,9 +346,9 @@ bool as_predicted(const Scouting& scouting, const std::vector<ScoutedSignal>& si
 
 }  // namespace
 
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const WhitenedSteps& block,
-                         ScoutOptions options) {
-  Scout scout(signals, block, options);
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
+                         const WhitenedSteps& block, ScoutOptions options) {
+  Scout scout(signals, starts, block, options);
   scout.run({}, 0);
   const Trouble trouble = scout.trouble();
   Scouting result = scout.result(trouble);

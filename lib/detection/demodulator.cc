@@ -8,7 +8,6 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr Index kTrackingDelay = 9;    // rows by which the channel update trails the search
 constexpr double kNoiseMemory = 2048;  // rows
 constexpr double kSilence = 0.1;       // of the signals' power
 constexpr double kCancelled =
@@ -72,7 +71,7 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Tra
   for (const Track& track : tracks) {
     replicas_.emplace_back(track, rows_, options.uncertainty);
     usual_energy_[outboxes_.size()] = replicas_.back().energy();
-    outboxes_.emplace_back(track, replicas_.back());
+    outboxes_.emplace_back(track, replicas_.back(), rows_);
   }
   for (const Track& tone : tones) {
     tones_.emplace_back(tone, options.uncertainty);
@@ -93,7 +92,7 @@ Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
     }
     samples_.forget_before(static_cast<Index>(latest_time()) - duration(kGuard));
   }
-  return give(kSoftDelay, kEndless);
+  return give(rows_.decision_delay + Traceback::kRivalReach + 4, kEndless);
 }
 
 Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count) {
@@ -110,10 +109,10 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
     const auto left = static_cast<Index>(std::ceil((end - earliest_time()) / rows_.period));
     const Pace pace = next_pace();
     // The end cuts the last pulses off, so they get a short block of their own, which is not judged.
-    if (left <= 2 * kTrackingDelay) {
+    if (left <= 2 * rows_.tracking_delay) {
       run_block({left, pace.agile}, kLastLookAhead, true);
     } else {
-      const Index rows = std::min(pace.rows, left - kTrackingDelay);
+      const Index rows = std::min(pace.rows, left - rows_.tracking_delay);
       run_block({rows, pace.agile}, std::min(kLookAhead, left - rows), false);
     }
   }
@@ -179,8 +178,8 @@ Pace Demodulator::next_pace() {
 void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   Index rows = pace.rows;
   for (int i = 0; i < signals(); ++i) {
-    replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1) / 2 - kTrackingDelay, rows, noise_,
-                             pace.agile);
+    replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1 - 2 * rows_.tracking_delay) / 2,
+                             rows, noise_, pace.agile);
   }
   if (!(latest_time() - earliest_time() < kWidestRow * rows_.period)) {
     loss_ = Loss::kNoEvidence;
@@ -192,7 +191,7 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   std::vector<Fit> fits = detector_.detect(replicas_, rows);
   fits.back().description += carrier_cost;
   fits.back().evidence -= carrier_cost;
-  detector_.search().settle(kDecisionDelay);
+  detector_.search().settle(rows_.decision_delay);
   track_block(rows, last, total(fits));
   step_ = {};
   if (age_ > 0 && !last) {
@@ -208,7 +207,7 @@ void Demodulator::cancel_tones(Index rows) {
   const auto now = static_cast<Index>(latest_time());
   const Index begin = now - duration(kGuard / 2);
   const Index end = std::min(now + duration(rows + kGuard), samples_.end());
-  const Index centre = now + duration(rows / 2 - kTrackingDelay);
+  const Index centre = now + duration(rows / 2 - rows_.tracking_delay);
   cleaned_.assign(samples_, begin, end);
   for (Tone& tone : tones_) {
     tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_), static_cast<double>(centre));
@@ -284,12 +283,12 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
   // A click, or a burst of errors, counts as noise in its block. A guess has to be pulled in however it fits.
   const double noise =
       noise_ * (options_.watch_lock ? std::max(fit.cost / static_cast<double>(fit.steps), 1.0) : 1);
-  const Index delay = last ? 0 : kTrackingDelay;
+  const Index delay = last ? 0 : rows_.tracking_delay;
   for (int i = 0; i < signals(); ++i) {
     const Index first = replicas_[i].first_symbol();
     replicas_[i].remodulate(traceback().decisions(i, first), next_symbol(i) - first);
   }
-  cancel_signals(-kTrackingDelay, rows + 1 - delay);
+  cancel_signals(-rows_.tracking_delay, rows + 1 - delay);
   if (options_.waveforms) {
     keep_waveforms(replicas_[0].time_of_row(rows - delay + (last ? 1 : 0)));
   }
@@ -464,7 +463,7 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
   for (int i = 0; i < signals(); ++i) {
     const Index first = outboxes_[i].given();
     SoftBits decided = soft_bits(traceback().decisions(i, first), until[i] - first,
-                                 detector_.search().width(i), options_.limits.threshold);
+                                 detector_.search().alphabet(i).width, options_.limits.threshold);
     out.signals.push_back(outboxes_[i].give(std::move(decided), until[i] - first, 2 * periods));
     traceback().forget_before(i, until[i]);
   }

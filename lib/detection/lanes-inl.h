@@ -8,7 +8,7 @@
 
 #include <hwy/highway.h>
 
-#include "sdis_gr/detection/traceback.h"
+#include "sdis_gr/detection/alphabet.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
@@ -59,6 +59,29 @@ HWY_INLINE Pair times_plus(Vec a, Pair b, Pair c) { return {MulAdd(a, b.re, c.re
 HWY_INLINE Pair point_of(const PointTable& points, IntVec label) {
   return {look_up(kFloats, points.re.data(), points.size, label),
           look_up(kFloats, points.im.data(), points.size, label)};
+}
+
+// As the scalar `extended` does.
+HWY_INLINE IntVec extended(IntVec history, IntVec label, int width, const ParityStep* parity) {
+  const IntVec labels = Or(ShiftLeftSame(history, width), label);
+  if (parity == nullptr) {
+    return labels;
+  }
+  const IntVec toggles = look_up(kInts, parity->toggles.data(), 4, label);
+  const IntVec syndrome =
+      ShiftRightSame(Xor(hn::ShiftRight<kSyndromeShift>(history), toggles), parity->span > 0 ? 1 : 0);
+  return OrAnd(hn::ShiftLeft<kSyndromeShift>(syndrome), labels, Set(kInts, kLabelsMask));
+}
+
+// What a label costs each path by the rule.
+HWY_INLINE Vec rule_cost(const SymbolRule& rule, IntVec history, int label, int width) {
+  const float prior = rule.prior_cost(label, width);
+  if (!rule.checked) {
+    return all(prior);
+  }
+  const auto odd = RebindMask(kFloats, TestBit(history, Set(kInts, 1 << kSyndromeShift)));
+  const float if_even = (rule.parity->toggles[label] & 1) != 0 ? kViolation : 0;
+  return IfThenElse(odd, all(prior + kViolation - if_even), all(prior + if_even));
 }
 
 // The highest limit, up to `threshold` above `least`, that at most `most` of the costs keep to. By bisection.

@@ -20,6 +20,9 @@ constexpr int kHalvings = 6;
 // or a clean signal's lone path would feed on its own errors for good.
 constexpr float kCalmCost = 2.5F;
 constexpr float kCostSmoothing = 0.08F;
+// Real noise has longer tails than Gaussian. A code can mend a symbol that it ruins, if the true path lives.
+constexpr float kMostMisfit = 10;  // nats that one step may cost in full: Gaussian noise does once in 20,000
+constexpr float kOutlierSlope = 0.1F;  // beyond that
 
 HWY_INLINE void sum_interference(const Search::Interference& tables, IntVec history, Vec& re, Vec& im) {
   const int size = 1 << tables.group_bits;
@@ -92,7 +95,7 @@ struct VaryingStep {
   }
 };
 
-template <int kSignals>
+template <int kSignals, bool kRules>
 class MAlgorithm {
  public:
   MAlgorithm(const SearchJob& job, Search::Beam& beam, Traceback& traceback)
@@ -103,7 +106,7 @@ class MAlgorithm {
  private:
   HWY_NOINLINE double run_stationary() {
     for (Index step = 0; step < job_.steps; ++step) {
-      if (beam_.paths == 1 && job_.bitwise && beam_.recent_cost < kCalmCost) {
+      if (!kRules && beam_.paths == 1 && job_.bitwise && beam_.recent_cost < kCalmCost) {
         step = LonePath<kSignals>(job_, beam_, traceback_).walk(step, growth_);
       }
       const int signal = job_.order[step % kSignals];
@@ -126,8 +129,7 @@ class MAlgorithm {
   }
 
   HWY_INLINE uint32_t best_history(int signal) const {
-    const auto history = static_cast<uint32_t>(beam_.histories[beam_.side][signal][parent_of(beam_.best)]);
-    return signal == beam_.newest ? history << job_.signals[signal].width | label_of(beam_.best) : history;
+    return beam_.history(beam_.best, signal, job_.signals[signal].width);
   }
 
   template <class Step>
@@ -139,17 +141,25 @@ class MAlgorithm {
       end_label = first_label + 1;
     }
     const Search::Branches& branches = step.branches();
+    const Search::Signal& sender = job_.signals[step.signal];
+    const SymbolRule rule = kRules ? sender.rule(traceback_.symbols(step.signal)) : SymbolRule{};
     Vec least = all(kNever);
     int children = 0;
     for (int first = 0; first < beam_.paths; first += lanes()) {
       Pair rest = all(step.seen());
-      Vec cost = prepare_paths(step, first, rest);
-      cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, Add(cost, all(kCostOffset))));
+      const Vec before = Add(prepare_paths(step, first, rest), all(kCostOffset));
+      const Vec cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, before));
       const IntVec slot = hn::ShiftLeft<kLabelBits>(Iota(kInts, first));
       for (int label = first_label; label < end_label; ++label, children += lanes()) {
         const Pair pull = all(branches.pulls[label]);
-        const Vec child =
+        Vec child =
             Add(cost, MulAdd(rest.re, pull.re, MulAdd(rest.im, pull.im, all(branches.charges[label]))));
+        if constexpr (kRules) {
+          const Vec most = Add(before, all(kMostMisfit));
+          const IntVec history = Load(kInts, &beam_.histories[1 - beam_.side][step.signal][first]);
+          child = Add(Min(child, MulAdd(Sub(child, most), all(kOutlierSlope), most)),
+                      rule_cost(rule, history, label, sender.width));
+        }
         const IntVec key =
             OrAnd(Or(slot, Set(kInts, label)), BitCast(kInts, child), Set(kInts, -kMaxPaths * kMaxPoints));
         Store(BitCast(kFloats, key), kFloats, &children_[children]);
@@ -157,6 +167,7 @@ class MAlgorithm {
       }
     }
     keep_best(step.signal, children, MinOfLanes(kFloats, least));
+    beam_.parity = rule.parity;
     const float cost = beam_.best - kCostOffset;
     growth_ += cost;
     beam_.recent_cost += kCostSmoothing * (cost - beam_.recent_cost);
@@ -173,8 +184,8 @@ class MAlgorithm {
     for (int other = 0; other < kSignals; ++other) {
       IntVec history = look_up(kInts, beam_.histories[beam_.side][other].data(), beam_.parents, parent);
       if (other == beam_.newest) {
-        history = OrAnd(ShiftLeftSame(history, job_.signals[other].width), BitCast(kInts, key),
-                        Set(kInts, kMaxPoints - 1));
+        history = extended(history, And(BitCast(kInts, key), Set(kInts, kMaxPoints - 1)),
+                           job_.signals[other].width, kRules ? beam_.parity : nullptr);
       }
       Store(history, kInts, &beam_.histories[1 - beam_.side][other][first]);
       differences = OrAnd(differences, Xor(history, Set(kInts, static_cast<int32_t>(best_history(other)))),
@@ -220,14 +231,20 @@ class MAlgorithm {
   double growth_ = 0;
 };
 
+template <int kSignals>
+double advance_signals(const SearchJob& job, Search::Beam& beam, Traceback& traceback) {
+  return job.has_rules ? MAlgorithm<kSignals, true>(job, beam, traceback).run()
+                       : MAlgorithm<kSignals, false>(job, beam, traceback).run();
+}
+
 double advance_beam_loop(const SearchJob& job, Search::Beam& beam, Traceback& traceback) {
   switch (job.signals.size()) {
     case 1:
-      return MAlgorithm<1>(job, beam, traceback).run();
+      return advance_signals<1>(job, beam, traceback);
     case 2:
-      return MAlgorithm<2>(job, beam, traceback).run();
+      return advance_signals<2>(job, beam, traceback);
     default:
-      return MAlgorithm<3>(job, beam, traceback).run();
+      return advance_signals<3>(job, beam, traceback);
   }
 }
 

@@ -137,12 +137,12 @@ template <int kSignals>
 class BeamStep {
  public:
   BeamStep(ScoutBeam& beam, const ScoutStep& job)
-      : beam_(beam), job_(job), step_(job.step), points_(job.signals[job.step.signal].points) {}
+      : beam_(beam), job_(job), step_(job.step), own_(job.signals[job.step.signal].alphabet) {}
 
   void run() {
     const bool open = step_.label == kOpen;
     first_label_ = open || step_.label == kSilent ? 0 : step_.label;
-    labels_ = open ? points_.size : 1;
+    labels_ = open ? own_.points.size : 1;
     Vec least = all(kNever);
     int count = 0;
     for (int first = 0; first < beam_.slots; first += lanes()) {
@@ -188,12 +188,12 @@ class BeamStep {
   // Each earlier symbol is turned back along the path's own frequency, by Horner's rule.
   HWY_INLINE Pair interference(const Carrier<Vec>& carrier, int signal) const {
     const Pair back{carrier.rotation_re, Neg(carrier.rotation_im)};
+    const Alphabet& sender = job_.signals[signal].alphabet;
     Pair sum = all(Complex{});
     for (int lag = step_.lags[signal] - 1; lag >= 0; --lag) {
-      const IntVec label =
-          And(ShiftRightSame(BitCast(kInts, carrier.history), kLabelBits * lag), Set(kInts, kMaxPoints - 1));
-      sum = times_plus(sum, back,
-                       times(all(step_.feedback[signal][lag]), point_of(job_.signals[signal].points, label)));
+      const IntVec label = And(ShiftRightSame(BitCast(kInts, carrier.history), sender.width * lag),
+                               Set(kInts, sender.points.size - 1));
+      sum = times_plus(sum, back, times(all(step_.feedback[signal][lag]), point_of(sender.points, label)));
     }
     return times(sum, times(back, {carrier.turn_re, carrier.turn_im}));
   }
@@ -213,6 +213,7 @@ class BeamStep {
     Vec size = Zero(kFloats);
     Vec own_along = size;
     Vec own_across = size;
+    IntVec history = Zero(kInts);
     for (int i = 0; i < kSignals; ++i) {
       const Carrier<Vec> carrier = reader.carrier();
       const Pair heard = interference(carrier, i);
@@ -226,6 +227,7 @@ class BeamStep {
         size = carrier.size.value;
         own_along = carrier.size.variance;
         own_across = across(carrier);
+        history = BitCast(kInts, carrier.history);
       } else {
         others = others.with(heard, carrier.size.variance, across(carrier));
       }
@@ -233,7 +235,7 @@ class BeamStep {
     const Vec base = Add(parent_cost, all(job_.noise > 1 ? 1 - std::log(job_.noise) : 1));
     const Vec square = Mul(size, size);
     for (int label = first_label_; label < first_label_ + labels_; ++label, count += lanes()) {
-      const Complex point(points_.re[label], points_.im[label]);
+      const Complex point = own_.points[label];
       const Pair symbol = times(unit, all(point));
       const Spread spread =
           others.with({Add(own_heard.re, symbol.re), Add(own_heard.im, symbol.im)}, own_along, own_across);
@@ -243,7 +245,8 @@ class BeamStep {
       const Vec charge = Mul(square, all(step_.label == kSilent ? 0 : std::norm(point)));
       const Vec excess = Sub(misfit, charge);
       const Vec cost =
-          Add(MulAdd(rough_log(determinant), all(0.5F), base),
+          Add(MulAdd(rough_log(determinant), all(0.5F),
+                     Add(base, rule_cost(job_.rule, history, label, own_.width))),
               Min(excess, MulAdd(excess, all(kOutlierSlope), all(kOutlier * (1 - kOutlierSlope)))));
       StoreU(cost, kFloats, &beam_.child_costs[count]);
       StoreU(Or(hn::ShiftLeft<kLabelBits>(Iota(kInts, first)), Set(kInts, label)), kInts,
@@ -278,12 +281,13 @@ class BeamStep {
     const Vec last_jump = reader.next();
     std::array<Carrier<Vec>, kSignals> carriers = reader.carriers(std::make_index_sequence<kSignals>());
     Carrier<Vec>& own = carriers[step_.signal];
-    const Pair point = point_of(points_, label);
+    const Pair point = point_of(own_.points, label);
     const Pair heard =
         times_plus(times(all(step_.own), {own.turn_re, own.turn_im}), point, {own.heard_re, own.heard_im});
     own.heard_re = heard.re;
     own.heard_im = heard.im;
-    own.history = BitCast(kFloats, Or(hn::ShiftLeft<kLabelBits>(BitCast(kInts, own.history)), label));
+    own.history =
+        BitCast(kFloats, extended(BitCast(kInts, own.history), label, own_.width, job_.rule.parity));
     update_loops(carriers, noise(last_jump), step_.label == kSilent ? Zero(kFloats) : norm(point));
 
     const Vec cost = Sub(LoadU(kFloats, &beam_.child_costs[first]), all(least_));
@@ -351,7 +355,7 @@ class BeamStep {
         mixed(Set(kInts, 1), IfThenElseZero(young, And(last_jump, Set(kInts, (1 << kJumpBits) - 1))));
     for (int i = 0; i < kSignals; ++i) {
       const Carrier<Vec>& carrier = carriers[i];
-      const uint32_t recent = ~0U >> (32 - kLabelBits * symbols_that_merge(*job_.signals[i].track, kSignals));
+      const uint32_t recent = job_.signals[i].alphabet.recent_bits;
       key = mixed(key, And(BitCast(kInts, carrier.history), Set(kInts, static_cast<int32_t>(recent))));
       key = mixed(key, NearestInt(Mul(carrier.phase.value, all(1 / kMergedPhase))));
       key = mixed(key, NearestInt(Mul(carrier.phase.step, all(1 / kMergedStep))));
@@ -362,7 +366,7 @@ class BeamStep {
   ScoutBeam& beam_;
   const ScoutStep& job_;
   const WhitenedStep& step_;
-  const PointTable& points_;
+  const Alphabet& own_;
   int first_label_ = 0;
   int labels_ = 0;
   float least_ = 0;

@@ -69,20 +69,6 @@ void tabulate(const Feedback& taps, const Search::Signal& sender, Search::Interf
   }
 }
 
-int width_of(const std::vector<Complex>& points) {
-  // A larger point could earn more than a step and its offset cost, and keys must be positive.
-  if (!std::all_of(points.begin(), points.end(),
-                   [](Complex p) { return std::norm(p) > 0 && std::norm(p) < 1.9F; })) {
-    throw std::invalid_argument("a point's power must be above 0, and under 1.9 times the mean");
-  }
-  for (int width = 1; width <= kLabelBits; ++width) {
-    if (points.size() == size_t{1} << width) {
-      return width;
-    }
-  }
-  throw std::invalid_argument("a constellation must have 2, 4, 8 or 16 points");
-}
-
 // The paths that merged into the traced one hold the rest of the probability.
 void add_rivals(const Traceback& traceback, size_t first_merge, Fit& fit) {
   const auto& merges = traceback.merges();
@@ -117,12 +103,10 @@ Search::Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits
     : limits_(checked(limits, tracks.size())),
       least_threshold_(limits.threshold),
       traceback_(static_cast<int>(tracks.size()), limits.max_paths, rows.steps,
-                 rows.longest_block + kDecisionDelay + kShortBlock) {
+                 rows.longest_block + rows.decision_delay + kShortBlock) {
   signals_.reserve(tracks.size());
   for (const Track& track : tracks) {
-    Signal& signal = signals_.emplace_back(track.points);
-    signal.width = width_of(track.points);
-    signal.recent_bits = ~0U >> (32 - signal.width * symbols_that_merge(track, tracks.size()));
+    signals_.emplace_back(track, tracks.size());
   }
   beam_.keys = kRoot.data();
   beam_.best = kRoot[0];
@@ -153,11 +137,42 @@ void Search::set_channel(const std::vector<WhitenedLine>& lines) {
 // Its description is yet to be charged for the symbols, and its evidence credited with their Gaussian cost.
 Fit Search::advance(const SearchJob& job) {
   const size_t old_merges = traceback_.merges().size();
+  std::array<Index, kMaxSignals> firsts{};
+  for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
+    firsts[i] = traceback_.symbols(i);
+  }
   const double least_cost = advance_beam(job, beam_, traceback_);
   traceback_.trace(beam_.best);
   Fit fit{job.steps, least_cost, 0, -least_cost};
   add_rivals(traceback_, old_merges, fit);
+  for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
+    const Index checks = signals_[i].checks_among(firsts[i], traceback_.symbols(i));
+    fit.description -= static_cast<double>(checks) * std::log(2.0);
+  }
   return fit;
+}
+
+bool Search::has_rules() const {
+  int number = 0;
+  return std::any_of(signals_.begin(), signals_.end(), [&](const Signal& signal) {
+    return signal.has_rules_from(traceback_.symbols(number++));
+  });
+}
+
+std::vector<Survivor> Search::survivors(int most) const {
+  std::vector<float> keys{beam_.best};
+  if (std::any_of(signals_.begin(), signals_.end(), [](const Signal& signal) { return signal.coded(); })) {
+    keys.resize(std::min(most, beam_.paths));
+    std::partial_sort_copy(beam_.keys, beam_.keys + beam_.paths, keys.begin(), keys.end());
+  }
+  std::vector<Survivor> survivors;
+  for (const float key : keys) {
+    Survivor& survivor = survivors.emplace_back(Survivor{key - beam_.best});
+    for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
+      survivor.histories[i] = beam_.history(key, i, signals_[i].width);
+    }
+  }
+  return survivors;
 }
 
 Fit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
@@ -167,7 +182,7 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
   const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
     return signals_[i].width <= 2 && observations[i].known == nullptr;
   });
-  Fit fit = advance({signals_, limits_, steps, order.data(), observations.data(), bitwise});
+  Fit fit = advance({signals_, limits_, steps, has_rules(), order.data(), observations.data(), bitwise});
   for (Index place = 0; place < signals; ++place) {
     const Signal& signal = signals_[order[place]];
     const uint8_t* known = observations[order[place]].known;
@@ -190,7 +205,7 @@ Fit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
   set_depth(static_cast<float>((capacity - choice) * static_cast<double>(signals_.size()) /
                                static_cast<double>(count)));
   traceback_.make_room(count);
-  Fit fit = advance({signals_, limits_, count, nullptr, nullptr, false, steps, &older});
+  Fit fit = advance({signals_, limits_, count, has_rules(), nullptr, nullptr, false, steps, &older});
   fit.description += choice;
   fit.evidence += static_cast<double>(count) + capacity - fit.description;
   return fit;

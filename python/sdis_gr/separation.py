@@ -10,6 +10,7 @@ from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
+from sdis_gr.model.code import parse_codes
 from sdis_gr.model.modulation import parse_modulations
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
 from sdis_gr.recordings.known_bits import KnownBitsReader
@@ -34,12 +35,13 @@ def separate(
     effort: int = DEFAULT_EFFORT,
     threads: int | None = None,
     frame_length: int | None = None,
+    code: str | Sequence[str] | None = None,
 ) -> Separation:
     """Separate the signals in complex `samples`. What is not given is estimated.
 
     The arguments are those of `sdis separate`: `modulation` is "qpsk" for two such signals, or a name for each;
-    `symbol_rate` is one for all or one for each; `offset` is the carrier's frequency; `channel` comes from an
-    earlier result; `known` is one signal's bits. A bad argument raises a ValueError that names the cause.
+    `symbol_rate` and `code` are one for all or one for each; `offset` is the carrier's frequency; `channel` comes
+    from an earlier result; `known` is one signal's bits. A bad argument raises a ValueError that names the cause.
     """
     names = modulation if modulation is None or isinstance(modulation, str) else ",".join(modulation)
     settings = Settings(
@@ -55,6 +57,7 @@ def separate(
         framing=parse_framing(sync_word, differential),
         threads=threads,
         frame_length=frame_length,
+        codes=parse_codes(code),
     )
     playback = Playback(settings, None if known is None else KnownBitsReader.from_array(known))
     records = [record for _, batch in playback.play(_blocks(np.asarray(samples))) for record in batch]

@@ -5,8 +5,9 @@ import pmt
 from gnuradio import gr_unittest
 
 from sdis_gr.blocks.messages import Reporter
-from sdis_gr.blocks.outputs import LONGEST_GAP, EnabledPorts, Outputs
+from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState
+from sdis_gr.blocks.slot import LONGEST_GAP, EnabledPorts
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Gap, Locked, Searching, Symbols, Waveforms

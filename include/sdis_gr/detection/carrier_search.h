@@ -11,19 +11,19 @@
 #include <cstdint>
 #include <vector>
 
+#include "sdis_gr/detection/alphabet.h"
 #include "sdis_gr/detection/smoother.h"
-#include "sdis_gr/detection/traceback.h"
 #include "sdis_gr/detection/whitened_step.h"
 
 namespace sdis_gr::detection {
 
 struct ScoutedSignal {
   const Track* track = nullptr;  // for its symmetry and gain
-  PointTable points;
+  const Alphabet& alphabet;
   const AgileCarrier* prior = nullptr;
-  double density = 1;    // see Rows
-  uint32_t history = 0;  // the labels before the block, kLabelBits each and the newest lowest
-  bool fresh = false;    // whether it was silent there
+  double density = 1;      // see Rows
+  Index first_symbol = 0;  // of the block, counted from the lock's
+  bool fresh = false;      // whether it was silent before that
 };
 
 // By symbol.
@@ -64,7 +64,7 @@ struct ScoutOptions {
 };
 
 // The carriers in `block` are as the priors predict them.
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const WhitenedSteps& block,
-                         ScoutOptions options);
+Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
+                         const WhitenedSteps& block, ScoutOptions options);
 
 }  // namespace sdis_gr::detection

@@ -48,6 +48,12 @@ class Demodulator {
     replicas_.at(signal).push_known(labels, count);
   }
 
+  // The LLR of each bit, from the signal's first on.
+  void push_priors(int signal, const float* llrs, Index count) {
+    Alphabet& alphabet = detector_.search().alphabet(signal);
+    alphabet.push_priors(llrs, count, next_symbol(signal));
+  }
+
   // After a loss of lock or a flush, further samples are ignored.
   Output push(const Complex* samples, Index count);
   Output flush(const Complex* last_samples, Index count);

@@ -23,16 +23,12 @@ class Detector {
   Scouting scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options) {
     std::vector<ScoutedSignal> signals;
     for (const Replica& replica : replicas) {
-      const Decision* decided =
-          search_.traceback().decisions(static_cast<int>(signals.size()), replica.first_symbol());
-      uint32_t history = 0;
-      for (Index k = -kMemory; k < 0; ++k) {
-        history = history << kLabelBits | (replica.silent(k) ? 0 : decided[k].label);
-      }
-      signals.push_back({&replica.block(), PointTable(replica.points()), &replica.agile_carrier(),
-                         replica.density(), history, replica.silent(-1)});
+      signals.push_back({&replica.block(), search_.alphabet(static_cast<int>(signals.size())),
+                         &replica.agile_carrier(), replica.density(), replica.first_symbol(),
+                         replica.silent(-1)});
     }
-    return search_carriers(signals, channel_->steps(replicas, rows, search_.traceback()), options);
+    return search_carriers(signals, search_.survivors(options.max_paths),
+                           channel_->steps(replicas, rows, search_.traceback()), options);
   }
 
   std::vector<Fit> detect(std::vector<Replica>& replicas, Index rows) {

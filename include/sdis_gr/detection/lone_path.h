@@ -68,10 +68,7 @@ class LonePath {
   HWY_INLINE void enlist(int turn, Index step) {
     const int signal = job_.order[step % kSignals];
     const Search::Signal& sender = job_.signals[signal];
-    uint32_t history = beam_.histories[beam_.side][signal][parent_of(beam_.best)];
-    if (signal == beam_.newest) {
-      history = history << sender.width | label_of(beam_.best);
-    }
+    const uint32_t history = beam_.history(beam_.best, signal, sender.width);
     walkers_[turn] = {signal,          &sender, &job_.observations[signal],
                       step / kSignals, history, traceback_.next_decisions(signal)};
   }

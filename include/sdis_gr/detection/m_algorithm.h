@@ -9,6 +9,7 @@ struct SearchJob {
   const std::vector<Search::Signal>& signals;
   Search::Limits limits;
   Index steps;
+  bool has_rules;  // a code or priors
   // On a stationary channel:
   const int* order = nullptr;
   const Observations* observations = nullptr;

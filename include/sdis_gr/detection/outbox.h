@@ -27,9 +27,9 @@ struct SignalOutput {
 // One signal's part. Symbols count from its first.
 class Outbox {
  public:
-  Outbox(const Track& start, const Replica& replica)
-      : overlap_(replica.symbols_in(kOverlap)),
-        longest_overlap_(replica.symbols_in(kOverlap + kShortBlock + 1)),
+  Outbox(const Track& start, const Replica& replica, const Rows& rows)
+      : overlap_(replica.symbols_in(rows.overlap)),
+        longest_overlap_(replica.symbols_in(rows.overlap + kShortBlock + 1)),
         marks_{{0, start}} {}
 
   // To be appended to: one item a symbol, and two a symbol period.
@@ -60,8 +60,6 @@ class Outbox {
   }
 
  private:
-  static constexpr Index kOverlap = 24;  // rows: a demodulator's first few are poor
-
   struct Mark {
     Index symbol;
     Track track;

@@ -29,6 +29,12 @@ struct Rows {
       symbols += density(track);
     }
     steps = static_cast<Index>(std::ceil(symbols));
+    // A code's paths part for longer before they meet again.
+    if (std::any_of(tracks.begin(), tracks.end(), [](const Track& track) { return !track.parity.empty(); })) {
+      tracking_delay = 20;
+      decision_delay = 160;
+      overlap = 64;
+    }
     while (longest_block > kShortBlock && longest_block * steps > kMostSteps) {
       longest_block /= 2;
     }
@@ -42,6 +48,9 @@ struct Rows {
   double period;
   Index steps;  // symbols of all the signals in one, rounded up
   Index longest_block = kMaxBlock;
+  Index tracking_delay = 9;   // by which the channel update trails the search
+  Index decision_delay = 64;  // after which a decision is final
+  Index overlap = 24;         // with a demodulator that takes over, whose first few rows are poor
 
  private:
   // With more, filters that stand still for a short block leave an error 30 dB down.

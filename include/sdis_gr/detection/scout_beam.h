@@ -28,7 +28,7 @@ struct Carrier {
   Real turn_re, turn_im;          // exp(j phase.value)
   Real rotation_re, rotation_im;  // exp(j phase.step)
   Real heard_re, heard_im;        // in this step, if it had the nominal gain
-  Real history;                   // the bits of a ScoutedSignal's
+  Real history;                   // the bits of one: see Alphabet
 };
 
 constexpr int kJumpBits = 8;
@@ -53,6 +53,7 @@ struct ScoutNode {
 struct ScoutStep {
   const std::vector<ScoutedSignal>& signals;
   const WhitenedStep& step;
+  SymbolRule rule;
   Complex seen;  // less the older symbols
   float noise;   // more than 1 where the model is known to be poor
   int click;     // the kind of jump that erases a few rows

@@ -3,15 +3,16 @@
 // Each SIMD lane holds a path. A step extends every path by every point, and keeps the children that cost at
 // most `threshold` more than the best (T-algorithm), up to `max_paths` of them (M-algorithm). Each path
 // cancels its own ISI: per-survivor processing. A path whose recent symbols are the best path's is dropped,
-// and as in SOVA its extra cost is the LLR of the bits in which the two differed.
+// and as in SOVA its extra cost is the LLR of the bits in which the two differed. A code or a prior
+// only says which children a path has, and at what price: see Alphabet.
 #pragma once
 
 #include <array>
 #include <cstdint>
 #include <vector>
 
+#include "sdis_gr/detection/alphabet.h"
 #include "sdis_gr/detection/rows.h"
-#include "sdis_gr/detection/traceback.h"
 #include "sdis_gr/detection/whitening.h"
 
 namespace sdis_gr::detection {
@@ -38,10 +39,6 @@ struct Fit {
   double description = 0;  // nats that it takes to tell the symbols, less what their rivals share
   double evidence = 0;     // log-likelihood ratio of PSK against Gaussian signals of the same spectrum
 };
-
-// Rows after which a decision is final, and after which its LLRs are too.
-constexpr Index kDecisionDelay = 64;
-constexpr Index kSoftDelay = kDecisionDelay + Traceback::kRivalReach + 4;
 
 struct SearchJob;
 
@@ -78,12 +75,9 @@ class Search {
     }
   };
 
-  struct Signal {
-    explicit Signal(const std::vector<Complex>& constellation) : points(constellation) {}
+  struct Signal : Alphabet {
+    using Alphabet::Alphabet;
 
-    PointTable points;
-    int width = 0;             // bits a symbol
-    uint32_t recent_bits = 0;  // the part of a history that decides a merge
     float direct = 0;
     Branches branches;
     std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
@@ -100,6 +94,12 @@ class Search {
     float best = 0;
     float recent_cost = 1000;  // of a step; high at first, since nothing is known of the symbols before
     int newest = 0;            // the signal of the keys' labels
+    const ParityStep* parity = nullptr;  // of that symbol
+
+    uint32_t history(float key, int signal, int width) const {
+      const auto parents = static_cast<uint32_t>(histories[side][signal][parent_of(key)]);
+      return signal == newest ? extended(parents, label_of(key), width, parity) : parents;
+    }
   };
 
   Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits);
@@ -116,12 +116,16 @@ class Search {
   // Makes the decisions final that lie `delay` rows back or more.
   void settle(Index delay) { traceback_.weigh_rivals(delay); }
 
-  int width(int signal) const { return signals_[signal].width; }
+  // Where a carrier search can start. A code would not forgive a wrong start, so it gets up to `most` paths.
+  std::vector<Survivor> survivors(int most) const;
+
+  Alphabet& alphabet(int signal) { return signals_.at(signal); }
   Traceback& traceback() { return traceback_; }
   const Traceback& traceback() const { return traceback_; }
 
  private:
   void set_depth(float surplus);
+  bool has_rules() const;
   Fit advance(const SearchJob& job);
 
   Beam beam_;

@@ -38,11 +38,6 @@ struct PointTable {
   int size;
 };
 
-// Paths merge when so many of each signal's symbols agree. A lone signal has next to no memory.
-inline int symbols_that_merge(const Track& track, size_t signals) {
-  return track.staggered ? 8 : signals > 1 ? 4 : 1;
-}
-
 inline uint32_t bits_of(float key) {
   uint32_t bits = 0;
   std::memcpy(&bits, &key, sizeof bits);

@@ -1,6 +1,8 @@
 // One signal's channel at baseband. Time is in nominal symbol periods, each two samples long.
 #pragma once
 
+#include <array>
+#include <cstdint>
 #include <limits>
 #include <vector>
 
@@ -11,6 +13,13 @@ namespace sdis_gr::detection {
 using namespace dsp;
 
 constexpr int kMaxSignals = 3;
+
+// What one symbol of a coded signal does to the parity checks that are open.
+struct ParityStep {
+  // By label, and padded to a vector: a bit for each check, of which the lowest is the next to end.
+  std::array<int32_t, 8> toggles{};
+  int span = 0;  // of the check that ends with it, in symbols; 0 if none does
+};
 
 struct Track {
   // The constellation, indexed by the value of each point's bits. Four points must be Gray-labelled.
@@ -31,7 +40,8 @@ struct Track {
   // It is on the air from symbol `on` to the one before `off`, counted from the one at `time`.
   double on = -std::numeric_limits<double>::infinity();
   double off = std::numeric_limits<double>::infinity();
-  std::vector<Complex> response;  // see Pulse; empty for none
+  std::vector<Complex> response;   // see Pulse; empty for none
+  std::vector<ParityStep> parity;  // for a cycle of symbols from the first on; empty without a code
 
   double pulse_period() const { return staggered ? 2 * period : period; }
 };

@@ -73,15 +73,21 @@ py::dict to_dict(Demodulator::Output output) {
                   "residual"_a = to_array(std::move(output.residual)), "remodulated"_a = remodulated);
 }
 
+using ParityTable = std::vector<std::pair<std::array<int32_t, 4>, int>>;  // see ParityStep
+
 std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                     const std::vector<std::vector<Complex>>& points,
                                     const py::sequence& tones, const std::vector<double>& rolloffs,
-                                    double noise, double uncertainty, float threshold, int max_paths,
-                                    int scouts, Index agile_rows, bool jumps, bool learn_pulses,
-                                    bool watch_lock, bool waveforms) {
+                                    const std::vector<ParityTable>& parities, double noise,
+                                    double uncertainty, float threshold, int max_paths, int scouts,
+                                    Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock,
+                                    bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
     converted.push_back(to_track(tracks[i], points.at(i), rolloffs.at(i)));
+    for (const auto& [toggles, span] : parities.at(i)) {
+      converted.back().parity.push_back({{toggles[0], toggles[1], toggles[2], toggles[3]}, span});
+    }
   }
   std::vector<Track> converted_tones;
   for (const py::handle tone : tones) {
@@ -109,12 +115,16 @@ PYBIND11_MODULE(_kernel, module) {
       .value("NO_EVIDENCE", Loss::kNoEvidence)
       .value("SIGNAL_FADED", Loss::kSignalFaded);
   py::class_<Demodulator>(module, "Demodulator")
-      .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloffs"_a, "noise"_a,
-           "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
+      .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloffs"_a, "parities"_a,
+           "noise"_a, "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
            "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
       .def("push_known",
            [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
              self.push_known(signal, labels.data(), labels.size());
+           })
+      .def("push_priors",
+           [](Demodulator& self, int signal, const InputArray<float>& llrs) {
+             self.push_priors(signal, llrs.data(), llrs.size());
            })
       .def("push",
            [](Demodulator& self, const InputArray<Complex>& samples) {

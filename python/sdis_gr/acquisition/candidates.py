@@ -72,6 +72,7 @@ def search_carrier(
         settings.most_signals,
         staggered=carrier.staggered,
         two_clocks=carrier.two_clocks,
+        codes_for=settings.codes_for if settings.codes else None,
     )
     for start, stop in _parts(whole.end, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
+from sdis_gr.acquisition.coded import CodesFor, with_codes
 from sdis_gr.acquisition.guesses import Guess, aliases, with_fewer_points
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
 from sdis_gr.acquisition.rivals import constant_envelope_evidence, error_rate
@@ -25,6 +26,7 @@ SCORE_OF_A_PART = 0.3  # up to which the stronger of two like signals scores alo
 _SCORE_OF_A_GLIMPSE = 1.2  # over fewer than `_SCREENING` symbols, wrong guesses at colliding bursts scored up to 1.0
 _CLEAN_RESIDUAL = 1.5  # at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # behind the best
+_WORTH_A_CODE = -0.2  # evidence. Two QPSK signals that their code only just saves have 0 without it
 _ERRORS_UNEXPLAINED = 0.04  # more are believable in noise, but not in a residual that stands well above it
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a sweep may have left behind
 _FIRST_PHASE_NOISE = 1e-5
@@ -45,6 +47,7 @@ class Clues:
     find_known: Callable[[Samples, int], Track | None] | None = None
     staggered: bool = False  # whether the clock is that of offset QPSK
     two_clocks: bool = False  # whether the band has another
+    codes_for: CodesFor | None = None  # if the user named any
 
 
 class Contest:
@@ -185,6 +188,8 @@ class Contest:
         for count, locks in sorted(by_count.items()):
             # One signal's carrier search is cheap, and a further signal must beat it.
             leader = self._best_of(locks, agile or (count == 1 and not steady))
+            if leader.evidence > _WORTH_A_CODE and (coded := self.decode(leader.lock, self.anchor, leader.agile)):
+                leader = max(leader, coded, key=lambda each: each.score)
             promising = leader.score > self.best.score - _WORTH_TRAINING or leader.evidence > self.best.evidence
             if count > 1 and any(track.modulation.is_dense for track in leader.lock.tracks):
                 promising &= leader.promise > max(self.alone.promise, 0)  # such trials are the costliest
@@ -199,6 +204,12 @@ class Contest:
             if self.best is leader and not exhaustive and self.settled:
                 break
         return leaders
+
+    def decode(self, lock: Lock, start: int, agile: bool) -> Hypothesis | None:
+        """Try the guess with the codes that its bits from `start` on suggest."""
+        codes_for = self.clues.codes_for
+        coded = codes_for and with_codes(self.stretch, lock, start, 0 if agile else None, codes_for)
+        return self.settle(coded, self.anchor, agile) if coded else None
 
     def _best_of(self, locks: list[Lock], agile: bool) -> Hypothesis:
         reached = self.anchor
@@ -236,13 +247,13 @@ class Contest:
 
     def _allows(self, guess: Guess) -> bool:
         """Whether the user named such signals, and they send no more bits than any of this power could."""
+        sent = sum(track.information / track.period for track in guess if track.known_index is None)
+        room = self.capacity(self.clues.lowest_floor) + 0.3
+        return self._is_named(guess) and sent < room * (2 if self.clues.codes_for else 1)
+
+    def _is_named(self, guess: Guess) -> bool:
         wanted = self.clues.modulations
-        if len(guess) > self.most or (wanted and Counter(track.modulation for track in guess) - Counter(wanted)):
-            return False
-        capacity = self.capacity(self.clues.lowest_floor)
-        return (
-            sum(track.modulation.width / track.period for track in guess if track.known_index is None) < capacity + 0.3
-        )
+        return len(guess) <= self.most and not (wanted and Counter(x.modulation for x in guess) - Counter(wanted))
 
     def _at_full_power(self, guess: Guess) -> Lock:
         power = self.summary.power

@@ -175,7 +175,7 @@ def _is_faint(powers: Reals, usual: float, noise: float) -> Reals:
 
 
 def entropy_of(tracks: Iterable[Track]) -> float:
-    return sum(math.log(track.modulation.order) / track.period for track in tracks)
+    return sum(math.log(2) * track.information / track.period for track in tracks)
 
 
 def follow_back(stretch: Stretch, lock: Lock) -> Lock:

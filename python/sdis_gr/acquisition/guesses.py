@@ -48,6 +48,13 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
             yield with_gains(pair, (1, ratio))
 
 
+def coded_pairs(lines: Sequence[Track]) -> Iterator[Guess]:
+    for second in lines[1:3]:
+        yield from pair_of_lines(lines[0], second)
+    if len(lines) > 1:
+        yield from around_pair(lines[0], lines[1])
+
+
 def lone(kinds: Iterable[Modulation], clock: complex, time: int, frequency: float) -> Iterator[Guess]:
     """One signal that is known only by its clock line, whose phase is measured from `time`."""
     for kind in kinds:
@@ -127,13 +134,15 @@ def _unseen(kind: Modulation, time: float, frequency: float, spread: float) -> T
 def as_kind(track: Track, kind: Modulation, spread: float = _KEPT_SPREAD) -> Track:
     """Another signal in its place, of unknown phase. `spread` is that of its CFO, in its own symbol rates."""
     noise = max(track.frequency_noise, _FIRST_FREQUENCY_NOISE)
-    return replace(track, modulation=kind, ring_ratio=None, cfo_spread=spread / track.period, frequency_noise=noise)
+    return replace(
+        track, modulation=kind, ring_ratio=None, checks=None, cfo_spread=spread / track.period, frequency_noise=noise
+    )
 
 
 def other_kinds(tracks: Guess, kinds: Sequence[Modulation]) -> Iterator[Guess]:
     """One signal at a time taken for something else."""
     for (i, track), kind in product(enumerate(tracks), kinds):
-        alike = kind.staggered == track.modulation.staggered and track.known_index is None
+        alike = kind.staggered == track.modulation.staggered and track.is_free
         if alike and kind is not track.modulation:
             yield (*tracks[:i], as_kind(track, kind), *tracks[i + 1 :])
 
@@ -151,7 +160,9 @@ def two_as_staggered(tracks: Guess) -> Iterator[Guess]:
     for first, second in permutations(tracks, 2):
         apart = abs(math.remainder(first.time - second.time, 1))
         if first.modulation is Modulation.BPSK and apart > 0.4 and abs(first.frequency - second.frequency) < 1e-3:
-            whole = replace(first, modulation=Modulation.OQPSK, gain=math.sqrt(2) * first.gain, known_index=None)
+            whole = replace(
+                first, modulation=Modulation.OQPSK, gain=math.sqrt(2) * first.gain, known_index=None, checks=None
+            )
             yield (*(track for track in tracks if track is not first and track is not second), whole)
 
 
@@ -164,7 +175,9 @@ def continuations(previous: Guess) -> Iterator[Guess]:
 def after_lost_samples(tracks: Guess) -> Iterator[Guess]:
     """Lost samples move all timings alike and each phase on its own, and leave the rest."""
     for delay in _DELAYS:
-        yield tuple(replace(t, time=t.time + delay, cfo_spread=_KEPT_SPREAD, known_index=None) for t in tracks)
+        yield tuple(
+            replace(t, time=t.time + delay, cfo_spread=_KEPT_SPREAD, known_index=None, checks=None) for t in tracks
+        )
 
 
 def without_one(tracks: Guess) -> Iterator[Guess]:
@@ -177,7 +190,7 @@ def with_fewer_points(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Gue
     """8PSK fits QPSK or BPSK, also on a wrong carrier. The turns between its decisions then show which, and where."""
     for i, (track, signal) in enumerate(zip(tracks, signals, strict=True)):
         sent = np.exp(1j * np.angle(track.modulation.to_symbols(signal.bits)))
-        for kind in (kind for kind in PSK if kind.order < track.modulation.order and track.known_index is None):
+        for kind in (kind for kind in PSK if kind.order < track.modulation.order and track.is_free):
             turn = np.mean((sent[1:] * sent[:-1].conj()) ** kind.symmetry)
             if abs(turn) > 0.5:
                 frequency = track.frequency + cmath.phase(turn) / math.tau / kind.symmetry / track.period
@@ -214,7 +227,7 @@ def aliases(track: Track, furthest: float = FURTHEST_CARRIER, centre: float = 0.
     """A carrier off by 1/M cycle a symbol gives the same line, and nearly the same fit with wrong bits."""
     step = 1 / (track.modulation.line_power * track.period)
     others = [f for f in (track.frequency - step, track.frequency + step) if abs(f - centre) * track.period < furthest]
-    return [track] + [replace(track, frequency=frequency) for frequency in others if track.known_index is None]
+    return [track] + [replace(track, frequency=frequency) for frequency in others if track.is_free]
 
 
 def same_line(first: Track, second: Track, time: float) -> bool:

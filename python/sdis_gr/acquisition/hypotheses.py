@@ -113,7 +113,7 @@ def with_rings_measured(lock: Lock, signals: tuple[Decided, ...]) -> Lock:
 def spins(track: Track, signal: Decided) -> bool:
     """In much noise a ring of points also fits a wrong carrier, but its symbol estimates then make no line."""
     kind = track.modulation
-    if track.known_index is not None or not (kind.is_psk or kind.ring_ratio):
+    if not track.is_free or not (kind.is_psk or kind.ring_ratio):
         return False
     sent = kind.to_symbols(signal.bits)
     errors = np.angle(signal.estimates * sent.conj())[np.abs(sent) > 0.99]
@@ -141,7 +141,8 @@ def _credible(run: Progress) -> bool:
         return False
     if len(blind) < 2:
         return True
-    if min(track.energy for track, _ in blind) < _LEAST_ES_N0 * run.lock.noise or any(map(_is_tone, sent)):
+    faint = any(track.is_free and track.energy < _LEAST_ES_N0 * run.lock.noise for track, _ in blind)
+    if faint or any(map(_is_tone, sent)):
         return False
     periods = [track.period for track, _ in blind]
     return not any(_depends(*first, *second) for first, second in combinations(zip(sent, periods, strict=True), 2))

@@ -164,7 +164,8 @@ def _search(
     lowest_floor = min(lock.noise, emission.floor / tuning.period * tuning.scale**2)
     settings = attempt.settings
     clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, True, settings.modulations, settings.most_signals)
-    clues = replace(clues, find_known=known_signal_finder(attempt, tuning, clues.rolloff))
+    find_known = known_signal_finder(attempt, tuning, clues.rolloff)
+    clues = replace(clues, find_known=find_known, codes_for=settings.codes_for if settings.codes else None)
     if attempt.known is not None:
         lock = lock.having(
             _as_known(attempt, samples, emission, TunedLock(lock.having([x]), tuning)) or x for x in lock.tracks

@@ -22,6 +22,7 @@ from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import Summary, expected_kurtosis, hidden_tones, summarise, tones_in
 from sdis_gr.dsp.excision import excised
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.code import CODED_MODULATIONS
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
@@ -80,6 +81,8 @@ class SignalSearch(Contest):
             rest = max(self.summary.power - known.gain**2, self.noise)
             self._grow(self.settle(Lock((known,), self.clues.rolloff, rest, self.tones), self.anchor, False))
         lines = cache(partial(find_lines, baseband, self.clues.rolloff, self._simple))
+        if self.clues.codes_for and not self.complete:
+            self._from_coded_lines(lines())
         if not self.complete and self.summary.lone_noise > _CROWDED * self.noise:
             self._from_clear_pair(lines())
             if thorough and self.clues.clocked and not (self.sound or self.summary.improper or self.clues.two_clocks):
@@ -110,6 +113,15 @@ class SignalSearch(Contest):
         if self.clues.two_clocks or self.alone.promise < max(self.best.score - 0.5, 0):
             return self.clues.two_clocks
         return hump_period(self._remainder(self.alone, _SECOND_LOOK)[0]) is not None
+
+    def _from_coded_lines(self, found: list[Line]) -> None:
+        """Where only their code separates signals, a trial without it would lose a right guess."""
+        lines = [line.track for line in found if line.excess > 0 and line.track.modulation in CODED_MODULATIONS]
+        for guess in filter(self._is_named, guesses.coded_pairs(lines)):
+            # A line holds for the whole stretch.
+            self.decode(self._at_full_power(guess), max(self.anchor - _RESIDUAL_REACH, 0), agile=False)
+            if self.sound and all(track.checks for track in self.best.lock.tracks):
+                return
 
     def _from_clear_pair(self, found: list[Line]) -> None:
         """The usual mixture. If it leaves nothing to explain, the trials of one signal can be spared."""
@@ -280,7 +292,7 @@ class SignalSearch(Contest):
         tracks = base.lock.tracks
         weakest = min(range(len(tracks)), key=lambda i: tracks[i].gain)
         others, weak = base.lock.having(tracks[:weakest] + tracks[weakest + 1 :]), tracks[weakest]
-        if not others.tracks or weak.known_index is not None:
+        if not others.tracks or not weak.is_free:
             return
         astray = weak.modulation.symmetry > 4 and abs(weak.frequency - others.centre) > guesses.CENTRE_SPREAD / 2
         if astray or not self.near_floor(1.5):
@@ -328,7 +340,7 @@ class SignalSearch(Contest):
         yield from guesses.without_one(lock.tracks)
         if Modulation.OQPSK in self._kinds:
             yield from guesses.two_as_staggered(lock.tracks)
-        blind = [i for i, track in enumerate(lock.tracks) if track.known_index is None]
+        blind = [i for i, track in enumerate(lock.tracks) if track.is_free]
         for group in (*combinations(blind, 1), *combinations(blind, 2)):
             old = [lock.tracks[i] for i in group]
             if abs(math.remainder(old[0].time - old[-1].time, 1)) > 0.2:

@@ -7,8 +7,9 @@ from dataclasses import replace
 from sdis_gr.blocks.controls import Wanted
 from sdis_gr.blocks.known_input import KnownInput
 from sdis_gr.blocks.messages import Message, Reporter
-from sdis_gr.blocks.outputs import EnabledPorts, Outputs
+from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
+from sdis_gr.blocks.slot import EnabledPorts
 from sdis_gr.blocks.worker import Worker
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record

@@ -113,7 +113,8 @@ def _describe_signal(csi: SignalChannel, channel: Channel) -> dict[str, Any]:
     noise, shape = channel.noise_of(csi), {"rolloff": float(channel.rolloff_of(csi)), "ring_ratio": csi.ring_ratio}
     numbers = {name: float(getattr(csi, name)) for name in ("symbol_rate", "frequency", "gain", "phase", "timing")}
     es_n0_db = 10 * math.log10(csi.gain**2 / noise) if csi.gain and noise else None
-    return {"modulation": csi.modulation.value, **numbers, **shape, "es_n0_db": es_n0_db}
+    code = csi.code and csi.code.value
+    return {"modulation": csi.modulation.value, **numbers, **shape, "es_n0_db": es_n0_db, "code": code}
 
 
 def _lock_message(locked: bool) -> Message:

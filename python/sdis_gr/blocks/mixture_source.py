@@ -16,8 +16,8 @@ from sdis_gr.simulation import MixtureSource, Truth, pair
 class mixture_source(gr.sync_block):
     """Endless raw IQ: PSK signals with random bits on nearly the same carrier, in noise.
 
-    `modulation` is `M[,M[,M]]`. `gains`, `frequencies` (Hz), `phases` (radians) and `timings` (symbols) hold one
-    value for each signal, and are like the paper's if left out. Es is the power of all the signals together.
+    `modulation` is `M[,M[,M]]`, and `code` likewise. `gains`, `frequencies` (Hz), `phases` (radians) and `timings`
+    (symbols) hold one value for each signal, and are like the paper's if left out. Es is the power of them all.
     """
 
     def __init__(
@@ -33,9 +33,16 @@ class mixture_source(gr.sync_block):
         phases: Sequence[float] = (),
         timings: Sequence[float] = (),
         seed: int = 0,
+        code: str | None = None,
     ) -> None:
         scenario = pair(
-            modulation, sample_rate=sample_rate, symbol_rate=symbol_rate, rolloff=rolloff, es_n0_db=es_n0_db, seed=seed
+            modulation,
+            sample_rate=sample_rate,
+            symbol_rate=symbol_rate,
+            rolloff=rolloff,
+            es_n0_db=es_n0_db,
+            seed=seed,
+            code=code,
         )
         transmitters = scenario.transmitters
         for field, values in {"gain": gains, "frequency": frequencies, "phase": phases, "timing": timings}.items():

@@ -1,82 +1,19 @@
 """The receiver's records, laid out on the separator's stream ports."""
 
 import cmath
-import math
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 import pmt
 
 from sdis_gr.blocks.output_queue import OutputQueue, Tags
 from sdis_gr.blocks.radio_tags import RadioState, time_value
-from sdis_gr.errors import InputError
-from sdis_gr.model.records import Dropped, Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
+from sdis_gr.blocks.slot import LOCKED, SEARCHING, EnabledPorts, Ports, Slot
+from sdis_gr.model.records import Data, Dropped, Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
 from sdis_gr.model.settings import Settings
 
-# A signal that first appears after an hour must not bury a live decoder under an hour of zeros.
-LONGEST_GAP = 1 << 22  # symbols put out at once
 _LONGEST_LAG = 1 << 15  # symbols by which one signal's records may trail another's
-
-_ORIENTATIONS = ("axis", "gnuradio")
-_SEARCHING = {"state": pmt.intern("searching")}
-_LOCKED = {"state": pmt.intern("locked")}
-
-
-@dataclass(frozen=True)
-class EnabledPorts:
-    """Which ports are turned on, besides those of the bits."""
-
-    signals: int
-    soft: bool
-    constellation: bool
-    alone: bool
-    residual: bool
-    orientation: str  # of the constellations
-
-    def __post_init__(self) -> None:
-        if self.orientation not in _ORIENTATIONS:
-            raise InputError(f"unknown orientation {self.orientation!r}: use {' or '.join(_ORIENTATIONS)}")
-
-
-class _Slot:
-    """The ports that carry one signal's symbols."""
-
-    def __init__(self, enabled: EnabledPorts) -> None:
-        self.bits = OutputQueue(np.uint8)
-        self.soft = OutputQueue(np.float32) if enabled.soft else None
-        self.constellation = OutputQueue(np.complex64) if enabled.constellation else None
-        self.signal: int | None = None
-        self.symbols = 0  # put out since the receiver started
-        self.width = 1  # bits a symbol
-        self.period = 1.0  # input samples a symbol
-        self.end: float | None = None  # the position that its signal's records have reached
-        self.state: Tags = {}  # as last tagged
-        self.stamped_at = -math.inf  # the position whose time was last tagged
-
-    def ports(self) -> list[tuple[OutputQueue, int]]:
-        """Each queue with its items a symbol."""
-        ports = ((self.bits, self.width), (self.soft, self.width), (self.constellation, 1))
-        return [(queue, items) for queue, items in ports if queue is not None]
-
-    def enter(self, state: Tags) -> None:
-        if state is not self.state:
-            self.state, self.stamped_at = state, -math.inf
-            for queue, _ in self.ports():
-                queue.tag(state)
-
-    def end_lock(self) -> None:
-        """Zeros will be tagged as searching. The rotation may change, so a new lock is tagged even after no gap."""
-        if self.state is _LOCKED:
-            self.state = {}
-
-    def pad_to(self, symbols: int) -> None:
-        if symbols > self.symbols:
-            self.enter(_SEARCHING)
-            for queue, items in self.ports():
-                queue.put_zeros(min(symbols - self.symbols, LONGEST_GAP) * items)
-            self.symbols = symbols
 
 
 class Outputs:
@@ -87,10 +24,12 @@ class Outputs:
         self._settings = settings
         self._radio = radio
         self._turned = enabled.orientation == "gnuradio"
-        self._slots = [_Slot(enabled) for _ in range(enabled.signals)]
+        rate = min((float(code.rate) for code in settings.codes if code), default=0.0)
+        self._slots = [Slot(enabled, rate) for _ in range(enabled.signals)]
         self._alone = [OutputQueue(np.complex64) if enabled.alone else None for _ in self._slots]
         self._residual = OutputQueue(np.complex64) if enabled.residual else None
         self._symbols: Counter[int] = Counter()  # in each signal's records so far, gaps counted
+        self._data_bits: Counter[int] = Counter()  # likewise
         self._syncs: list[Synced] = []  # those that wait for their symbols
         self._iq_states: dict[OutputQueue, Tags] = {}  # as last tagged in the present lock
         self._iq_tuning = (0.0, 0.0)  # the rate and frequency last tagged
@@ -100,6 +39,7 @@ class Outputs:
             *(slot.constellation for slot in self._slots),
             *self._alone,
             self._residual,
+            *(slot.data.bits if settings.codes else None for slot in self._slots),
         ]
 
     def put(self, records: Iterable[Record]) -> None:
@@ -114,18 +54,23 @@ class Outputs:
                 self._put_symbols(record)
             elif isinstance(record, Gap):
                 self._put_gap(record)
+            elif isinstance(record, Data):
+                self._put_data(record)
             elif isinstance(record, Waveforms):
                 self._put_waveforms(record)
             elif isinstance(record, Dropped):
                 for queue in (queue for queue in self.ports if queue is not None):
                     queue.tag({"dropped": pmt.from_uint64(record.samples)})
         self._pad_idle_slots()
+        for slot in self._slots:
+            slot.pad_data()
 
     def restart(self, settings: Settings) -> None:
         """A new receiver follows, which numbers its signals afresh."""
         self._settings = settings
         self._end_lock()
         self._symbols.clear()
+        self._data_bits.clear()
         self._syncs.clear()
         for slot in self._slots:
             slot.signal, slot.symbols, slot.end = None, 0, None
@@ -139,7 +84,7 @@ class Outputs:
         for slot, alone in zip(self._slots, self._alone, strict=True):
             if slot in free:
                 slot.end_lock()
-                if alone is not None and self._iq_states.get(alone) is _LOCKED:
+                if alone is not None and self._iq_states.get(alone) is LOCKED:
                     del self._iq_states[alone]
         free.sort(key=lambda slot: slot.signal is not None)
         newcomers = [signal for signal in sorted(locked.signals) if self.port_of(signal) is None]
@@ -163,23 +108,17 @@ class Outputs:
     def _put_symbols(self, run: Symbols) -> None:
         first = self._symbols[run.signal]
         self._symbols[run.signal] += len(run.bits) // run.modulation.width
-        syncs = [sync.bit + sync.length for sync in self._syncs if sync.signal == run.signal]
-        self._syncs = [sync for sync in self._syncs if sync.signal != run.signal]
+        syncs = self._take_syncs(run.signal, False, first * run.modulation.width)
         if (port := self.port_of(run.signal)) is None:
             return
         slot = self._slots[port]
         slot.width = run.modulation.width
         slot.pad_to(first)
-        slot.enter(_LOCKED)
-        # The symbol clock drifts against the radio's, so the time is given anew every second.
-        if run.start - slot.stamped_at >= self._radio.sample_rate:
-            slot.stamped_at = run.start
-            for queue, items in slot.ports():
-                queue.tag(self._stamp(run.start, items * self._radio.sample_rate / run.period))
-        for bit in syncs:
-            # The bit after the word, as GNU Radio's Correlate Access Code does.
-            for queue in (queue for queue in (slot.bits, slot.soft) if queue is not None):
-                queue.tag({"sync": pmt.PMT_T}, bit - first * slot.width)
+        self._begin_run(slot, run, syncs)
+        if run.checks:
+            slot.rate = float(run.checks.code.rate)
+        else:
+            slot.undecoded += run.bits.size * slot.rate
         slot.bits.put(run.bits)
         if slot.soft is not None:
             slot.soft.put(run.soft * np.float32(self.soft_scale))
@@ -190,13 +129,41 @@ class Outputs:
         slot.symbols = self._symbols[run.signal]
         slot.period, slot.end = run.period, run.start + (slot.symbols - first) * run.period
 
+    def _put_data(self, data: Data) -> None:
+        syncs = self._take_syncs(data.signal, True, self._data_bits[data.signal]) if data.bits.size else []
+        self._data_bits[data.signal] += data.zeros + data.bits.size
+        if (port := self.port_of(data.signal)) is None:
+            return
+        slot = self._slots[port]
+        if data.zeros:
+            slot.pad_data()
+        elif data.bits.size:
+            self._begin_run(slot.data, data, syncs)
+            slot.data.bits.put(data.bits)
+
+    def _take_syncs(self, signal: int, decoded: bool, first_bit: int) -> list[int]:
+        """The bit after each word, as GNU Radio's Correlate Access Code has it, counted from `first_bit`."""
+        own = [sync for sync in self._syncs if (sync.signal, sync.decoded) == (signal, decoded)]
+        self._syncs = [sync for sync in self._syncs if (sync.signal, sync.decoded) != (signal, decoded)]
+        return [sync.bit + sync.length - first_bit for sync in own]
+
+    def _begin_run(self, ports: Ports, run: Symbols | Data, syncs: list[int]) -> None:
+        ports.enter(LOCKED)
+        # The symbol clock drifts against the radio's, so the time is given anew every second.
+        if run.start - ports.stamped_at >= self._radio.sample_rate:
+            ports.stamped_at = run.start
+            for queue, items in ports.queues():
+                queue.tag(self._stamp(run.start, items * self._radio.sample_rate / run.period))
+        for ahead in syncs:
+            ports.tag_sync(ahead)
+
     def _put_waveforms(self, waveforms: Waveforms) -> None:
         alone = [None if slot.signal is None else waveforms.alone.get(slot.signal) for slot in self._slots]
         tuning = (waveforms.sample_rate, waveforms.frequency)
         for queue, samples in zip([*self._alone, self._residual], [*alone, waveforms.residual], strict=True):
             if queue is None:
                 continue
-            state = _SEARCHING if samples is None else _LOCKED
+            state = SEARCHING if samples is None else LOCKED
             if changed := self._iq_states.get(queue) is not state:
                 self._iq_states[queue] = state
                 queue.tag(state)

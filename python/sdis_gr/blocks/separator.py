@@ -12,11 +12,12 @@ from gnuradio import gr
 from sdis_gr.blocks import messages
 from sdis_gr.blocks.controls import Controls, count_signals
 from sdis_gr.blocks.driver import Driver
-from sdis_gr.blocks.outputs import EnabledPorts
 from sdis_gr.blocks.radio_tags import read_radio_tags
+from sdis_gr.blocks.slot import EnabledPorts
 from sdis_gr.blocks.streaming import POLL_SECONDS, Buffers, Streaming
 from sdis_gr.framing.parsing import parse_framing
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.code import parse_codes
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
 
 _IQ, _KNOWN = range(2)  # the inputs
@@ -31,11 +32,12 @@ class separator(Streaming, gr.basic_block):
 
     Inputs: IQ, and with `known` the bits of the signal that you sent yourself.
     Outputs, for signal i of N: its bits at port i; if turned on, its `soft` bits at N + i, its `constellation` at
-    2N + i, its IQ `alone` at 3N + i, and the `residual` at 4N. Any may be left open.
+    2N + i, its IQ `alone` at 3N + i, the `residual` at 4N, and with a `code` its data at 4N + 1 + i.
+    Any may be left open.
     Messages: `status`, `lock` and `frames` out, and `command` in.
 
     `modulation` is `M[,M[,M]]`. `signals` is N: by default one for each modulation named, or two.
-    `symbol_rate` is one number for all signals, or a list with one for each.
+    `symbol_rate` is one number for all signals, or a list with one for each. `code` is `NAME[,NAME[,NAME]]`.
     The setters work while the flowgraph runs. They log a bad value and keep the last good one.
     """
 
@@ -61,6 +63,7 @@ class separator(Streaming, gr.basic_block):
         residual: bool = False,
         frame_length: int | None = None,
         orientation: str = "axis",
+        code: str | None = None,
     ) -> None:
         signals, modulations = count_signals(signals, modulation)
         settings = Settings(
@@ -76,6 +79,7 @@ class separator(Streaming, gr.basic_block):
             waveforms=alone or residual,
             threads=threads,
             frame_length=frame_length,
+            codes=parse_codes(code),
         )
         self._controls = Controls(settings, signals, soft_scale)
         enabled = EnabledPorts(signals, soft, constellation, alone, residual, orientation)

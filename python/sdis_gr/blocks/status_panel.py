@@ -76,7 +76,7 @@ class _Panel(QtWidgets.QGroupBox):
 def _describe(signal: dict[str, Any]) -> list[str]:
     return [
         str(signal.get("port", "no port")) + " (known)" * signal["known"],
-        signal["modulation"].upper(),
+        f"{signal['modulation']} {signal.get('code', '')}".strip().upper(),
         with_prefix(signal["symbol_rate"], "Bd", 5),
         with_prefix(round(signal["frequency"]), "Hz", 5),
         f"{signal['es_n0_db']:.1f} dB" if "es_n0_db" in signal else _UNKNOWN,

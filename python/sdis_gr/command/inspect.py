@@ -13,14 +13,16 @@ from sdis_gr.command.console import ExitStatus, complain, warn
 from sdis_gr.command.job import Request
 from sdis_gr.command.watcher import watching
 from sdis_gr.errors import InputError
-from sdis_gr.model.channel import Channel
-from sdis_gr.model.records import Locked
+from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.code import Code
 from sdis_gr.model.separability import assess
 from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
+from sdis_gr.reports.findings import Findings
 from sdis_gr.reports.folder import write_whole
-from sdis_gr.reports.report import FORMAT_VERSION, describe_input, timed_from_file
+from sdis_gr.reports.report import FORMAT_VERSION, describe_input, suggest_code, timed_from_file
 from sdis_gr.reports.summary import input_line
+from sdis_gr.reports.symptoms import CODE_WINDOW
 from sdis_gr.reports.wording import counted, decibels, es_n0_db, printable, table, with_prefix
 
 
@@ -42,42 +44,53 @@ def run(args: Namespace) -> int:
     recording = request.open(args.input)
     early_warnings = list(recording.warnings)
     warn(*early_warnings)
-    channel, reason = _first_lock(recording, request)
+    channel, hidden, reason = _first_lock(recording, request)
     warn(*recording.warnings[len(early_warnings) :])
     if channel and args.save_csi:
         write_whole(args.save_csi, channel_file_text(channel))
     if args.json:
-        print(json.dumps(_as_json(recording, channel, reason), indent=1, default=float))
+        print(json.dumps(_as_json(recording, channel, hidden, reason), indent=1, default=float))
     else:
         print(f"{printable(recording.name)}: {input_line(describe_input(recording), recording.length)}")
         if channel:
             print(_in_words(channel))
+    warn(*(suggest_code(number, code) for number, code in enumerate(hidden) if code))
     if channel is None:
         complain(f"no lock: {reason}")
         return ExitStatus.NO_LOCK
     return ExitStatus.DONE
 
 
-def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, str | None]:
-    """The channel, or else the reason why there is none."""
+def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, list[Code | None], str | None]:
+    """The channel and any code that each signal obeys unasked, or else the reason why there is no lock."""
+    findings = Findings()
     with watching(recording.length, quiet=False) as watcher, request.playback(recording, watcher) as playback:
         for _, records in playback.play(watcher.until_stopped(recording.blocks())):
-            for record in records:
-                if isinstance(record, Locked):
-                    return timed_from_file(record.channel, recording), None
-            watcher.show(playback.receiver.position, locked=False)
-        if watcher.stopped:
+            findings.add(records)
+            if len(findings.events) > 1 or any(each.decided_bits >= CODE_WINDOW for each in findings.signals.values()):
+                break
+            watcher.show(playback.receiver.position, playback.receiver.locked)
+        if watcher.stopped and not findings.first_lock:
             raise KeyboardInterrupt
-        return None, playback.receiver.verdict
+    findings.close(playback.receiver.position)
+    if (locked := findings.first_lock) is None:
+        return None, [], playback.receiver.verdict
+    signals = (findings.signals[number] for number in locked.signals)
+    hidden = [None if each.code else each.hidden_code.code for each in signals]
+    return timed_from_file(locked.channel, recording), hidden, None
 
 
-def _as_json(recording: Recording, channel: Channel | None, reason: str | None) -> dict[str, Any]:
+def _as_json(
+    recording: Recording, channel: Channel | None, hidden: list[Code | None], reason: str | None
+) -> dict[str, Any]:
+    codes = {"codes": [csi.code for csi in channel.signals] if channel else [], "suggested_codes": hidden}
     return {
         "format_version": FORMAT_VERSION,
         "input": describe_input(recording),
         "no_lock_reason": reason,
         "channel": channel and channel_as_json(channel),
         "separability": channel and asdict(assess(channel)),
+        **{key: [code and code.value for code in each] for key, each in codes.items() if any(each)},
     }
 
 
@@ -99,12 +112,17 @@ def _in_words(channel: Channel) -> str:
     )
 
 
+def _kind(csi: SignalChannel) -> str:
+    detail = f"rings {csi.ring_ratio:.2f}" if csi.ring_ratio else csi.code and csi.code.value
+    return csi.modulation.value + (f" ({detail})" if detail else "")
+
+
 def _signal_table(channel: Channel) -> str:
     heading = ["signal", "modulation", "symbol rate", "frequency", "gain", "Es/N0", "phase", "timing"]
     rows = [
         [
             str(number),
-            csi.modulation.value + (f" (rings {csi.ring_ratio:.2f})" if csi.ring_ratio else ""),
+            _kind(csi),
             with_prefix(csi.symbol_rate, "Bd"),
             with_prefix(round(csi.frequency, 2), "Hz"),
             f"{csi.gain:.4g}",

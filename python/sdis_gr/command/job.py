@@ -71,7 +71,9 @@ class Request:
             "differential": [framing.differential for framing in settings.framing],
             "iq": settings.waveforms,
             "plots": self.plots,
-        } | ({"frame_length": settings.frame_length} if settings.frame_length else {})
+            **({"frame_length": settings.frame_length} if settings.frame_length else {}),
+            **({"code": [code.value if code else "none" for code in settings.codes]} if settings.codes else {}),
+        }
 
 
 def separate_recording(

@@ -9,6 +9,7 @@ from sdis_gr.command.values import channels, count, quantities, quantity, second
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.model.code import CODE_NAMES, parse_codes
 from sdis_gr.model.modulation import MODULATION_NAMES, parse_modulations
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, EFFORTS
 from sdis_gr.recordings.channel_file import read_channel
@@ -42,6 +43,7 @@ def add_signal_flags(parser: ArgumentParser) -> None:
     )
     flag("--rolloff", type=float, metavar="A", help="of the root-raised-cosine pulse, such as 0.35")
     flag("--offset", type=quantity, metavar="HZ", help="of the carrier from the centre (default: the strongest)")
+    flag("--code", metavar="NAME[,NAME]", help=f"decode while separating: {CODE_NAMES}; or one for each signal")
     flag("--csi", type=Path, metavar="FILE", help="start from a channel file that `sdis inspect` saved")
     flag("--known", type=Path, metavar="FILE", help="one signal's bits, one a byte, to cancel it")
     flag = parser.add_argument_group("the receiver").add_argument
@@ -88,6 +90,7 @@ def read_request(args: Namespace) -> Request:
             "symbol_rates": args.symbol_rate,
             "rolloff": args.rolloff,
             "offset": args.offset,
+            "codes": parse_codes(args.code),
             "method": args.method,
             "effort": args.effort,
             "threads": args.threads,

@@ -3,7 +3,7 @@
 import itertools
 import json
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from sdis_gr.command.console import ExitStatus
@@ -31,15 +31,28 @@ def run(args: Namespace) -> int:
     truths, paths = MixtureFiles(args.mixture).read_truths(), _bit_files(args.folder)
     scores = score([read_bits(path) for path in paths], truths)
     unmatched = [path.name for stream, path in enumerate(paths) if stream not in {each.stream for each in scores}]
+    data = {n: _score_data(truths[n], each, paths) for n, each in enumerate(scores) if truths[n].data is not None}
     if args.json:
-        signals = [asdict(each) | {"ber": each.ber, "locked_ber": each.locked_ber} for each in scores]
+        signals = [_as_json(each) | ({"data": _as_json(data[n])} if n in data else {}) for n, each in enumerate(scores)]
         print(json.dumps({"format_version": FORMAT_VERSION, "signals": signals, "unmatched": unmatched}, indent=2))
         return ExitStatus.DONE
-    rows = [_row(signal, truths[signal], each, paths) for signal, each in enumerate(scores)]
+    rows = [_row(f"{n} ({truths[n].modulation.value})", each, paths) for n, each in enumerate(scores)]
+    rows += [_row(f"{n} (data)", each, [path.with_suffix(".data") for path in paths]) for n, each in data.items()]
     print(table([_HEADINGS, *rows]) if rows else "The mixture holds no signal.")
     for name in unmatched:
         print(f"{name} matches nothing that was sent.")
     return ExitStatus.DONE
+
+
+def _score_data(truth: Truth, found: Score, paths: list[Path]) -> Score:
+    """Of the stream that holds its bits."""
+    path = None if found.stream is None else paths[found.stream].with_suffix(".data")
+    (result,) = score([read_bits(path)] if path and path.exists() else [], [truth.decoded])
+    return result if result.stream is None else replace(result, stream=found.stream)
+
+
+def _as_json(result: Score) -> dict[str, object]:
+    return asdict(result) | {"ber": result.ber, "locked_ber": result.locked_ber}
 
 
 def _bit_files(folder: Path) -> list[Path]:
@@ -50,8 +63,7 @@ def _bit_files(folder: Path) -> list[Path]:
     return paths
 
 
-def _row(signal: int, truth: Truth, result: Score, paths: list[Path]) -> tuple[str, ...]:
-    sent = f"{signal} ({truth.modulation.value})"
+def _row(sent: str, result: Score, paths: list[Path]) -> tuple[str, ...]:
     if result.stream is None:
         return (sent, "nothing", "-", "-", f"{result.bits:,}", "-", "-", "-", f"{result.lost:,}", "-")
     return (

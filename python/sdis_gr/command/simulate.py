@@ -13,10 +13,20 @@ from tqdm import tqdm
 from sdis_gr.command.console import ExitStatus
 from sdis_gr.command.values import count, quantity, seconds
 from sdis_gr.errors import InputError
+from sdis_gr.model.code import CODE_NAMES, Code
 from sdis_gr.model.modulation import MAX_SIGNALS, MODULATION_NAMES, Modulation, parse_modulations
 from sdis_gr.reports.wording import counted, printable
 from sdis_gr.simulation.files import MixtureFiles, read_bits
-from sdis_gr.simulation.scenario import Clicks, Echo, Neighbour, Scenario, Tone, Transmitter, typical_transmitters
+from sdis_gr.simulation.scenario import (
+    Clicks,
+    Echo,
+    Neighbour,
+    Scenario,
+    Tone,
+    Transmitter,
+    encoding,
+    typical_transmitters,
+)
 
 
 def _yes_or_no(text: str) -> bool:
@@ -48,6 +58,7 @@ _SIGNAL_FIELDS: dict[str, Callable[[str], Any]] = {
     "symbol_rate": quantity,
     "rolloff": quantity,
     "ring_ratio": quantity,
+    "code": Code.named,
 }
 _SIGNAL_HELP = (
     "one signal, like qpsk,gain=0.5,frequency=-2k; give it up to three times. Fields: gain (rms), frequency (Hz), "
@@ -55,13 +66,13 @@ _SIGNAL_HELP = (
     "fading_rate (Hz), start and stop (seconds), payload (a .bits file, sent over and over), step (Hz) every "
     "step_interval (seconds), jump (radians) every jump_interval, pulse (rrc, rectangular or limited), "
     "manchester (yes or no), residual_carrier (amplitude against gain), symbol_rate (Hz), rolloff, "
-    "ring_ratio (of 16apsk)"
+    "ring_ratio (of 16apsk), code"
 )
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s -o NAME [options]"
-    parser.epilog = "It writes NAME.sigmf-meta, NAME.sigmf-data, NAME.truth.json and NAME.signalN.bits."
+    parser.epilog = "It writes NAME.sigmf-meta, NAME.sigmf-data, NAME.truth.json, NAME.signalN.bits and any .data."
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="NAME", help="the files' shared name")
     add("--overwrite", action="store_true", help="replace an earlier mixture of that name")
@@ -73,6 +84,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
     )
     signals.add_argument("--signal", action="append", metavar="M[,FIELD=VALUE...]", help=_SIGNAL_HELP)
+    add("--code", metavar="NAME[,NAME]", help=f"{CODE_NAMES}: one for all signals, or one for each")
     add("--symbols", type=count, default=100_000, metavar="N", help="the length (default: 100k)")
     add("--sample-rate", type=quantity, default=Scenario.sample_rate, metavar="HZ", help="default: 1M")
     add("--symbol-rate", type=quantity, default=Scenario.symbol_rate, metavar="HZ", help="default: 250k")
@@ -93,7 +105,7 @@ def run(args: Namespace) -> int:
     silent = Scenario((), args.sample_rate, args.symbol_rate, args.rolloff, args.es_n0, echo, args.seed)
     scenario = replace(
         silent,
-        transmitters=_transmitters(args),
+        transmitters=encoding(_transmitters(args), args.code),
         tones=tuple(Tone(*_numbers("--tone", text, "HZ,AMPLITUDE[,SWEEP]", "40k,0.3")) for text in args.tone),
         clicks=None if args.clicks is None else Clicks(*_numbers("--clicks", args.clicks, "AMPLITUDE,RATE", "10,50")),
         neighbour=None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from enum import Enum
 from typing import Any
 
-from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.arrays import Points, Reals, Samples
 from sdis_gr.model.tracking import Track
 
 class Loss(Enum):
@@ -22,6 +22,7 @@ class Demodulator:
         tones: Sequence[Track],
         *,
         rolloffs: Sequence[float],
+        parities: Sequence[Sequence[tuple[Sequence[int], int]]],
         noise: float,
         uncertainty: float,
         threshold: float,
@@ -34,6 +35,7 @@ class Demodulator:
         waveforms: bool,
     ) -> None: ...
     def push_known(self, signal: int, labels: Points) -> None: ...
+    def push_priors(self, signal: int, llrs: Reals) -> None: ...
     def push(self, baseband: Samples) -> dict[str, Any]: ...
     def flush(self, last_baseband: Samples) -> dict[str, Any]: ...
 

@@ -60,6 +60,10 @@ class Demodulator(Protocol):
         """Append to what `signal` is known to send, from its first symbol on and ahead of the samples."""
         ...
 
+    def push_priors(self, signal: int, llrs: Reals) -> None:
+        """Append to the prior LLRs of its bits, likewise. Its soft bits then include them; the rest is extrinsic."""
+        ...
+
     def push(self, baseband: Samples) -> Progress: ...
 
     def flush(self) -> Progress:

@@ -15,7 +15,7 @@ from sdis_gr.model.tracking import SAME_RATE
 @dataclass(frozen=True)
 class DetectionMethod:
     entry_point: str  # a plug-in: it may lie in a later layer, and its kernel is loaded only if it is used
-    cancels: bool = True  # whether it takes known and silent symbols, and gives waveforms
+    cancels: bool = True  # whether it takes codes, priors, known and silent symbols, and gives waveforms
     pairs_only: bool = False  # two PSK signals of one symbol rate
 
     def load(self) -> type[Demodulator]:
@@ -34,6 +34,8 @@ def check_method(settings: Settings) -> None:
         raise InputError(f"unknown method {name!r}: use {' or '.join(METHODS)}")
     if (settings.known or settings.waveforms) and not METHODS[name].cancels:
         raise InputError(f"a known signal and IQ outputs need the {DEFAULT_METHOD} method, not {name}")
+    if settings.codes and not METHODS[name].cancels:
+        raise InputError(f"a code needs the {DEFAULT_METHOD} method, not {name}")
     if METHODS[name].pairs_only and settings.modulations and len(settings.modulations) != 2:
         raise InputError(f"the {name} method separates two signals, not {len(settings.modulations)}")
     if METHODS[name].pairs_only and (refusal := beyond_pairs(settings.modulations or (), settings.symbol_rates)):

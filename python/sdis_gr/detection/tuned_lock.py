@@ -84,6 +84,7 @@ class TunedLock:
                 timing=(track.time - now) / track.period % 1,
                 rolloff=track.rolloff,
                 ring_ratio=track.ring_ratio or track.modulation.ring_ratio,
+                code=track.checks.code if track.checks else None,
             )
 
         signals = tuple(map(describe, self.lock.tracks))

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdis_gr.detection import _kernel
 from sdis_gr.detection.contract import UNKNOWN, Decided, Progress
+from sdis_gr.detection.parity_table import parity_table
 from sdis_gr.model.arrays import Bits, Points, Reals, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
@@ -20,6 +21,8 @@ SETTLED = 0.3  # and of one that has been tracked
 # By effort, for two QPSK signals: the T-algorithm's threshold in nats, and the M-algorithm's number of paths.
 _LIMITS = {1: (5.0, 4), 2: (6.5, 8), 3: (8.0, 24), 4: (11.0, 64), 5: (15.0, 128)}
 _MOST_PATHS = 256
+# With a code the true path may trail far, and for long, before the checks tell.
+_CODED_LIMITS = {1: (12.0, 32), 2: (15.0, 96), 3: (18.0, 256), 4: (22.0, 256), 5: (28.0, 256)}
 _NOTHING = np.zeros(0, np.complex64)
 AGILE_ROWS = 512  # more than a calm block and its overlap, so that a new start gets past what ended the last
 _SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals; twice that with 16 points
@@ -52,11 +55,12 @@ class WhitenedDemodulator:
             [_points_by_label(track.modulation, track.ring_ratio) for track in lock.tracks],
             lock.tones,
             rolloffs=list(map(lock.rolloff_of, lock.tracks)),
+            parities=[parity_table(track.checks, _kernel_width(track.modulation)) for track in lock.tracks],
             noise=lock.noise,
             uncertainty=uncertainty,
             threshold=threshold,
             max_paths=paths,
-            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0) * (1 + dense),
+            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0) * (1 + (dense or lock.coded)),
             agile_rows=agile_rows or 0,
             # A wrong guess would try them all the time, which with 16 points takes too long.
             jumps=len(lock.tracks) == 1 or (watch_lock if dense else uncertainty < ROUGH),
@@ -71,6 +75,9 @@ class WhitenedDemodulator:
         labels = np.full((UNKNOWN + 1, *known.shape[1:]), UNKNOWN, np.uint8)
         labels[: modulation.order] = known
         self._kernel.push_known(signal, labels[points].ravel())
+
+    def push_priors(self, signal: int, llrs: Reals) -> None:
+        self._kernel.push_priors(signal, llrs)
 
     def push(self, baseband: Samples) -> Progress:
         return self._progress(self._kernel.push(baseband))
@@ -103,8 +110,12 @@ class WhitenedDemodulator:
         )
 
 
-def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected_errors: float) -> Decided:
+def _kernel_width(modulation: Modulation) -> int:
     """The kernel takes a staggered symbol as two of BPSK."""
+    return 1 if modulation.staggered else modulation.width
+
+
+def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected_errors: float) -> Decided:
     if track.modulation.staggered:
         estimates = (estimates.real * np.float32(np.sqrt(0.5))).view(np.complex64)
     return Decided(bits, soft, estimates, expected_errors)
@@ -113,12 +124,14 @@ def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected
 def _tracked(old: Track, symbols: int, fields: dict[str, Any]) -> Track:
     """The kernel's estimate for a symbol so many after `old`'s."""
     index = None if old.known_index is None else old.known_index + symbols
-    fields = fields | {"rolloff": old.rolloff, "ring_ratio": old.ring_ratio}
+    fields = fields | {"rolloff": old.rolloff, "ring_ratio": old.ring_ratio, "checks": old.checks_after(symbols)}
     return Track(old.modulation, known_index=index, on=old.on - symbols, off=old.off - symbols, **fields)
 
 
 def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:
     """In a denser mixture or a longer channel the right path falls further behind. Trials need not go so `deep`."""
+    if lock.coded:
+        return _CODED_LIMITS[effort]
     threshold, paths = _LIMITS[effort]
     width = sum(track.modulation.width for track in lock.tracks)
     # A staggered signal is whitened as if each half were complex, which spreads it further.

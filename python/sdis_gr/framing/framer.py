@@ -37,7 +37,8 @@ class Framer:
         out: list[Record] = []
         for record in records:
             if isinstance(record, Symbols):
-                out += self._span_of(record).push(record)
+                # A coded signal is framed after decoding.
+                out += [*self._end_span(record.signal), record] if record.checks else self._span_of(record).push(record)
                 self._bit_counts[record.signal] += len(record.bits)
                 continue
             if isinstance(record, Gap):

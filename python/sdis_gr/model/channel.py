@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAME_RATE
 
@@ -25,6 +26,7 @@ class SignalChannel:
     timing: float  # symbol periods to the next symbol's peak, 0 to 1
     rolloff: float | None = None  # if it has one of its own
     ring_ratio: float | None = None  # of 16APSK
+    code: Code | None = None  # that it is decoded with
 
     def has_rate_of(self, other: SignalChannel) -> bool:
         return abs(self.symbol_rate / other.symbol_rate - 1) < SAME_RATE

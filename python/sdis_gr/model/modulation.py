@@ -11,7 +11,7 @@ from enum import Enum
 import numpy as np
 
 from sdis_gr.errors import InputError
-from sdis_gr.model.arrays import Bits, Points, Samples
+from sdis_gr.model.arrays import Bits, Points, Reals, Samples
 
 MAX_SIGNALS = 3
 RING_RATIOS = (2.0, 4.0)  # least and most; DVB-S2 has 2.57 to 3.15
@@ -112,6 +112,12 @@ class Modulation(Enum):
         """The inverse of `to_bits`."""
         values = bits.reshape(-1, self.width) @ (1 << np.arange(self.width))[::-1]
         return np.argsort(self.labels).astype(np.uint8)[values]
+
+    def leanings(self, estimates: Samples) -> Reals:
+        """For two or four points: each bit's LLR from its symbol's estimate alone, at an Es/N0 of 0 dB."""
+        ones = self.to_bits(np.arange(self.order, dtype=np.uint8)).reshape(self.order, -1)
+        axes = (8 / self.order * self._points.conj() @ ones).astype(np.complex64)
+        return (estimates[:, None] * axes).real.ravel()
 
     def to_symbols(self, bits: Bits) -> Samples:
         return self._points[self.to_points(bits)]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.parity_checks import ParityChecks
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Symbols:
     soft: Reals  # float32 log-likelihood ratio of each bit, positive for 1
     estimates: Samples  # complex64, one a symbol: the other signals removed, scaled to the constellation
     expected_errors: float  # among `bits`, from `soft`
+    checks: ParityChecks | None = None  # of the code that it was decoded with
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,17 @@ class Gap:
 
 
 @dataclass(frozen=True)
+class Data:
+    """A coded signal's decoded bits, or a gap in them. Together they cover the input, as its symbols and gaps do."""
+
+    signal: int
+    zeros: int  # so many bits were not decoded; `bits` is then empty
+    start: float  # position of the first bit
+    period: float  # input samples a bit
+    bits: Bits
+
+
+@dataclass(frozen=True)
 class Synced:
     """A sync word begins at `bit` of the signal's stream, gaps counted. It comes before the `Symbols` that hold it."""
 
@@ -76,6 +89,7 @@ class Synced:
     bit: int
     length: int  # of the word, in bits
     mirrored: bool = False  # it was found in a mirrored spectrum, for which the `Symbols` are corrected
+    decoded: bool = False  # it was found among the `Data`, whose bits `bit` then counts
 
 
 @dataclass(frozen=True)
@@ -107,4 +121,4 @@ class Waveforms:
     alone: dict[int, Samples]  # by signal: the mixture less the others
 
 
-Record = Locked | Searching | Status | Symbols | Gap | Synced | Frame | Dropped | Waveforms
+Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Dropped | Waveforms

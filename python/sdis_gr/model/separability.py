@@ -1,7 +1,7 @@
 """How separable the signals of a channel are.
 
 Any group of the signals can carry no more bits than Gaussian signals of the same spectra and timings could
-with the rest removed. The margin is how far the noise could rise before some group, sending uncoded symbols,
+with the rest removed. The margin is how far the noise could rise before some group, at its rate of data,
 reached that limit. No receiver works below 0 dB.
 """
 
@@ -53,8 +53,8 @@ def _margin_db(channel: Channel, group: list[SignalChannel]) -> float:
     strengths = strengths[strengths > 0]
     noise = max(channel.noise_of(fastest), 1e-12 * strengths.max()) * 10 ** (_NOISE_RISES_DB / 10)
     capacity = weight * np.log2(1 + strengths / noise[:, None]).sum(axis=1)
-    bits = sum(csi.modulation.width * csi.symbol_rate for csi in group) / fastest.symbol_rate
-    return float(np.interp(-bits, -capacity, _NOISE_RISES_DB))
+    bits = sum(csi.modulation.width * (csi.code.rate if csi.code else 1) * csi.symbol_rate for csi in group)
+    return float(np.interp(-bits / fastest.symbol_rate, -capacity, _NOISE_RISES_DB))
 
 
 def _spectrum(channel: Channel, csi: SignalChannel, frequency: Reals) -> Reals:

@@ -1,6 +1,7 @@
 """What the user tells the receiver. Whatever is None is estimated."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
+from sdis_gr.model.code import CODED_MODULATIONS, Code, check_modulation
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, Lock
 
 DEFAULT_METHOD = "whitened"
 EFFORTS = range(1, 6)
@@ -45,6 +47,7 @@ class Settings:
     waveforms: bool = False  # also give the residual and each signal alone, as IQ
     threads: int | None = None  # None: as many as help on this machine
     frame_length: int | None = None  # bytes after each sync word
+    codes: tuple[Code | None, ...] = ()  # one for all signals, or one for each
 
     def __post_init__(self) -> None:
         _check_range("sample rate", self.sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -67,6 +70,7 @@ class Settings:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
             if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):
                 raise InputError(f"{self.modulations[0].value} has no differential coding: give a sync word")
+            _check_codes(self.codes, self.modulations)
         if self.channel is not None:
             _check_range("the channel's number of signals", len(self.channel.signals), 1, MAX_SIGNALS)
             _check_range("the channel's roll-off", self.channel.rolloff, MIN_ROLLOFF, 1)
@@ -83,6 +87,16 @@ class Settings:
     @property
     def most_signals(self) -> int:
         return len(self.modulations) if self.modulations else MAX_SIGNALS
+
+    def codes_for(self, lock: Lock, number: int) -> tuple[Code, ...]:
+        """Those that were named for such a signal as that of the lock, less those that its others have taken."""
+        modulation = lock.tracks[number].modulation
+        if modulation not in CODED_MODULATIONS or len(self.codes) < 2:
+            return tuple(filter(None, self.codes)) if modulation in CODED_MODULATIONS else ()
+        taken = (track.checks.code for other, track in enumerate(lock.tracks) if track.checks and other != number)
+        left = Counter(self.codes) - Counter(taken)
+        named = zip(self.modulations or [modulation] * len(self.codes), self.codes, strict=True)
+        return tuple(dict.fromkeys(code for kind, code in named if code and kind is modulation and left[code]))
 
     def modulations_at(self, symbol_rate: float) -> tuple[Modulation, ...] | None:
         """Those that were named with about that rate, or all if none was."""
@@ -103,6 +117,15 @@ def _check_rates(rates: Sequence[float], signals: int | None) -> None:
         )
     if rates and max(rates) > LONGEST_PERIOD * min(rates):
         raise InputError(f"symbol rates of {max(rates):g} and {min(rates):g} are more than 16 to 1 apart")
+
+
+def _check_codes(codes: Sequence[Code | None], modulations: Sequence[Modulation]) -> None:
+    if len(codes) == 1 and any(modulation in CODED_MODULATIONS for modulation in modulations):
+        return
+    if len(codes) > 1 and len(codes) != len(modulations):
+        raise InputError(f"{len(codes)} codes given: give one, or one for each of {len(modulations)} signals")
+    for code, modulation in zip(codes, modulations, strict=False):
+        check_modulation(code, modulation)
 
 
 def _check_range(name: str, value: float | None, lowest: float, highest: float, why: str = "") -> None:

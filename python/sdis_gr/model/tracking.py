@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.parity_checks import ParityChecks
 
 SAMPLES_PER_SYMBOL = 2
 SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
@@ -39,11 +40,25 @@ class Track:
     off: float = math.inf
     rolloff: float | None = None  # if it is not the lock's
     ring_ratio: float | None = None  # if it is not the modulation's usual one
+    checks: ParityChecks | None = None  # of its code, from the symbol at `time` on
 
     @property
     def energy(self) -> float:
         """Of a symbol, so that Es/N0 = energy / noise."""
         return self.gain**2 * self.period
+
+    @property
+    def information(self) -> float:
+        """Bits a symbol that its code leaves open."""
+        return self.modulation.width * (float(self.checks.code.rate) if self.checks else 1)
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it may send any symbols. Known ones, or a code, prove its modulation and its carrier."""
+        return self.known_index is None and self.checks is None
+
+    def checks_after(self, symbols: int) -> ParityChecks | None:
+        return self.checks and self.checks.advanced(symbols * self.modulation.width)
 
     def advanced(self, symbols: int) -> Track:
         """The same signal, referred to a later symbol, or an earlier one if `symbols` is negative."""
@@ -55,6 +70,7 @@ class Track:
             known_index=None if self.known_index is None else self.known_index + symbols,
             on=self.on - symbols,
             off=self.off - symbols,
+            checks=self.checks_after(symbols),
         )
 
     def shifted(self, later: float) -> Track:
@@ -69,7 +85,8 @@ class Track:
         response = tuple(tap.conjugate() for tap in reversed(self.response))
         index = None if self.known_index is None else -self.known_index
         turned = self._with(time=about - self.time, phase=-self.phase, sweep=-self.sweep, response=response)
-        return turned._with(known_index=index, on=1 - self.off, off=1 - self.on)
+        checks = self.checks and self.checks.mirrored(self.modulation)
+        return turned._with(known_index=index, on=1 - self.off, off=1 - self.on, checks=checks)
 
     def _with(self, **changes: object) -> Track:
         """`dataclasses.replace` at a fifth of the cost, since a search makes thousands."""
@@ -107,6 +124,10 @@ class Lock:
         """The signals of the highest symbol rate."""
         longest = (1 + SAME_RATE) * min(track.period for track in self.tracks)
         return [track for track in self.tracks if track.period < longest]
+
+    @property
+    def coded(self) -> bool:
+        return any(track.checks for track in self.tracks)
 
     @property
     def has_one_rate(self) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from sdis_gr.detection.contract import Decided, Progress
 from sdis_gr.errors import InputError
-from sdis_gr.model.arrays import Points, Samples
+from sdis_gr.model.arrays import Points, Reals, Samples
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import DEFAULT_EFFORT
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
@@ -55,6 +55,9 @@ class PaperDemodulator:
 
     def push_known(self, signal: int, points: Points) -> None:
         raise InputError("the sdis method takes no known signal")
+
+    def push_priors(self, signal: int, llrs: Reals) -> None:
+        raise InputError("the sdis method takes no priors")
 
     def push(self, baseband: Samples) -> Progress:
         trusted: list[_Held] = []

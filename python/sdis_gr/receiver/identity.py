@@ -59,7 +59,9 @@ def keep_rotation(track: Track, earlier: Track) -> Track:
     track = _on_same_axis(track, earlier)
     turn = math.tau / track.modulation.symmetry
     expected = earlier.phase + math.pi * (earlier.frequency + track.frequency) * (track.time - earlier.time)
-    return replace(track, phase=track.phase + turn * round(math.remainder(expected - track.phase, math.tau) / turn))
+    turns = round(math.remainder(expected - track.phase, math.tau) / turn)
+    checks = track.checks and track.checks.turned(track.modulation, 4 // track.modulation.symmetry * turns)
+    return replace(track, phase=track.phase + turn * turns, checks=checks)
 
 
 def _on_same_axis(track: Track, earlier: Track) -> Track:
@@ -67,7 +69,9 @@ def _on_same_axis(track: Track, earlier: Track) -> Track:
     if not track.modulation.staggered or abs(math.remainder((track.time - earlier.time) / earlier.period, 1)) < 0.25:
         return track
     phase = track.phase + math.pi * (0.5 + track.frequency * track.period)
-    return track if track.known_index is not None else replace(track, time=track.time + track.period / 2, phase=phase)
+    checks = track.checks and track.checks.turned(track.modulation, 1)
+    later = replace(track, time=track.time + track.period / 2, phase=phase, checks=checks)
+    return later if track.known_index is None else track
 
 
 def _could_be(track: Track, old: Track) -> bool:

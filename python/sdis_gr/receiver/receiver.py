@@ -25,6 +25,7 @@ from sdis_gr.detection.methods import METHODS, check_method
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.errors import InputError
+from sdis_gr.framing.decoder import Decoder
 from sdis_gr.framing.framer import Framer
 from sdis_gr.framing.frames import FrameCutter
 from sdis_gr.model.arrays import Bits, Samples
@@ -32,6 +33,7 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
+from sdis_gr.receiver.code_watch import recoded
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.receiver.schedule import LEAD_IN, Schedule
@@ -60,6 +62,7 @@ class Receiver:
         self._streams = Streams(settings.sample_rate)
         self._framer = Framer(settings.framing) if settings.framing else None
         self._cutter = FrameCutter(settings.frame_length) if settings.frame_length else None
+        self._decoder = Decoder(settings.framing, settings.frame_length) if settings.codes else None
         period = settings.sample_rate / settings.highest_rate if settings.highest_rate else None
         self._schedule = Schedule(period, settings.sample_rate)
         self._session: Session | None = None
@@ -167,7 +170,8 @@ class Receiver:
         records, self._records = self._records, []
         if self._framer is not None:
             records = self._framer.push(records) + (self._framer.flush() if self._flushed else [])
-        return self._cutter.push(records) if self._cutter else records
+        records = self._cutter.push(records) if self._cutter else records
+        return self._decoder.push(records, self._flushed) if self._decoder else records
 
     def _advance(self, end: int, closing: bool, spare: int = 0) -> None:
         """Work through the samples before `end`. When `closing`, decide all but the last `spare` symbols."""
@@ -185,9 +189,10 @@ class Receiver:
             if session.lost is not None:
                 return True
             self._should_stop()  # which may wait, while a flowgraph is stopped
-            outdated = session.off_tune or session.effort != self.effort
+            other = recoded(step, session.resume, self._settings) if self._settings.codes else None
+            outdated = other or session.off_tune or session.effort != self.effort
             if outdated and session.resume.position > session.start + 2 * session.resume.period:
-                self._go_on(session.resume)
+                self._go_on(other or session.resume)
                 return True
         if closing:
             self._finish(session, spare)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -134,9 +135,8 @@ class Streams:
         if stop <= first:
             return []
         records, stream.silent = self._silence(number, late + first), 0
-        records.append(
-            Symbols(number, track.modulation, start + first * period, period, **vars(decided.part(first, stop)))
-        )
+        fields: dict[str, Any] = vars(decided.part(first, stop)) | {"checks": track.checks_after(first)}
+        records.append(Symbols(number, track.modulation, start + first * period, period, **fields))
         stream.last = step.after.having([step.after.lock.tracks[index].advanced(stop - count)])
         return records
 

@@ -1,4 +1,4 @@
-"""Writes each signal's `.bits`, `.soft`, `.sync` and `.frames` files."""
+"""Writes each signal's `.bits`, `.soft`, `.data`, `.sync` and `.frames` files."""
 
 import os
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdis_gr.model.records import Frame, Gap, Record, Symbols, Synced
+from sdis_gr.model.records import Data, Frame, Gap, Record, Symbols, Synced
 from sdis_gr.reports.folder import OutputFolder
 
 _TYPES: "dict[str, np.dtype[Any]]" = {"bits": np.dtype("u1"), "soft": np.dtype("<f4")}
@@ -24,6 +24,11 @@ def write_streams(folder: OutputFolder, records: Iterable[Record]) -> None:
                 for extension, kind in _TYPES.items():
                     file = folder.file(f"signal{record.signal}.{extension}")
                     file.truncate(file.seek(record.symbols * record.modulation.width * kind.itemsize, os.SEEK_CUR))
+            case Data():
+                file = folder.file(f"signal{record.signal}.data")
+                if record.zeros:
+                    file.truncate(file.seek(record.zeros, os.SEEK_CUR))
+                file.write(np.ascontiguousarray(record.bits).data)
             case Synced():
                 folder.file(f"signal{record.signal}.sync").write(b"%d\n" % record.bit)
             case Frame():

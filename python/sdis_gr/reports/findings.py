@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
-from sdis_gr.reports.symptoms import Outliers, Pairing
+from sdis_gr.reports.symptoms import HiddenCode, Outliers, Pairing
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
@@ -31,6 +34,10 @@ class SignalFindings:
     mirrored_words: int = 0  # among them
     frames: int = 0
     known: bool = False  # it sends the bits that the user gave
+    code: Code | None = None  # that it was last decoded with
+    decoded_bits: int = 0  # among the decided ones
+    corrected_bits: int = 0  # among those: the code overruled the symbol's estimate
+    hidden_code: HiddenCode = field(init=False)
     pairing: Pairing = field(default_factory=Pairing)
     outliers: Outliers = field(init=False)
     excerpts: Excerpts = field(default_factory=Excerpts)
@@ -38,11 +45,16 @@ class SignalFindings:
 
     def __post_init__(self) -> None:
         self.outliers = Outliers(self.modulation)
+        self.hidden_code = HiddenCode(self.modulation)
 
     @property
     def estimated_ber(self) -> float:
-        """Over the locked spans. Soft bits presume Gaussian noise, so outliers overrule them."""
-        return max(self.soft_ber, self.outliers.implied_ber)
+        """Over the locked spans. Soft bits presume Gaussian noise, so outliers overrule them, but for a code."""
+        return max(self.soft_ber, 0 if self.code else self.outliers.implied_ber)
+
+    @property
+    def channel_ber(self) -> float | None:
+        return self.corrected_bits / self.decoded_bits if self.decoded_bits else None
 
     @property
     def soft_ber(self) -> float:
@@ -55,6 +67,11 @@ class SignalFindings:
     def add_symbols(self, run: Symbols) -> None:
         self.decided_bits += run.bits.size
         self.expected_errors += float(run.expected_errors)
+        if run.checks:
+            self.code, self.decoded_bits = run.checks.code, self.decoded_bits + run.bits.size
+            self.corrected_bits += int(np.count_nonzero((self.modulation.leanings(run.estimates) > 0) != run.bits))
+        else:
+            self.hidden_code.add(run.soft)
         for excerpt, weight in self.excerpts.add(run.estimates):
             self.outliers.add(excerpt, weight)
             if self.modulation is Modulation.BPSK:
@@ -124,6 +141,7 @@ class Findings:
         for number in self._locked_since.keys() - numbers:
             self.signals[number].spans.append((self._locked_since.pop(number), int(sample)))
             self.signals[number].excerpts.interrupt()
+            self.signals[number].hidden_code.interrupt()
         for number in numbers:
             self._locked_since.setdefault(number, int(sample))
 

@@ -17,7 +17,7 @@ REPORT = "report.json"
 PARTIAL = ".partial"
 _BUFFER_BYTES = 1 << 20  # a few large writes cost the system half as much as many small ones
 _RESULT = re.compile(
-    r"(report\.(json|html)|signal\d+\.(bits|soft|sync|frames)|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))"
+    r"(report\.(json|html)|signal\d+\.(bits|soft|data|sync|frames)|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))"
     r"(\.partial)?"
 )
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from sdis_gr.model.channel import Channel
+from sdis_gr.model.code import Code
 from sdis_gr.model.records import Locked, Searching
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.recording import Recording
@@ -55,12 +56,18 @@ def timed_from_file(channel: Channel, recording: Recording) -> Channel:
     return replace(channel, time=channel.time + recording.first_sample / recording.sample_rate)
 
 
+def suggest_code(number: int, code: Code) -> str:
+    return f"the bits of signal {number} obey a convolutional code: give --code {code.value} to decode them"
+
+
 def _about_signals(recording: Recording, options: dict[str, Any], findings: Findings) -> list[str]:
     symptoms = [line for number, signal in sorted(findings.signals.items()) for line in _symptoms(number, signal)]
     return _not_found(options, findings) + _mirrored(recording, findings) + symptoms
 
 
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
+    if signal.hidden_code.code and not signal.code:
+        yield suggest_code(number, signal.hidden_code.code)
     if signal.pairing.is_manchester:
         yield f"signal {number} is Manchester-coded: its bits come in opposite pairs, and are the chips, two a data bit"
     if signal.outliers.too_many:
@@ -79,6 +86,10 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     dense = [str(number) for number, signal in sorted(findings.signals.items()) if signal.modulation.is_dense]
     if dense and all(options.get("differential") or [False]):
         warnings.append(f"16 points have no differential coding, so none was undone in signal {' or '.join(dense)}")
+    codes = options.get("code", [])
+    uncoded = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.code]
+    if codes and len(uncoded) > codes.count("none"):
+        warnings.append(f"the code was not found in signal {' or '.join(uncoded)}, which has no .data file")
     words = options.get("sync_word", [])
     without = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.sync_words]
     if any(words) and len(without) > words.count(""):
@@ -110,6 +121,8 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         **({"ring_ratio": signal.ring_ratio} if signal.ring_ratio else {}),
         "es_n0_db": signal.es_n0_db,
         "estimated_ber": signal.estimated_ber,
+        **({"code": signal.code.value, "channel_ber": signal.channel_ber} if signal.code else {}),
+        **({"suggested_code": hidden.value} if (hidden := signal.hidden_code.code) and not signal.code else {}),
         "decided_bits": signal.decided_bits,
         "sync_words": signal.sync_words,
         "frames": signal.frames,

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
-from sdis_gr.model.records import Frame, Gap, Record, Searching, Symbols, Synced
+from sdis_gr.model.records import Data, Frame, Gap, Record, Searching, Symbols, Synced
 from sdis_gr.reports.findings import Findings, SignalFindings
 
 
@@ -28,8 +28,11 @@ class SeparatedSignal:
     bits: Bits = field(repr=False)  # one a byte
     soft: Reals = field(repr=False)  # log-likelihood ratio of each bit, positive for 1
     symbols: Samples = field(repr=False)  # each symbol with the other signals removed, near the constellation
-    sync_words: tuple[int, ...] = field(repr=False)  # where in `bits` each one begins
+    sync_words: tuple[int, ...] = field(repr=False)  # where each begins: in `data` if there is any, or else `bits`
     frames: tuple[bytes, ...] = field(default=(), repr=False)  # the `frame_length` bytes after each
+    code: str | None = None  # that it was decoded with
+    data: Bits | None = field(default=None, repr=False)  # the decoded bits, one a byte
+    channel_ber: float | None = None  # the share of its bits that the code put right
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ def gather(records: list[Record], samples: int, reason: str) -> Separation:
     findings.close(samples)
     by_signal = defaultdict(list)
     for record in records:
-        if isinstance(record, Symbols | Gap | Synced | Frame):
+        if isinstance(record, Symbols | Gap | Data | Synced | Frame):
             by_signal[record.signal].append(record)
     signals = tuple(_signal(findings.signals[number], by_signal[number]) for number in sorted(findings.signals))
     losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
@@ -60,7 +63,7 @@ def gather(records: list[Record], samples: int, reason: str) -> Separation:
     return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
 
 
-def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced | Frame]) -> SeparatedSignal:
+def _signal(found: SignalFindings, records: list[Symbols | Gap | Data | Synced | Frame]) -> SeparatedSignal:
     def joined(name: str, kind: type, per_symbol: int) -> Any:
         runs: Iterator[Any] = (
             np.zeros(record.symbols * per_symbol, kind) if isinstance(record, Gap) else getattr(record, name)
@@ -69,6 +72,8 @@ def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced | Frame]
         )
         return np.concatenate([np.empty(0, kind), *runs])
 
+    data = [np.append(np.zeros(each.zeros, np.uint8), each.bits) for each in records if isinstance(each, Data)]
+    syncs = (record for record in records if isinstance(record, Synced) and record.decoded == bool(data))
     return SeparatedSignal(
         found.modulation.value,
         found.symbol_rate,
@@ -81,6 +86,9 @@ def _signal(found: SignalFindings, records: list[Symbols | Gap | Synced | Frame]
         bits=joined("bits", np.uint8, found.modulation.width),
         soft=joined("soft", np.float32, found.modulation.width),
         symbols=joined("estimates", np.complex64, 1),
-        sync_words=tuple(record.bit for record in records if isinstance(record, Synced)),
+        sync_words=tuple(record.bit for record in syncs),
         frames=tuple(record.payload for record in records if isinstance(record, Frame)),
+        code=found.code and found.code.value,
+        data=np.concatenate(data) if data else None,
+        channel_ber=found.channel_ber,
     )

@@ -25,7 +25,8 @@ def locked_share(signal: dict[str, Any], report: Report) -> str:
 def signal_rows(report: Report) -> list[list[str]]:
     """A heading, then one row a signal."""
     heading = ["signal", "modulation", "symbol rate", "frequency", "Es/N0", "locked", "bits decided", "estimated BER"]
-    return [heading] + [
+    coded = any("code" in signal for signal in report["signals"])
+    return [heading + ["code", "channel BER"] * coded] + [
         [
             str(number) + " (known)" * signal["known"],
             signal["modulation"],
@@ -35,6 +36,7 @@ def signal_rows(report: Report) -> list[list[str]]:
             locked_share(signal, report),
             f"{signal['decided_bits']:,}",
             error_rate(signal["estimated_ber"]),
+            *([signal["code"], error_rate(signal["channel_ber"])] if "code" in signal else ["none", "-"] * coded),
         ]
         for number, signal in enumerate(report["signals"])
     ]

@@ -1,11 +1,13 @@
-"""What excerpts of a signal's symbol estimates show that its soft bits do not."""
+"""What a signal's output shows that the receiver was not told: Manchester coding, a code, or a poor fit."""
 
 import math
 
 import numpy as np
 
-from sdis_gr.model.arrays import Samples
+from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.model.code import CODED_MODULATIONS, Code
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.node_sync import recognise
 
 # Of an excerpt's 128 pairs, random data makes 0.5 +- 0.044 opposite.
 _LIKE_DATA = (0.25, 0.75)
@@ -20,6 +22,33 @@ _FAR = 32
 _GAUSSIAN_SHARE = 2e-4
 _HARMFUL = 0.75  # of the way to a decision boundary; a clean signal's small flaws need not be Gaussian
 _SURPRISE = math.log(1e6)
+
+CODE_WINDOW = 8192  # bits, which show rate 1/2 at an error rate of 12%, and 7/8 at 2%
+_MOST_WINDOWS = 4  # that are looked at, each four times as far into the signal as the last
+
+
+class HiddenCode:
+    """Whether the bits obey a code that was not named."""
+
+    def __init__(self, modulation: Modulation) -> None:
+        self._modulation = modulation
+        self._left = _MOST_WINDOWS * (modulation in CODED_MODULATIONS)
+        self._window: list[Reals] = []
+        self._seen = self._next = 0  # bits
+        self.code: Code | None = None
+
+    def add(self, soft: Reals) -> None:
+        self._seen += soft.size
+        if self._left and self._seen > self._next:
+            self._window.append(soft)
+            if sum(map(len, self._window)) >= CODE_WINDOW:
+                self.interrupt()
+
+    def interrupt(self) -> None:
+        if self._window:
+            checks = recognise(np.concatenate(self._window)[:CODE_WINDOW], tuple(Code), self._modulation)
+            self.code, self._left = (checks.code, 0) if checks else (None, self._left - 1)
+            self._window, self._next = [], 4 * self._seen
 
 
 class Pairing:

@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ class MixtureFiles:
         self.metadata = Path(f"{base}.sigmf-meta")
         self.truth = Path(f"{base}.truth.json")
         self.bits = [Path(f"{base}.signal{signal}.bits") for signal in range(MAX_SIGNALS)]
+        self.decoded = [path.with_suffix(".data") for path in self.bits]
 
     def write(self, scenario: Scenario, samples: int, overwrite: bool, on_written: Callable[[int], object]) -> None:
         """Memory does not grow with the length. `on_written` is told of each piece's samples."""
@@ -50,8 +52,10 @@ class MixtureFiles:
                 while count := min(_PIECE, samples - source.position):
                     file.write(source.read(count).astype(_SAMPLE, copy=False).data)
                     on_written(count)
-            for signal in range(len(scenario.transmitters)):
-                _write_bits(source, signal, staged(self.bits[signal]))
+            for signal, sender in enumerate(scenario.transmitters):
+                _write_bits(partial(source.bits, signal), source.symbols_so_far(signal), staged(self.bits[signal]))
+                if sender.code:
+                    _write_bits(partial(source.data, signal), source.data_so_far(signal), staged(self.decoded[signal]))
             staged(self.truth).write_text(json.dumps(_describe(source), indent=2) + "\n", "utf-8")
             staged(self.metadata).write_text(_sigmf_metadata(scenario) + "\n", "utf-8")
 
@@ -62,21 +66,22 @@ class MixtureFiles:
             raise InputError(f"{self.truth} is not a truth file of format version {FORMAT_VERSION}")
         try:
             signals = [
-                (Modulation.named(str(s["modulation"])), s["symbols"], range(*s["sent"])) for s in document["signals"]
+                (Modulation.named(str(s["modulation"])), s["symbols"], range(*s["sent"]), bool(s.get("code")))
+                for s in document["signals"]
             ]
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{self.truth} is damaged: each signal needs its modulation, symbols and sent") from None
         return [self._read_truth(path, *signal) for path, signal in zip(self.bits, signals, strict=False)]
 
-    def _read_truth(self, path: Path, modulation: Modulation, symbols: int, sent: range) -> Truth:
+    def _read_truth(self, path: Path, modulation: Modulation, symbols: int, sent: range, coded: bool) -> Truth:
         bits = read_bits(path)
         if len(bits) / modulation.width != symbols or sent.start < 0 or sent.stop > symbols:
             raise InputError(f"{path} does not hold the symbols that {self.truth} describes")
-        return Truth(modulation, bits, sent)
+        return Truth(modulation, bits, sent, read_bits(path.with_suffix(".data")) if coded else None)
 
     @property
     def _paths(self) -> list[Path]:
-        return [self.metadata, self.truth, self.data, *self.bits]
+        return [self.metadata, self.truth, self.data, *self.bits, *self.decoded]
 
     def _check_room(self, samples: int, overwrite: bool) -> None:
         if not overwrite and (taken := next((path for path in self._paths if path.exists()), None)):
@@ -91,8 +96,8 @@ class MixtureFiles:
         """Files are written under other names, and take the place of earlier ones only once all are whole."""
         staged = {path: Path(f"{path}{PARTIAL}") for path in self._paths}
         try:
-            for partial in staged.values():
-                partial.unlink(missing_ok=True)
+            for path in staged.values():
+                path.unlink(missing_ok=True)
             yield staged.__getitem__
             for path in self._paths:
                 path.unlink(missing_ok=True)
@@ -100,8 +105,8 @@ class MixtureFiles:
                 if staged[path].exists():
                     staged[path].replace(path)
         finally:
-            for partial in staged.values():
-                partial.unlink(missing_ok=True)
+            for path in staged.values():
+                path.unlink(missing_ok=True)
 
 
 def read_bits(path: Path) -> Bits:
@@ -115,11 +120,10 @@ def read_bits(path: Path) -> Bits:
     return bits
 
 
-def _write_bits(source: MixtureSource, signal: int, path: Path) -> None:
-    total = source.symbols_so_far(signal)
+def _write_bits(bits: Callable[[int, int], Bits], total: int, path: Path) -> None:
     with path.open("wb") as file:
         for first in range(0, total, _PIECE):
-            file.write(source.bits(signal, first, min(_PIECE, total - first)).data)
+            file.write(bits(first, min(_PIECE, total - first)).data)
 
 
 def _sigmf_metadata(scenario: Scenario) -> str:
@@ -158,9 +162,10 @@ def _describe(source: MixtureSource) -> dict[str, Any]:
 
 def _describe_signal(source: MixtureSource, signal: int) -> dict[str, Any]:
     transmitter, sent = source.scenario.transmitters[signal], source.sent(signal)
-    fields = {name: value for name, value in asdict(transmitter).items() if name != "payload"}
+    fields = {name: value for name, value in asdict(transmitter).items() if name not in ("payload", "code")}
     return fields | {
         "modulation": transmitter.modulation.value,
+        **({"code": transmitter.code.value} if transmitter.code else {}),
         "stop": _finite(transmitter.stop),
         "symbols": source.symbols_so_far(signal),
         "sent": [sent.start, sent.stop],

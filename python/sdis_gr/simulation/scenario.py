@@ -1,12 +1,14 @@
 """What a simulated mixture holds. Units and signs are those of `model.channel`."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import cycle
 from typing import Any
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.code import Code, check_modulation, parse_codes
 from sdis_gr.model.modulation import MAX_SIGNALS, RING_RATIOS, Modulation, parse_modulations
 
 PULSES = ("rrc", "rectangular", "limited")
@@ -41,6 +43,7 @@ class Transmitter:
     symbol_rate: float | None = None  # Hz, if it is not the scenario's
     rolloff: float | None = None  # likewise
     ring_ratio: float | None = None  # of 16APSK, if it is not 2.85
+    code: Code | None = None  # the payload, or the random bits, are then its data
 
     def __post_init__(self) -> None:
         _check("gain", self.gain, 0, 1e15)
@@ -64,6 +67,7 @@ class Transmitter:
             _check("ring ratio", self.ring_ratio, *RING_RATIOS)
             if self.modulation.ring_ratio is None:
                 raise InputError(f"{self.modulation.value} has no ring ratio")
+        check_modulation(self.code, self.modulation)
         if self.pulse not in PULSES:
             raise InputError(f"unknown pulse {self.pulse!r}: use one of {', '.join(PULSES)}")
         if self.payload is not None and (not len(self.payload) or self.payload.max() > 1):
@@ -187,6 +191,7 @@ class Scenario:
                 each.timing % 1,
                 each.rolloff,
                 each.ring_ratio or each.modulation.ring_ratio,
+                each.code,
             )
             for each in self.transmitters
         )
@@ -212,10 +217,18 @@ def typical_transmitters(modulations: tuple[Modulation, ...], symbol_rate: float
     )
 
 
-def pair(modulations: str = "qpsk", **fields: Any) -> Scenario:
+def encoding(transmitters: tuple[Transmitter, ...], code: str | None) -> tuple[Transmitter, ...]:
+    """`code` is one name for all, or one for each. A transmitter that has a code keeps it."""
+    codes = parse_codes(code)
+    if len(codes) not in (0, 1, len(transmitters)):
+        raise InputError(f"{len(codes)} codes given: give one, or one for each of {len(transmitters)} signals")
+    return tuple(replace(each, code=each.code or named) for each, named in zip(transmitters, cycle(codes or [None])))
+
+
+def pair(modulations: str = "qpsk", *, code: str | None = None, **fields: Any) -> Scenario:
     """A mixture like the paper's. `modulations` is `M[,M[,M]]`; `fields` are the other ones of `Scenario`."""
     symbol_rate = fields.get("symbol_rate", Scenario.symbol_rate)
-    return Scenario(typical_transmitters(parse_modulations(modulations), symbol_rate), **fields)
+    return Scenario(encoding(typical_transmitters(parse_modulations(modulations), symbol_rate), code), **fields)
 
 
 def _check(name: str, value: float, lowest: float, highest: float) -> None:

@@ -1,5 +1,6 @@
 """Decided bits against the truth, allowing for what no blind receiver can know: order, delay and rotation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.signal import correlate
 
+from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits, Points, Samples
 from sdis_gr.model.modulation import Modulation
 
@@ -26,6 +28,16 @@ class Truth:
     modulation: Modulation
     bits: Bits  # of every symbol period of the recording, on the air or not
     sent: range  # the symbols that were on the air; only these are scored
+    data: Bits | None = None  # of a coded signal, over the same time
+
+    @property
+    def decoded(self) -> "Truth":
+        """Its data, as if BPSK had sent it: to `score` against `.data` files."""
+        if self.data is None:
+            raise InputError("that signal has no code, and so no data")
+        per_symbol = self.data.size * self.modulation.width / max(self.bits.size, 1)
+        sent = range(math.ceil(self.sent.start * per_symbol), int(self.sent.stop * per_symbol))
+        return Truth(Modulation.BPSK, self.data, sent)
 
 
 @dataclass(frozen=True)

@@ -62,16 +62,26 @@ class MixtureSource:
         """How many symbols, from symbol 0 on, peak before the next sample."""
         return max(self._waveforms[signal].symbol_after(self.position / self.scenario.sample_rate), 0)
 
+    def data(self, signal: int, first: int, count: int) -> Bits:
+        """So many of a coded signal's data bits."""
+        return self._waveforms[signal].data(first, count)
+
+    def data_so_far(self, signal: int) -> int:
+        sender = self.scenario.transmitters[signal]
+        return int(self.symbols_so_far(signal) * sender.modulation.width * sender.code.rate) if sender.code else 0
+
     def sent(self, signal: int) -> range:
         """Those of the symbols so far that were on the air."""
         return self._waveforms[signal].sent_among(0, self.symbols_so_far(signal))
 
     def truths(self) -> tuple[Truth, ...]:
         """Each signal's symbols so far."""
-        return tuple(
-            Truth(each.modulation, self.bits(signal, 0, self.symbols_so_far(signal)), self.sent(signal))
-            for signal, each in enumerate(self.scenario.transmitters)
-        )
+        return tuple(map(self._truth, range(len(self._waveforms))))
+
+    def _truth(self, signal: int) -> Truth:
+        sender, bits = self.scenario.transmitters[signal], self.bits(signal, 0, self.symbols_so_far(signal))
+        data = sender.code and self.data(signal, 0, self.data_so_far(signal))
+        return Truth(sender.modulation, bits, self.sent(signal), data)
 
     def _sources(self) -> Iterator[Part]:
         """Whatever reaches the radio, at unit amplitude and in the order of `_levels`."""

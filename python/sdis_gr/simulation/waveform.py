@@ -9,7 +9,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from sdis_gr.model.arrays import Points, Reals, Samples
+from sdis_gr.model.arrays import Bits, Points, Reals, Samples
+from sdis_gr.model.code import MEMORY
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.simulation.carrier import BLOCK, Carrier
 from sdis_gr.simulation.scenario import Scenario, Transmitter
@@ -50,17 +51,26 @@ class Waveform:
     def points(self, first: int, count: int) -> Points:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
         if not self._transmitter.manchester:
-            return self._data(first, count)
-        data, modulation = self._data(first // 2, count // 2 + 1), self._transmitter.modulation
+            return self._whole_symbols(first, count)
+        data, modulation = self._whole_symbols(first // 2, count // 2 + 1), self._transmitter.modulation
         return np.column_stack([data, modulation.turned(modulation.symmetry // 2)[data]]).ravel()[first % 2 :][:count]
 
-    def _data(self, first: int, count: int) -> Points:
+    def data(self, first: int, count: int) -> Bits:
+        """The bits before coding. Number 0 is the newest in the encoder for symbol 0."""
+        payload = self._transmitter.payload
+        return self._random(first, count, 2) if payload is None else payload[(first + np.arange(count)) % len(payload)]
+
+    def _whole_symbols(self, first: int, count: int) -> Points:
         modulation, payload = self._transmitter.modulation, self._transmitter.payload
+        if code := self._transmitter.code:
+            period, skipped = divmod(first * modulation.width, len(code.kept))
+            periods = (skipped + count * modulation.width) // len(code.kept) + 1
+            bits = code.encode(self.data(period * code.inputs - MEMORY, periods * code.inputs + MEMORY))
+            return modulation.to_points(bits[skipped:][: count * modulation.width])
         if payload is not None:
             places = first * modulation.width + np.arange(count * modulation.width)
             return modulation.to_points(payload[places % len(payload)])
-        pages = [self._random_page(page) for page in range(first // _PAGE, (first + count) // _PAGE + 1)]
-        return np.concatenate(pages)[first % _PAGE :][:count]
+        return self._random(first, count, modulation.order)
 
     def symbol_after(self, seconds: float) -> int:
         """The first symbol that peaks at or after a time."""
@@ -77,9 +87,11 @@ class Waveform:
         """`BLOCK` samples from sample `start` on. Phase noise goes on from the previous call."""
         return self._baseband(start) * self._carrier.block(start)
 
-    def _random_page(self, page: int) -> Points:
-        random = np.random.default_rng([self._scenario.seed, self._index, 1, page % 2**64])
-        return random.integers(self._transmitter.modulation.order, size=_PAGE, dtype=np.uint8)
+    def _random(self, first: int, count: int, order: int) -> Points:
+        pages = range(first // _PAGE, (first + count) // _PAGE + 1)
+        seeded = (np.random.default_rng([self._scenario.seed, self._index, 1, page % 2**64]) for page in pages)
+        values = np.concatenate([random.integers(order, size=_PAGE, dtype=np.uint8) for random in seeded])
+        return values[first % _PAGE :][:count]
 
     def _fit_pulse(self) -> Samples:
         """Entry [p, j] weighs the j-th symbol in reach, for the p-th power of the time from mid-period."""

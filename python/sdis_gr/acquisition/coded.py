@@ -1,0 +1,40 @@
+"""Where a code lies in each signal's bits.
+
+Decisions without the code are poor at the levels that it is meant for. But a few thousand soft bits still lean towards
+the true parity checks, and once one signal is decoded, the others' are far better.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.model.code import Code
+from sdis_gr.model.node_sync import rank
+from sdis_gr.model.tracking import Lock
+
+CodesFor = Callable[[Lock, int], tuple[Code, ...]]  # see `Settings.codes_for`
+
+_REACH = 8192  # rows. Two QPSK signals at an Es/N0 of 8 dB show 4 deviations in half as many
+_FIRST_REACH = 1024  # which do where the signals could be separated without their code
+_LIKELY = 4.0  # deviations, which one of a hundred hypotheses reaches by chance once in 300 tries
+_WORTH_A_TRIAL = 2.5  # and one of two dozen once in seven
+
+
+def with_codes(stretch: Stretch, lock: Lock, start: int, agile_rows: int | None, codes_for: CodesFor) -> Lock | None:
+    """The lock at `start`, with the checks that its signals seem to obey, if any more do. A trial must tell."""
+    lock = before = lock.at(start + 1e-6)
+    reach = _FIRST_REACH
+    while uncoded := [n for n, track in enumerate(lock.tracks) if not track.checks and codes_for(lock, n)]:
+        stop = min(start + reach * lock.row, stretch.end)
+        signals = stretch.run(lock, start, stop, agile_rows).signals
+        found = {n: rank(signals[n].soft, codes_for(lock, n), lock.tracks[n].modulation)[0] for n in uncoded}
+        clearest = max(uncoded, key=lambda n: found[n][0])
+        level, checks = found[clearest]
+        if level < _LIKELY and reach < _REACH and stop < stretch.end:
+            reach = _REACH
+        elif level < (_WORTH_A_TRIAL if lock is before else _LIKELY):
+            break
+        else:
+            lock = lock.having(replace(x, checks=checks) if n == clearest else x for n, x in enumerate(lock.tracks))
+            reach = _FIRST_REACH
+    return None if lock is before else lock

@@ -1,0 +1,152 @@
+"""Node synchronisation: which of the encoder's outputs each of a signal's bits is, and whether it is inverted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdis_gr.model.arrays import Bits, Reals
+from sdis_gr.model.code import CODED_MODULATIONS, Code, inverse, parity_check
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.parity_checks import ParityChecks, cycle_of
+
+SURE = 6.0  # deviations, which chance reaches with one of a thousand hypotheses once in a million tries
+_PERIODS_OF_CONTEXT = 8  # more than an inverse reaches
+
+
+@dataclass(frozen=True)
+class NodeSync:
+    """For one cycle of bits."""
+
+    code: Code
+    places: tuple[int, ...]
+    inverted: tuple[int, ...]
+
+    @property
+    def context(self) -> int:
+        """Bits that `decode` needs before those of interest."""
+        return _PERIODS_OF_CONTEXT * len(self.places)
+
+    @property
+    def checks(self) -> ParityChecks:
+        period, stride = 2 * self.code.inputs, self._stride
+        first = {place % stride: bit - len(self.places) * (place // stride) for bit, place in enumerate(self.places)}
+        shifted = ([place + shift for place in parity_check(self.code)] for shift in range(0, stride, period))
+        sums = ([first[place % stride] + len(self.places) * (place // stride) for place in each] for each in shifted)
+        return ParityChecks.of(self.code, ((bits, sum(self._inverts(bit) for bit in bits)) for bits in sums))
+
+    def advanced(self, count: int) -> NodeSync:
+        bits = np.arange(count, count + len(self.places))
+        return NodeSync(self.code, tuple(self._places_of(bits).tolist()), tuple(map(self._inverts, bits)))
+
+    def decode(self, bits: Bits) -> tuple[int, Bits]:
+        """The time of the first data bit whose outputs are all among `bits`, and the data from there on."""
+        places, beyond = self._places_of(np.arange(bits.size)), np.arange(len(self.places))
+        first = int(self._places_of(-1 - beyond).max()) // 2 + 1
+        count = max(int(self._places_of(bits.size + beyond).min()) // 2 - first, 0)
+        margin = _PERIODS_OF_CONTEXT * self._stride
+        outputs = np.zeros(2 * (count + 2 * margin), np.uint8)
+        outputs[places + 2 * (margin - first)] = bits ^ np.resize(np.array(self.inverted, np.uint8), bits.size)
+        data, step = np.zeros(count, np.uint8), self.code.inputs
+        head = min((_PERIODS_OF_CONTEXT - 1) * step, count)  # whose earlier outputs are not all there
+        for (start, stop, ahead), offset in product(((0, head, True), (head, count, False)), range(step)):
+            some, time = data[start + offset : stop : step], (first + start + offset) % step
+            for place in inverse(self.code, time, ahead):
+                some ^= outputs[2 * (margin + start + offset - time) + place :: 2 * step][: some.size]
+        return first, data
+
+    @property
+    def _stride(self) -> int:
+        """Places in a cycle."""
+        return int(2 * len(self.places) * self.code.rate)
+
+    def _places_of(self, bits: NDArray[np.intp]) -> NDArray[np.intp]:
+        cycles, within = np.divmod(bits, len(self.places))
+        return np.take(self.places, within) + self._stride * cycles  # type: ignore[no-any-return]
+
+    def _inverts(self, bit: int) -> int:
+        return self.inverted[bit % len(self.inverted)]
+
+
+@cache
+def node_syncs(code: Code, modulation: Modulation) -> dict[ParityChecks, list[NodeSync]]:
+    """Every way that the code can lie in such a signal's bits, but for an inversion of them all.
+
+    No receiver can tell those with the same checks apart. Among them the standard's come first, and then those that
+    GNU Radio's constellation gives in a spectrum that is not mirrored.
+    """
+    found: dict[ParityChecks, list[NodeSync]] = {}
+    cycle, period = cycle_of(code), 2 * code.inputs
+    # Whether the two axes are exchanged, and whether one is inverted. Either alone is a mirror.
+    axes = [(0, 0), (1, 1), (0, 1), (1, 0)] if modulation.width == 2 else [(0, 0)]
+    if modulation.staggered:
+        axes = [(0, 0), (0, 1), (1, 0), (1, 1)]  # a quarter turn only delays it
+    usual = (code.inverts_second, not code.inverts_second)
+    for reordered, second, (exchanged, negated), phase in product((0, 1), usual, axes, range(cycle)):
+        kept = [place ^ reordered if code.sends(place ^ 1) else place for place in code.kept]
+        sent = [kept[bit % len(kept)] + period * (bit // len(kept)) for bit in range(phase, phase + cycle)]
+        places = tuple(sent[bit ^ exchanged] for bit in range(cycle))
+        inverted = tuple((second & place ^ negated & bit) & 1 for bit, place in enumerate(places))
+        for delay in range(1 + modulation.staggered):
+            sync = NodeSync(code, places, inverted).advanced(delay)
+            alike = found.setdefault(sync.checks, [])
+            alike += [sync] * all(_differ(sync, other) for other in alike)
+    return found
+
+
+def _differ(first: NodeSync, second: NodeSync) -> bool:
+    """Whether they give other data, and not only its complement. Having the same checks, they differ by a codeword."""
+    zeros = np.zeros(2 * first.context, np.uint8)
+    difference = first.decode(zeros)[1][: first.context // 2] ^ second.decode(zeros)[1][: first.context // 2]
+    return bool(difference.min() != difference.max())
+
+
+def agreement(checks: ParityChecks, llrs: Reals) -> float:
+    """How well bits obey the checks, in standard deviations of chance."""
+    return _Syndromes(llrs).agreement(checks)
+
+
+def rank(llrs: Reals, codes: tuple[Code, ...], modulation: Modulation) -> list[tuple[float, ParityChecks]]:
+    """Every set of checks that such a signal may obey, with its `agreement`, the best first."""
+    syndromes = _Syndromes(llrs)
+    possible = (checks for code in codes if modulation in CODED_MODULATIONS for checks in node_syncs(code, modulation))
+    return sorted(((syndromes.agreement(checks), checks) for checks in possible), key=lambda pair: -pair[0])
+
+
+def recognise(llrs: Reals, codes: tuple[Code, ...], modulation: Modulation) -> ParityChecks | None:
+    """The checks that the bits surely obey. An idle pattern obeys many, and so shows none."""
+    ranked = rank(llrs, codes, modulation)
+    if not ranked or ranked[0][0] < SURE:
+        return None
+    (best, checks), *others = ranked
+    # Where a cycle has two checks, a wrong guess may share one.
+    rivals = (level for level, other in others if not set(other.checks) & set(checks.checks))
+    return checks if best > 2 * max(rivals, default=0) else None
+
+
+class _Syndromes:
+    """The expected sign of a sum of bits is the product of theirs."""
+
+    def __init__(self, llrs: Reals) -> None:
+        self._signs = np.tanh(llrs / -2)
+        self._sums: dict[tuple[tuple[int, ...], int], tuple[float, float]] = {}
+
+    def agreement(self, checks: ParityChecks) -> float:
+        total = variance = 0.0
+        for bits, parity in checks.checks:
+            mean, square = self._sum(bits, cycle_of(checks.code))
+            total, variance = total + (-mean if parity else mean), variance + square
+        return total / (variance + 1e-30) ** 0.5
+
+    def _sum(self, bits: tuple[int, ...], cycle: int) -> tuple[float, float]:
+        if (bits, cycle) not in self._sums:
+            shift = -(bits[0] // cycle) * cycle
+            signs = np.ones(max((self._signs.size - bits[-1] - shift - 1) // cycle + 1, 0), np.float32)
+            for bit in bits:
+                signs *= self._signs[bit + shift :: cycle][: signs.size]
+            self._sums[bits, cycle] = float(signs.sum()), float(np.square(signs).sum())
+        return self._sums[bits, cycle]
