@@ -171,7 +171,10 @@ Pace Demodulator::next_pace() {
   if (pace.agile) {
     agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
   }
-  return options_.scouts > 0 && age_ < agile_until_ ? Pace{kShortBlock, true} : Pace{pace.rows, false};
+  if (options_.scouts == 0 || age_ >= agile_until_) {
+    return {pace.rows, false};
+  }
+  return {kShortBlock, age_ >= rows_.run_in || options_.uncertainty >= 1};
 }
 
 // An agile block looks `ahead` so many rows.

@@ -33,7 +33,8 @@ struct Rows {
     if (std::any_of(tracks.begin(), tracks.end(), [](const Track& track) { return !track.parity.empty(); })) {
       tracking_delay = 20;
       decision_delay = 160;
-      overlap = 64;
+      overlap = 128;
+      run_in = 96;
     }
     while (longest_block > kShortBlock && longest_block * steps > kMostSteps) {
       longest_block /= 2;
@@ -51,6 +52,7 @@ struct Rows {
   Index tracking_delay = 9;   // by which the channel update trails the search
   Index decision_delay = 64;  // after which a decision is final
   Index overlap = 24;         // with a demodulator that takes over, whose first few rows are poor
+  Index run_in = 0;  // until the search has found the true path, without which scouts would lose the carriers
 
  private:
   // With more, filters that stand still for a short block leave an error 30 dB down.

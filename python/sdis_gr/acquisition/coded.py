@@ -7,7 +7,10 @@ the true parity checks, and once one signal is decoded, the others' are far bett
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.model.arrays import Reals
 from sdis_gr.model.code import Code
 from sdis_gr.model.node_sync import rank
 from sdis_gr.model.tracking import Lock
@@ -18,6 +21,9 @@ _REACH = 8192  # rows. Two QPSK signals at an Es/N0 of 8 dB show 4 deviations in
 _FIRST_REACH = 1024  # which do where the signals could be separated without their code
 _LIKELY = 4.0  # deviations, which one of a hundred hypotheses reaches by chance once in 300 tries
 _WORTH_A_TRIAL = 2.5  # and one of two dozen once in seven
+OPENING_REACH = 768  # rows, for signals that begin up to half as many after their lock
+_RUN_IN = 192  # rows: a search took up to 111 to find the true path, for two QPSK signals at 8 dB
+_SUREST_OPENING = 3.0  # nats a bit, so that the search can still overrule a wrong one
 
 
 def with_codes(stretch: Stretch, lock: Lock, start: int, agile_rows: int | None, codes_for: CodesFor) -> Lock | None:
@@ -38,3 +44,24 @@ def with_codes(stretch: Stretch, lock: Lock, start: int, agile_rows: int | None,
             lock = lock.having(replace(x, checks=checks) if n == clearest else x for n, x in enumerate(lock.tracks))
             reach = _FIRST_REACH
     return None if lock is before else lock
+
+
+def opening_priors(stretch: Stretch, lock: Lock) -> list[Reals]:
+    """LLRs of each signal's first bits, from a run that comes to them backwards.
+
+    A search has too few paths to start in every state of a code, so its own first decisions are poor.
+    """
+    end = stretch.end
+    back = stretch.run(lock, 0, end, 0).lock.mirrored(end).at(1e-6)
+    priors = []
+    for track, later, decided in zip(
+        lock.tracks, back.tracks, stretch.mirror.run(back, 0, end, 0).signals, strict=True
+    ):
+        kind = track.modulation
+        symbols = round((end - later.time - track.time) / track.period)
+        bits = np.arange(max(symbols - round(_RUN_IN * lock.row / track.period), 0) * kind.width)
+        # See `ParityChecks.mirrored`.
+        places = (symbols + 1) * kind.width - 1 - kind.staggered - bits
+        llrs = np.append(decided.soft, 0).take(places, mode="clip") * np.where(bits % 2 & kind.staggered, -1, 1)
+        priors.append(np.clip(llrs * bool(track.checks), -_SUREST_OPENING, _SUREST_OPENING).astype(np.float32))
+    return priors

@@ -15,6 +15,7 @@ import numpy as np
 
 from sdis_gr.acquisition.acquire import acquire
 from sdis_gr.acquisition.attempt import Attempt
+from sdis_gr.acquisition.coded import OPENING_REACH, opening_priors
 from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE, Ending, find_ending
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -241,12 +242,13 @@ class Receiver:
     def _play_out(self, resume: TunedLock, horizon: int) -> Ending:
         """Decide the symbols up to the exact end of a lost lock, and start a session for any signals that go on."""
         resume = resume.under(replace(resume.tuning, start=math.floor(resume.position)))
-        baseband = resume.tuning.baseband(
-            self._history.view(resume.tuning.start, horizon), resume.lock.excess_bandwidth
-        )
-        ending = find_ending(Stretch(baseband, self._known), resume.lock)
+        ending = find_ending(self._stretch(resume, horizon), resume.lock)
         self._play(ending, resume.tuning, horizon)
         return ending
+
+    def _stretch(self, state: TunedLock, stop: int) -> Stretch:
+        samples = self._history.view(state.tuning.start, stop)
+        return Stretch(state.tuning.baseband(samples, state.lock.excess_bandwidth), self._known)
 
     def _bridge(self, found: TunedLock, start: int, stop: int) -> bool:
         """The last lock's signals may have gone soon after the new one's came. Returns whether that was played."""
@@ -301,6 +303,10 @@ class Receiver:
             self._search_before(found, start, undecided, stop)
         self._began = start if found.position - start < found.period else math.floor(found.position)
         self._session = self._start(self._streams.begin(retuned(found, self._began)))
+        if found.lock.coded:
+            first = self._session.state
+            opening = self._stretch(first, min(math.ceil(first.position + OPENING_REACH * first.row), stop))
+            self._session.push_priors(opening_priors(opening, first.lock))
         return True
 
     def _acquire(self, attempt: Attempt) -> TunedLock | NoLock:

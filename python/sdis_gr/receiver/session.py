@@ -12,7 +12,7 @@ from sdis_gr.detection.contract import Progress
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import blank_clicks
-from sdis_gr.model.arrays import Samples
+from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
@@ -72,6 +72,10 @@ class Session:
     def off_tune(self) -> bool:
         clock = self.state.period / self.state.tuning.period - 1
         return abs(self.state.lock.centre) > _FURTHEST_CARRIER or abs(clock) > _FURTHEST_CLOCK
+
+    def push_priors(self, llrs: list[Reals]) -> None:
+        for signal, each in enumerate(llrs):
+            self._demodulator.push_priors(signal, each)
 
     def run(self, samples: Samples) -> Iterator[Step]:
         """Demodulate a frame at a time. The caller may stop at any step, and then drops the session."""
