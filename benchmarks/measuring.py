@@ -51,10 +51,11 @@ def two_signals(modulation: Modulation, samples_per_symbol: int = 2) -> Scenario
 
 
 def settings_for(scenario: Scenario, **changes: Any) -> Settings:
-    """One thread, told the modulations, the symbol rate and the roll-off, as an ordinary receiver is."""
+    """One thread, told the modulations, the symbol rate, the roll-off and any code, as an ordinary receiver is."""
     modulations = tuple(each.modulation for each in scenario.transmitters)
     rates = tuple(map(scenario.nominal_rate_of, scenario.transmitters))
-    told = Settings(scenario.sample_rate, modulations, rates, scenario.rolloff, threads=1)
+    codes = tuple(each.code for each in scenario.transmitters)
+    told = Settings(scenario.sample_rate, modulations, rates, scenario.rolloff, threads=1, codes=codes * any(codes))
     return replace(told, **changes)
 
 

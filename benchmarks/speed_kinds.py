@@ -1,4 +1,4 @@
-"""What unequal symbol rates, offset QPSK and 16 points cost, beside the ordinary receiver on as many samples."""
+"""What unequal symbol rates, offset QPSK, 16 points and a code cost, beside the ordinary receiver."""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -33,6 +33,7 @@ LINKS = {
     "two of offset QPSK, 19 dB": (pair("oqpsk", sample_rate=_SAMPLE_RATE, es_n0_db=19), None),
     "two of 16QAM, 27 dB": (pair("16qam", sample_rate=_SAMPLE_RATE, es_n0_db=27), 20),
     "two of 16APSK, 27 dB": (pair("16apsk", sample_rate=_SAMPLE_RATE, es_n0_db=27), 20),
+    "two of QPSK, coded, 9 dB": (pair(code="ccsds", sample_rate=_SAMPLE_RATE, es_n0_db=9), 10),
 }
 
 

@@ -60,4 +60,12 @@ Index Alphabet::checks_among(Index first, Index last) const {
   return checks;
 }
 
+double Alphabet::prior_cost(const Decision* decisions, Index first, Index last) const {
+  double cost = 0;
+  for (Index symbol = first; symbol < std::min(last, priors_end()); ++symbol) {
+    cost += rule(symbol).prior_cost(decisions[symbol - first].label, width);
+  }
+  return cost;
+}
+
 }  // namespace sdis_gr::detection

@@ -148,6 +148,11 @@ Fit Search::advance(const SearchJob& job) {
   for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
     const Index checks = signals_[i].checks_among(firsts[i], traceback_.symbols(i));
     fit.description -= static_cast<double>(checks) * std::log(2.0);
+    // What the priors charged is no misfit of the samples.
+    const double charged =
+        signals_[i].prior_cost(traceback_.decisions(i, firsts[i]), firsts[i], traceback_.symbols(i));
+    fit.cost -= charged;
+    fit.evidence += charged;
   }
   return fit;
 }

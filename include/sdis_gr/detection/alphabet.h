@@ -73,6 +73,9 @@ class Alphabet {
   // Each halves the number of ways to send symbols `first` to `last`.
   Index checks_among(Index first, Index last) const;
 
+  // Of the decisions for those symbols.
+  double prior_cost(const Decision* decisions, Index first, Index last) const;
+
   PointTable points;
   int width;             // bits a symbol
   uint32_t recent_bits;  // the part of a history that decides a merge
