@@ -96,7 +96,7 @@ def plot(curves: dict[tuple[Code, str], Reals], path: Path) -> None:
     axes = dict(zip((Code.RATE_1_2, Code.RATE_3_4), figure.subplots(1, 2, sharey=True), strict=True))
     for (code, way), bers in curves.items():
         axes[code].semilogy(np.array(LEVELS[code, way])[bers > 0], bers[bers > 0], "o-", color=_COLOURS[way], label=way)
-        axes[code].set(title=f"Two QPSK signals, rate {code.rate}", xlabel="Es/N0 of the mixture, dB", ylim=(1e-6, 0.1))
+        axes[code].set(title=f"Two QPSK signals, rate {code.rate}", xlabel="Es/N0 of the mixture, dB", ylim=(1e-6, 1))
         axes[code].grid(True, alpha=0.4)
     axes[Code.RATE_1_2].set_ylabel("decoded bit error rate")
     figure.legend(*axes[Code.RATE_1_2].get_legend_handles_labels(), loc="upper right", bbox_to_anchor=(0.99, 0.91))

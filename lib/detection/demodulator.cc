@@ -304,7 +304,7 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
     const Index end = next_symbol(i) - replica.symbols_in(delay) - replica.first_symbol();
     if (end > first) {
       replica.estimate(residual_, first, end, outboxes_[i].estimates());
-      watch_coherence(replica, outboxes_[i].estimates(), end - first);
+      watch_coherence(i, end - first);
     }
     // The start of the samples cuts the first pulses off.
     const auto [on, off] = replica.on_air(
@@ -323,14 +323,15 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
   }
 }
 
-// In much noise, one signal fits a carrier that spins nearly as well as its own. Only its M-th power tells.
-void Demodulator::watch_coherence(const Replica& replica, const std::vector<Complex>& estimates,
-                                  Index count) {
+// In much noise, a signal fits a carrier that spins nearly as well as its own. Only its M-th power tells.
+void Demodulator::watch_coherence(int signal, Index count) {
+  const Replica& replica = replicas_[signal];
+  const std::vector<Complex>& estimates = outboxes_[signal].estimates();
   const int symmetry = replica.block().symmetry;
-  const double expected = std::exp(-symmetry * symmetry * noise_ / replica.power() / 4);
+  const double expected = std::exp(-symmetry * symmetry * noise_ / replica.energy() / 4);
   const bool psk = replica.points().size() == static_cast<size_t>(symmetry);
-  if (!options_.watch_lock || signals() > 1 || !psk || symmetry <= 2 || expected > kPlainlyCoherent) {
-    monitor_.observe_coherence(0, 0, 0);
+  if (!options_.watch_lock || !psk || symmetry <= 2 || expected > kPlainlyCoherent) {
+    monitor_.observe_coherence(signal, 0, 0, 0);
     return;
   }
   double sum = 0;
@@ -341,7 +342,7 @@ void Demodulator::watch_coherence(const Replica& replica, const std::vector<Comp
     }
     sum += power.real();
   }
-  monitor_.observe_coherence(sum, count, expected);
+  monitor_.observe_coherence(signal, sum, count, expected);
 }
 
 // Two signals that cancel each other explain silence very well, so the fit alone would not tell.

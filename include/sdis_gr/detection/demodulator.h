@@ -79,7 +79,7 @@ class Demodulator {
   void cancel_signals(Index first, Index last);
   void keep_waveforms(Index until);
   void track_block(Index rows, bool last, const Fit& fit);
-  void watch_coherence(const Replica& replica, const std::vector<Complex>& estimates, Index count);
+  void watch_coherence(int signal, Index count);
   bool fell_silent(Index rows);
   bool gave_way(Index rows);
   bool faded(int signal, Index rows);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstdint>
 #include <limits>
 
@@ -19,8 +20,8 @@ class LockMonitor {
     const double excess = fit.cost - kToleratedCost * static_cast<double>(fit.steps);
     excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, kShare * kCostLimit));
     counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, kShare * kEvidenceLimit));
-    const bool doubted =
-        excess_cost_ > 0 || counter_evidence_ > 0 || excess_jumps_ > kJumpLimit / 2 || spin_ > kSpinLimit / 2;
+    const bool doubted = excess_cost_ > 0 || counter_evidence_ > 0 || excess_jumps_ > kJumpLimit / 2 ||
+                         most_spin() > kSpinLimit / 2;
     suspect_rows_ = doubted ? suspect_rows_ + rows : 0;
   }
 
@@ -30,9 +31,10 @@ class LockMonitor {
   }
 
   // So many cosines of M times the phase error. Their mean is `expected`, or 0 if the carrier spins.
-  void observe_coherence(double sum, Index count, double expected) {
+  void observe_coherence(int signal, double sum, Index count, double expected) {
     const double mean = 0.7 * expected;  // wrong decisions hide some of the noise
-    spin_ = count > 0 ? std::max(0.0, spin_ + mean * (mean * static_cast<double>(count) - 2 * sum)) : 0;
+    double& spin = spins_[signal];
+    spin = count > 0 ? std::max(0.0, spin + mean * (mean * static_cast<double>(count) - 2 * sum)) : 0;
   }
 
   // For a settled estimate. A signal that fades in makes no jump, but it does raise the noise.
@@ -54,7 +56,7 @@ class LockMonitor {
     if (excess_cost_ > kCostLimit) {
       return Loss::kResidualJumped;
     }
-    if (counter_evidence_ > kEvidenceLimit || excess_jumps_ > kJumpLimit || spin_ > kSpinLimit ||
+    if (counter_evidence_ > kEvidenceLimit || excess_jumps_ > kJumpLimit || most_spin() > kSpinLimit ||
         suspect_rows_ > kLongestSuspicion) {
       return Loss::kNoEvidence;
     }
@@ -62,6 +64,8 @@ class LockMonitor {
   }
 
  private:
+  double most_spin() const { return *std::max_element(spins_.begin(), spins_.end()); }
+
   // The most of a limit that one fit counts for: three bad ones end a lock, and a click does not.
   static constexpr double kShare = 0.4;
   static constexpr double kCostLimit = 200;  // nats: more than a burst of errors costs
@@ -75,7 +79,7 @@ class LockMonitor {
   double excess_cost_ = 0;
   double counter_evidence_ = 0;
   double excess_jumps_ = 0;
-  double spin_ = 0;
+  std::array<double, kMaxSignals> spins_{};
   Index suspect_rows_ = 0;
   double lowest_noise_ = std::numeric_limits<double>::infinity();
   bool noise_grew_ = false;

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.acquisition.postponed import Postponed
 from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.acquisition.tried import Tried
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -23,3 +24,4 @@ class Attempt:
     tried: Tried = Tried()
     bursts: RefusedBursts = RefusedBursts()
     should_stop: Callable[[], bool] = bool  # asked every few milliseconds; if so, the attempt raises `Abandoned`
+    postponed: Postponed | None = None  # by the last attempt

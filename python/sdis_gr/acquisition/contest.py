@@ -69,6 +69,7 @@ class Contest:
         self.stop = min(self.anchor + judging, stretch.end - rim)
         self.judged = stretch.between(self.anchor, self.stop)
         self.summary = summarise(self.judged, clues.rolloff)
+        self.passband: tuple[complex, ...] = ()  # a response that every further guess has
         self.tones: tuple[Track, ...] = ()  # that every further guess has
         self.constant_envelope = constant_envelope_evidence(self.judged)
         self.best = Hypothesis(Lock((), clues.rolloff, self.summary.power), -math.inf, -math.inf)
@@ -156,14 +157,21 @@ class Contest:
 
         (least, own), *others = map(screened, choices)
         rivals = [each for evidence, each in others if evidence > least - _WORTH_TRAINING / 2]
-        if not rivals:
+        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in rivals]
+        if judged and (winner := max(judged, key=lambda each: each.evidence)).evidence > self._evidence_of(own, before):
+            suspect = winner.lock
+        elif any(track.response) and (central := min(choices, key=lambda x: abs(x.frequency - centre))) is not track:
+            # A slope tilts the spectrum as a shift would. Only a trained pulse shows that the band's edges disagree.
+            suspect, winner = others[choices.index(central) - 1][1], before
+        else:
             return
-        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in (own, *rivals)]
-        if (winner := max(judged, key=lambda each: each.evidence)) is not judged[0]:
-            self.best = winner
-            self._judge(train(self.stretch, winner.lock, self.anchor), True)
-            self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
-            self.bare = self.best.lock if self.bare is before.lock else None
+        self.best = before if any(track.response) and len(tracks) == 1 else winner
+        self._judge(train(self.stretch, suspect, self.anchor), True)
+        self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
+        self.bare = self.best.lock if self.bare is before.lock else None
+
+    def _evidence_of(self, lock: Lock, like: Hypothesis) -> float:
+        return judge(self.stretch, lock, self.anchor, self.stop, like.agile).evidence
 
     def try_strongest_alone(self) -> None:
         """Beside a narrow signal, the first trials understate it."""
@@ -260,7 +268,7 @@ class Contest:
         noise = max(self.noise, self.summary.lone_noise) if len(guess) == 1 else self.noise
         scale = math.sqrt((power - noise) / sum(track.gain**2 for track in guess))
         # Most of what bends a pulse bends them all.
-        response = max(guess, key=lambda track: track.gain).response
+        response = max(guess, key=lambda track: track.gain).response or self.passband
         tracks = tuple(replace(track, gain=scale * track.gain, response=track.response or response) for track in guess)
         return self._first_lock(tracks, noise)
 

@@ -11,6 +11,7 @@ from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.postponed import Postponed
 from sdis_gr.acquisition.rivals import shifts_frequency
 from sdis_gr.acquisition.several_rates import may_mix_rates, search_other_rates
 from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
@@ -32,6 +33,7 @@ _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of 
 _PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands out from a wider signal has less
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
+_WORSE = 1.0  # a loss of score. One signal's varies by up to 0.4 from one attempt to the next
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
 
@@ -145,8 +147,12 @@ def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candid
     if settings.offset is None and is_part_of_a_wider_signal(samples[judged], TunedLock(search.best.lock, best.tuning)):
         return NoLock(NoLockReason.PART_OF_WIDER, period=period, outlook=Outlook.POOR)
     symbols = (emission.span.stop - emission.span.start) / period
+    this = Postponed(attempt.since, attempt.since + samples.size, len(search.best.lock.tracks), best.merit)
+    if (last := attempt.postponed) and last.signals >= this.signals and last.merit > this.merit + _WORSE / period:
+        return NoLock(NoLockReason.DID_NOT_HOLD, period=period)
     if not attempt.final and (reason := _reason_to_wait(attempt, best, symbols)):
-        return NoLock(reason, period=period, outlook=Outlook.GOOD)
+        clear = reason is NoLockReason.AWAITING_FURTHER and search.best.score > _POOR_SCORE
+        return NoLock(reason, period=period, outlook=Outlook.GOOD, postponed=this if clear else None)
     refine = settings.rolloff is None and not best.carrier.familiar
     lock = confirm(search, refine, settings)
     return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from sdis_gr.acquisition.postponed import Postponed
 from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.reasons import NoLockReason
@@ -36,6 +37,7 @@ class NoLock:
     bands: tuple[Band, ...] = ()  # of the emission that is still on the air
     continued: bool = False  # whether that is the one that was tried before, without a break
     bursts: RefusedBursts | None = None  # as the attempt left them
+    postponed: Postponed | None = None  # the clear lock that it waits to better
 
     @property
     def message(self) -> str:

@@ -21,9 +21,11 @@ from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, PLAINLY_CONSTANT, error
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import Summary, expected_kurtosis, hidden_tones, summarise, tones_in
 from sdis_gr.dsp.excision import excised
+from sdis_gr.dsp.slope import find_slope, levelled
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.code import CODED_MODULATIONS
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.pulse import sloping_response
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 _RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
@@ -46,6 +48,11 @@ class SignalSearch(Contest):
         self._simple = [kind for kind in self._kinds if not kind.is_dense]
         self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
         self._psk = [kind for kind in self._kinds if kind.is_psk]
+        self._slope = 0.0 if clues.two_clocks else find_slope(stretch.baseband, clues.rolloff)
+        self._level = levelled(stretch.baseband, self._slope)
+        if self._slope:
+            self.passband = sloping_response(clues.rolloff, self._slope)
+            self.summary = summarise(levelled(self.judged, self._slope), clues.rolloff)
         self._reconsidered = self.best
         self._barren: Lock | None = None  # the last best lock that could not be grown
 
@@ -67,12 +74,12 @@ class SignalSearch(Contest):
             return
         if self.summary.gaussian and not (self.summary.improper or self.clues.clocked or self.clues.find_known):
             return
-        baseband, judged = self.stretch.baseband, self.judged
+        baseband, judged = self._level, self.judged
         tones = tones_in(judged, self.anchor)
         if tones:
             # The lines of an idle pattern look like tones, so one signal is first tried without any.
             self._pursue(self._lone(), agile=True)
-            self.tones, self.summary = tones, summarise(excised(judged), self.clues.rolloff)
+            self.tones, self.summary = tones, summarise(levelled(excised(judged), self._slope), self.clues.rolloff)
             baseband = excised(baseband)
             self.glance()
         if self.clues.previous is not None and not self.complete:
@@ -106,6 +113,8 @@ class SignalSearch(Contest):
         if thorough and self.clues.clocked and self.stretch.end > JUDGING and self._lacks_dense():
             self._from_dense(lines())
         self._reconsider()
+        if thorough and self.sound and len(self.best.lock.tracks) == 2 and not self.near_floor(2):
+            self._pursue(guesses.neighbours(self.best.lock.tracks, self._psk), self.best.agile)
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
             self.resolve_alias(number)
 
@@ -181,7 +190,7 @@ class SignalSearch(Contest):
         kinds = [Modulation.OQPSK] if self.clues.staggered else self._clocked if self.clues.clocked else self._kinds
         kinds = [kind for kind in kinds if self.summary.could_be_dense or not kind.is_dense]
         if lined := [kind for kind in kinds or self._kinds if not kind.is_psk]:
-            lines = shortlist(find_lines(self.stretch.baseband, self.clues.rolloff, lined), 0)
+            lines = shortlist(find_lines(self._level, self.clues.rolloff, lined), 0)
             alone = [guesses.with_gains([line.at(self.anchor)], [1]) for line in lines]
             # Where errors are many, an agile carrier wanders off, and a line is the better guide.
             self.consider(
@@ -196,7 +205,7 @@ class SignalSearch(Contest):
     def _from_dense(self, found: list[Line]) -> None:
         """Pairs with 16 points, which make faint lines or none. A guess must be close, and takes some luck."""
         dense = [kind for kind in self._kinds if kind.is_dense]
-        whole = summarise(self.stretch.baseband, self.clues.rolloff)
+        whole = summarise(self._level, self.clues.rolloff)
         if not (self.summary.could_be_dense or whole.improper):  # as with an echo
             self._pursue(guesses.lone(dense, self.summary.clock, self.anchor, self.summary.centre), agile=True)
         if self.sound and error_rate(self.best.signals) > CLEAN_ERROR_RATE:
@@ -312,7 +321,8 @@ class SignalSearch(Contest):
     def _remainder(self, base: Hypothesis, reach: int, keep: tuple[int, ...] = ()) -> tuple[Samples, int]:
         # Under a poor fit the carriers would seem restless, and be followed at great cost.
         agile_rows = 0 if base.agile and base.score > SCORE_OF_A_PART else None
-        return self.stretch.remainder(base.lock, self.anchor, reach, agile_rows, keep)
+        remainder, start = self.stretch.remainder(base.lock, self.anchor, reach, agile_rows, keep)
+        return levelled(remainder, self._slope), start
 
     def _with_an_unseen(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
         """For a further signal whose carrier moves, and so makes no line. The residual begins at time `start`."""

@@ -213,4 +213,6 @@ def rate_from_carrier_lines(baseband: Samples, rolloff: float, reach: float) -> 
             peak = int(sides.argmax())
             if sides[peak] > max(best, chance_level(distances.size) + _SURE + 2):
                 best, found = sides[peak], (distances[0] + refine_peak(sides, peak)) / bins
+        if found:
+            break  # at a higher power two signals make a line together, with one sideband of each
     return found

@@ -4,6 +4,8 @@ import numpy as np
 
 from sdis_gr.model.arrays import Reals
 
+_RESPONSE_REACH = 7  # half symbols
+
 
 def root_raised_cosine(time: Reals, rolloff: float) -> Reals:
     """The transmitted pulse, with unit energy."""
@@ -24,3 +26,16 @@ def raised_cosine_spectrum(frequency: Reals, rolloff: float) -> Reals:
     """The power spectrum of a signal with that pulse, 1 at the centre."""
     across_edge = np.clip((np.abs(frequency) - 0.5) / rolloff, -0.5, 0.5)
     return 0.5 - 0.5 * np.sin(np.pi * across_edge)
+
+
+def sloping_response(rolloff: float, slope: float) -> tuple[complex, ...]:
+    """What a passband adds to the pulse, with a slope as `dsp.slope` has it.
+
+    It has a tap every half symbol, as `Track.response` has, and leaves the pulse's energy as it is.
+    """
+    frequency = np.linspace(-1, 1, 64, endpoint=False)
+    flat = raised_cosine_spectrum(frequency, rolloff)
+    sloping = flat * np.exp(slope * frequency)
+    added = np.sqrt(sloping * flat.sum() / sloping.sum()) - np.sqrt(flat)
+    times = np.arange(-_RESPONSE_REACH, _RESPONSE_REACH + 1)[:, None] / 2
+    return tuple((2 * np.mean(added * np.exp(2j * np.pi * frequency * times), axis=1)).tolist())

@@ -284,7 +284,8 @@ class Receiver:
         start, since, stop = schedule.span(min(schedule.due, end))
         samples = self._history.view(start, stop)
         earlier = self._previous, self._known, schedule.tried(stop, final), schedule.bursts
-        found = self._acquire(Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop))
+        attempt = Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop, schedule.postponed)
+        found = self._acquire(attempt)
         if isinstance(found, NoLock):
             if final or found.outlook is not Outlook.GOOD:
                 self._records += self._streams.confirm_loss()

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
+from sdis_gr.acquisition.postponed import Postponed
 from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.acquisition.tried import Tried
 
@@ -38,6 +39,7 @@ class Schedule:
         self._since = self._began = position  # of the samples to look at, and of the carrier in them
         self._tried, self._refusals = Tried(), 0
         self.bursts = RefusedBursts()
+        self.postponed: Postponed | None = None
         self.oldest = position  # a lock may be followed back this far
         first = (_FIRST_SYMBOLS << self._brief_locks) * self.period if self.period else _FIRST_SAMPLES
         self.due = self._retry = position + min(round(first), self._longest)
@@ -53,7 +55,7 @@ class Schedule:
 
     def revisit(self, start: int, since: int, end: int) -> None:
         """Make one attempt on samples that have passed."""
-        self.oldest, self._since, self.due = start, since, end
+        self.oldest, self._since, self.due, self.postponed = start, since, end, None
 
     def defer(self, position: int) -> None:
         """Leave out the attempts before `position`, as far as one attempt can still take all their samples."""
@@ -63,6 +65,8 @@ class Schedule:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
         self.bursts = failure.bursts or self.bursts
+        if failure.outlook is not Outlook.UNCHANGED:
+            self.postponed = failure.postponed
         self._since = max(self._since, failure.settled)
         if not failure.continued:
             self._began, self._refusals = self._since, 0
