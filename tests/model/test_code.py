@@ -29,7 +29,7 @@ def test_the_data_comes_back_from_any_start_rotation_and_mirror(code, modulation
         bits = (modulation.leanings(seen.conj() if mirrored else seen) > 0).astype(np.uint8)
         checks = recognise(llrs(bits), tuple(Code), modulation)
         assert checks.code is code
-        choices = [sync.decode(bits)[1] for sync in node_syncs(code, modulation)[checks]]
+        choices = [sync.decode(bits)[1] for sync in node_syncs(checks, modulation)]
         assert any(data.size > 4170 and lies_in(data, DATA) for data in choices)
         assert code is not Code.RATE_1_2 or len(choices) == 1
 
@@ -38,7 +38,7 @@ def test_the_data_comes_back_from_any_start_rotation_and_mirror(code, modulation
 def test_without_a_sync_word_the_standards_order_is_taken(code):
     for late in range(8):
         bits = code.encode(DATA)[late:]
-        first, *_ = node_syncs(code, Modulation.BPSK)[recognise(llrs(bits), (code,), Modulation.BPSK)]
+        first, *_ = node_syncs(recognise(llrs(bits), (code,), Modulation.BPSK), Modulation.BPSK)
         assert lies_in(first.decode(bits)[1], DATA)
 
 

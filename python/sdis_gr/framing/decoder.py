@@ -48,10 +48,10 @@ class Decoder:
             symbols = record.symbols if isinstance(record, Gap) else record.estimates.size
             self._undecoded[signal] += symbols * record.modulation.width
             return self._gap(signal)
-        self._codes[signal] = code = record.checks.code
+        code = self._codes[signal] = record.checks.code
         gap, span = self._gap(signal), self._spans.get(signal)
         if span is None or span.syncs[0].checks != record.checks.advanced(-span.bits.size):
-            span = self._spans[signal] = _Span(node_syncs(code, record.modulation)[record.checks])
+            span = self._spans[signal] = _Span(node_syncs(record.checks, record.modulation))
         bits = span.push(record.bits, self._words)
         period, soft = record.period / record.modulation.width / float(code.rate), 2 * bits.astype(np.float32) - 1
         return [*gap, Symbols(signal, Modulation.BPSK, record.start, period, bits, soft, soft.astype(np.complex64), 0)]

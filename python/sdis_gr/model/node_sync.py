@@ -40,8 +40,9 @@ class NodeSync:
         return ParityChecks.of(self.code, ((bits, sum(self._inverts(bit) for bit in bits)) for bits in sums))
 
     def advanced(self, count: int) -> NodeSync:
-        bits = np.arange(count, count + len(self.places))
-        return NodeSync(self.code, tuple(self._places_of(bits).tolist()), tuple(map(self._inverts, bits)))
+        """By less than a cycle."""
+        places = (*self.places[count:], *(place + self._stride for place in self.places[:count]))
+        return NodeSync(self.code, places, (*self.inverted[count:], *self.inverted[:count]))
 
     def decode(self, bits: Bits) -> tuple[int, Bits]:
         """The time of the first data bit whose outputs are all among `bits`, and the data from there on."""
@@ -62,7 +63,7 @@ class NodeSync:
     @property
     def _stride(self) -> int:
         """Places in a cycle."""
-        return int(2 * len(self.places) * self.code.rate)
+        return 2 * len(self.places) * self.code.inputs // len(self.code.kept)
 
     def _places_of(self, bits: NDArray[np.intp]) -> NDArray[np.intp]:
         cycles, within = np.divmod(bits, len(self.places))
@@ -73,12 +74,20 @@ class NodeSync:
 
 
 @cache
-def node_syncs(code: Code, modulation: Modulation) -> dict[ParityChecks, list[NodeSync]]:
-    """Every way that the code can lie in such a signal's bits, but for an inversion of them all.
+def node_syncs(checks: ParityChecks, modulation: Modulation) -> list[NodeSync]:
+    """Those that have these checks and give different data, but for its complement. No receiver can tell them apart.
 
-    No receiver can tell those with the same checks apart. Among them the standard's come first, and then those that
-    GNU Radio's constellation gives in a spectrum that is not mirrored.
+    The standard's come first, and then those that GNU Radio's constellation gives in a spectrum that is not mirrored.
     """
+    distinct: list[NodeSync] = []
+    for sync in _by_checks(checks.code, modulation)[checks]:
+        distinct += [sync] * all(_differ(sync, other) for other in distinct)
+    return distinct
+
+
+@cache
+def _by_checks(code: Code, modulation: Modulation) -> dict[ParityChecks, list[NodeSync]]:
+    """Every way that the code can lie in such a signal's bits."""
     found: dict[ParityChecks, list[NodeSync]] = {}
     cycle, period = cycle_of(code), 2 * code.inputs
     # Whether the two axes are exchanged, and whether one is inverted. Either alone is a mirror.
@@ -93,8 +102,7 @@ def node_syncs(code: Code, modulation: Modulation) -> dict[ParityChecks, list[No
         inverted = tuple((second & place ^ negated & bit) & 1 for bit, place in enumerate(places))
         for delay in range(1 + modulation.staggered):
             sync = NodeSync(code, places, inverted).advanced(delay)
-            alike = found.setdefault(sync.checks, [])
-            alike += [sync] * all(_differ(sync, other) for other in alike)
+            found.setdefault(sync.checks, []).append(sync)
     return found
 
 
@@ -113,7 +121,7 @@ def agreement(checks: ParityChecks, llrs: Reals) -> float:
 def rank(llrs: Reals, codes: tuple[Code, ...], modulation: Modulation) -> list[tuple[float, ParityChecks]]:
     """Every set of checks that such a signal may obey, with its `agreement`, the best first."""
     syndromes = _Syndromes(llrs)
-    possible = (checks for code in codes if modulation in CODED_MODULATIONS for checks in node_syncs(code, modulation))
+    possible = (checks for code in codes if modulation in CODED_MODULATIONS for checks in _by_checks(code, modulation))
     return sorted(((syndromes.agreement(checks), checks) for checks in possible), key=lambda pair: -pair[0])
 
 
