@@ -39,6 +39,27 @@ HWY_INLINE hn::Vec<Tag> look_up(Tag tag, const Item* table, int size, IntVec ind
   return GatherIndex(tag, table, index);
 }
 
+// By a mask's bits: the lanes that it chooses, in order.
+alignas(32) constexpr auto kChosenLanes = [] {
+  std::array<std::array<int32_t, kSearchLanes>, size_t{1} << kSearchLanes> table{};
+  for (size_t bits = 0; bits < table.size(); ++bits) {
+    for (int lane = 0, filled = 0; lane < kSearchLanes; ++lane) {
+      if ((bits >> lane & 1) != 0) {
+        table[bits][filled++] = lane;
+      }
+    }
+  }
+  return table;
+}();
+
+// The chosen lanes first. Not Compress, whose table GCC copies to the stack at every call in Highway 1.0.
+template <class Tag>
+HWY_INLINE hn::Vec<Tag> packed(Tag tag, hn::Vec<Tag> values, hn::Mask<Floats> chosen) {
+  std::array<uint8_t, 8> bits{};
+  StoreMaskBits(kFloats, chosen, bits.data());
+  return TableLookupLanes(values, IndicesFromVec(tag, Load(kInts, kChosenLanes[bits[0]].data())));
+}
+
 // A complex number in each lane.
 struct Pair {
   Vec re, im;

@@ -41,8 +41,7 @@ HWY_INLINE int keep_up_to(Vec limit, const float* keys, int count, float* out) {
   for (int first = 0; first < count; first += lanes()) {
     const Vec key = LoadU(kFloats, keys + first);
     const auto cheap = Le(key, limit);
-    // Not CompressStore, which is microcoded on some processors.
-    StoreU(Compress(key, cheap), kFloats, out + kept);
+    StoreU(packed(kFloats, key, cheap), kFloats, out + kept);
     kept += CountTrue(kFloats, cheap);
   }
   return static_cast<int>(kept);
@@ -194,7 +193,7 @@ class MAlgorithm {
     }
     const auto merged = And(RebindMask(kFloats, Eq(differences, Zero(kInts))), Gt(key, best));
     if (HWY_UNLIKELY(!AllFalse(kFloats, merged))) {
-      note_merges(Compress(key, merged), CountTrue(kFloats, merged));
+      note_merges(packed(kFloats, key, merged), CountTrue(kFloats, merged));
     }
     return IfThenElse(AndNot(merged, present), Sub(key, best), all(kNever));
   }

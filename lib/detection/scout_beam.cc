@@ -260,9 +260,8 @@ class BeamStep {
     for (int first = 0; first < count; first += lanes()) {
       const Vec cost = LoadU(kFloats, &beam_.child_costs[first]);
       const auto cheap = Le(cost, all(limit));
-      StoreU(Compress(LoadU(kInts, &beam_.children[first]), RebindMask(kInts, cheap)), kInts,
-             &beam_.children[kept]);
-      StoreU(Compress(cost, cheap), kFloats, &beam_.child_costs[kept]);
+      StoreU(packed(kInts, LoadU(kInts, &beam_.children[first]), cheap), kInts, &beam_.children[kept]);
+      StoreU(packed(kFloats, cost, cheap), kFloats, &beam_.child_costs[kept]);
       kept += CountTrue(kFloats, cheap);
     }
     return static_cast<int>(kept);
