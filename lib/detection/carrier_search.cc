@@ -151,7 +151,7 @@ class Scout {
       const ScoutedSignal& sender = signals_[step.signal];
       const float noise = row < kFreshRows && sender.fresh ? kFreshNoise : 1;
       beam_.advance({signals_, step, sender.alphabet.rule(sender.first_symbol + step.symbol), seen, noise,
-                     kinds > 0 ? kinds - 1 : -2, threshold + depth, most});
+                     kinds > 0 ? kinds - 1 : -2, threshold + depth, most, options_.outlier_slope});
     }
     trace();
   }

@@ -179,6 +179,11 @@ Pace Demodulator::next_pace() {
 
 // An agile block looks `ahead` so many rows.
 void Demodulator::run_block(Pace pace, Index ahead, bool last) {
+  // A calm block that went wrong may have cost the rotation, which an agile start before it would keep.
+  if (pace.agile && !replicas_[0].agile() && monitor_.failing()) {
+    loss_ = Loss::kResidualJumped;
+    return;
+  }
   Index rows = pace.rows;
   for (int i = 0; i < signals(); ++i) {
     replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1 - 2 * rows_.tracking_delay) / 2,

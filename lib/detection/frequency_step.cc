@@ -48,20 +48,19 @@ struct Trial {
 class StepSearch {
  public:
   StepSearch(Detector& detector, std::vector<Replica>& replicas, Baseband& samples, Baseband& turned,
-             Index rows, double noise, int max_paths)
+             Index rows, double noise)
       : detector_(detector),
         replicas_(replicas),
         samples_(samples),
         turned_(turned),
         rows_(rows),
         noise_(noise),
-        max_paths_(max_paths),
         strongest_(
             std::max_element(replicas.begin(), replicas.end(),
                              [](const Replica& a, const Replica& b) { return a.power() < b.power(); }) -
             replicas.begin()) {}
 
-  Trial attempt(FrequencyStep step, bool jumps) {
+  Trial attempt(FrequencyStep step, ScoutOptions options) {
     const double start = replicas_[0].first_time();
     const Index begin = replicas_[0].time_of_row(-kGuard / 2);
     const Index end = std::min(replicas_[0].time_of_row(rows_ + kGuard / 2), samples_.end());
@@ -74,8 +73,8 @@ class StepSearch {
       }
     }
     detector_.prepare(replicas_, turned_, rows_, noise_);
-    const Index kink = std::max<Index>(std::lround((step.time - start) / row_period(replicas_[0])), 0);
-    return read(step, detector_.scout(replicas_, rows_, {max_paths_, jumps, kink}));
+    options.kink = std::max<Index>(std::lround((step.time - start) / row_period(replicas_[0])), 0);
+    return read(step, detector_.scout(replicas_, rows_, options));
   }
 
   Trial read(FrequencyStep removed, Scouting scouting) const {
@@ -117,7 +116,6 @@ class StepSearch {
   Baseband& turned_;
   Index rows_;
   double noise_;
-  int max_paths_;
   Index strongest_;
 };
 
@@ -138,30 +136,36 @@ bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
                                     Baseband& turned, Index rows, double noise, int max_paths,
                                     Scouting& scouting) {
-  StepSearch search(detector, replicas, samples, turned, rows, noise, max_paths);
+  StepSearch search(detector, replicas, samples, turned, rows, noise);
+  const ScoutOptions free{max_paths, true};
+  const ScoutOptions fixed{max_paths, false};
+  // The rotations differ in a few symbols only, whose misfit must therefore count in full.
+  const ScoutOptions strict{max_paths, false, -1, 1};
   const double row = row_period(replicas[0]);
   const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset) * row;
   std::vector<Trial> rough{search.read({onset, 0}, scouting)};
   for (const double time : {onset - 4 * row, onset + row, onset + 7 * row}) {
     for (int size = 1; size <= kLargestStep; ++size) {
-      rough.push_back(search.attempt({time, kStepSpacing * size / row}, true));
-      rough.push_back(search.attempt({time, -kStepSpacing * size / row}, true));
+      rough.push_back(search.attempt({time, kStepSpacing * size / row}, free));
+      rough.push_back(search.attempt({time, -kStepSpacing * size / row}, free));
     }
   }
   std::vector<Trial> exact;
   for (const FrequencyStep& step :
        search.steps_to(std::min_element(rough.begin(), rough.end(), cheaper)->line, onset)) {
-    exact.push_back(search.attempt(step, false));
+    exact.push_back(search.attempt(step, strict));
   }
-  const auto best = std::min_element(exact.begin(), exact.end(), cheaper);
-  // The scouts have paid for a jump of their own, which fits a step no better than the step itself does.
-  if (best == exact.end() || best->scouting.cost + kJumpCost / 2 > scouting.cost) {
-    detector.prepare(replicas, samples, rows, noise);
-    return {};
+  if (!exact.empty()) {
+    Trial best = search.attempt(std::min_element(exact.begin(), exact.end(), cheaper)->removed, fixed);
+    // The scouts have paid for a jump of their own, which fits a step no better than the step itself does.
+    if (best.scouting.cost + kJumpCost / 2 <= scouting.cost) {
+      scouting = std::move(best.scouting);
+      scouting.jump_rows.push_back(0);
+      return best.removed;
+    }
   }
-  scouting = search.attempt(best->removed, false).scouting;
-  scouting.jump_rows.push_back(0);
-  return best->removed;
+  detector.prepare(replicas, samples, rows, noise);
+  return {};
 }
 
 }  // namespace sdis_gr::detection

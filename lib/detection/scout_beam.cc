@@ -15,7 +15,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
-constexpr float kOutlierSlope = 0.2F;  // beyond kOutlier, so that a click does not buy a jump
+// That of the largest point at 1.5 times its gain. A path whose gain had run away would earn any amount.
+constexpr float kMostEarned = 4;
 constexpr int kErasedRows = 3;
 constexpr float kErasedShare = 0.2F;  // of a symbol's power, which a click then counts as noise
 constexpr float kMergedPhase = 0.12F;
@@ -234,6 +235,7 @@ class BeamStep {
     }
     const Vec base = Add(parent_cost, all(job_.noise > 1 ? 1 - std::log(job_.noise) : 1));
     const Vec square = Mul(size, size);
+    const float slope = job_.outlier_slope;
     for (int label = first_label_; label < first_label_ + labels_; ++label, count += lanes()) {
       const Complex point = own_.points[label];
       const Pair symbol = times(unit, all(point));
@@ -243,11 +245,10 @@ class BeamStep {
       const Vec misfit = Div(spread.weigh(times_plus(Neg(size), symbol, rest)), determinant);
       // The whitening charges a symbol its power.
       const Vec charge = Mul(square, all(step_.label == kSilent ? 0 : std::norm(point)));
-      const Vec excess = Sub(misfit, charge);
-      const Vec cost =
-          Add(MulAdd(rough_log(determinant), all(0.5F),
-                     Add(base, rule_cost(job_.rule, history, label, own_.width))),
-              Min(excess, MulAdd(excess, all(kOutlierSlope), all(kOutlier * (1 - kOutlierSlope)))));
+      const Vec excess = Max(Sub(misfit, charge), all(-kMostEarned));
+      const Vec cost = Add(MulAdd(rough_log(determinant), all(0.5F),
+                                  Add(base, rule_cost(job_.rule, history, label, own_.width))),
+                           Min(excess, MulAdd(excess, all(slope), all(kOutlier * (1 - slope)))));
       StoreU(cost, kFloats, &beam_.child_costs[count]);
       StoreU(Or(hn::ShiftLeft<kLabelBits>(Iota(kInts, first)), Set(kInts, label)), kInts,
              &beam_.children[count]);

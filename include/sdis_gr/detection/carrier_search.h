@@ -60,7 +60,8 @@ struct Scouting {
 struct ScoutOptions {
   int max_paths = 0;
   bool jumps = true;
-  Index kink = -1;  // a row at which the samples were turned by hand, which is never exact
+  Index kink = -1;             // a row at which the samples were turned by hand, which is never exact
+  float outlier_slope = 0.2F;  // of the cost beyond kOutlier, so that a click does not buy a jump
 };
 
 // The carriers in `block` are as the priors predict them.

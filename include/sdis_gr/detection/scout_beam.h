@@ -59,6 +59,7 @@ struct ScoutStep {
   int click;     // the kind of jump that erases a few rows
   float threshold;
   int max_paths;
+  float outlier_slope;
 };
 
 struct ScoutBeam {
