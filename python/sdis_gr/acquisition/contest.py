@@ -113,7 +113,9 @@ class Contest:
         # Spare points fit whatever else is there, such as the end of another burst.
         if next(with_fewer_points(self.best.lock.tracks, self.best.signals), None):
             return False
-        searched = self.best.lock is self.bare and self.best.evidence > _CLEAN_RESIDUAL
+        # 16 points fit the sum of two signals, and leave a residual that shows neither.
+        telling = self.near_floor(4) or not any(track.modulation.is_dense for track, _ in pairs)
+        searched = self.best.lock is self.bare and self.best.evidence > _CLEAN_RESIDUAL and telling
         return self.sound and (len(self.best.lock.tracks) == self.most or self.near_floor(1.5) or searched)
 
     @property

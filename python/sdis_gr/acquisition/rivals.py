@@ -103,9 +103,10 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
             errors = error_rate((run.signals[a], run.signals[b], after.signals[a], after.signals[b]))
             faint = max(math.sqrt(_PLAIN_ES_N0 * after.lock.noise / min(first.energy, second.energy)), 1)
             together = drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
-            # Only square constellations add up to a regular one exactly.
-            square_sum = all(x.modulation.line_power <= 4 for x in (first, second))
-            if errors > _POOR_FIT or (together and (square_sum or errors > CLEAN_ERROR_RATE)):
+            # A constellation is its own mirror image, and only square ones add up to it exactly.
+            regular = abs(math.remainder(turn, math.pi / 4)) < faint * _SAME_PHASE / 2
+            exact = all(track.modulation.line_power <= 4 for track in (first, second))
+            if errors > _POOR_FIT or (together and (regular if exact else errors > CLEAN_ERROR_RATE)):
                 return True
     return False
 

@@ -30,6 +30,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 _RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
 _SECOND_LOOK = 1000  # and for a second look at each signal
+_TONE_REACH = 1700  # and for a tone that is too faint to show among those judged, but spoils 8PSK
 _LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
 _WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 # One signal alone scores above -0.3 on simulated pairs and threes. Far below that, not even the spectrum fits.
@@ -75,7 +76,8 @@ class SignalSearch(Contest):
         if self.summary.gaussian and not (self.summary.improper or self.clues.clocked or self.clues.find_known):
             return
         baseband, judged = self._level, self.judged
-        tones = tones_in(judged, self.anchor)
+        first = max(self.anchor - _TONE_REACH, 0)
+        tones = tones_in(judged, self.anchor) or tones_in(self.stretch.between(first, self.stop + _TONE_REACH), first)
         if tones:
             # The lines of an idle pattern look like tones, so one signal is first tried without any.
             self._pursue(self._lone(), agile=True)
