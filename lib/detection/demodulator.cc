@@ -117,7 +117,8 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
     }
   }
   detector_.search().settle(0);
-  if (loss_ == Loss::kNone && monitor_.suspects_end()) {
+  // An agile demodulator may yet get past what a calm one fails on.
+  if (loss_ == Loss::kNone && (monitor_.suspects_end() || (monitor_.failing() && !replicas_[0].agile()))) {
     loss_ = Loss::kNoEvidence;
   }
   for (int i = 0; i < signals() && loss_ == Loss::kNone; ++i) {
@@ -229,8 +230,9 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
   if (scouting.troubled) {
     shaken_until_ = age_ + kShakenRows;
   }
-  // Trials can do without this, and a lock that is already failing has had its chance.
-  if (scouting.troubled && options_.watch_lock && !monitor_.failing() && age_ > 0 && ahead == kLookAhead) {
+  // Trials can do without this, a lock that is already failing has had its chance, and first rows never fit.
+  const bool late = age_ > 0 || scouting.onset > kRoomBeforeOnset;
+  if (scouting.troubled && options_.watch_lock && !monitor_.failing() && late && ahead == kLookAhead) {
     if (scouting.onset > rows - kRoomAfterOnset) {
       rows = std::min(rows, scouting.onset - kRoomBeforeOnset);
     } else if (!scouting.settled() || runs_away(scouting, replicas_)) {

@@ -49,7 +49,7 @@ class SignalSearch(Contest):
         self._simple = [kind for kind in self._kinds if not kind.is_dense]
         self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
         self._psk = [kind for kind in self._kinds if kind.is_psk]
-        self._slope = 0.0 if clues.two_clocks else find_slope(stretch.baseband, clues.rolloff)
+        self._slope = find_slope(stretch.baseband, clues.rolloff)
         self._level = levelled(stretch.baseband, self._slope)
         if self._slope:
             self.passband = sloping_response(clues.rolloff, self._slope)
