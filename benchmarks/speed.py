@@ -21,11 +21,12 @@ from sdis_gr.command.values import count
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.settings import DEFAULT_EFFORT, EFFORTS
-from sdis_gr.simulation import Mixture, Scenario, simulate
+from sdis_gr.simulation import Mixture, Scenario, pair, simulate
 
 MOST_CPU = {Modulation.QPSK: 1, Modulation.PSK8: 3}  # times the ordinary receiver's
 HIGHEST_BER = 1e-3  # at which a speed still counts
 SYMBOLS = 3_000_000
+NARROW_SYMBOLS = 1_000_000
 EFFORT_SYMBOLS = 400_000
 PAPER_SYMBOLS = 30_000
 TRELLIS_SYMBOLS = {Modulation.QPSK: 30_000, Modulation.PSK8: 10_000}
@@ -48,7 +49,7 @@ def pushed(mixture: Mixture, symbols: int, **changes: object) -> Entrant:
 def in_flowgraph(run: Callable[[Scenario, Samples], Run], mixture: Mixture) -> Entrant:
     lead_in = mixture.samples[: round(LEAD_IN * mixture.scenario.samples_per_symbol)]
     whole, short = (partial(run, mixture.scenario, samples) for samples in (mixture.samples, lead_in))
-    return Entrant(mixture, LEAD_IN + SYMBOLS, whole, short)
+    return Entrant(mixture, len(mixture.truths[0].sent), whole, short)
 
 
 def entrants(modulation: Modulation) -> dict[str, Entrant]:
@@ -95,6 +96,17 @@ def receivers(args: argparse.Namespace) -> bool:
     return all(met)
 
 
+def narrow(args: argparse.Namespace) -> bool:
+    print("qpsk at 19 dB and 72 kBd in 2.4 MS/s, 300 kHz off the centre")
+    scenario = pair(sample_rate=2.4e6, symbol_rate=72e3, es_n0_db=ES_N0_DB[Modulation.QPSK])
+    senders = tuple(replace(each, frequency=each.frequency + 300e3) for each in scenario.transmitters)
+    two, one = (simulate(replace(scenario, transmitters=senders[:n]), LEAD_IN + NARROW_SYMBOLS) for n in (2, 1))
+    field = {IN_FLOWGRAPH: in_flowgraph(run_separator, two), ORDINARY: in_flowgraph(run_ordinary, one)}
+    figures = race(field, ORDINARY, args.repeats)
+    right = all(ber < HIGHEST_BER for _, ber in figures.values())
+    return verdict(f"a CPU ratio of at most 1, at a BER under {HIGHEST_BER:g}", figures[IN_FLOWGRAPH][0] <= 1 and right)
+
+
 def efforts(args: argparse.Namespace) -> bool:
     for modulation, es_n0_db in ES_N0_DB.items():
         for level in (es_n0_db, es_n0_db - 3):
@@ -110,6 +122,7 @@ def main() -> int:
     parser.add_argument("--repeats", type=count, default=3, help="runs to take the best of")
     sections = {
         "receivers": receivers,
+        "narrow": narrow,
         "kinds": speed_kinds.kinds,
         "efforts": efforts,
         "length": speed_streaming.length,

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, digital, gr, trellis
-from gnuradio.filter import firdes
+from gnuradio.filter import firdes, freq_xlating_fir_filter_ccf
 from measuring import Run
 
 import sdis_gr
@@ -38,10 +38,16 @@ def run_separator(scenario: Scenario, samples: Samples) -> Run:
 
 
 def run_ordinary(scenario: Scenario, samples: Samples) -> Run:
-    """GNU Radio's usual receiver for one signal."""
-    modulation, period = scenario.transmitters[0].modulation, round(scenario.samples_per_symbol)
+    """GNU Radio's usual receiver for one signal. In a wide band, a tuning filter decimates first."""
+    sender, decimation = scenario.transmitters[0], int(scenario.samples_per_symbol / 2)
+    modulation, period = sender.modulation, scenario.samples_per_symbol / decimation
     constellation, fine_period = _CONSTELLATIONS[modulation]().base(), _FILTER_PHASES * period
-    taps = firdes.root_raised_cosine(_FILTER_PHASES, fine_period, 1, scenario.rolloff, _FILTER_SYMBOLS * fine_period)
+    length = round(_FILTER_SYMBOLS * fine_period)
+    taps = firdes.root_raised_cosine(_FILTER_PHASES, fine_period, 1, scenario.rolloff, length)
+    # The shortest filter that folds nothing onto the signal.
+    rate, width = scenario.sample_rate / decimation, (1 + scenario.rolloff) * scenario.symbol_rate
+    low_pass = firdes.low_pass(1, scenario.sample_rate, rate / 2, rate - width)
+    tuner = [freq_xlating_fir_filter_ccf(decimation, low_pass, sender.frequency, scenario.sample_rate)]
     clock = digital.symbol_sync_cc(
         digital.TED_GARDNER,
         period,
@@ -52,7 +58,8 @@ def run_ordinary(scenario: Scenario, samples: Samples) -> Run:
         taps=taps,
     )
     carrier = digital.costas_loop_cc(_CARRIER_BANDWIDTH, modulation.order)
-    run = _run_chain([clock, carrier, digital.constellation_decoder_cb(constellation)], samples, period)
+    chain = [*tuner * (decimation > 1), clock, carrier, digital.constellation_decoder_cb(constellation)]
+    run = _run_chain(chain, samples, scenario.samples_per_symbol)
     return replace(run, streams=[np.unpackbits(run.streams[0][:, None], axis=1)[:, -modulation.width :].ravel()])
 
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/vector_ops.cc"
@@ -172,20 +173,47 @@ void interleave_loop(Planar in, Index count, Complex* out) {
   }
 }
 
+// Two outputs at a time, so that a long filter's multiply-adds do not wait for each other.
 void resample_loop(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
-  for (Index k = 0; k < count; ++k) {
+  const auto place = [&](Index k) {
     const double position = first + static_cast<double>(k) * step;
     const auto whole = static_cast<Index>(position);
     const double phase = (position - static_cast<double>(whole)) * static_cast<double>(bank.phases);
-    const float* taps = bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.length;
+    return std::pair(in + whole, bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.length);
+  };
+  for (Index k = 0; k < count; k += 2) {
+    const Index next = std::min(k + 1, count - 1);
+    const auto [samples, taps] = place(k);
+    const auto [next_samples, next_taps] = place(next);
     Vec re = Zero(kFloats);
     Vec im = re;
+    Vec next_re = re;
+    Vec next_im = re;
     for (Index m = 0; m < bank.length; m += lanes()) {
-      const Vec tap = load(taps + m);
-      re = MulAdd(tap, load(in.re + whole + m), re);
-      im = MulAdd(tap, load(in.im + whole + m), im);
+      re = MulAdd(load(taps + m), load(samples.re + m), re);
+      im = MulAdd(load(taps + m), load(samples.im + m), im);
+      next_re = MulAdd(load(next_taps + m), load(next_samples.re + m), next_re);
+      next_im = MulAdd(load(next_taps + m), load(next_samples.im + m), next_im);
     }
     out[k] = {total(re), total(im)};
+    out[next] = {total(next_re), total(next_im)};
+  }
+}
+
+void block_levels_loop(const Complex* in, Index blocks, Index length, float* means, float* peaks) {
+  for (Index block = 0; block < blocks; ++block) {
+    const auto* parts = reinterpret_cast<const float*>(in + block * length);
+    Vec sum = Zero(kFloats);
+    Vec peak = sum;
+    for (Index k = 0; k < 2 * length; k += lanes()) {
+      // The last vector ends with the block, and leaves out what the one before it had.
+      const Index from = std::min(k, 2 * length - lanes());
+      const Vec part = IfThenZeroElse(FirstN(kFloats, k - from), load(parts + from));
+      sum = MulAdd(part, part, sum);
+      peak = Max(peak, Abs(part));
+    }
+    means[block] = total(sum) / static_cast<float>(length);
+    peaks[block] = GetLane(MaxOfLanes(kFloats, peak));
   }
 }
 
@@ -203,6 +231,7 @@ HWY_EXPORT(deal_loop);
 HWY_EXPORT(condition_loop);
 HWY_EXPORT(interleave_loop);
 HWY_EXPORT(resample_loop);
+HWY_EXPORT(block_levels_loop);
 
 void filter(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index count) {
   HWY_DYNAMIC_DISPATCH(filter_loop)(in, taps, scale, base, out, count);
@@ -236,6 +265,10 @@ void interleave(Planar in, Index count, Complex* out) {
 
 void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
   HWY_DYNAMIC_DISPATCH(resample_loop)(in, bank, first, step, count, out);
+}
+
+void block_levels(const Complex* in, Index blocks, Index length, float* means, float* peaks) {
+  HWY_DYNAMIC_DISPATCH(block_levels_loop)(in, blocks, length, means, peaks);
 }
 
 }  // namespace sdis_gr::dsp

@@ -47,6 +47,10 @@ Complex condition(const Complex* in, Index count, float scale, Complex offset, f
 // Writes exactly `count` items.
 void interleave(Planar in, Index count, Complex* out);
 
+// Of each block of `length` samples, at least kMaxLanes: the mean power, and the largest real or imaginary
+// part.
+void block_levels(const Complex* in, Index blocks, Index length, float* means, float* peaks);
+
 // Real filters of `length` taps, a multiple of kMaxLanes, for `phases` + 1 delays from 0 to 1 sample.
 struct FilterBank {
   const float* taps;

@@ -18,4 +18,14 @@ PYBIND11_MODULE(_kernel, module) {
              return to_array(without_gil([&] { return self.push(samples.data(), samples.size()); }));
            })
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
+  module.def("block_levels", [](const InputArray<Complex>& samples, Index length) {
+    if (length < kMaxLanes) {
+      throw std::invalid_argument("a block is too short");
+    }
+    const Index blocks = samples.size() / length;
+    std::vector<float> means(blocks);
+    std::vector<float> peaks(blocks);
+    block_levels(samples.data(), blocks, length, means.data(), peaks.data());
+    return py::make_tuple(to_array(std::move(means)), to_array(std::move(peaks)));
+  });
 }

@@ -1,6 +1,6 @@
 """Built from lib/dsp. The headers in include/sdis_gr/dsp explain each argument."""
 
-from sdis_gr.model.arrays import Samples
+from sdis_gr.model.arrays import Reals, Samples
 
 class FrontEnd:
     def __init__(
@@ -16,3 +16,5 @@ class FrontEnd:
     ) -> None: ...
     def push(self, samples: Samples) -> Samples: ...
     def flush(self) -> Samples: ...
+
+def block_levels(samples: Samples, length: int) -> tuple[Reals, Reals]: ...

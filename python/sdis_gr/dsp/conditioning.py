@@ -34,18 +34,20 @@ def normalise(samples: Samples) -> tuple[Samples, float, complex]:
 def blank_clicks(samples: Samples, period: float) -> Samples:
     """Zeros in place of samples that stand far above those on both sides. `period` is a symbol's, in samples."""
     block = max(round(_CLICK_SYMBOLS * period), 32)
-    blocks = samples.size // block
-    if blocks < 5:
+    if samples.size < 5 * block:
         return samples
+    level, peak = _kernel.block_levels(samples, block)
     with np.errstate(all="ignore"):
-        parts = np.ascontiguousarray(samples[: blocks * block], np.complex64).view(np.float32).reshape(blocks, -1)
-        level = np.einsum("ij,ij->i", parts, parts) / block
-        if not max(parts.max(), -parts.min()) ** 2 > _CLICK / 2 * level.mean():
+        if not peak.max() ** 2 > _CLICK / 2 * level.mean():
             return samples
         # A click may straddle two blocks, so the next but one are its yardstick.
-        around = np.pad(level, 2, mode="reflect")
+        around = np.concatenate([level[2:0:-1], level, level[-2:-4:-1]])
         limit = _CLICK * np.maximum(around[:-4], around[4:])
-        clicks = np.flatnonzero(squared(parts.view(np.complex64)) > limit[:, None])
+        suspects = np.flatnonzero(2 * peak**2 > limit)[:, None]
+        places = block * suspects + np.arange(block)
+        clicks = places[squared(samples[places].astype(np.complex64)) > limit[suspects]]
+    if not clicks.size:
+        return samples
     blanked = samples.copy()
     blanked[clicks] = 0
     return blanked
