@@ -38,6 +38,11 @@ def test_a_code_that_was_not_named_is_suggested(tmp_path, capsys):
     assert not list((tmp_path / "out").glob("*.data"))
 
 
+def test_a_punctured_code_without_a_sync_word_is_warned_of(tmp_path):
+    assert sdis("separate", simulated(tmp_path, 18, "ccsds:5/6"), "-o", tmp_path / "out", "--code", "ccsds:5/6") == 0
+    assert ["in several ways" in each for each in report_in(tmp_path / "out")["warnings"]] == [True, True]
+
+
 def test_a_code_that_was_named_and_not_found_is_warned_of(tmp_path):
     assert sdis("separate", save(tmp_path / "mix", MIXTURE.samples), "-o", tmp_path / "out", "--code", "ccsds") == 0
     assert report_in(tmp_path / "out")["warnings"] == [

@@ -48,7 +48,9 @@ def around_pair(first: Track, second: Track) -> Iterator[Guess]:
             yield with_gains(pair, (1, ratio))
 
 
-def coded_pairs(lines: Sequence[Track]) -> Iterator[Guess]:
+def coded(lines: Sequence[Track]) -> Iterator[Guess]:
+    """The clearest line alone, and then with the next ones."""
+    yield from ((line,) for line in lines[:1])
     for second in lines[1:3]:
         yield from pair_of_lines(lines[0], second)
     if len(lines) > 1:

@@ -128,10 +128,11 @@ class SignalSearch(Contest):
     def _from_coded_lines(self, found: list[Line]) -> None:
         """Where only their code separates signals, a trial without it would lose a right guess."""
         lines = [line.track for line in found if line.excess > 0 and line.track.modulation in CODED_MODULATIONS]
-        for guess in filter(self._is_named, guesses.coded_pairs(lines)):
+        for guess in filter(self._is_named, guesses.coded(lines)):
             # A line holds for the whole stretch.
             self.decode(self._at_full_power(guess), max(self.anchor - _RESIDUAL_REACH, 0), agile=False)
-            if self.sound and all(track.checks for track in self.best.lock.tracks):
+            tracks = self.best.lock.tracks
+            if self.sound and all(track.checks for track in tracks) and (len(tracks) > 1 or self.near_floor(1.5)):
                 return
 
     def _from_clear_pair(self, found: list[Line]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.node_sync import node_syncs
 from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
 from sdis_gr.reports.symptoms import HiddenCode, Outliers, Pairing
@@ -35,6 +36,7 @@ class SignalFindings:
     frames: int = 0
     known: bool = False  # it sends the bits that the user gave
     code: Code | None = None  # that it was last decoded with
+    node_syncs: int = 1  # the most ways in which its code could lie
     decoded_bits: int = 0  # among the decided ones
     corrected_bits: int = 0  # among those: the code overruled the symbol's estimate
     hidden_code: HiddenCode = field(init=False)
@@ -69,6 +71,7 @@ class SignalFindings:
         self.expected_errors += float(run.expected_errors)
         if run.checks:
             self.code, self.decoded_bits = run.checks.code, self.decoded_bits + run.bits.size
+            self.node_syncs = max(self.node_syncs, len(node_syncs(run.checks, self.modulation)))
             self.corrected_bits += int(np.count_nonzero((self.modulation.leanings(run.estimates) > 0) != run.bits))
         else:
             self.hidden_code.add(run.soft)

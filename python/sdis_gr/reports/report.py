@@ -68,6 +68,8 @@ def _about_signals(recording: Recording, options: dict[str, Any], findings: Find
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
     if signal.hidden_code.code and not signal.code:
         yield suggest_code(number, signal.hidden_code.code)
+    if signal.node_syncs > 1 and not signal.sync_words:
+        yield f"the code fits signal {number} in several ways, and only a sync word can tell which gives its data"
     if signal.pairing.is_manchester:
         yield f"signal {number} is Manchester-coded: its bits come in opposite pairs, and are the chips, two a data bit"
     if signal.outliers.too_many:
