@@ -33,6 +33,7 @@ _JITTER_OF_16PSK = 3e-3
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
 _STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
+_LEAST_COHERENCE = 0.8  # of what its noise leaves: 8PSK at 11 to 14 dB has 0.93 or more, and 16PSK up to 0.65
 _DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
 _SAME_TIMING = 0.06  # symbols
 _SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
@@ -124,7 +125,12 @@ def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
     if track.modulation is Modulation.BPSK and error_rate(signals) > _POOR_FIT / 2:
         middle = misses[signals[0].estimates.size // 6 : -misses.size // 6]  # less a burst's edges
         return bool(np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1)))
-    return track.modulation is Modulation.PSK8 and across - along > max(_STRADDLING, along)
+    if track.modulation is not Modulation.PSK8:
+        return False
+    # In much noise a restless carrier hides the straddling, but the eighth power's line stays too faint.
+    coherence, expected = np.mean(np.cos(8 * np.angle(misses + 1))), math.exp(-16 * (across + along))
+    faint = expected < 0.5 and coherence < _LEAST_COHERENCE * expected - 1 / math.sqrt(misses.size)
+    return bool(faint or across - along > max(_STRADDLING, along))
 
 
 def _relation(first: Track, second: Track) -> tuple[float, float]:
