@@ -125,6 +125,7 @@ def judge(programme: list[Scene], radio: Radio, log: Log, own_megabytes: int) ->
     wanted = sum(bool(scene.modulations) for scene in programme)
     false_locks = sum(bool(locks) for scene, locks in played if not scene.modulations)
     firsts = [locks[0][0] for locks in links]
+    slowest = next(number for number, locks in enumerate(log.locks) if locks and locks[0][0] == max(firsts))
     delay = max(np.median([late for at, late, _ in locks if at > SCENE_SECONDS - 1]) for locks in links)
     early, *_, late = (max(part) - own_megabytes for part in np.array_split(log.megabytes, 3))
     return all(
@@ -137,7 +138,7 @@ def judge(programme: list[Scene], radio: Radio, log: Log, own_megabytes: int) ->
                 radio.backlog < MOST_BACKLOG and not log.dropped,
             ),
             verdict(
-                f"first bit after {np.median(firsts):.2f} s, at most {max(firsts):.2f} s",
+                f"first bit after {np.median(firsts):.2f} s, at most {max(firsts):.2f} s (scene {slowest})",
                 max(firsts) < LATEST_FIRST_BIT,
             ),
             verdict(f"then at most {delay:.3f} s behind", delay < LONGEST_DELAY),

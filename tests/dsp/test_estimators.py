@@ -10,6 +10,7 @@ from sdis_gr.dsp.excision import excised, find_tones
 from sdis_gr.dsp.peaks import running_median
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.dsp.segments import repeats, steady_spans
+from sdis_gr.dsp.slope import find_slope, levelled
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.simulation import Neighbour, Scenario, Transmitter, pair, simulate
@@ -103,3 +104,12 @@ def test_a_narrow_signal_after_a_constant_envelope_is_not_cut_to_pieces():
     narrow = simulate(pair("qpsk", sample_rate=2.4e6, symbol_rate=72e3), 2000).samples
     samples = np.concatenate([np.exp(0.3j * np.arange(500_000)) * narrow.std() / 2, narrow]).astype(np.complex64)
     assert [span.start for span in steady_spans(samples, 128)] == pytest.approx([0, 500_000], abs=256)
+
+
+@pytest.mark.parametrize("slope_db", [0, 1, -4, 7])
+def test_a_slope_is_measured_and_taken_out_unless_it_is_slight(slope_db):
+    scenario = pair(sample_rate=500e3, slope_db=slope_db)
+    baseband = simulate(scenario, 6000).samples
+    slope = find_slope(baseband, scenario.rolloff)
+    assert slope == pytest.approx(slope_db * np.log(10) / 10 / 1.35 * (abs(slope_db) > 1), abs=0.2)
+    assert find_slope(levelled(baseband, slope), scenario.rolloff) == 0

@@ -44,6 +44,28 @@ AIR = {
     "a short frame among flags": lambda: slow(replace(LONE, payload=FRAME), es_n0_db=14, symbols=FRAME.size),
     "a slope": lambda: slow(es_n0_db=23, slope_db=5),
     "a steep slope": lambda: slow(LONE, es_n0_db=16, slope_db=8),
+    "a slope and a sweep on two": lambda: slow(
+        *(
+            replace(x, sweep=1e-5 * SLOW**2)
+            for x in (FIRST, replace(SECOND, modulation=BPSK, gain=0.56, frequency=2e3))
+        ),
+        es_n0_db=20,
+        rolloff=0.16,
+        slope_db=6,
+    ),
+    "a step 70 symbols before the end": lambda: slow(replace(LONE, step=2700, step_interval=0.0493), es_n0_db=29),
+    "steps that spoil all but the first attempt": lambda: slow(
+        *(replace(x, step=4800, step_interval=0.026) for x in (LONE, replace(SECOND, gain=0.45))),
+        es_n0_db=29.5,
+        rolloff=0.16,
+        symbols=10_000,
+    ),
+    "two BPSK whose clock lines cancel": lambda: slow(
+        LONE, replace(LONE, gain=0.95, timing=0.55, frequency=-2800, phase=2), es_n0_db=20
+    ),
+    "two transmitters that nearly share clock and carrier": lambda: slow(
+        FIRST, replace(SECOND, modulation=BPSK, gain=0.34, timing=0.03, frequency=302, phase=0.8), es_n0_db=18
+    ),
     "a tone that hides a weak signal": lambda: slow(
         LONE, replace(SECOND, gain=0.27), es_n0_db=22, tones=(Tone(2e3, 0.18),)
     ),
@@ -63,6 +85,11 @@ def test_every_signal_comes_out_whole_and_no_other(name):
     assert result.losses == () and all(each.symbol_rate == pytest.approx(SLOW, rel=1e-4) for each in result.signals)
     for each in score([signal.bits for signal in result.signals], mixture.truths):
         assert each.breaks == 0 and each.ber < 2e-3
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("16PSK", 80126), ("32APSK", 80223)])
+def test_noise_does_not_make_a_larger_constellation_pass_for_one_of_ours(kind, seed):
+    assert not separate(decoy(kind, 200_000, seed), RATE).locked
 
 
 def test_clicks_do_not_turn_a_dense_mixture():

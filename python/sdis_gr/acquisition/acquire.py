@@ -23,18 +23,12 @@ _MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from 
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
     """The lock, referred to the earliest symbols that it holds for."""
     found, last = _search(attempt), attempt.postponed
-    if (
-        last
-        and isinstance(found, NoLock)
-        and found.outlook in (Outlook.OPEN, Outlook.POOR)
-        and last.since >= attempt.start
-    ):
-        samples = attempt.samples[: last.stop - attempt.start]
-        earlier = _search(
-            replace(attempt, samples=samples, since=last.since, final=True, tried=Tried(), postponed=None)
-        )
-        return earlier if isinstance(earlier, TunedLock) else found
-    return found
+    failed = isinstance(found, NoLock) and found.outlook in (Outlook.OPEN, Outlook.POOR)
+    if not failed or last is None or last.since < attempt.start:
+        return found
+    samples = attempt.samples[: last.stop - attempt.start]
+    earlier = _search(replace(attempt, samples=samples, since=last.since, final=True, tried=Tried(), postponed=None))
+    return earlier if isinstance(earlier, TunedLock) else found
 
 
 def _search(attempt: Attempt) -> TunedLock | NoLock:

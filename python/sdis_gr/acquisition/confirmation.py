@@ -28,7 +28,7 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     run = stretch.run(lock, anchor, stop, best.agile_rows, waveforms=True)
     if rival := find_rival(run, stretch.between(anchor, stop)):
         return replace(rival, outlook=Outlook.POOR)
-    if any(map(spins, run.lock.tracks, run.signals)):
+    if any(map(spins, run.lock.tracks, run.signals)) or search.is_coarse:
         return NoLock(NoLockReason.DID_NOT_HOLD)
     if METHODS[method].pairs_only and len(lock.tracks) != 2:
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))

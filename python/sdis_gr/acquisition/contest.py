@@ -128,6 +128,13 @@ class Contest:
         return self.alone.promise > self.best.score and self.alone.lock.tracks[0].modulation.is_dense
 
     @property
+    def is_coarse(self) -> bool:
+        """Whether a lone signal's many errors are not the noise's doing. 32APSK as QPSK leaves 1.6 times the floor."""
+        track, *others = self.best.lock.tracks
+        faulty = not others and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
+        return faulty and track.is_free and track.modulation.line_power > 2 and not self.near_floor(1.4)
+
+    @property
     def settled(self) -> bool:
         """Whether it is complete, and fits so well that no other guess could do better."""
         return self.near_floor(1.25) and self.complete
@@ -142,38 +149,35 @@ class Contest:
     def resolve_alias(self, number: int, centre: float = 0.0) -> None:
         """A signal's own learned pulse can make a wrong alias fit, so they are compared with the others' or none."""
         before = self.best
-        tracks, lock = before.lock.tracks, replace(before.lock, noise=2 * before.lock.noise)
-        track, glimpse = tracks[number], min(self.anchor + self._screening // 2, self.stop)
+        track = before.lock.tracks[number]
         if len(choices := aliases(track, _FURTHEST_ALIAS, centre)) < 2:
             return
-        surer = (
-            each for each in tracks if each.gain > track.gain or each.modulation.symmetry < track.modulation.symmetry
-        )
-        responses = dict.fromkeys([(), *(each.response for each in surer)])
-
-        def screened(choice: Track) -> tuple[float, Lock]:
-            bent = (replace(choice, response=response) for response in responses)
-            locks = (lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in bent)
-            seen = ((screen(self.stretch, each, self.anchor, glimpse, before.agile).evidence, each) for each in locks)
-            return max(seen, key=lambda pair: pair[0])
-
-        (least, own), *others = map(screened, choices)
-        rivals = [each for evidence, each in others if evidence > least - _WORTH_TRAINING / 2]
-        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in rivals]
-        if judged and (winner := max(judged, key=lambda each: each.evidence)).evidence > self._evidence_of(own, before):
+        screened = [self._screen_alias(number, choice) for choice in choices]
+        close = [lock for evidence, lock in screened if evidence > screened[0][0] - _WORTH_TRAINING / 2]
+        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in close if len(close) > 1]
+        winner = max(judged, key=lambda each: each.evidence, default=None)
+        central = min(range(len(choices)), key=lambda i: abs(choices[i].frequency - centre))
+        # A slope tilts the spectrum as a shift would. Only trained pulses show that the band's edges disagree.
+        if winner and winner is not judged[0]:
             suspect = winner.lock
-        elif any(track.response) and (central := min(choices, key=lambda x: abs(x.frequency - centre))) is not track:
-            # A slope tilts the spectrum as a shift would. Only a trained pulse shows that the band's edges disagree.
-            suspect, winner = others[choices.index(central) - 1][1], before
+            self.best = before if any(track.response) and len(before.lock.tracks) == 1 else winner
+        elif central and any(track.response):
+            suspect = screened[central][1]
         else:
             return
-        self.best = before if any(track.response) and len(tracks) == 1 else winner
         self._judge(train(self.stretch, suspect, self.anchor), True)
         self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
         self.bare = self.best.lock if self.bare is before.lock else None
 
-    def _evidence_of(self, lock: Lock, like: Hypothesis) -> float:
-        return judge(self.stretch, lock, self.anchor, self.stop, like.agile).evidence
+    def _screen_alias(self, number: int, alias: Track) -> tuple[float, Lock]:
+        """The best lock with the alias in place of that signal, and the evidence for it."""
+        tracks, lock = self.best.lock.tracks, replace(self.best.lock, noise=2 * self.best.lock.noise)
+        surer = (x for x in tracks if x.gain > alias.gain or x.modulation.symmetry < alias.modulation.symmetry)
+        bent = (replace(alias, response=response) for response in dict.fromkeys([(), *(x.response for x in surer)]))
+        locks = (lock.having((*tracks[:number], each, *tracks[number + 1 :])) for each in bent)
+        glimpse = min(self.anchor + self._screening // 2, self.stop)
+        seen = ((screen(self.stretch, each, self.anchor, glimpse, self.best.agile).evidence, each) for each in locks)
+        return max(seen, key=lambda pair: pair[0])
 
     def try_strongest_alone(self) -> None:
         """Beside a narrow signal, the first trials understate it."""

@@ -33,7 +33,7 @@ _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of 
 _PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands out from a wider signal has less
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
-_WORSE = 1.0  # a loss of score. One signal's varies by up to 0.4 from one attempt to the next
+_WORSE = 1.0  # a loss of score, as from 4 dB more residual
 _POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
 
@@ -148,7 +148,7 @@ def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candid
         return NoLock(NoLockReason.PART_OF_WIDER, period=period, outlook=Outlook.POOR)
     symbols = (emission.span.stop - emission.span.start) / period
     this = Postponed(attempt.since, attempt.since + samples.size, len(search.best.lock.tracks), best.merit)
-    if (last := attempt.postponed) and last.signals >= this.signals and last.merit > this.merit + _WORSE / period:
+    if attempt.postponed and attempt.postponed.beats(this, attempt.since + emission.span.start, _WORSE / period):
         return NoLock(NoLockReason.DID_NOT_HOLD, period=period)
     if not attempt.final and (reason := _reason_to_wait(attempt, best, symbols)):
         clear = reason is NoLockReason.AWAITING_FURTHER and search.best.score > _POOR_SCORE

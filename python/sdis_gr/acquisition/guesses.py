@@ -157,13 +157,6 @@ def turned_rings(tracks: Guess) -> Iterator[Guess]:
             yield (*tracks[:i], turned, *tracks[i + 1 :])
 
 
-def neighbours(pair: Guess, kinds: Sequence[Modulation]) -> Iterator[Guess]:
-    """A pair can also come to rest a quarter of a symbol off, or on some of a constellation's points."""
-    for delays in product((-0.25, 0.25), repeat=2):
-        yield tuple(track.shifted(delay) for track, delay in zip(pair, delays, strict=True))
-    yield from other_kinds(pair, kinds)
-
-
 def two_as_staggered(tracks: Guess) -> Iterator[Guess]:
     """Two signals on one carrier, half a symbol apart, may be the axes of offset QPSK."""
     for first, second in permutations(tracks, 2):

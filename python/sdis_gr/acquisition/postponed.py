@@ -1,5 +1,7 @@
 """A lock that was held back in the hope of a better one."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 
@@ -11,3 +13,7 @@ class Postponed:
     stop: int
     signals: int
     merit: float  # see `Candidate`
+
+    def beats(self, later: Postponed, began: int, margin: float) -> bool:
+        """`began` is where the later one's emission did."""
+        return began < self.stop and self.signals >= later.signals and self.merit > later.merit + margin

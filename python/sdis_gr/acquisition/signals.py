@@ -115,8 +115,6 @@ class SignalSearch(Contest):
         if thorough and self.clues.clocked and self.stretch.end > JUDGING and self._lacks_dense():
             self._from_dense(lines())
         self._reconsider()
-        if thorough and self.sound and len(self.best.lock.tracks) == 2 and not self.near_floor(2):
-            self._pursue(guesses.neighbours(self.best.lock.tracks, self._psk), self.best.agile)
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
             self.resolve_alias(number)
 
