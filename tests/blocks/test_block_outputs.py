@@ -77,7 +77,7 @@ class OutputsTest(gr_unittest.TestCase):
         outputs = Outputs(EnabledPorts(2, False, False, True, True, "axis"), Settings(1e6), RadioState(1e6))
         outputs.put([locked(0), waveforms(0), locked(0, 1), waveforms(0, 1), locked(0), waveforms(0, frequency=9)])
         outputs.put([Searching(0, "gone"), locked(0), waveforms(0, frequency=9)])
-        first, second, residual = outputs.ports[-3:]
+        first, second, residual = outputs.ports[6:9]
         self.assertEqual(iq_tags(first, "state"), [(0, "locked"), (6, "locked")])
         self.assertEqual(
             iq_tags(second, "state"), [(0, "searching"), (2, "locked"), (4, "searching"), (6, "searching")]

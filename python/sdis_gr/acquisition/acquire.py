@@ -23,12 +23,16 @@ _MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from 
 def acquire(attempt: Attempt) -> TunedLock | NoLock:
     """The lock, referred to the earliest symbols that it holds for."""
     found, last = _search(attempt), attempt.postponed
-    failed = isinstance(found, NoLock) and found.outlook in (Outlook.OPEN, Outlook.POOR)
-    if not failed or last is None or last.since < attempt.start:
+    if isinstance(found, TunedLock) or found.outlook in (Outlook.GOOD, Outlook.UNCHANGED):
+        return found
+    if last is None or last.since < attempt.start:
         return found
     samples = attempt.samples[: last.stop - attempt.start]
     earlier = _search(replace(attempt, samples=samples, since=last.since, final=True, tried=Tried(), postponed=None))
-    return earlier if isinstance(earlier, TunedLock) else found
+    if isinstance(earlier, NoLock):
+        telling = max(found, earlier, key=lambda each: each.depth)
+        return replace(found, reason=telling.reason, figures=telling.figures)
+    return earlier
 
 
 def _search(attempt: Attempt) -> TunedLock | NoLock:

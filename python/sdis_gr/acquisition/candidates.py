@@ -73,6 +73,7 @@ def search_carrier(
         staggered=carrier.staggered,
         two_clocks=carrier.two_clocks,
         codes_for=settings.codes_for if settings.codes else None,
+        slope=carrier.slope,
     )
     for start, stop in _parts(whole.end, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.

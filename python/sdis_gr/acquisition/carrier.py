@@ -37,6 +37,7 @@ class Carrier:
     familiar: bool  # whether it has the rate and the frequency of the last lock
     staggered: bool = False  # whether its clock is that of offset QPSK
     two_clocks: bool = False  # whether its band has another
+    slope: float = 0.0  # of its passband: see `dsp.slope`
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""

@@ -11,8 +11,10 @@ from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
 from sdis_gr.acquisition.rivals import constant_envelope_evidence, error_rate
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.acquisition.summary import summarise
+from sdis_gr.dsp.slope import levelled
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
+from sdis_gr.model.pulse import sloping_response
 from sdis_gr.model.tracking import Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
@@ -48,6 +50,7 @@ class Clues:
     staggered: bool = False  # whether the clock is that of offset QPSK
     two_clocks: bool = False  # whether the band has another
     codes_for: CodesFor | None = None  # if the user named any
+    slope: float = 0.0  # of the passband
 
 
 class Contest:
@@ -68,8 +71,8 @@ class Contest:
             self.anchor = max(rim, min(round(anchor), stretch.end - rim - judging))
         self.stop = min(self.anchor + judging, stretch.end - rim)
         self.judged = stretch.between(self.anchor, self.stop)
-        self.summary = summarise(self.judged, clues.rolloff)
-        self.passband: tuple[complex, ...] = ()  # a response that every further guess has
+        self.summary = summarise(levelled(self.judged, clues.slope), clues.rolloff)
+        self._passband = sloping_response(clues.rolloff, clues.slope) if clues.slope else ()
         self.tones: tuple[Track, ...] = ()  # that every further guess has
         self.constant_envelope = constant_envelope_evidence(self.judged)
         self.best = Hypothesis(Lock((), clues.rolloff, self.summary.power), -math.inf, -math.inf)
@@ -274,7 +277,7 @@ class Contest:
         noise = max(self.noise, self.summary.lone_noise) if len(guess) == 1 else self.noise
         scale = math.sqrt((power - noise) / sum(track.gain**2 for track in guess))
         # Most of what bends a pulse bends them all.
-        response = max(guess, key=lambda track: track.gain).response or self.passband
+        response = max(guess, key=lambda track: track.gain).response or self._passband
         tracks = tuple(replace(track, gain=scale * track.gain, response=track.response or response) for track in guess)
         return self._first_lock(tracks, noise)
 

@@ -18,6 +18,7 @@ from sdis_gr.acquisition.sidelobes import is_part_of_a_wider_signal
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.envelope import constant_envelope_centre
+from sdis_gr.dsp.slope import find_slope
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -129,6 +130,8 @@ def _choose(
         if mixture.has_several_clocks:
             return mixture
         best = best and replace(best, hump=mixture.hump)
+    if best is None or not best.search.near_floor(2):
+        best = _on_a_slope(attempt, samples, emission, base) or best
     if best is None and constant:
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
     if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
@@ -139,6 +142,15 @@ def _choose(
         kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
         return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
     return best
+
+
+def _on_a_slope(attempt: Attempt, samples: Samples, emission: Emission, level: Candidate) -> Candidate | None:
+    """A narrow signal beside the centre tilts the spectrum too, so a slope comes last, and must explain everything."""
+    if not (slope := find_slope(level.stretch.baseband, level.carrier.rolloff)):
+        return None
+    found = search_carrier(attempt, samples, emission, replace(level.carrier, slope=slope), thorough=True)
+    clear = found.search.sound and found.search.near_floor(2) and found.search.best.score > _POOR_SCORE
+    return found if clear and found.merit > level.merit else None
 
 
 def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candidate) -> TunedLock | NoLock:

@@ -21,11 +21,10 @@ from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, PLAINLY_CONSTANT, error
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import Summary, expected_kurtosis, hidden_tones, summarise, tones_in
 from sdis_gr.dsp.excision import excised
-from sdis_gr.dsp.slope import find_slope, levelled
+from sdis_gr.dsp.slope import levelled
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.code import CODED_MODULATIONS
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.pulse import sloping_response
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 _RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
@@ -49,11 +48,7 @@ class SignalSearch(Contest):
         self._simple = [kind for kind in self._kinds if not kind.is_dense]
         self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
         self._psk = [kind for kind in self._kinds if kind.is_psk]
-        self._slope = find_slope(stretch.baseband, clues.rolloff)
-        self._level = levelled(stretch.baseband, self._slope)
-        if self._slope:
-            self.passband = sloping_response(clues.rolloff, self._slope)
-            self.summary = summarise(levelled(self.judged, self._slope), clues.rolloff)
+        self._level = levelled(stretch.baseband, clues.slope)
         self._reconsidered = self.best
         self._barren: Lock | None = None  # the last best lock that could not be grown
 
@@ -81,7 +76,7 @@ class SignalSearch(Contest):
         if tones:
             # The lines of an idle pattern look like tones, so one signal is first tried without any.
             self._pursue(self._lone(), agile=True)
-            self.tones, self.summary = tones, summarise(levelled(excised(judged), self._slope), self.clues.rolloff)
+            self.tones, self.summary = tones, summarise(levelled(excised(judged), self.clues.slope), self.clues.rolloff)
             baseband = excised(baseband)
             self.glance()
         if self.clues.previous is not None and not self.complete:
@@ -323,7 +318,7 @@ class SignalSearch(Contest):
         # Under a poor fit the carriers would seem restless, and be followed at great cost.
         agile_rows = 0 if base.agile and base.score > SCORE_OF_A_PART else None
         remainder, start = self.stretch.remainder(base.lock, self.anchor, reach, agile_rows, keep)
-        return levelled(remainder, self._slope), start
+        return levelled(remainder, self.clues.slope), start
 
     def _with_an_unseen(self, lock: Lock, residual: Samples, start: int) -> Iterator[Guess]:
         """For a further signal whose carrier moves, and so makes no line. The residual begins at time `start`."""

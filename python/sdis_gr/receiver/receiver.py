@@ -291,7 +291,8 @@ class Receiver:
                 self._records += self._streams.confirm_loss()
             if found.reason is not NoLockReason.TOO_SHORT:
                 self.reason = found.message
-            self._furthest = max(found, self._furthest, key=lambda each: each.depth)
+            if found.outlook is not Outlook.GOOD:
+                self._furthest = max(found, self._furthest, key=lambda each: each.depth)
             schedule.postpone(found, stop)
             self._records += self._streams.pass_time(schedule.oldest)
             return not final
