@@ -22,6 +22,7 @@ class Detector {
   // Looks for the carriers' paths through an agile block that is prepared, and decides nothing.
   Scouting scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options) {
     std::vector<ScoutedSignal> signals;
+    signals.reserve(replicas.size());
     for (const Replica& replica : replicas) {
       signals.push_back({&replica.block(), search_.alphabet(static_cast<int>(signals.size())),
                          &replica.agile_carrier(), replica.density(), replica.first_symbol(),
