@@ -87,8 +87,8 @@ def test_every_signal_comes_out_whole_and_no_other(name):
         assert each.breaks == 0 and each.ber < 2e-3
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("16PSK", 80126), ("32APSK", 80223)])
-def test_noise_does_not_make_a_larger_constellation_pass_for_one_of_ours(kind, seed):
+@pytest.mark.parametrize(("kind", "seed"), [("16PSK", 80126), ("32APSK", 80223), ("FSK audio", 90189)])
+def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
 
 

@@ -30,6 +30,7 @@ _LEAST_RIPPLE = 0.8
 _RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
 # Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which 8 or 16 points keep slipping.
 _JITTER_OF_16PSK = 3e-3
+_SLIPPING = 6e-3  # rad^2 of phase error. Simulated 8PSK had under 2e-3, with sweeps or phase noise
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
 _STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
@@ -87,6 +88,8 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
     tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind if before.has_one_rate]
     if any(track.modulation.order >= 8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
         return True
+    if len(blind) == 1 and _wanders(run.lock.tracks[blind[0]], run.lock.noise):
+        return True
     if len(blind) == 1 and _misses_have_a_pattern(
         before.tracks[blind[0]], run.signals[blind[0]], after.signals[blind[0]]
     ):
@@ -107,9 +110,16 @@ def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
             # A constellation is its own mirror image, and only square ones add up to it exactly.
             regular = abs(math.remainder(turn, math.pi / 4)) < faint * _SAME_PHASE / 2
             exact = all(track.modulation.line_power <= 4 for track in (first, second))
-            if errors > _POOR_FIT or (together and (regular if exact else errors > CLEAN_ERROR_RATE)):
+            poor = errors > _POOR_FIT * max(delay / _SAME_TIMING, 0.5)
+            if poor or (together and (errors > CLEAN_ERROR_RATE or (exact and regular))):
                 return True
     return False
+
+
+def _wanders(track: Track, noise: float) -> bool:
+    """Whether 8PSK needs so wide a loop that it would keep slipping. 16PSK does, where noise hides its jitter."""
+    variance = math.sqrt(2) * track.frequency_noise**0.25 * (noise / track.energy / 2) ** 0.75
+    return track.modulation is Modulation.PSK8 and variance > _SLIPPING
 
 
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
@@ -206,10 +216,7 @@ def _binary_halves(first: Track, second: Track, symbols: int, error_rate: float)
     if not first.modulation is second.modulation is Modulation.BPSK or apart * symbols > 0.15:
         return None
     delay, turn = _relation(first, second)
+    interleaved = delay > 0.47 and second.gain > 0.95 * first.gain
     if abs(math.cos(turn)) > 0.9:
-        return "AM or ASK" if error_rate > _POOR_FIT else None
-    return (
-        "offset QPSK or MSK"
-        if delay > 0.47 and second.gain > 0.95 * first.gain and abs(math.cos(turn)) < 0.06
-        else None
-    )
+        return "AM or ASK" if error_rate > _POOR_FIT or (interleaved and abs(math.sin(turn)) < 0.06) else None
+    return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < 0.06 else None
