@@ -30,7 +30,7 @@ _LEAST_RIPPLE = 0.8
 _RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
 # Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which 8 or 16 points keep slipping.
 _JITTER_OF_16PSK = 3e-3
-_SLIPPING = 6e-3  # rad^2 of phase error. Simulated 8PSK had under 2e-3, with sweeps or phase noise
+_SLIPPING = 4e-3  # rad^2 of phase error: 16PSK had 6e-3, and 8PSK under 2e-3, even with sweeps or phase noise
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
 _STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
