@@ -29,6 +29,14 @@ def finish(flowgraph):
         raise AssertionError("the flowgraph stalled")
 
 
+def through(source, *chain):
+    """The bytes that come out of the last block."""
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
+    flowgraph.connect(source, *chain, sink)
+    run(flowgraph)
+    return np.array(sink.data(), np.uint8)
+
+
 def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pmt
-from flowgraphs import GIVEN, Bench, run
-from gnuradio import blocks, dtv, fec, gr, gr_unittest
+from flowgraphs import GIVEN, Bench, through
+from gnuradio import blocks, dtv, fec, gr_unittest
 
 import sdis_gr
 from sdis_gr.model.code import MEMORY, Code
@@ -18,21 +18,15 @@ DTV_RATES = dict(zip(Code, (dtv.C1_2, dtv.C2_3, dtv.C3_4, dtv.C5_6, dtv.C7_8), s
 FIRST_DATA_PORT = 9
 
 
-def through(items, *coders):
-    flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
-    flowgraph.connect(blocks.vector_source_b(items.tolist()), *coders, sink)
-    run(flowgraph)
-    return np.array(sink.data(), np.uint8)
-
-
 def by_gr_fec(data, polynomials=(79, -109)):
     encoder = fec.cc_encoder_make(1008, 7, 2, list(polynomials), 0, fec.CC_STREAMING, False)
-    return through(data, fec.extended_encoder(encoder, None, "11"))
+    return through(blocks.vector_source_b(data.tolist()), fec.extended_encoder(encoder, None, "11"))
 
 
 def by_gr_dtv(data, code):
     coder = dtv.dvbt_inner_coder(1, 1512, dtv.MOD_QPSK, dtv.NH, DTV_RATES[code])
-    return through(np.packbits(data), coder, blocks.vector_to_stream(1, 1512), blocks.unpack_k_bits_bb(2))
+    source = blocks.vector_source_b(np.packbits(data).tolist())
+    return through(source, coder, blocks.vector_to_stream(1, 1512), blocks.unpack_k_bits_bb(2))
 
 
 def ours(data, code):

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from flowgraphs import GIVEN, Bench, run
-from gnuradio import blocks, fec, gr, gr_unittest
+from flowgraphs import GIVEN, Bench, through
+from gnuradio import blocks, fec, gr_unittest
 
 import sdis_gr
 from sdis_gr.simulation import pair, simulate
@@ -14,13 +14,6 @@ FRAMES, DATA_BITS = 40, 1024
 CODE = (DATA_BITS, 7, 2, [109, 79], 0)
 CODED_BITS = 2 * (DATA_BITS + 6)
 FRAME_BITS = 4 * len(WORD) + CODED_BITS
-
-
-def through(source, coder):
-    flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
-    flowgraph.connect(source, coder, sink)
-    run(flowgraph)
-    return np.array(sink.data(), np.uint8)
 
 
 def encode(data):

@@ -75,8 +75,7 @@ def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None,
     findings.close(playback.receiver.position)
     if (locked := findings.first_lock) is None:
         return None, [], playback.receiver.verdict
-    signals = (findings.signals[number] for number in locked.signals)
-    hidden = [None if each.code else each.hidden_code.code for each in signals]
+    hidden = [findings.signals[number].suggested_code for number in locked.signals]
     return timed_from_file(locked.channel, recording), hidden, None
 
 

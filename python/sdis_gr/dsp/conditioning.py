@@ -41,7 +41,7 @@ def blank_clicks(samples: Samples, period: float) -> Samples:
         if not peak.max() ** 2 > _CLICK / 2 * level.mean():
             return samples
         # A click may straddle two blocks, so the next but one are its yardstick.
-        around = np.concatenate([level[2:0:-1], level, level[-2:-4:-1]])
+        around = np.pad(level, 2, mode="reflect")
         limit = _CLICK * np.maximum(around[:-4], around[4:])
         suspects = np.flatnonzero(2 * peak**2 > limit)[:, None]
         places = block * suspects + np.arange(block)

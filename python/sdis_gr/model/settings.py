@@ -91,8 +91,10 @@ class Settings:
     def codes_for(self, lock: Lock, number: int) -> tuple[Code, ...]:
         """Those that were named for such a signal as that of the lock, less those that its others have taken."""
         modulation = lock.tracks[number].modulation
-        if modulation not in CODED_MODULATIONS or len(self.codes) < 2:
-            return tuple(filter(None, self.codes)) if modulation in CODED_MODULATIONS else ()
+        if modulation not in CODED_MODULATIONS:
+            return ()
+        if len(self.codes) < 2:
+            return tuple(filter(None, self.codes))
         taken = (track.checks.code for other, track in enumerate(lock.tracks) if track.checks and other != number)
         left = Counter(self.codes) - Counter(taken)
         named = zip(self.modulations or [modulation] * len(self.codes), self.codes, strict=True)

@@ -55,6 +55,11 @@ class SignalFindings:
         return max(self.soft_ber, 0 if self.code else self.outliers.implied_ber)
 
     @property
+    def suggested_code(self) -> Code | None:
+        """One that its bits obey, unless it was decoded."""
+        return None if self.code else self.hidden_code.code
+
+    @property
     def channel_ber(self) -> float | None:
         return self.corrected_bits / self.decoded_bits if self.decoded_bits else None
 

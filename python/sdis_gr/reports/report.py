@@ -66,8 +66,8 @@ def _about_signals(recording: Recording, options: dict[str, Any], findings: Find
 
 
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
-    if signal.hidden_code.code and not signal.code:
-        yield suggest_code(number, signal.hidden_code.code)
+    if signal.suggested_code:
+        yield suggest_code(number, signal.suggested_code)
     if signal.node_syncs > 1 and not signal.sync_words:
         yield f"the code fits signal {number} in several ways, and only a sync word can tell which gives its data"
     if signal.pairing.is_manchester:
@@ -124,7 +124,7 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         "es_n0_db": signal.es_n0_db,
         "estimated_ber": signal.estimated_ber,
         **({"code": signal.code.value, "channel_ber": signal.channel_ber} if signal.code else {}),
-        **({"suggested_code": hidden.value} if (hidden := signal.hidden_code.code) and not signal.code else {}),
+        **({"suggested_code": signal.suggested_code.value} if signal.suggested_code else {}),
         "decided_bits": signal.decided_bits,
         "sync_words": signal.sync_words,
         "frames": signal.frames,
