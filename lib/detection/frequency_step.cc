@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
 
 namespace sdis_gr::detection {
 namespace {
@@ -62,16 +63,7 @@ class StepSearch {
 
   Trial attempt(FrequencyStep step, ScoutOptions options) {
     const double start = replicas_[0].first_time();
-    const Index begin = replicas_[0].time_of_row(-kGuard / 2);
-    const Index end = std::min(replicas_[0].time_of_row(rows_ + kGuard / 2), samples_.end());
-    turned_.assign(samples_, begin, end);
-    for (int half = 0; half < 2; ++half) {
-      const Planar out = turned_.at(half, begin);
-      for (Index k = 0; k < end - begin; ++k) {
-        const double phase = step.phase_at(static_cast<double>(begin + k) + half / 2.0);
-        out.set(k, out[k] * std::polar(1.0F, -static_cast<float>(phase)));
-      }
-    }
+    take_out(step);
     detector_.prepare(replicas_, turned_, rows_, noise_);
     options.kink = std::max<Index>(std::lround((step.time - start) / row_period(replicas_[0])), 0);
     return read(step, detector_.scout(replicas_, rows_, options));
@@ -109,7 +101,55 @@ class StepSearch {
     return steps;
   }
 
+  // The step that leaves least of the samples. The scouts' own costs would not do: the rotations differ in a
+  // few symbols only, by less than the whitening's errors add at a high Es/N0.
+  std::optional<Trial> likeliest(const std::vector<FrequencyStep>& steps, int max_paths) {
+    std::optional<Trial> best;
+    double least = 0;
+    for (const FrequencyStep& step : steps) {
+      // Those symbols' misfit must count in full.
+      Trial trial = attempt(step, {max_paths, false, -1, 1});
+      if (const double left = cancel(trial.scouting); !best || left < least) {
+        best = std::move(trial);
+        least = left;
+      }
+    }
+    return best;
+  }
+
  private:
+  void take_out(FrequencyStep step) {
+    const Index begin = replicas_[0].time_of_row(-kGuard / 2);
+    const Index end = std::min(replicas_[0].time_of_row(rows_ + kGuard / 2), samples_.end());
+    turned_.assign(samples_, begin, end);
+    for (int half = 0; half < 2; ++half) {
+      const Planar out = turned_.at(half, begin);
+      for (Index k = 0; k < end - begin; ++k) {
+        const double phase = step.phase_at(static_cast<double>(begin + k) + half / 2.0);
+        out.set(k, out[k] * std::polar(1.0F, -static_cast<float>(phase)));
+      }
+    }
+  }
+
+  // Takes the scouted signals from `turned_`, and returns the energy that is left.
+  double cancel(const Scouting& scouting) {
+    const Index begin = replicas_[0].time_of_row(-kPulseLead);
+    const Index end = replicas_[0].time_of_row(rows_ - kPulseLead);
+    for (int i = 0; i < static_cast<int>(replicas_.size()); ++i) {
+      Replica& replica = replicas_[i];
+      replica.adopt(scouting.paths[i], detector_.search().traceback().decisions(i, replica.first_symbol()));
+      replica.synthesise(&turned_, -1, turned_, begin, end);
+      replica.drop_path();
+    }
+    double energy = 0;
+    for (int half = 0; half < 2; ++half) {
+      for (Index time = begin; time < end; ++time) {
+        energy += std::norm(turned_.at(half, time)[0]);
+      }
+    }
+    return energy;
+  }
+
   Detector& detector_;
   std::vector<Replica>& replicas_;
   Baseband& samples_;
@@ -138,9 +178,6 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
                                     Scouting& scouting) {
   StepSearch search(detector, replicas, samples, turned, rows, noise);
   const ScoutOptions free{max_paths, true};
-  const ScoutOptions fixed{max_paths, false};
-  // The rotations differ in a few symbols only, whose misfit must therefore count in full.
-  const ScoutOptions strict{max_paths, false, -1, 1};
   const double row = row_period(replicas[0]);
   const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset) * row;
   std::vector<Trial> rough{search.read({onset, 0}, scouting)};
@@ -150,13 +187,16 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
       rough.push_back(search.attempt({time, -kStepSpacing * size / row}, free));
     }
   }
-  std::vector<Trial> exact;
-  for (const FrequencyStep& step :
-       search.steps_to(std::min_element(rough.begin(), rough.end(), cheaper)->line, onset)) {
-    exact.push_back(search.attempt(step, strict));
-  }
-  if (!exact.empty()) {
-    Trial best = search.attempt(std::min_element(exact.begin(), exact.end(), cheaper)->removed, fixed);
+  const PhaseLine rough_line = std::min_element(rough.begin(), rough.end(), cheaper)->line;
+  if (const auto close = search.likeliest(search.steps_to(rough_line, onset), max_paths)) {
+    // Its loops had no jump to get over, so its line is truer.
+    std::vector<FrequencyStep> steps = search.steps_to(close->line, onset);
+    const auto is_alias = [&](const FrequencyStep& step) {
+      return std::abs(step.step - close->removed.step) * row > kStepSpacing;
+    };
+    steps.erase(std::remove_if(steps.begin(), steps.end(), is_alias), steps.end());
+    const FrequencyStep exact = search.likeliest(steps, max_paths).value_or(*close).removed;
+    Trial best = search.attempt(exact, {max_paths, false});
     // The scouts have paid for a jump of their own, which fits a step no better than the step itself does.
     if (best.scouting.cost + kJumpCost / 2 <= scouting.cost) {
       scouting = std::move(best.scouting);

@@ -43,7 +43,10 @@ class Replica {
   // For an agile block: takes the scouted path as the carrier and as what was sent.
   void adopt(const CarrierPath& path, const Decision* symbol_0);
 
-  // Then refines the carrier by the residual, and moves on by `kept` symbols. Returns what that costs to
+  // Goes back to the carrier that was predicted.
+  void drop_path() { run_nco(); }
+
+  // Refines the adopted carrier by the residual, and moves on by `kept` symbols. Returns what that costs to
   // describe.
   double smooth(Baseband& residual, const CarrierPath& path, Index kept, double noise);
 

@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from sdis_gr.acquisition.attempt import Attempt
+from sdis_gr.acquisition.doppler import find_sweep, swept
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -15,6 +18,8 @@ from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import DC_SAMPLES, normalise
 from sdis_gr.dsp.spectrum import holds_tone, survey_spectrum
+from sdis_gr.dsp.sweep import unswept
+from sdis_gr.model.arrays import Samples
 from sdis_gr.model.reasons import NoLockReason
 
 _MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from a carrier like noise
@@ -35,7 +40,7 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
     return earlier
 
 
-def _search(attempt: Attempt) -> TunedLock | NoLock:
+def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
     fresh = attempt.samples[attempt.since - attempt.start :]
     if fresh.size < FEWEST_SYMBOLS:
         return NoLock(NoLockReason.TOO_SHORT)
@@ -62,6 +67,11 @@ def _search(attempt: Attempt) -> TunedLock | NoLock:
             trials = _Counted(attempt.should_stop)
             own = replace(attempt, final=ended, previous=previous, should_stop=trials)
             found = lock_on(own, samples, tried.passing_refused(emission))
+            if may_sweep and isinstance(found, NoLock) and found.period and found.outlook is Outlook.OPEN:
+                otherwise = _without_sweep(own, attempt.previous, samples, emission, dc)
+                if isinstance(otherwise, TunedLock):
+                    return otherwise
+                found = otherwise if otherwise and otherwise.outlook is not Outlook.OPEN else found
             if isinstance(found, NoLock) and found.period and found.reason is not NoLockReason.TOO_SHORT:
                 bursts = (bursts.adding(emission, scale**-2) if ended else bursts).charged(trials.count, second)
         if isinstance(found, TunedLock):
@@ -83,6 +93,23 @@ def _search(attempt: Attempt) -> TunedLock | NoLock:
     continued = bool(tried.bands) and covered > _MOSTLY * samples.size
     newest = replace(newest, settled=settled, continued=continued, bursts=bursts)
     return replace(newest, reason=telling.reason, figures=telling.figures)
+
+
+def _without_sweep(
+    attempt: Attempt, previous: TunedLock | None, samples: Samples, emission: Emission, dc: complex
+) -> TunedLock | NoLock | None:
+    """Search an emission again with its carriers held still, if they sweep. `samples` are the normalised ones."""
+    if not (sweep := find_sweep(samples[emission.span], emission.bands[0])):
+        return None
+    since, stop = attempt.since + emission.span.start, attempt.since + emission.span.stop
+    middle = (since + stop) / 2
+    with np.errstate(all="ignore"):
+        still = unswept(attempt.samples[: stop - attempt.start] - np.complex64(dc), sweep, middle - attempt.start)
+    previous = previous and swept(previous, -sweep, middle)
+    found = _search(replace(attempt, samples=still, since=since, previous=previous, tried=Tried()), may_sweep=False)
+    if isinstance(found, NoLock):
+        return found
+    return swept(replace(found, tuning=replace(found.tuning, dc=dc)), sweep, middle)
 
 
 class _Counted:

@@ -21,24 +21,13 @@ PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like po
 CLEAN_ERROR_RATE = 2e-3  # estimated. The likeliest mistake of kind, QPSK for 16QAM, shows 1e-2
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
-_POOR_FIT = 0.02  # an error rate
+POOR_FIT = 0.02  # an error rate
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 # Of the power. MSK is BPSK on a carrier a quarter of the rate away, and has 0.12; a slope of 8 dB leaves PSK 0.28.
 _LEAST_SIDEBAND = 0.2
 # Of the ripple that its pulses should leave. Offset QPSK shows 0.97 to 1.1, and filtered GMSK off the air up to 0.62.
 _LEAST_RIPPLE = 0.8
 _RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
-# Taken for 8PSK, its carrier seems to jitter by 4e-3 to 1e-2 rad^2 a symbol, at which 8 or 16 points keep slipping.
-_JITTER_OF_16PSK = 3e-3
-_SLIPPING = 4e-3  # rad^2 of phase error: 16PSK had 6e-3, and 8PSK under 2e-3, even with sweeps or phase noise
-_SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
-_FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
-_STRADDLING = 0.012  # rad^2: a third of that of 16PSK, since an agile carrier takes up some
-_LEAST_COHERENCE = 0.8  # of what its noise leaves: 8PSK at 11 to 14 dB has 0.93 or more, and 16PSK up to 0.65
-_DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
-_SAME_TIMING = 0.06  # symbols
-_SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
-_PLAIN_ES_N0 = 20  # below which that error grows with the noise
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -65,7 +54,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     if (
         blind
         and run.lock.has_one_rate
-        and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / _POOR_FIT / 2, 1))
+        and _weaker_sideband(run, baseband) < _LEAST_SIDEBAND * (1 + min(errors / POOR_FIT / 2, 1))
     ):
         return NoLock(NoLockReason.ONE_SIDED)
     if len(blind) == 1 and _is_analogue(*blind[0]):
@@ -78,72 +67,7 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
     return None
 
 
-def has_more_points(run: Progress, before: Lock, after: Progress) -> bool:
-    """Whether it is one signal of a constellation that we lack. `run` has waveforms, and `after` went on from `before`.
-
-    Such constellations are sums of ours, or nearly. But two transmitters' carriers drift apart, and their phases are
-    independent.
-    """
-    blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
-    tracked = [lock.tracks[number] for lock in (run.lock, after.lock) for number in blind if before.has_one_rate]
-    if any(track.modulation.order >= 8 and track.phase_noise > _JITTER_OF_16PSK for track in tracked):
-        return True
-    if len(blind) == 1 and _wanders(run.lock.tracks[blind[0]], run.lock.noise):
-        return True
-    if len(blind) == 1 and _misses_have_a_pattern(
-        before.tracks[blind[0]], run.signals[blind[0]], after.signals[blind[0]]
-    ):
-        return True
-    for a, b in combinations(blind, 2):
-        first, second = after.lock.tracks[a], after.lock.tracks[b]
-        square = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
-        chance = 3 * math.sqrt(SAMPLES_PER_SYMBOL * run.lock.row / max(square.size, 1))
-        proper = max(first.modulation.line_power, second.modulation.line_power) > 2
-        if proper and abs(square.sum()) > (_DEPENDENT + chance) * np.abs(square).sum():
-            return True
-        (delay, turn), span = _relation(first, second), max(first.time - before.time, 1)
-        if delay < _SAME_TIMING and abs(first.period - second.period) * span < 0.5:
-            drift = abs(math.remainder(turn - _relation(before.tracks[a], before.tracks[b])[1], math.tau))
-            errors = error_rate((run.signals[a], run.signals[b], after.signals[a], after.signals[b]))
-            faint = max(math.sqrt(_PLAIN_ES_N0 * after.lock.noise / min(first.energy, second.energy)), 1)
-            together = drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
-            # A constellation is its own mirror image, and only square ones add up to it exactly.
-            regular = abs(math.remainder(turn, math.pi / 4)) < faint * _SAME_PHASE / 2
-            exact = all(track.modulation.line_power <= 4 for track in (first, second))
-            poor = errors > _POOR_FIT * max(delay / _SAME_TIMING, 0.5)
-            if poor or (together and (errors > CLEAN_ERROR_RATE or (exact and regular))):
-                return True
-    return False
-
-
-def _wanders(track: Track, noise: float) -> bool:
-    """Whether 8PSK needs so wide a loop that it would keep slipping. 16PSK does, where noise hides its jitter."""
-    variance = math.sqrt(2) * track.frequency_noise**0.25 * (noise / track.energy / 2) ** 0.75
-    return track.modulation is Modulation.PSK8 and variance > _SLIPPING
-
-
-def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
-    """Noise and other signals leave round clouds.
-
-    But QAM fills QPSK's quadrants squarely, 4ASK stretches BPSK's points, and 16PSK straddles those of 8PSK.
-    """
-    sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
-    misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - np.complex64(1)
-    if track.modulation is Modulation.QPSK and error_rate(signals) > _POOR_FIT:
-        return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
-    across, along = np.mean(misses.imag**2), np.mean(misses.real**2)
-    if track.modulation is Modulation.BPSK and error_rate(signals) > _POOR_FIT / 2:
-        middle = misses[signals[0].estimates.size // 6 : -misses.size // 6]  # less a burst's edges
-        return bool(np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1)))
-    if track.modulation is not Modulation.PSK8:
-        return False
-    # In much noise a restless carrier hides the straddling, but the eighth power's line stays too faint.
-    coherence, expected = np.mean(np.cos(8 * np.angle(misses + 1))), math.exp(-16 * (across + along))
-    faint = expected < 0.5 and coherence < _LEAST_COHERENCE * expected - 1 / math.sqrt(misses.size)
-    return bool(faint or across - along > max(_STRADDLING, along))
-
-
-def _relation(first: Track, second: Track) -> tuple[float, float]:
+def relation(first: Track, second: Track) -> tuple[float, float]:
     """The delay between them, in symbols, and the angle."""
     second = second.at(first.time - first.period / 2)
     turn = second.phase - math.tau * second.frequency * (second.time - first.time) - first.phase
@@ -215,8 +139,8 @@ def _binary_halves(first: Track, second: Track, symbols: int, error_rate: float)
     apart = max(abs(first.period - second.period), abs(first.frequency - second.frequency))
     if not first.modulation is second.modulation is Modulation.BPSK or apart * symbols > 0.15:
         return None
-    delay, turn = _relation(first, second)
+    delay, turn = relation(first, second)
     interleaved = delay > 0.47 and second.gain > 0.95 * first.gain
     if abs(math.cos(turn)) > 0.9:
-        return "AM or ASK" if error_rate > _POOR_FIT or (interleaved and abs(math.sin(turn)) < 0.06) else None
+        return "AM or ASK" if error_rate > POOR_FIT or (interleaved and abs(math.sin(turn)) < 0.06) else None
     return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < 0.06 else None

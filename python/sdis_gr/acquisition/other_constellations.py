@@ -1,0 +1,134 @@
+"""One signal of a constellation that we lack. Ours fit it, or the sum of two does, well enough to score.
+
+So a lock must beat one signal whose points may be any: those that its matched filter shows, at their entropy.
+"""
+
+import cmath
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy import fft
+
+from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, POOR_FIT, error_rate, relation
+from sdis_gr.detection.contract import Decided, Progress
+from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, gaussian_entropy
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.tuning import phasors
+from sdis_gr.model.arrays import Samples
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.pulse import raised_cosine_spectrum
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+
+# Nats a symbol that one signal saves. Mixtures on one clock showed up to 0.02, and wrong fits 0.29 or more.
+_SAVING = 0.05
+_SAVING_ERROR = 3  # over the root of the number of symbols: three deviations
+_SAVING_OF_RINGS = 0.03  # lone 8PSK showed up to this at an Es/N0 of 10 dB, and 16PSK taken for it 0.06 or more
+_CUT_OFF = 12  # symbols at either end
+_SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
+_FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
+_DEPENDENT = 0.2  # 16PSK, as two 8PSK signals, has nearly 1
+_SAME_TIMING = 0.06  # symbols
+_SAME_PHASE = 0.12  # radians: three times the error of two phases that were tracked
+_PLAIN_ES_N0 = 20  # below which that error grows with the noise
+
+
+def has_other_constellation(run: Progress, before: Lock, after: Progress) -> bool:
+    """`run` has waveforms, and `after` went on from `before`."""
+    blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
+    if len(blind) == 1:
+        track, signals = before.tracks[blind[0]], (run.signals[blind[0]], after.signals[blind[0]])
+        if len(before.tracks) == 1 and track.is_free and track.modulation.order > 4:
+            return saving_of_rings(track, run, after) > _SAVING_OF_RINGS
+        return _misses_have_a_pattern(track, *signals)
+    if any(_are_one(a, b, run, before, after) for a, b in combinations(blind, 2)):
+        return True
+    symbols = run.residual.size // SAMPLES_PER_SYMBOL - 2 * _CUT_OFF
+    doubtful = _share_a_clock(run.lock) or error_rate(run.signals) > CLEAN_ERROR_RATE
+    if not (doubtful and run.lock.has_one_rate and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
+        return False
+    return saving_of_one_signal(run) > _SAVING + _SAVING_ERROR / math.sqrt(symbols)
+
+
+def saving_of_rings(track: Track, *runs: Progress) -> float:
+    """Nats a symbol saved by leaving one signal's phases undescribed. A carrier that hides more points costs them."""
+    runs = tuple(run for run in runs if run.description and run.signals[0].estimates.size > 2 * _CUT_OFF)
+    if not (signals := [run.signals[0] for run in runs]):
+        return -math.inf
+    estimates = np.concatenate([signal.estimates for signal in signals])
+    points = np.concatenate([track.modulation.to_points(signal.bits) for signal in signals])
+    misses = estimates - track.modulation.with_rings(track.ring_ratio)[points]
+    description = np.average([run.description for run in runs], weights=[each.estimates.size for each in signals])
+    return track.period * float(description) + gaussian_entropy(squared(misses).mean()) - entropy_of_rings(estimates)
+
+
+def saving_of_one_signal(run: Progress) -> float:
+    """Nats a symbol, over the signals of a run with waveforms."""
+    lock, symbols = run.lock, run.residual.size // SAMPLES_PER_SYMBOL
+    size, strongest = SAMPLES_PER_SYMBOL * symbols, int(np.argmax([track.gain for track in lock.tracks]))
+    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / _CUT_OFF, 1)
+    tuner = phasors(-lock.centre / SAMPLES_PER_SYMBOL, 0, size) * ramp / math.sqrt(SAMPLES_PER_SYMBOL * size)
+    waves = sum(run.remodulated, run.residual), run.residual, run.remodulated[strongest]
+    whole, residual, first = (fft.fft(wave[:size] * tuner) for wave in waves)
+    frequency = fft.fftfreq(size, 1 / SAMPLES_PER_SYMBOL)
+    pulse = np.sqrt(raised_cosine_spectrum(frequency, lock.rolloff))
+    clock = np.sum((whole * pulse)[symbols:] * (whole * pulse)[:symbols].conj())
+    matched = pulse * np.exp(1j * frequency * cmath.phase(clock))
+
+    def sampled(spectrum: Samples) -> Samples:
+        return np.asarray(fft.ifft((spectrum * matched).reshape(2, symbols).sum(axis=0), norm="ortho"))
+
+    # One signal leaves the roll-off's share of the band to the noise.
+    values, band = sampled(whole), pulse > 0
+    spare = max(band.sum() / symbols - 1, 0.02)
+    noise = (squared(whole[band]).sum() - squared(values).sum()) / (spare * symbols)
+    left = squared(residual[band]).mean()
+    noise = min(noise, left) if _share_a_clock(lock) else noise  # it could learn their pulses too
+    values, own = (each[_CUT_OFF:-_CUT_OFF] for each in (values, sampled(first)))
+    lines = (values, 2), (values, 4), (own, lock.tracks[strongest].modulation.symmetry)
+    entropy = min(entropy_of_rings(values), *(_entropy_on_carrier(values, *line) for line in lines))
+    ours = run.description + (1 + spare) * gaussian_entropy(left)
+    return float(ours - entropy - spare * gaussian_entropy(noise))
+
+
+def _share_a_clock(lock: Lock) -> bool:
+    return all(relation(*pair)[0] < _SAME_TIMING for pair in combinations(lock.tracks, 2))
+
+
+def _entropy_on_carrier(values: Samples, guide: Samples, power: int) -> float:
+    """The carrier is where that power of the `guide` has a line."""
+    line = fft.fftfreq(16 * guide.size)[np.abs(fft.fft(guide**power, 16 * guide.size)).argmax()]
+    carriers = ((line + alias) / power for alias in range(max(power // 4, 1)))
+    return min(entropy_of_points(values * phasors(-each, 0, values.size), min(power, 4)) for each in carriers)
+
+
+def _are_one(a: int, b: int, run: Progress, before: Lock, after: Progress) -> bool:
+    """64QAM, for one, is exactly the sum of two. But two transmitters' carriers drift apart, and are independent."""
+    first, second = after.lock.tracks[a], after.lock.tracks[b]
+    square = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
+    chance = 3 * math.sqrt(SAMPLES_PER_SYMBOL * run.lock.row / max(square.size, 1))
+    proper = max(first.modulation.line_power, second.modulation.line_power) > 2
+    if proper and abs(square.sum()) > (_DEPENDENT + chance) * np.abs(square).sum():
+        return True
+    (delay, turn), span = relation(first, second), max(first.time - before.time, 1)
+    if delay > _SAME_TIMING or abs(first.period - second.period) * span > 0.5:
+        return False
+    drift = abs(math.remainder(turn - relation(before.tracks[a], before.tracks[b])[1], math.tau))
+    faint = max(math.sqrt(_PLAIN_ES_N0 * after.lock.noise / min(first.energy, second.energy)), 1)
+    together = drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
+    # A constellation is its own mirror image, and only square ones add up to it exactly.
+    regular = abs(math.remainder(turn, math.pi / 4)) < faint * _SAME_PHASE / 2
+    exact = all(track.modulation.line_power <= 4 for track in (first, second))
+    return together and exact and regular
+
+
+def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
+    """Noise and other signals leave round clouds. But QAM fills QPSK's quadrants squarely, and 4ASK stretches BPSK's."""
+    sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
+    misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - np.complex64(1)
+    if track.modulation is Modulation.QPSK and error_rate(signals) > POOR_FIT:
+        return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
+    if track.modulation is Modulation.BPSK and error_rate(signals) > POOR_FIT / 2:
+        middle = misses[signals[0].estimates.size // 6 : -misses.size // 6]  # less a burst's edges
+        return bool(np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1)))
+    return False

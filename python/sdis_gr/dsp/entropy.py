@@ -1,0 +1,30 @@
+"""Differential entropies of complex values, in nats, by the distances between neighbours (Kozachenko and Leonenko)."""
+
+import math
+
+import numpy as np
+from scipy import spatial, special
+
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.arrays import Samples
+
+_SPACING = 8
+_NEIGHBOURS = 3
+
+
+def gaussian_entropy(variance: float) -> float:
+    return math.log(math.pi * math.e * max(variance, 1e-30))
+
+
+def entropy_of_rings(values: Samples) -> float:
+    """If their phases could be any."""
+    powers = np.sort(squared(values).astype(float))
+    spacings = np.maximum(powers[_SPACING:] - powers[:-_SPACING], 1e-12)
+    return float(np.log(math.pi * powers.size * spacings).mean() - special.digamma(_SPACING))
+
+
+def entropy_of_points(values: Samples, symmetry: int) -> float:
+    """If so many rotations leave their distribution as it is."""
+    turned = (values * np.exp(2j * np.pi * np.arange(symmetry) / symmetry)[:, None]).view(float).reshape(-1, 2)
+    distances = spatial.cKDTree(turned).query(turned[: values.size], _NEIGHBOURS + 1)[0][:, -1]
+    return float(np.log(math.pi * (len(turned) - 1) * (distances + 1e-9) ** 2).mean() - special.digamma(_NEIGHBOURS))
