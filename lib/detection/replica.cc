@@ -13,6 +13,11 @@ constexpr double kFreshPulse = 512;      // symbols of experience that the nomin
 constexpr double kLearnedPulse = 2048;   // and one that was learned before
 constexpr Complex kQuarterTurn{0, 1};
 
+double experience_of(const std::vector<Complex>& response) {
+  const bool learned = std::any_of(response.begin(), response.end(), [](Complex tap) { return tap != 0.0F; });
+  return learned ? kLearnedPulse : kFreshPulse;
+}
+
 }  // namespace
 
 Replica::Replica(const Track& track, const Rows& rows, double uncertainty)
@@ -22,7 +27,7 @@ Replica::Replica(const Track& track, const Rows& rows, double uncertainty)
       guard_(symbols_in(kGuard)),
       tracker_(track, uncertainty, rows.stationary ? 1 : track.pulse_period()),
       filters_(rows.stationary ? make_direct_filters() : make_resampling_filters(track.pulse_period())),
-      pulse_(track.rolloff, track.response, track.response.empty() ? kFreshPulse : kLearnedPulse),
+      pulse_(track.rolloff, track.response, experience_of(track.response)),
       block_(track),
       time_(track.time),
       turn_(kPulseTaps),

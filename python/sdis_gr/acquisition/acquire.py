@@ -22,6 +22,7 @@ from sdis_gr.dsp.sweep import unswept
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.reasons import NoLockReason
 
+_FURTHEST_FROM_CENTRE = 1 / 16  # cycles a symbol: half the distance between the aliases of 8PSK
 _MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from a carrier like noise
 
 
@@ -67,11 +68,12 @@ def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
             trials = _Counted(attempt.should_stop)
             own = replace(attempt, final=ended, previous=previous, should_stop=trials)
             found = lock_on(own, samples, tried.passing_refused(emission))
-            if may_sweep and isinstance(found, NoLock) and found.period and found.outlook is Outlook.OPEN:
+            if may_sweep and _may_be_smeared(found):
                 otherwise = _without_sweep(own, attempt.previous, samples, emission, dc)
                 if isinstance(otherwise, TunedLock):
                     return otherwise
-                found = otherwise if otherwise and otherwise.outlook is not Outlook.OPEN else found
+                if isinstance(found, NoLock) and otherwise and otherwise.outlook is not Outlook.OPEN:
+                    found = otherwise
             if isinstance(found, NoLock) and found.period and found.reason is not NoLockReason.TOO_SHORT:
                 bursts = (bursts.adding(emission, scale**-2) if ended else bursts).charged(trials.count, second)
         if isinstance(found, TunedLock):
@@ -93,6 +95,13 @@ def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
     continued = bool(tried.bands) and covered > _MOSTLY * samples.size
     newest = replace(newest, settled=settled, continued=continued, bursts=bursts)
     return replace(newest, reason=telling.reason, figures=telling.figures)
+
+
+def _may_be_smeared(found: TunedLock | NoLock) -> bool:
+    """Whether a sweep could be why there is no lock, or has left one so far from the band's centre that it may be an alias."""
+    if isinstance(found, TunedLock):
+        return abs(found.lock.centre) > _FURTHEST_FROM_CENTRE
+    return bool(found.period) and found.outlook is Outlook.OPEN and found.reason is not NoLockReason.TOO_SHORT
 
 
 def _without_sweep(

@@ -9,6 +9,7 @@ import numpy as np
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.dsp.spectrum import Band, apart, fit_shape, power_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
@@ -166,9 +167,10 @@ def _fit(
     """A better tuning, the roll-off and the noise floor, from the shape of the spectrum."""
     # A narrow carrier is brought to a low rate first, so that the spectrum has enough bins across it.
     zoom = max(1.0, rough.period / (2 * _ZOOM))
-    centre = rough.frequency
     if zoom > 1:
         samples, centre = replace(rough, period=2 * zoom).baseband(samples, 0.7), 0.0
+    else:
+        samples, centre = blank_clicks(samples, rough.period), rough.frequency
     bins = 1 << int(np.clip(np.log2(samples.size / 24), 5, 9))
     shape = fit_shape(
         power_spectrum(samples, bins), centre, zoom / rough.period, settings.rolloff, fixed_width, fixed_centre

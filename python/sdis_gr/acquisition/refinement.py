@@ -137,7 +137,8 @@ class Refinement(Contest):
             gain = math.hypot(*(track.gain for track in old))
             # With nothing left to explain, only a cheaper description can win: fewer points, or fewer signals.
             points = math.prod(track.modulation.order for track in old) - (len(old) == 1)
-            points += any(track.modulation.is_dense for track in old)  # which also fit a carrier that spins
+            # Or a steady carrier: 16 points also fit one that spins, and so do 8 if it is free to jump.
+            points += any(track.modulation.order > (4 if base.agile and others else 8) for track in old)
             kinds = [kind for kind in self._kinds if kind.order <= points or not self.near_floor(1.25)]
             if not kinds and not find_known:
                 continue
