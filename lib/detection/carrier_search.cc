@@ -17,7 +17,8 @@ constexpr float kCleanCost = 1.4F;  // two deviations above that; a carrier that
 constexpr float kChance = 4;        // nats by which looser loops fit the same rows better, at most
 constexpr int kPhaseSpacings = 3;   // between a point and its decision boundary, for jumps of phase
 constexpr int kJumpReach = 16;      // rows from the onset of trouble; a small step takes so long to show
-constexpr Jump kKink{0, 0, 0, 0.002F, 0.0003F};
+// The errors of a step that was taken out. With ten times the second, weak 8PSK slipped four times as often.
+constexpr Jump kKink{0, 0, 0, 0.002F, 3e-5F};
 // Symbols from before the first sample are not in the history, and their ISI acts as so much noise.
 constexpr float kFreshNoise = 10;
 constexpr int kFreshRows = 2;

@@ -9,6 +9,7 @@ namespace {
 
 // Rows by which the onset of trouble may trail a small step, or lead a large one by the whitening's reach.
 constexpr double kOnsetError = 12;
+constexpr double kLeastSharedStep = 0.012;  // radians a row: three errors of a line's slope at 11 dB
 constexpr double kSteepest = (kLargestStep + 0.5) * kStepSpacing;
 
 struct PhaseLine {
@@ -39,6 +40,11 @@ double row_period(const Replica& replica) { return replica.density() * replica.t
 
 double rotation_of(const Track& track) { return 2 * kPi / track.symmetry; }
 
+size_t strongest_of(const std::vector<Replica>& replicas) {
+  const auto weaker = [](const Replica& a, const Replica& b) { return a.power() < b.power(); };
+  return std::max_element(replicas.begin(), replicas.end(), weaker) - replicas.begin();
+}
+
 // One scouting of samples from which a step was taken out.
 struct Trial {
   FrequencyStep removed;
@@ -56,10 +62,7 @@ class StepSearch {
         turned_(turned),
         rows_(rows),
         noise_(noise),
-        strongest_(
-            std::max_element(replicas.begin(), replicas.end(),
-                             [](const Replica& a, const Replica& b) { return a.power() < b.power(); }) -
-            replicas.begin()) {}
+        strongest_(strongest_of(replicas)) {}
 
   Trial attempt(FrequencyStep step, ScoutOptions options) {
     const double start = replicas_[0].first_time();
@@ -156,7 +159,7 @@ class StepSearch {
   Baseband& turned_;
   Index rows_;
   double noise_;
-  Index strongest_;
+  size_t strongest_;
 };
 
 bool cheaper(const Trial& a, const Trial& b) { return a.scouting.cost < b.scouting.cost; }
@@ -170,7 +173,10 @@ bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
       return true;
     }
   }
-  return false;
+  // A weak signal's loop would lose a step that the strongest signal's follows with ease.
+  const size_t strongest = strongest_of(replicas);
+  const double slope = final_line(scouting.paths[strongest], replicas[strongest]).slope;
+  return replicas.size() > 1 && std::abs(slope) * row_period(replicas[strongest]) > kLeastSharedStep;
 }
 
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
@@ -187,10 +193,16 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
       rough.push_back(search.attempt({time, -kStepSpacing * size / row}, free));
     }
   }
-  const PhaseLine rough_line = std::min_element(rough.begin(), rough.end(), cheaper)->line;
-  if (const auto close = search.likeliest(search.steps_to(rough_line, onset), max_paths)) {
+  std::vector<FrequencyStep> steps =
+      search.steps_to(std::min_element(rough.begin(), rough.end(), cheaper)->line, onset);
+  // The scouts need no help with a small step, and the trials may all overshoot it.
+  if (std::abs(rough[0].line.slope) * row < kStepSpacing) {
+    const std::vector<FrequencyStep> small = search.steps_to(rough[0].line, onset);
+    steps.insert(steps.end(), small.begin(), small.end());
+  }
+  if (const auto close = search.likeliest(steps, max_paths)) {
     // Its loops had no jump to get over, so its line is truer.
-    std::vector<FrequencyStep> steps = search.steps_to(close->line, onset);
+    steps = search.steps_to(close->line, onset);
     const auto is_alias = [&](const FrequencyStep& step) {
       return std::abs(step.step - close->removed.step) * row > kStepSpacing;
     };

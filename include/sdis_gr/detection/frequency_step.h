@@ -9,7 +9,8 @@
 
 namespace sdis_gr::detection {
 
-// Whether a phase runs away so fast that the onset of the trouble does not tell its rotation.
+// Whether a phase runs away so fast that the onset of the trouble does not tell its rotation, or that
+// a weaker signal would not keep up.
 bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas);
 
 // Leaves `detector` prepared for `rows` rows of `turned`, which are `samples` without the step that is

@@ -14,7 +14,7 @@ from sdis_gr.acquisition.summary import summarise
 from sdis_gr.dsp.slope import levelled
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.pulse import sloping_response
+from sdis_gr.model.pulse import carrier_of_pulse, sloping_response
 from sdis_gr.model.tracking import Lock, Track
 
 _SCREENING = 192  # symbols of a first trial
@@ -132,10 +132,13 @@ class Contest:
 
     @property
     def is_coarse(self) -> bool:
-        """Whether a lone signal's many errors are not the noise's doing. 32APSK as QPSK leaves 1.6 times the floor."""
+        """Whether a lone signal's many errors are not the noise's doing.
+
+        QPSK's own errors hide a fifth of the floor, and 32 points taken for it leave 1.3 times the floor or more.
+        """
         track, *others = self.best.lock.tracks
         faulty = not others and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
-        return faulty and track.is_free and track.modulation.line_power > 2 and not self.near_floor(1.4)
+        return faulty and track.is_free and track.modulation.line_power > 2 and not self.near_floor(1.2)
 
     @property
     def settled(self) -> bool:
@@ -150,24 +153,24 @@ class Contest:
         return (1 + 0.6 * self.clues.rolloff) * math.log2(1 + self.summary.power / (noise + 1e-12))
 
     def resolve_alias(self, number: int, centre: float = 0.0) -> None:
-        """A signal's own learned pulse can make a wrong alias fit, so they are compared with the others' or none."""
+        """A learned pulse makes any alias fit, but its edges then show the carrier. Other aliases are tried."""
         before = self.best
         track = before.lock.tracks[number]
         if len(choices := aliases(track, _FURTHEST_ALIAS, centre)) < 2:
             return
-        screened = [self._screen_alias(number, choice) for choice in choices]
-        close = [lock for evidence, lock in screened if evidence > screened[0][0] - _WORTH_TRAINING / 2]
-        judged = [judge(self.stretch, each, self.anchor, self.stop, before.agile) for each in close if len(close) > 1]
-        winner = max(judged, key=lambda each: each.evidence, default=None)
-        central = min(range(len(choices)), key=lambda i: abs(choices[i].frequency - centre))
-        # A slope tilts the spectrum as a shift would. Only trained pulses show that the band's edges disagree.
-        if winner and winner is not judged[0]:
-            suspect = winner.lock
-            self.best = before if any(track.response) and len(before.lock.tracks) == 1 else winner
-        elif central and any(track.response):
-            suspect = screened[central][1]
+        if any(track.response):
+            carrier = track.frequency + carrier_of_pulse(before.lock.rolloff_of(track), track.response) / track.period
+            if (alias := min(choices, key=lambda each: abs(each.frequency - carrier))) is track:
+                return
+            suspect = self._screen_alias(number, alias)[1]
+            self.best = replace(before, score=-math.inf)
         else:
-            return
+            screened = [self._screen_alias(number, choice) for choice in choices]
+            close = [lock for evidence, lock in screened if evidence > screened[0][0] - _WORTH_TRAINING / 2]
+            judged = [judge(self.stretch, x, self.anchor, self.stop, before.agile) for x in close if len(close) > 1]
+            if not judged or (winner := max(judged, key=lambda each: each.evidence)) is judged[0]:
+                return
+            self.best, suspect = winner, winner.lock
         self._judge(train(self.stretch, suspect, self.anchor), True)
         self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
         self.bare = self.best.lock if self.bare is before.lock else None

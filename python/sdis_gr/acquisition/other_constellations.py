@@ -23,7 +23,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 # Nats a symbol that one signal saves. Mixtures on one clock showed up to 0.02, and wrong fits 0.29 or more.
 _SAVING = 0.05
 _SAVING_ERROR = 3  # over the root of the number of symbols: three deviations
-_SAVING_OF_RINGS = 0.03  # lone 8PSK showed up to this at an Es/N0 of 10 dB, and 16PSK taken for it 0.06 or more
+_SAVING_OF_RINGS = 0.03  # 8PSK showed up to this at 10 dB, and QPSK 0.01 at 3 dB; 16PSK as 8PSK, 0.06 or more
 _CUT_OFF = 12  # symbols at either end
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
@@ -38,8 +38,9 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
     blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
     if len(blind) == 1:
         track, signals = before.tracks[blind[0]], (run.signals[blind[0]], after.signals[blind[0]])
-        if len(before.tracks) == 1 and track.is_free and track.modulation.order > 4:
-            return saving_of_rings(track, run, after) > _SAVING_OF_RINGS
+        round_and_alone = len(before.tracks) == 1 and track.is_free and track.modulation.symmetry > 2
+        if round_and_alone and saving_of_rings(track, run, after) > _SAVING_OF_RINGS:
+            return True
         return _misses_have_a_pattern(track, *signals)
     if any(_are_one(a, b, run, before, after) for a, b in combinations(blind, 2)):
         return True
@@ -47,7 +48,9 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
     doubtful = _share_a_clock(run.lock) or error_rate(run.signals) > CLEAN_ERROR_RATE
     if not (doubtful and run.lock.has_one_rate and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
         return False
-    return saving_of_one_signal(run) > _SAVING + _SAVING_ERROR / math.sqrt(symbols)
+    # A tie goes to the two, unless their bits are of no use.
+    allowance = _SAVING + _SAVING_ERROR / math.sqrt(symbols) if error_rate(run.signals) < 2 * POOR_FIT else -_SAVING
+    return saving_of_one_signal(run) > allowance
 
 
 def saving_of_rings(track: Track, *runs: Progress) -> float:

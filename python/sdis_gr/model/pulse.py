@@ -28,6 +28,18 @@ def raised_cosine_spectrum(frequency: Reals, rolloff: float) -> Reals:
     return 0.5 - 0.5 * np.sin(np.pi * across_edge)
 
 
+def carrier_of_pulse(rolloff: float, response: tuple[complex, ...]) -> float:
+    """Where the pulse with that response has its carrier: midway between its edges, whatever the slope."""
+    frequency = np.linspace(-0.4, 0.4, 81)
+    times = np.arange(-_RESPONSE_REACH, _RESPONSE_REACH + 1)[:, None] / 2
+
+    def spectrum(at: Reals) -> Reals:
+        added = np.sum(np.array(response)[:, None] * np.exp(-2j * np.pi * at * times), axis=0) / 2
+        return np.abs(np.sqrt(raised_cosine_spectrum(at, rolloff)) + added)  # type: ignore[no-any-return]
+
+    return float(np.average(frequency, weights=(spectrum(frequency - 0.5) * spectrum(frequency + 0.5)) ** 2))
+
+
 def sloping_response(rolloff: float, slope: float) -> tuple[complex, ...]:
     """What a passband adds to the pulse, with a slope as `dsp.slope` has it.
 
