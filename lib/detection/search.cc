@@ -45,12 +45,10 @@ void tabulate(const Feedback& taps, const Search::Signal& sender, Search::Interf
     }
     signed_sums(terms.data(), 8, tables.by_byte[0].data());
     signed_sums(&terms[8], 8, tables.by_byte[1].data());
-    for (int newest = 0; newest < 4; ++newest) {
-      for (int flip = 0; flip < 4; ++flip) {
-        const Complex change = tables.by_byte[0][newest ^ flip] - tables.by_byte[0][newest];
-        tables.flipped_re[newest][flip] = change.real();
-        tables.flipped_im[newest][flip] = change.imag();
-      }
+    for (int label = 0; label < 4; ++label) {
+      const Complex added = tables.by_byte[0][label] - tables.by_byte[0][0];
+      tables.newest_re[label] = added.real();
+      tables.newest_im[label] = added.imag();
     }
   }
   for (int group = 0; group < tables.groups; ++group) {

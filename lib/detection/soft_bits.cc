@@ -50,7 +50,43 @@ void expand(const Decision* decisions, Index count, const Reliabilities& table, 
   out.expected_errors = errors;
 }
 
+template <int kWidth>
+void relabel_symbols(uint8_t* bits, float* llrs, Index count, const uint8_t* labels, const uint8_t* sources) {
+  struct Change {
+    std::array<uint8_t, kWidth> bits, sources;
+    std::array<float, kWidth> signs;
+  };
+  std::array<Change, size_t{1} << kWidth> changes{};
+  for (int label = 0; label < 1 << kWidth; ++label) {
+    for (int bit = 0; bit < kWidth; ++bit) {
+      const int source = sources[label * kWidth + bit] % kWidth;
+      const int value = labels[label] >> (kWidth - 1 - bit) & 1;
+      changes[label].bits[bit] = static_cast<uint8_t>(value);
+      changes[label].sources[bit] = static_cast<uint8_t>(source);
+      changes[label].signs[bit] = value == (label >> (kWidth - 1 - source) & 1) ? 1 : -1;
+    }
+  }
+  for (Index k = 0; k < count; ++k, bits += kWidth, llrs += kWidth) {
+    int label = 0;
+    for (int bit = 0; bit < kWidth; ++bit) {
+      label = 2 * label + (bits[bit] & 1);
+    }
+    const Change& change = changes[label];
+    std::array<float, kWidth> changed{};
+    for (int bit = 0; bit < kWidth; ++bit) {
+      changed[bit] = change.signs[bit] * llrs[change.sources[bit]];
+    }
+    std::copy(changed.begin(), changed.end(), llrs);
+    std::copy(change.bits.begin(), change.bits.end(), bits);
+  }
+}
+
 }  // namespace
+
+void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels, const uint8_t* sources) {
+  constexpr std::array kByWidth{relabel_symbols<1>, relabel_symbols<2>, relabel_symbols<3>, relabel_symbols<4>};
+  kByWidth.at(width - 1)(bits, llrs, count, labels, sources);
+}
 
 SoftBits soft_bits(const Decision* decisions, Index count, int width, float threshold) {
   SoftBits out{std::vector<uint8_t>(count * width), std::vector<float>(count * width)};

@@ -44,20 +44,24 @@ void FrontEnd::design_filters() {
            static_cast<Index>(std::ceil(kTimingSteps / options_.step))};
 }
 
-std::vector<Complex> FrontEnd::push(const Complex* samples, Index count) {
+std::vector<Complex> FrontEnd::push(const Complex* samples, Index count, Index frame) {
   std::vector<Complex> out;
   out.reserve(static_cast<size_t>(static_cast<double>(count) / options_.step) + 2);
+  frame = frame > 0 ? frame : count;
+  for (Index done = 0; done < count; done += frame) {
+    take_frame(samples + done, std::min(frame, count - done), out);
+  }
+  return out;
+}
+
+void FrontEnd::take_frame(const Complex* samples, Index count, std::vector<Complex>& out) {
   for (Index done = 0; done < count; done += kPiece) {
     append_tuned(samples + done, std::min(kPiece, count - done));
     drain(out);
   }
-  if (count > 0) {
-    const double weight =
-        std::min(options_.dc_weight + static_cast<double>(taken_), kDcMemory * options_.step);
-    dc_ += dc_error_sum_ / std::max(weight, static_cast<double>(count));
-    dc_error_sum_ = 0;
-  }
-  return out;
+  const double weight = std::min(options_.dc_weight + static_cast<double>(taken_), kDcMemory * options_.step);
+  dc_ += dc_error_sum_ / std::max(weight, static_cast<double>(count));
+  dc_error_sum_ = 0;
 }
 
 std::vector<Complex> FrontEnd::flush() {

@@ -27,7 +27,9 @@ class LonePath {
     for (int turn = 0; turn < kSignals; ++turn) {
       enlist(turn, first + turn);
     }
-    held_ = choose<0>(0);
+    Walker& last = walkers_[kSignals - 1];
+    const uint32_t newest = last.history & ((1U << last.sender->width) - 1);
+    held_ = choose<0>(0, last.history - newest).after(newest);
     Index taken = 0;
     const Index most = job_.steps - first - 1;
     for (Index row = 0; step<0>(row, taken, most) && step<1>(row, taken, most) && step<2>(row, taken, most);
@@ -41,9 +43,10 @@ class LonePath {
   }
 
  private:
-  // One lane for each way to flip the two bits of the symbol before.
-  using Flips = float __attribute__((vector_size(16)));
-  using Mask = int32_t __attribute__((vector_size(16)));
+  // One lane for each label.
+  using Floats = float __attribute__((vector_size(16)));
+  using Ints = int32_t __attribute__((vector_size(16)));
+  using Halves = int64_t __attribute__((vector_size(16)));
 
   static constexpr float kAlarmingCost = 12;  // nats for one step: the path may be a wrong one
 
@@ -59,11 +62,28 @@ class LonePath {
   // A step's best symbol.
   struct Choice {
     uint32_t label;
-    Flips costs;      // of that symbol, after each flip
-    Flips penalties;  // what each flip of its own bits costs more
+    float cost, lean_0, lean_1;
   };
 
-  HWY_INLINE static Flips magnitude(Flips values) { return (Flips)((Mask)values & INT32_MAX); }
+  // The same after each label of the symbol before. So a step need not wait for the last, only for the one
+  // before that.
+  struct Choices {
+    Ints labels;
+    Floats costs, leans_0, leans_1;
+
+    HWY_INLINE Choice after(uint32_t label) const {
+      return {static_cast<uint32_t>(labels[label]), costs[label], leans_0[label], leans_1[label]};
+    }
+  };
+
+  HWY_INLINE static Floats magnitude(Floats values) { return (Floats)((Ints)values & INT32_MAX); }
+  HWY_INLINE static Floats all(float value) { return Floats{value, value, value, value}; }
+
+  HWY_INLINE static Floats load(const std::array<float, 4>& values) {
+    Floats lanes{};
+    std::memcpy(&lanes, values.data(), sizeof lanes);
+    return lanes;
+  }
 
   HWY_INLINE void enlist(int turn, Index step) {
     const int signal = job_.order[step % kSignals];
@@ -73,48 +93,42 @@ class LonePath {
                       step / kSignals, history, traceback_.next_decisions(signal)};
   }
 
-  // For the symbol `row` rows into the walk.
+  // For the symbol `row` rows into the walk. The signal before it has that history, with a newest label of 0.
   template <int kTurn>
-  HWY_INLINE Choice choose(Index row) const {
+  HWY_INLINE Choices choose(Index row, uint32_t open_history) const {
     constexpr int kBefore = (kTurn + kSignals - 1) % kSignals;
     const Walker& walker = walkers_[kTurn];
     const Search::Signal& sender = *walker.sender;
     const Index at = walker.first_row + row;
-    Flips re = Flips{} + walker.seen->whitened.re[at];
-    Flips im = Flips{} + walker.seen->whitened.im[at];
-    for (int turn = 0; turn < kSignals; ++turn) {
+    Floats re = all(walker.seen->whitened.re[at]);
+    Floats im = all(walker.seen->whitened.im[at]);
+    // The signal's own history is the last to be known, so it comes last.
+    for (int later = 1; later <= kSignals; ++later) {
+      const int turn = (kTurn + later) % kSignals;
       const Search::Interference& tables = sender.from[walkers_[turn].signal];
-      const uint32_t history = walkers_[turn].history;
-      const Complex sum = tables.by_byte[1][(history >> 8) & 0xFF] + tables.by_byte[0][history & 0xFF];
-      Flips sum_re = Flips{} + sum.real();
-      Flips sum_im = Flips{} + sum.imag();
+      const uint32_t history = turn == kBefore ? open_history : walkers_[turn].history;
+      const Complex& older = tables.by_byte[1][(history >> 8) & 0xFF];
+      const Complex& newer = tables.by_byte[0][history & 0xFF];
+      Floats sum_re = all(older.real()) + all(newer.real());
+      Floats sum_im = all(older.imag()) + all(newer.imag());
       if (turn == kBefore) {
-        sum_re += load(tables.flipped_re[history & 3]);
-        sum_im += load(tables.flipped_im[history & 3]);
+        sum_re += load(tables.newest_re);
+        sum_im += load(tables.newest_im);
       }
       if (turn == kTurn) {
         re -= sum_re;
         im -= sum_im;
       } else {
-        const Complex carrier = walker.seen->carrier[walkers_[turn].signal][at];
-        re = re - carrier.real() * sum_re + carrier.imag() * sum_im;
-        im = im - carrier.real() * sum_im - carrier.imag() * sum_re;
+        const Planar& carrier = walker.seen->carrier[walkers_[turn].signal];
+        re = re - all(carrier.re[at]) * sum_re + all(carrier.im[at]) * sum_im;
+        im = im - all(carrier.re[at]) * sum_im - all(carrier.im[at]) * sum_re;
       }
     }
-    const Flips lean_0 = re * sender.leans[0].real() + im * sender.leans[0].imag();
-    const Flips lean_1 = re * sender.leans[1].real() + im * sender.leans[1].imag();
-    const Flips sure_0 = magnitude(lean_0);
-    const Flips sure_1 = magnitude(lean_1);
-    const Flips impossible = sender.width > 1 ? Flips{kNever, 0, 0, 0} : Flips{kNever, 0, kNever, kNever};
-    return {(lean_0[0] > 0 ? 1U : 0U) | (lean_1[0] > 0 ? 2U : 0U),
-            re * re + im * im + sender.direct * sender.direct - 0.5F * (sure_0 + sure_1),
-            impossible + sure_0[0] * Flips{0, 1, 0, 1} + sure_1[0] * Flips{0, 0, 1, 1}};
-  }
-
-  HWY_INLINE static Flips load(const std::array<float, 4>& values) {
-    Flips flips{};
-    std::memcpy(&flips, values.data(), sizeof flips);
-    return flips;
+    const Floats lean_0 = re * sender.leans[0].real() + im * sender.leans[0].imag();
+    const Floats lean_1 = re * sender.leans[1].real() + im * sender.leans[1].imag();
+    return {((lean_0 > 0) & 1) | ((lean_1 > 0) & 2),
+            re * re + im * im + sender.direct * sender.direct - 0.5F * (magnitude(lean_0) + magnitude(lean_1)),
+            lean_0, lean_1};
   }
 
   // Takes the held choice if the next step leaves it no rival.
@@ -125,16 +139,20 @@ class LonePath {
         return false;
       }
       Walker& walker = walkers_[kTurn];
-      const uint32_t before = walker.history;
-      walker.history = before << walker.sender->width | held_.label;
-      const Choice next = choose<(kTurn + 1) % kSignals>(row + (kTurn + 1) / kSignals);
-      const Mask near = held_.penalties + next.costs <= next.costs[0] + job_.limits.threshold;
-      if (HWY_UNLIKELY((near[1] | near[2] | near[3]) != 0 || held_.costs[0] > kAlarmingCost)) {
-        walker.history = before;
+      const uint32_t open = walker.history << walker.sender->width;
+      const Choices choices = choose<(kTurn + 1) % kSignals>(row + (kTurn + 1) / kSignals, open);
+      const Choice next = choices.after(held_.label);
+      const Ints flipped = Ints{0, 1, 2, 3} ^ static_cast<int32_t>(held_.label);
+      const Floats penalties = (Floats)((Ints)magnitude(all(held_.lean_0)) & -(flipped & 1)) +
+                               (Floats)((Ints)magnitude(all(held_.lean_1)) & -(flipped >> 1));
+      const Ints rivals = (flipped > 0) & (flipped < walker.sender->points.size);
+      const auto near = (Halves)(rivals & (penalties + choices.costs <= next.cost + job_.limits.threshold));
+      if (HWY_UNLIKELY((near[0] | near[1]) != 0 || held_.cost > kAlarmingCost)) {
         return false;
       }
+      walker.history = open | held_.label;
       walker.decisions[row].label = static_cast<uint8_t>(held_.label);
-      cost_ += held_.costs[0];
+      cost_ += held_.cost;
       held_ = next;
       ++taken;
     }

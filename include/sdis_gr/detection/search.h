@@ -55,10 +55,10 @@ class Search {
     alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> im{};
     int groups = 0;
     int group_bits = 0;
-    // For a lone path, from BPSK and QPSK only: the same by bytes, and by the newest two bits what flipping
-    // them adds.
+    // For a lone path, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
+    // that of 0.
     std::array<std::array<Complex, 256>, 2> by_byte{};
-    std::array<std::array<float, 4>, 4> flipped_re{}, flipped_im{};
+    std::array<float, 4> newest_re{}, newest_im{};
   };
 
   // |r - d p|^2 - |p|^2 + 1 = |r|^2 + Re(r conj(pull)) + charge, by the label of point p.

@@ -17,4 +17,8 @@ struct SoftBits {
 // `threshold` is the search's: a bit that no surviving path opposed is at least that reliable.
 SoftBits soft_bits(const Decision* decisions, Index count, int width, float threshold);
 
+// Gives `count` symbols other labels, in place. Both tables go by the old label: the new one, and for each
+// of its bits the old bit whose reliability that takes.
+void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels, const uint8_t* sources);
+
 }  // namespace sdis_gr::detection

@@ -21,14 +21,16 @@ class FrontEnd {
 
   explicit FrontEnd(const Options& options);
 
-  // Output m lies at input position m * step. The DC estimate moves once a call.
-  std::vector<Complex> push(const Complex* samples, Index count);
+  // Output m lies at input position m * step. The DC estimate moves after each `frame` of samples, or if that is 0
+  // after them all.
+  std::vector<Complex> push(const Complex* samples, Index count, Index frame);
 
   // The remaining outputs up to the last input.
   std::vector<Complex> flush();
 
  private:
   void design_filters();
+  void take_frame(const Complex* samples, Index count, std::vector<Complex>& out);
   void append_tuned(const Complex* samples, Index count);
   void drain(std::vector<Complex>& out);
 

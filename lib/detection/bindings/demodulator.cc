@@ -105,6 +105,17 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                                             waveforms});
 }
 
+void relabel_arrays(py::array_t<uint8_t, py::array::c_style>& bits, py::array_t<float, py::array::c_style>& llrs,
+                    const InputArray<uint8_t>& labels, const InputArray<uint8_t>& sources) {
+  const auto width = static_cast<int>(sources.shape(1));
+  if (width > kLabelBits || labels.size() != 1 << width || sources.shape(0) != labels.size() || bits.size() != llrs.size()) {
+    throw std::invalid_argument("the bits, their LLRs and the tables do not fit together");
+  }
+  uint8_t* values = bits.mutable_data();
+  float* reliabilities = llrs.mutable_data();
+  without_gil([&] { relabel(values, reliabilities, bits.size() / std::max(width, 1), width, labels.data(), sources.data()); });
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_kernel, module) {
@@ -133,6 +144,7 @@ PYBIND11_MODULE(_kernel, module) {
       .def("flush", [](Demodulator& self, const InputArray<Complex>& samples) {
         return to_dict(without_gil([&] { return self.flush(samples.data(), samples.size()); }));
       });
+  module.def("relabel", &relabel_arrays, "bits"_a.noconvert(), "llrs"_a.noconvert(), "labels"_a, "sources"_a);
   module.def(
       "simd_targets",
       [] {

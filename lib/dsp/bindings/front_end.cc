@@ -1,6 +1,7 @@
 #include "sdis_gr/dsp/front_end.h"
 
 #include "dsp/bindings/arrays.h"
+#include "sdis_gr/dsp/clicks.h"
 
 PYBIND11_MODULE(_kernel, module) {
   using namespace sdis_gr::dsp;
@@ -14,18 +15,11 @@ PYBIND11_MODULE(_kernel, module) {
            py::kw_only(), "frequency"_a, "step"_a, "passband"_a, "stopband"_a = 0, "scale"_a, "dc"_a,
            "dc_weight"_a)
       .def("push",
-           [](FrontEnd& self, const InputArray<Complex>& samples) {
-             return to_array(without_gil([&] { return self.push(samples.data(), samples.size()); }));
-           })
+           [](FrontEnd& self, const InputArray<Complex>& samples, Index frame) {
+             return to_array(without_gil([&] { return self.push(samples.data(), samples.size(), frame); }));
+           }, "samples"_a, "frame"_a = 0)
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
-  module.def("block_levels", [](const InputArray<Complex>& samples, Index length) {
-    if (length < kMaxLanes) {
-      throw std::invalid_argument("a block is too short");
-    }
-    const Index blocks = samples.size() / length;
-    std::vector<float> means(blocks);
-    std::vector<float> peaks(blocks);
-    block_levels(samples.data(), blocks, length, means.data(), peaks.data());
-    return py::make_tuple(to_array(std::move(means)), to_array(std::move(peaks)));
+  module.def("find_clicks", [](const InputArray<Complex>& samples, Index block, Index frame) {
+    return to_array(without_gil([&] { return find_clicks(samples.data(), samples.size(), block, frame); }));
   });
 }

@@ -98,7 +98,7 @@ def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
 
 
 def _may_be_smeared(found: TunedLock | NoLock) -> bool:
-    """Whether a sweep could be why there is no lock, or has left one so far from the band's centre that it may be an alias."""
+    """Whether a sweep could be why there is no lock, or why one lies where an alias would."""
     if isinstance(found, TunedLock):
         return abs(found.lock.centre) > _FURTHEST_FROM_CENTRE
     return bool(found.period) and found.outlook is Outlook.OPEN and found.reason is not NoLockReason.TOO_SHORT

@@ -1,4 +1,4 @@
-"""The sweep that all the carriers of an emission share. It smears the lines by which signals of like power are found."""
+"""The sweep that an emission's carriers share. It smears the lines by which signals of like power are found."""
 
 import math
 from dataclasses import replace

@@ -126,7 +126,7 @@ def _are_one(a: int, b: int, run: Progress, before: Lock, after: Progress) -> bo
 
 
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
-    """Noise and other signals leave round clouds. But QAM fills QPSK's quadrants squarely, and 4ASK stretches BPSK's."""
+    """Noise and other signals leave round clouds. QAM fills QPSK's quadrants squarely, and 4ASK stretches BPSK."""
     sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
     misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - np.complex64(1)
     if track.modulation is Modulation.QPSK and error_rate(signals) > POOR_FIT:

@@ -46,6 +46,7 @@ class WhitenedDemodulator:
         deep: bool = True,
         waveforms: bool = False,
         agile_rows: int | None = AGILE_ROWS,
+        calm: bool = False,
     ) -> None:
         threshold, paths = _limits(lock, effort, deep)
         dense = any(track.modulation.is_dense for track in lock.tracks)
@@ -61,7 +62,7 @@ class WhitenedDemodulator:
             threshold=threshold,
             max_paths=paths,
             scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0) * (1 + (dense or lock.coded)),
-            agile_rows=agile_rows or 0,
+            agile_rows=0 if calm else agile_rows or 0,
             # A wrong guess would try them all the time, which with 16 points takes too long.
             jumps=len(lock.tracks) == 1 or (watch_lock if dense else uncertainty < ROUGH),
             learn_pulses=learn_pulses,

@@ -1,6 +1,9 @@
 """Built from lib/dsp. The headers in include/sdis_gr/dsp explain each argument."""
 
-from sdis_gr.model.arrays import Reals, Samples
+import numpy as np
+from numpy.typing import NDArray
+
+from sdis_gr.model.arrays import Samples
 
 class FrontEnd:
     def __init__(
@@ -14,7 +17,7 @@ class FrontEnd:
         dc: complex,
         dc_weight: float,
     ) -> None: ...
-    def push(self, samples: Samples) -> Samples: ...
+    def push(self, samples: Samples, frame: int = 0) -> Samples: ...
     def flush(self) -> Samples: ...
 
-def block_levels(samples: Samples, length: int) -> tuple[Reals, Reals]: ...
+def find_clicks(samples: Samples, block: int, frame: int) -> NDArray[np.intp]: ...

@@ -3,13 +3,11 @@
 import numpy as np
 
 from sdis_gr.dsp import _kernel
-from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
 
 _LARGEST = 1e25  # sample, and the inverse of the smallest
 DC_SAMPLES = 1 << 17  # at most, for a first estimate, which the front end refines
 _DC_PARTS = 8
-_CLICK = 14.0  # times the power around it, which Gaussian noise reaches once in a million samples
 _CLICK_SYMBOLS = 8  # the longest
 
 
@@ -31,21 +29,12 @@ def normalise(samples: Samples) -> tuple[Samples, float, complex]:
     return sound, scale, dc / scale
 
 
-def blank_clicks(samples: Samples, period: float) -> Samples:
-    """Zeros in place of samples that stand far above those on both sides. `period` is a symbol's, in samples."""
-    block = max(round(_CLICK_SYMBOLS * period), 32)
-    if samples.size < 5 * block:
-        return samples
-    level, peak = _kernel.block_levels(samples, block)
-    with np.errstate(all="ignore"):
-        if not peak.max() ** 2 > _CLICK / 2 * level.mean():
-            return samples
-        # A click may straddle two blocks, so the next but one are its yardstick.
-        around = np.pad(level, 2, mode="reflect")
-        limit = _CLICK * np.maximum(around[:-4], around[4:])
-        suspects = np.flatnonzero(2 * peak**2 > limit)[:, None]
-        places = block * suspects + np.arange(block)
-        clicks = places[squared(samples[places].astype(np.complex64)) > limit[suspects]]
+def blank_clicks(samples: Samples, period: float, frame: int | None = None) -> Samples:
+    """Zeros in place of samples that stand far above those on both sides, within each `frame` of samples.
+
+    `period` is a symbol's, in samples.
+    """
+    clicks = _kernel.find_clicks(samples, max(round(_CLICK_SYMBOLS * period), 32), frame or samples.size + 1)
     if not clicks.size:
         return samples
     blanked = samples.copy()

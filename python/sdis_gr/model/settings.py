@@ -1,6 +1,7 @@
 """What the user tells the receiver. Whatever is None is estimated."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ MAX_SAMPLE_RATE = 1e11
 MIN_SAMPLES_PER_SYMBOL = 1.2
 MAX_SAMPLES_PER_SYMBOL = 2000
 MAX_THREADS = 256
+_MOST_THREADS_UNASKED = 4  # each holds about 30 MB
 MAX_FRAME_LENGTH = 1 << 16
 
 
@@ -83,6 +85,12 @@ class Settings:
     @property
     def highest_rate(self) -> float | None:
         return max(self.symbol_rates, default=None)
+
+    @property
+    def workers(self) -> int:
+        """The threads that may demodulate at once."""
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return self.threads or min(cores, _MOST_THREADS_UNASKED)
 
     @property
     def most_signals(self) -> int:

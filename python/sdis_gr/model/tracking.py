@@ -73,6 +73,9 @@ class Track:
             checks=self.checks_after(symbols),
         )
 
+    def always_on(self) -> Track:
+        return self._with(on=-math.inf, off=math.inf)
+
     def shifted(self, later: float) -> Track:
         return self._with(time=self.time + later)
 

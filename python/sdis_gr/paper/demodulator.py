@@ -40,7 +40,9 @@ class _Held:
 class PaperDemodulator:
     """A `detection.contract.Demodulator` for two signals, with one level of effort."""
 
-    def __init__(self, lock: Lock, effort: int = DEFAULT_EFFORT, *, waveforms: bool = False) -> None:
+    def __init__(
+        self, lock: Lock, effort: int = DEFAULT_EFFORT, *, waveforms: bool = False, calm: bool = False
+    ) -> None:
         if len(lock.tracks) != 2:
             raise InputError(f"the sdis method separates two signals, not {len(lock.tracks)}")
         self._lock = lock  # at the first symbols not yet detected

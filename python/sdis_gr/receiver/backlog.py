@@ -26,6 +26,7 @@ _LIVE_SECONDS = 10.0  # longer than any search that ends in a lock
 _FILE_SECONDS = 1.0  # twice what it takes to tell that a stream is live
 _LEAST_FILE_SAMPLES = 1 << 19
 _PIECE = 1 << 18  # samples that are joined for one push
+_REFILL_SECONDS = 0.02  # within which a source that was held up goes on
 _BEHIND_SECONDS = 0.5  # more than a radio's transfers and the scheduler account for
 _RECOVERY_SECONDS = 10.0  # without falling behind, after which the effort rises by one
 
@@ -93,12 +94,13 @@ class Backlog(Generic[Mark]):
             self._samples -= size
         return np.concatenate(pieces) if len(pieces) > 1 else item
 
-    def push(self, receiver: Receiver, samples: Samples, effort: int) -> list[Record]:
-        """Push samples that were taken, with as much of `effort` as there is time for."""
+    def push(self, receiver: Receiver, samples: Samples, effort: int, more: bool = False) -> list[Record]:
+        """Push samples that were taken, with as much of `effort` as there is time for. `more` may be sure to come."""
         behind = min(self._worth(_BEHIND_SECONDS), _MOST_SAMPLES // 8)
         self._shed = min(self._shed, effort - EFFORTS[0]) if self.live else 0
         receiver.effort, attempts = effort - self._shed, receiver.attempts
-        records = receiver.push(samples, hurried=self.live and self._samples > behind)
+        hurried, patient = self.live and self._samples > behind, receiver.is_shared and (more or self._more_comes())
+        records = receiver.push(samples, hurried, patient)
         waiting = self._samples
         # What a search left waiting is no sign that the lock is too slow.
         searched = receiver.attempts > attempts or not receiver.locked
@@ -109,6 +111,10 @@ class Backlog(Generic[Mark]):
         elif self._calm > _RECOVERY_SECONDS * self.sample_rate:
             self._shed, self._calm = max(self._shed - 1, 0), 0
         return records
+
+    def _more_comes(self) -> bool:
+        with self.changed:
+            return self.changed.wait_for(lambda: self._samples > 0, 0 if self.live else _REFILL_SECONDS)
 
     def _worth(self, seconds: float) -> int:
         return min(round(seconds * self.sample_rate), _MOST_SAMPLES)

@@ -12,9 +12,9 @@ from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.session import Step
 
 
-def recoded(step: Step, resume: TunedLock, settings: Settings) -> TunedLock | None:
-    """`resume` with other checks for one signal, if the step's symbol estimates surely obey those."""
-    lock = step.before.lock
+def recoded(step: Step, settings: Settings) -> TunedLock | None:
+    """The step's `resume` with other checks for one signal, if the step's symbol estimates surely obey those."""
+    lock, resume = step.before.lock, step.resume
     for number, (track, decided) in enumerate(zip(lock.tracks, step.progress.signals, strict=True)):
         if not (codes := settings.codes_for(lock, number)):
             continue

@@ -1,37 +1,58 @@
 """The input samples that may still be needed, addressed by their position in the stream."""
 
+from __future__ import annotations
+
+from bisect import bisect_right
+
 import numpy as np
 
 from sdis_gr.model.arrays import Samples
 
+_SMALL = 4096  # samples; such pieces are joined
+
 
 class History:
+    """It keeps the arrays that it is given, so they must not change."""
+
     def __init__(self) -> None:
-        self._buffer = np.empty(0, np.complex64)
-        self._origin = 0  # position of the buffer's first item
-        self.start = 0
+        self._pieces: list[Samples] = []
+        self._ends: list[int] = []  # of each
         self.end = 0
 
     def append(self, samples: Samples) -> None:
-        if self.end - self._origin + samples.size > self._buffer.size:
-            kept = self.view(self.start, self.end)
-            needed = kept.size + samples.size
-            # Room to spare makes the copying rare; a buffer that a long search left behind is given back.
-            if not 1.25 * needed <= self._buffer.size <= 16 * needed:
-                self._buffer = np.empty(needed + min(2 * needed, max(needed // 2, 1 << 18)), np.complex64)
-            self._buffer[: kept.size] = kept
-            self._origin = self.start
         with np.errstate(over="ignore", invalid="ignore"):
-            self._buffer[self.end - self._origin :][: samples.size] = samples
+            samples = np.ascontiguousarray(samples, np.complex64)
         self.end += samples.size
+        if self._pieces and max(self._pieces[-1].size, samples.size) < _SMALL:
+            samples = np.concatenate([self._pieces.pop(), samples])
+            self._ends.pop()
+        self._pieces.append(samples)
+        self._ends.append(self.end)
 
     def view(self, start: int, end: int) -> Samples:
-        """Valid until the next `append`."""
-        return self._buffer[start - self._origin : end - self._origin]
+        """A copy, unless it lies `in_one_piece`."""
+        spanned = slice(bisect_right(self._ends, start), bisect_right(self._ends, end - 1) + 1)
+        parts = [
+            piece[max(start - stop + piece.size, 0) : max(end - stop + piece.size, 0)]
+            for piece, stop in zip(self._pieces[spanned], self._ends[spanned], strict=True)
+        ]
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.complex64), *parts])
+
+    def in_one_piece(self, start: int) -> int:
+        """How many samples do, from `start` on."""
+        return self._ends[bisect_right(self._ends, start)] - start
+
+    def snapshot(self) -> History:
+        """For another thread to read."""
+        other = History()
+        other._pieces, other._ends, other.end = self._pieces.copy(), self._ends.copy(), self.end
+        return other
 
     def skip(self, count: int) -> None:
         """Forget everything, and go on after so many samples that never came."""
-        self._origin = self.start = self.end = self.end + count
+        self.forget_before(self.end)
+        self.end += count
 
     def forget_before(self, position: int) -> None:
-        self.start = max(self.start, min(position, self.end))
+        count = bisect_right(self._ends, position)
+        del self._pieces[:count], self._ends[:count]

@@ -5,7 +5,6 @@ on how they are cut into calls. Samples are kept while searching, and a lock is 
 """
 
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -37,8 +36,9 @@ from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBO
 from sdis_gr.receiver.code_watch import recoded
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
+from sdis_gr.receiver.relay import RUN_IN, Relay
 from sdis_gr.receiver.schedule import LEAD_IN, Schedule
-from sdis_gr.receiver.session import Session, Step, retuned
+from sdis_gr.receiver.session import Step, retuned
 from sdis_gr.receiver.streams import Streams
 
 _PIECE = 1 << 18  # input samples taken in at a time
@@ -66,8 +66,8 @@ class Receiver:
         self._decoder = Decoder(settings.framing, settings.frame_length) if settings.codes else None
         period = settings.sample_rate / settings.highest_rate if settings.highest_rate else None
         self._schedule = Schedule(period, settings.sample_rate)
-        self._session: Session | None = None
-        self._pool = ThreadPoolExecutor(1) if (settings.threads or os.cpu_count() or 1) > 1 else None
+        self._relay: Relay | None = None
+        self._pool = ThreadPoolExecutor(settings.workers, "sdis leg") if settings.workers > 1 else None
         self._records: list[Record] = []
         self._began = 0  # where the last lock did
         self._flushed = False
@@ -78,7 +78,12 @@ class Receiver:
 
     @property
     def locked(self) -> bool:
-        return self._session is not None
+        return self._relay is not None
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether several threads are at work, so that it pays to be `patient`."""
+        return self._relay is not None and self._relay.is_shared
 
     @property
     def sample_rate(self) -> float:
@@ -104,8 +109,12 @@ class Receiver:
         period = self._schedule.period or MIN_SAMPLES_PER_SYMBOL
         return max(0, self._known.bit_at(reach, period, widest) - self._known.end)
 
-    def push(self, samples: Samples, hurried: bool = False) -> list[Record]:
-        """If `hurried`, a live stream is far ahead, and one later attempt stands for those that are due."""
+    def push(self, samples: Samples, hurried: bool = False, patient: bool = False) -> list[Record]:
+        """The receiver keeps `samples`, so they must not change.
+
+        If `hurried`, a live stream is far ahead, and one later attempt stands for those that are due.
+        If `patient`, more samples are at hand, and records may wait for them while threads work.
+        """
         self._check_open()
         if np.ndim(samples) != 1:
             raise InputError(f"samples must be a one-dimensional array, not one of shape {np.shape(samples)}")
@@ -113,7 +122,7 @@ class Receiver:
             self._history.append(samples[first : first + _PIECE])
             if hurried and not self.locked:
                 self._schedule.defer(self._history.end + 1)
-            self._advance(self._history.end, closing=False)
+            self._advance(self._history.end, closing=False, patient=patient)
             self._forget()
         return self._hand_over()
 
@@ -139,9 +148,9 @@ class Receiver:
     def skip(self, count: int) -> list[Record]:
         """So many samples are left out for want of time. So is any search of those before them."""
         self._check_open()
-        if self._session is not None and self._session.lost is None:
-            self._follow_to_the_end(self._session)
-        self._session = None
+        if self._relay is not None and self._relay.lost is None:
+            self._follow_to_the_end(self._relay)
+        self._relay = None
         self._unlock(NoLockReason.OVERLOADED)
         self._records.append(Dropped(self._history.end, count))
         self._history.skip(count)
@@ -174,69 +183,64 @@ class Receiver:
         records = self._cutter.push(records) if self._cutter else records
         return self._decoder.push(records, self._flushed) if self._decoder else records
 
-    def _advance(self, end: int, closing: bool, spare: int = 0) -> None:
+    def _advance(self, end: int, closing: bool, spare: int = 0, patient: bool = False) -> None:
         """Work through the samples before `end`. When `closing`, decide all but the last `spare` symbols."""
-        while self._follow(self._session, end, closing, spare) if self._session else self._search(end, closing):
+        while self._follow(self._relay, end, closing, spare, patient) if self._relay else self._search(end, closing):
             pass
 
-    def _follow(self, session: Session, end: int, closing: bool, spare: int) -> bool:
+    def _follow(self, relay: Relay, end: int, closing: bool, spare: int, patient: bool) -> bool:
         """Demodulate. Returns whether the state changed."""
-        if session.lost is not None:
-            return self._after_loss(session, end, closing)
-        waiting = end - session.fed
-        stop = end if closing else end - waiting % session.frame
-        for step in session.run(self._history.view(session.fed, stop)):
+        if relay.lost is not None:
+            return self._after_loss(relay, end, closing)
+        for step in relay.run(self._history, end, closing, patient):
             self._accept(step)
-            if session.lost is not None:
+            if relay.lost is not None:
                 return True
             self._should_stop()  # which may wait, while a flowgraph is stopped
-            other = recoded(step, session.resume, self._settings) if self._settings.codes else None
-            outdated = other or session.off_tune or session.effort != self.effort
-            if outdated and session.resume.position > session.start + 2 * session.resume.period:
-                self._go_on(other or session.resume)
+            other = recoded(step, self._settings) if self._settings.codes else None
+            outdated = other or (step.checkpoint and step.off_tune) or relay.effort != self.effort
+            if outdated and relay.resume.position > relay.start + 2 * relay.resume.period:
+                self._go_on(other or relay.resume)
                 return True
         if closing:
-            self._finish(session, spare)
-            self._session = session if session.lost else None
-        return closing and session.lost is not None
+            self._finish(relay, spare)
+            self._relay = relay if relay.lost else None
+        return closing and relay.lost is not None
 
-    def _follow_to_the_end(self, session: Session) -> None:
-        for step in session.run(self._history.view(session.fed, self._history.end)):
+    def _follow_to_the_end(self, relay: Relay) -> None:
+        for step in relay.run(self._history, self._history.end):
             self._accept(step)
-            if session.lost is not None:
-                return
-        self._finish(session, _SPARE)
+        if relay.lost is None:
+            self._finish(relay, _SPARE)
 
-    def _finish(self, session: Session, spare: int) -> None:
-        for step in session.finish(spare):
+    def _finish(self, relay: Relay, spare: int) -> None:
+        for step in relay.finish(spare):
             self._accept(step)
 
     def _accept(self, step: Step) -> None:
         self._records += self._streams.add(step, self._history.end)
-        self._previous = step.after.having(
-            replace(track, on=-math.inf, off=math.inf) for track in step.after.lock.tracks
-        )
+        self._previous = step.after.having(track.always_on() for track in step.after.lock.tracks)
         if self._known is not None:
             self._known.note(step.after)
 
-    def _after_loss(self, session: Session, end: int, closing: bool) -> bool:
+    def _after_loss(self, relay: Relay, end: int, closing: bool) -> bool:
         """Go on with the signals that are left, or else search. Returns False while that needs more samples."""
-        resume, reason = session.resume, session.lost
+        resume, reason = relay.resume, relay.lost
         assert reason is not None
-        if resume.position - session.start > SECOND_CHANCE * resume.row:
+        if resume.position - relay.start > SECOND_CHANCE * resume.row:
             # A fresh demodulator is agile, so it may get past what surprised a calm one.
             self._go_on(resume)
             return True
         horizon = math.ceil(resume.position + LOOK_AHEAD * resume.row)
         if end < horizon and not closing:
             return False
-        self._session = None
+        self._relay = None
         ending = self._play_out(resume, min(horizon, end)) if METHODS[self._settings.method].cancels else None
-        if self._session is not None:
+        if self._relay is not None:
             return True
         ended = ending is not None and ending.explained and not ending.survivors
         self._unlock(NoLockReason.SIGNAL_ENDED if ended else reason, for_certain=ended or ending is None)
-        self._schedule.resume(max(math.floor(self._streams.end), session.start), resume.period, self._began)
+        self._schedule.resume(max(math.floor(self._streams.end), relay.start), resume.period, self._began)
         return True
 
     def _play_out(self, resume: TunedLock, horizon: int) -> Ending:
@@ -261,19 +265,19 @@ class Receiver:
         if (ending := find_overlap(stretch, self._previous.under(tuning).lock, found.under(tuning).lock)) is None:
             return False
         self._play(replace(ending, lock=self._streams.begin(TunedLock(ending.lock, tuning)).lock), tuning, horizon)
-        return self._session is not None
+        return self._relay is not None
 
     def _play(self, ending: Ending, tuning: Tuning, horizon: int) -> None:
         resume = TunedLock(ending.lock, tuning)
-        session = self._start(retuned(resume, tuning.start))
+        relay = self._start(retuned(resume, tuning.start))
         stop = min(round(tuning.position(ending.until)), horizon)
-        for step in session.run(self._history.view(session.fed, stop)):
+        for step in relay.run(self._history, stop):
             self._accept(step)
-        self._finish(session, _SPARE)
-        if ending.survivors and session.lost is None and session.resume.position > resume.position + resume.period:
+        self._finish(relay, _SPARE)
+        if ending.survivors and relay.lost is None and relay.resume.position > resume.position + resume.period:
             staying = [track.off == math.inf for track in ending.lock.tracks]
             self._streams.keep(staying)
-            self._go_on(session.resume.having(compress(session.resume.lock.tracks, staying)))
+            self._go_on(relay.resume.having(compress(relay.resume.lock.tracks, staying)))
 
     def _search(self, end: int, closing: bool) -> bool:
         """Make the next attempt that is due. Returns whether there may be more to do."""
@@ -304,11 +308,11 @@ class Receiver:
             self._previous = found.having(older)
             self._search_before(found, start, undecided, stop)
         self._began = start if found.position - start < found.period else math.floor(found.position)
-        self._session = self._start(self._streams.begin(retuned(found, self._began)))
+        self._relay = self._start(self._streams.begin(retuned(found, self._began)))
         if found.lock.coded:
-            first = self._session.state
+            first = self._relay.resume
             opening = self._stretch(first, min(math.ceil(first.position + OPENING_REACH * first.row), stop))
-            self._session.push_priors(opening_priors(opening, first.lock))
+            self._relay.push_priors(opening_priors(opening, first.lock))
         return True
 
     def _acquire(self, attempt: Attempt) -> TunedLock | NoLock:
@@ -329,12 +333,12 @@ class Receiver:
         arrivals = [track.advanced(int(track.on)).time for track in found.lock.tracks if track.on > -math.inf]
         seam = round(found.tuning.position(min(arrivals, default=found.lock.time + _SPARE)))
         self._schedule.revisit(start, since, seam)
-        while self._session is None and self._search(seam, closing=True):
+        while self._relay is None and self._search(seam, closing=True):
             pass
-        if self._session and len(self._session.resume.lock.tracks) > len(found.lock.tracks):
+        if self._relay and len(self._relay.resume.lock.tracks) > len(found.lock.tracks):
             # A signal leaves near the seam, and only what follows shows exactly where.
-            seam = min(seam + round(LOOK_AHEAD * self._session.resume.row), stop)
-        if self._session:
+            seam = min(seam + round(LOOK_AHEAD * self._relay.resume.row), stop)
+        if self._relay:
             self._advance(seam, closing=True, spare=_SPARE)
         self._unlock(NoLockReason.SIGNALS_CHANGED, for_certain=False)
 
@@ -346,15 +350,15 @@ class Receiver:
 
     def _go_on(self, state: TunedLock) -> None:
         """With the same signals, in a new session."""
-        self._session = self._start(retuned(state, max(state.tuning.start, math.floor(state.position))))
+        self._relay = self._start(retuned(state, max(state.tuning.start, math.floor(state.position))))
 
-    def _start(self, start: TunedLock) -> Session:
-        return Session(start, replace(self._settings, effort=self.effort), self._known, self._pool)
+    def _start(self, start: TunedLock) -> Relay:
+        return Relay(start, replace(self._settings, effort=self.effort), self._known, self._pool)
 
     def _forget(self) -> None:
         keep = self._schedule.oldest
-        if self._session is not None:
-            keep = math.floor(self._session.resume.position - (LEAD_IN + 2) * self._session.resume.period)
+        if self._relay is not None:
+            keep = math.floor(self._relay.resume.position - max(LEAD_IN, RUN_IN) * self._relay.resume.row)
         self._history.forget_before(keep)
         if self._known is not None:
             oldest = keep - 2 * LONGEST_DELAY * self._settings.sample_rate

@@ -41,6 +41,8 @@ class Streams:
         self._unbroken = False  # whether the present lock goes on with signals of the one before
         self.end = 0.0  # input position up to which there are decisions
         self._waveforms_end = 0.0
+        self._reported = 0.0  # the position of the last `Status`
+        self._unreported: dict[int, tuple[float, int]] = {}  # since then, by signal: expected errors and bits
 
     def begin(self, start: TunedLock) -> TunedLock:
         """Number the signals of a new lock. Returns it in the order of their numbers and in their old rotations."""
@@ -64,7 +66,7 @@ class Streams:
     def add(self, step: Step, taken: int) -> list[Record]:
         """`taken` is the number of input samples so far."""
         if not any(decided.estimates.size for decided in step.progress.signals):
-            return []
+            return self._status(step)
         records = [] if self._unbroken else self.confirm_loss()
         self._loss = None
         if self._announced != self._numbers:
@@ -72,14 +74,24 @@ class Streams:
         for index, number in enumerate(self._numbers):
             records += self._symbols(number, index, step)
         records += self._waveforms(step)
-        if step.after.position > self.end:
-            self.end = min(step.after.position, taken)
-            # At the end of the input the next symbol lies beyond it, so the status is about an earlier one.
-            beyond = math.ceil((step.after.position - self.end) / step.after.period)
-            state = step.after.having(track.advanced(-beyond) for track in step.after.lock.tracks)
-            rates = tuple(signal.expected_errors / max(signal.bits.size, 1) for signal in step.progress.signals)
-            records.append(Status(round(state.position), self._numbers, state.channel(self.sample_rate), rates))
-        return records
+        self.end = max(self.end, min(step.after.position, taken))
+        for number, decided in zip(self._numbers, step.progress.signals, strict=True):
+            errors, bits = self._unreported.get(number, (0, 0))
+            self._unreported[number] = errors + decided.expected_errors, bits + decided.bits.size
+        return records + self._status(step)
+
+    def _status(self, step: Step) -> list[Record]:
+        if not (step.checkpoint and self._unreported):
+            return []
+        counts, self._unreported = self._unreported, {}
+        if step.after.position <= self._reported:
+            return []
+        self._reported = self.end
+        # At the end of the input the next symbol lies beyond it, so the status is about an earlier one.
+        beyond = max(math.ceil((step.after.position - self.end) / step.after.period), 0)
+        state = step.after.having(track.advanced(-beyond) for track in step.after.lock.tracks)
+        rates = tuple(errors / max(bits, 1) for errors, bits in (counts.get(n, (0, 0)) for n in self._numbers))
+        return [Status(round(state.position), self._numbers, state.channel(self.sample_rate), rates)]
 
     def shift(self, frequency: float) -> None:
         """Expect every signal `frequency` cycles per input sample higher."""

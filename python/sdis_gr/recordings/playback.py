@@ -37,16 +37,16 @@ class Playback:
             elif isinstance(block, Overflow):
                 yield _NO_SAMPLES, self.receiver.skip(block.samples)
             elif block.size:
-                yield block, self._push(block)
+                yield block, self._push(block, more=not may_be_live)
         yield self.finish()
 
     def finish(self) -> tuple[Samples, list[Record]]:
         return _NO_SAMPLES, self.receiver.flush()
 
-    def _push(self, block: Samples) -> list[Record]:
+    def _push(self, block: Samples, more: bool) -> list[Record]:
         if self._known and (bits := self._known.take(self.receiver.known_wanted)).size:
             self.receiver.push_known(bits)
-        return self._backlog.push(self.receiver, block, self._effort)
+        return self._backlog.push(self.receiver, block, self._effort, more)
 
     def _read_ahead(self, blocks: Iterable[Samples | Break]) -> Iterator[Samples | Break | Overflow]:
         backlog = self._backlog

@@ -34,21 +34,23 @@ class HiddenCode:
         self._modulation = modulation
         self._left = _MOST_WINDOWS * (modulation in CODED_MODULATIONS)
         self._window: list[Reals] = []
-        self._seen = self._next = 0  # bits
+        self._seen = self._next = 0  # bits so far, and the first that is still wanted
         self.code: Code | None = None
 
     def add(self, soft: Reals) -> None:
-        self._seen += soft.size
-        if self._left and self._seen > self._next:
-            self._window.append(soft)
-            if sum(map(len, self._window)) >= CODE_WINDOW:
+        first, self._seen = self._seen, self._seen + soft.size
+        while self._left and self._next < self._seen:
+            wanted = CODE_WINDOW - sum(map(len, self._window))
+            self._window.append(soft[self._next - first :][:wanted])
+            self._next += self._window[-1].size
+            if self._window[-1].size == wanted:
                 self.interrupt()
 
     def interrupt(self) -> None:
         if self._window:
-            checks = recognise(np.concatenate(self._window)[:CODE_WINDOW], tuple(Code), self._modulation)
+            checks = recognise(np.concatenate(self._window), tuple(Code), self._modulation)
             self.code, self._left = (checks.code, 0) if checks else (None, self._left - 1)
-            self._window, self._next = [], 4 * self._seen
+            self._window, self._next = [], 4 * self._next
 
 
 class Pairing:
