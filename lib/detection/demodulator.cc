@@ -316,7 +316,8 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
     // The start of the samples cuts the first pulses off.
     const auto [on, off] = replica.on_air(
         std::min(std::max(first, replica.symbols_in(kPulseLead) - replica.first_symbol()), end), end);
-    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise), off - on, learn)) {
+    const bool brief = age_ >= kSeasoned && on == first && off == end && end - first >= kMaxBlock / 4;
+    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise, brief), learn)) {
       detector_.channel().whiten_afresh();
     }
     replica.end_block(next_symbol(i), step_);

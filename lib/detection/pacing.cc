@@ -45,7 +45,7 @@ Pace choose_pace(const std::vector<Replica>& replicas, const std::vector<Tone>& 
   if (age > 0 && lost_to_drift(replicas, kShortBlock) > kDriftRestless * noise) {
     return {kShortBlock, true};
   }
-  Index rows = layout.longest_block;
+  Index rows = std::min(layout.longest_block, age < kSeasoned ? kMaxBlock / 2 : kMaxBlock);
   while (rows > kShortBlock &&
          (rows > age / 4 ||
           std::max({lost_to_drift(replicas, rows / 2),

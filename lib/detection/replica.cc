@@ -11,6 +11,7 @@ constexpr Index kMostSkipped = 5;     // and what the symbol estimates, which ar
 constexpr Index kMostSkippedIfSlow = 2;  // a blunter end would ring beyond the band when it is resampled
 constexpr double kFreshPulse = 512;      // symbols of experience that the nominal pulse is worth
 constexpr double kLearnedPulse = 2048;   // and one that was learned before
+constexpr int kBriefLook = 4;            // symbols for each one that it takes
 constexpr Complex kQuarterTurn{0, 1};
 
 double experience_of(const std::vector<Complex>& response) {
@@ -33,6 +34,7 @@ Replica::Replica(const Track& track, const Rows& rows, double uncertainty)
       turn_(kPulseTaps),
       carrier_(symbols_in(rows.longest_block) + 2 * guard_),
       sent_(carrier_.size()),
+      received_(carrier_.size()),
       scratch_(carrier_.size()) {}
 
 void Replica::begin_block(Index symbol, double centre, Index rows, double noise, bool agile) {
@@ -222,8 +224,9 @@ void Replica::remodulate(const Decision* symbol_0, Index count) {
   for (Index k = -guard_; k < on; ++k) {
     out.set(k, 0);
   }
+  const Complex* points = block_.points.data();
   for (Index k = on; k < off; ++k) {
-    out.set(k, block_.points[symbol_0[k].label]);
+    out.set(k, points[symbol_0[k].label]);
   }
   for (Index k = on; agile_ && k < off; ++k) {
     out.set(k, out[k] * sizes_[guard_ + k]);
@@ -239,10 +242,12 @@ void Replica::synthesise(Baseband* base, float sign, Baseband& out, Index begin,
   filters_->synthesise(arrival_, sent(), {-guard_, remodulated_}, base, sign, out, {begin, end});
 }
 
-BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, double noise) {
+BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, double noise, bool brief) {
   const auto count = static_cast<double>(last - first);
-  misfit_ = filters_->correlate(arrival_, residual, sent(), {first, last},
-                                static_cast<float>(1 / (amplitude() * count)));
+  measured_ = (last - first) / (brief ? kBriefLook : 1);
+  const Index middle = (first + last - measured_) / 2;
+  misfit_ = filters_->correlate(arrival_, residual, sent(), {middle, middle + measured_},
+                                static_cast<float>(1 / (amplitude() * static_cast<double>(measured_))));
   Complex along_shape = 0;
   float along_slope = 0;
   float slope_energy = 0;
@@ -258,16 +263,21 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
     misfit_[n] -= along_shape * shape_[n] + lateness * slope_[n];
   }
   const double variance = noise / (2 * block_.gain * block_.gain * duration_ * count);
-  return {1.0F + along_shape, lateness, variance, slope_energy};
+  if (!brief) {
+    return {1.0F + along_shape, lateness, variance, slope_energy};
+  }
+  const Complex seen = inner(received_.at(), sent() + first, last - first);
+  const Complex expected = inner(sent() + first, sent() + first, last - first);
+  return {seen / expected.real(), lateness, variance, slope_energy, kBriefLook};
 }
 
-bool Replica::update(const BlockStatistics& statistics, Index symbols, bool learn_pulse) {
+bool Replica::update(const BlockStatistics& statistics, bool learn_pulse) {
   const Track before = tracked(symbol_ + kept_);
   tracker_.update(statistics);
   if (agile_) {
     keep_agile_carrier(before, tracked(symbol_ + kept_));
   }
-  return learn_pulse && pulse_.learn(misfit_, fraction_, symbols);
+  return learn_pulse && pulse_.learn(misfit_, fraction_, measured_);
 }
 
 // As the tracker does with its own, when the symbols' times move.
@@ -286,12 +296,12 @@ void Replica::keep_agile_carrier(const Track& before, const Track& after) {
 
 void Replica::estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out) {
   const Index count = last - first;
-  const Planar received = scratch_.at();
+  const Planar received = received_.at();
   const auto scale = static_cast<float>(1 / (amplitude() * amplitude()));
   filters_->match(arrival_, residual, kMostSkipped, {first, last}, scale, sent() + first, received);
-  multiply_conjugate(received, carrier() + first, received, count);
+  multiply_conjugate(received, carrier() + first, scratch_.at(), count);
   out.resize(out.size() + count);
-  interleave(received, count, out.data() + out.size() - count);
+  interleave(scratch_.at(), count, out.data() + out.size() - count);
 }
 
 Track Replica::tracked(Index locks_symbol) const {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstring>
 
 namespace sdis_gr::detection {
 namespace {
@@ -34,9 +35,32 @@ template <int kWidth>
 void expand(const Decision* decisions, Index count, const Reliabilities& table, SoftBits& out) {
   uint8_t* bits = out.bits.data();
   float* llrs = out.llrs.data();
+  // Most symbols have no rival.
+  struct Unopposed {
+    std::array<uint8_t, kWidth> bits;
+    std::array<float, kWidth> llrs;
+  };
+  std::array<Unopposed, size_t{1} << kWidth> by_label{};
+  for (int label = 0; label < 1 << kWidth; ++label) {
+    for (int bit = 0; bit < kWidth; ++bit) {
+      by_label[label].bits[bit] = static_cast<uint8_t>(label >> (kWidth - 1 - bit) & 1);
+      by_label[label].llrs[bit] = table.back().llr[by_label[label].bits[bit]];
+    }
+  }
+  const auto none = Decision{}.reliability;
+  Index unopposed = 0;
   double errors = 0;
   for (Index k = 0; k < count; ++k) {
-    const Decision decision = decisions[k];
+    const Decision& decision = decisions[k];
+    if (std::memcmp(decision.reliability.data(), none.data(), sizeof none) == 0) {
+      const Unopposed& sure = by_label[decision.label];
+      std::memcpy(llrs, sure.llrs.data(), sizeof sure.llrs);
+      std::memcpy(bits, sure.bits.data(), sizeof sure.bits);
+      bits += kWidth;
+      llrs += kWidth;
+      ++unopposed;
+      continue;
+    }
     float symbol_errors = 0;
     for (int bit = kWidth - 1; bit >= 0; --bit) {
       const Reliability& reliability = table[decision.reliability[bit]];
@@ -47,7 +71,7 @@ void expand(const Decision* decisions, Index count, const Reliabilities& table, 
     }
     errors += symbol_errors;
   }
-  out.expected_errors = errors;
+  out.expected_errors = errors + static_cast<double>(unopposed * kWidth) * table.back().error_probability;
 }
 
 template <int kWidth>

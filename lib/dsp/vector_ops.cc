@@ -120,6 +120,17 @@ Complex dot_loop(Planar a, Planar b, Index count) {
   return {total(re), total(im)};
 }
 
+Complex inner_loop(Planar a, Planar b, Index count) {
+  Vec re = Zero(kFloats);
+  Vec im = re;
+  for (Index k = 0; k < count; k += lanes()) {
+    const auto within = FirstN(kFloats, count - k);
+    re = Add(re, IfThenElseZero(within, MulAdd(load(a.im + k), load(b.im + k), Mul(load(a.re + k), load(b.re + k)))));
+    im = Add(im, IfThenElseZero(within, MulSub(load(a.im + k), load(b.re + k), Mul(load(a.re + k), load(b.im + k)))));
+  }
+  return {total(re), total(im)};
+}
+
 void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
   Index k = 0;
   for (; k + lanes() <= pairs; k += lanes()) {
@@ -227,6 +238,7 @@ HWY_EXPORT(filter_loop);
 HWY_EXPORT(phase_ramp_loop);
 HWY_EXPORT(multiply_loop);
 HWY_EXPORT(dot_loop);
+HWY_EXPORT(inner_loop);
 HWY_EXPORT(deal_loop);
 HWY_EXPORT(condition_loop);
 HWY_EXPORT(interleave_loop);
@@ -250,6 +262,8 @@ void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
 }
 
 Complex dot(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(dot_loop)(a, b, count); }
+
+Complex inner(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(inner_loop)(a, b, count); }
 
 void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
   HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);

@@ -11,9 +11,12 @@
 namespace sdis_gr::detection {
 
 inline std::vector<Complex> take_front(std::vector<Complex>& from, Index count) {
-  std::vector<Complex> front(from.begin(), from.begin() + count);
-  from.erase(from.begin(), from.begin() + count);
-  return front;
+  // The rest is the shorter part, and will grow to about the same size.
+  std::vector<Complex> rest;
+  rest.reserve(from.size() + from.size() / 16);
+  rest.assign(from.begin() + count, from.end());
+  from.resize(count);
+  return std::exchange(from, std::move(rest));
 }
 
 struct SignalOutput {

@@ -56,11 +56,12 @@ class Replica {
   // out = base + sign * this signal, from time `begin` to `end`. No base counts as silence.
   void synthesise(Baseband* base, float sign, Baseband& out, Index begin, Index end);
 
-  // Compares symbols `first` to `last` with the residual of all signals.
-  BlockStatistics measure(Baseband& residual, Index first, Index last, double noise);
+  // Compares symbols `first` to `last` with the residual of all signals. A `brief` look must follow the
+  // `estimate` of just those. It takes gain and phase from that, and the rest from a part of the symbols.
+  BlockStatistics measure(Baseband& residual, Index first, Index last, double noise, bool brief);
 
   // Updates the channel from the last `measure`. Returns whether the pulse changed too.
-  bool update(const BlockStatistics& statistics, Index symbols, bool learn_pulse);
+  bool update(const BlockStatistics& statistics, bool learn_pulse);
 
   // Appends each symbol as it was received, with the other signals removed.
   void estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out);
@@ -130,6 +131,7 @@ class Replica {
   Index count_ = 0;  // of the block's symbols, roughly
   Index kept_ = 0;
   Index remodulated_ = 0;
+  Index measured_ = 0;  // symbols in `misfit_`
   Span on_air_;
   double centre_ = 0;
   double time_;  // of symbol 0
@@ -137,7 +139,8 @@ class Replica {
   Arrival arrival_;
   PulseTaps shape_{}, slope_{}, misfit_{};
   PlanarBuffer turn_;  // the carrier across the pulse
-  PlanarBuffer carrier_, sent_, scratch_;
+  PlanarBuffer carrier_, sent_;
+  PlanarBuffer received_, scratch_;  // of the last `estimate`
 };
 
 }  // namespace sdis_gr::detection

@@ -18,6 +18,7 @@ struct BlockStatistics {
   double lateness = 0;             // in periods of the pulse, for small errors
   double variance = 0;             // of either part of `amplitude`
   double slope_energy = 0;         // of the unit pulse's derivative
+  double thinning = 1;             // symbols for each one that `lateness` was measured on
 };
 
 class Tracker {

@@ -37,6 +37,9 @@ void multiply_conjugate(Planar a, Planar b, Planar out, Index count);
 // sum_k a[k] b[k], for a `count` that is a multiple of kMaxLanes.
 Complex dot(Planar a, Planar b, Index count);
 
+// sum_k a[k] conj(b[k])
+Complex inner(Planar a, Planar b, Index count);
+
 // Deals `pairs` pairs of samples into the first and the second of each pair.
 void deal(const Complex* in, Index pairs, Planar even, Planar odd);
 

@@ -116,6 +116,12 @@ void relabel_arrays(py::array_t<uint8_t, py::array::c_style>& bits, py::array_t<
   without_gil([&] { relabel(values, reliabilities, bits.size() / std::max(width, 1), width, labels.data(), sources.data()); });
 }
 
+// NumPy takes five times as long.
+void turn_array(py::array_t<Complex, py::array::c_style>& values, Complex turn) {
+  Complex* first = values.mutable_data();
+  without_gil([&] { std::for_each(first, first + values.size(), [turn](Complex& value) { value *= turn; }); });
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_kernel, module) {
@@ -144,6 +150,7 @@ PYBIND11_MODULE(_kernel, module) {
       .def("flush", [](Demodulator& self, const InputArray<Complex>& samples) {
         return to_dict(without_gil([&] { return self.flush(samples.data(), samples.size()); }));
       });
+  module.def("turn", &turn_array, "values"_a.noconvert(), "turn"_a);
   module.def("relabel", &relabel_arrays, "bits"_a.noconvert(), "llrs"_a.noconvert(), "labels"_a, "sources"_a);
   module.def(
       "simd_targets",

@@ -17,8 +17,7 @@ def rotated(decided: Decided, modulation: Modulation, rotation: int) -> Decided:
     """Every point turned anticlockwise by so many rotations, in place."""
     if rotation % modulation.symmetry:
         _kernel.relabel(decided.bits, decided.soft, *_tables(modulation, rotation % modulation.symmetry))
-        turn = np.complex64(cmath.exp(1j * math.tau * rotation / modulation.symmetry))
-        np.multiply(decided.estimates, turn, out=decided.estimates)
+        _kernel.turn(decided.estimates, cmath.exp(1j * math.tau * rotation / modulation.symmetry))
     return decided
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.code import CODED_MODULATIONS, Code
 from sdis_gr.model.modulation import Modulation
@@ -99,7 +100,7 @@ class Outliers:
         return self.share / (2 * self._modulation.width) if self.too_many else 0.0
 
     def add(self, excerpt: Samples, weight: int) -> None:
-        squares = np.abs(excerpt - self.points[:, None]).min(axis=0) ** 2
+        squares = squared(excerpt - self.points[:, None]).min(axis=0)
         median = np.partition(squares, squares.size // 2)[squares.size // 2]
         found = int(np.count_nonzero(squares > max(_FAR * median, self._least_square)))
         self._found += found
