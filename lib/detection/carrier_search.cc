@@ -45,10 +45,13 @@ float square(float value) { return value * value; }
 std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
   std::vector<Event> all;
   const auto add = [&](unsigned members, int symmetry, int most_symmetry, int largest_step) {
-    const auto widest = static_cast<float>(kPi / symmetry);  // anything more looks like less
+    // Anything more looks like less. But a step that looks smaller to one signal may not to another.
+    const auto widest = static_cast<float>(kPi / symmetry);
+    const bool several = (members & (members - 1)) != 0;
+    const auto steepest = several ? std::max(widest, static_cast<float>(kPi / 4)) : widest;
     for (int steps = -largest_step; steps <= largest_step; ++steps) {
       const float step = kStepSpacing * static_cast<float>(steps);
-      if (std::abs(step) < widest) {
+      if (std::abs(step) < steepest) {
         all.push_back({members, {0, step / 2, step, square(step / 3), square(kStepSpacing / 2.5F)}, {}});
       }
     }
@@ -81,9 +84,7 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
       add(1U << i, track.symmetry, track.symmetry, slow ? kLargestStep : 0);
     }
   }
-  // What looks like a smaller step to one signal may not to another, and the ISI differs.
-  add((1U << signals.size()) - 1, signals.size() > 1 ? std::min(least_symmetry, 4) : least_symmetry,
-      most_symmetry, kLargestStep);
+  add((1U << signals.size()) - 1, least_symmetry, most_symmetry, kLargestStep);
   all.push_back({0, {}, {}});  // a click, or a gap where one was blanked
   return all;
 }

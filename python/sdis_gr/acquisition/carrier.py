@@ -65,6 +65,8 @@ def find_carriers(
         lines = edges.clock_lines(ANY_RATES if recent.size == zoomed.size else NEAR_RATES)
         if recent.size < zoomed.size:
             lines += lately().clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
+    # The spectrum's own repeat makes a line at the sample rate.
+    lines = [line for line in lines if _is_in_range(1 / (line.rate * band.width))]
     rates = [(rate, True) for rate in _distinct(lines)]
     kinds, offset_qpsk = settings.modulations or tuple(Modulation), []
     if all(kind.staggered for kind in kinds):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from sdis_gr.acquisition.contest import JUDGING, Contest
-from sdis_gr.acquisition.hypotheses import spins, too_many_errors, with_rings_measured
+from sdis_gr.acquisition.hypotheses import slips, spins, too_many_errors, with_rings_measured
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.other_constellations import has_other_constellation
 from sdis_gr.acquisition.rivals import find_rival, is_msk
@@ -46,7 +46,8 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     if has_other_constellation(run, lock, ahead):
         return NoLock(NoLockReason.UNSUPPORTED, ("a larger QAM, APSK or PSK",), outlook=Outlook.POOR)
-    if too_many_errors(ahead) and ahead.lost is None:
+    astray = len(lock.tracks) > 1 and any(slips(track, ahead.lock.noise) for track in ahead.lock.tracks)
+    if (astray or too_many_errors(ahead)) and ahead.lost is None:
         return NoLock(NoLockReason.DID_NOT_HOLD)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)

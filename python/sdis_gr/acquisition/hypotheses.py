@@ -30,11 +30,13 @@ _PRICE_OF_DISBELIEF = 10
 _CUT_OFF = 8  # symbols at either end of a run, whose pulses are
 _MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band
 _MOST_ERRORS = 0.12  # estimated, for two bits a symbol or fewer; BPSK at an Es/N0 of 0 dB has 0.08
+_MOST_ERRORS_IN_A_MIXTURE = 0.08  # QPSK that only fitted the rest of a larger constellation had 0.087 or more
 _LEAST_ES_N0 = 1.8  # of a further signal. Fitted to Gaussian noise, PSK shows up to 1.75
 _LEAST_KNOWN_ES_N0 = 0.05
 _MOST_FORETOLD = 0.3  # of its power, by another signal or by its own past; chance gives under 0.1
 # In deviations of chance. QPSK at an Es/N0 of 3 dB shows 6.5, give or take 0.6, and 1.0 on a wrong carrier.
 _COHERENT = 3.5
+_SLIP_DEVIATIONS = 6  # of the phase, to a decision boundary. A loop that errs in its decisions slips far sooner
 _MOST_UNEVEN = 0.08  # the variance of the points' use. A guess whose gain is a tenth off shows as much
 _ECHO_REACH = 8  # symbols
 _TRAINING = 2400  # symbols
@@ -120,9 +122,16 @@ def spins(track: Track, signal: Decided) -> bool:
     return float(np.cos(kind.line_power * errors).sum()) < _COHERENT * math.sqrt(max(errors.size, 1) / 2)
 
 
+def slips(track: Track, noise: float) -> bool:
+    """Whether its carrier needs so wide a loop that it would keep slipping. A wrong one does, where it is faint."""
+    variance = math.sqrt(2) * track.frequency_noise**0.25 * (noise / track.energy / 2) ** 0.75
+    return track.is_free and _SLIP_DEVIATIONS * math.sqrt(variance) > math.pi / track.modulation.symmetry
+
+
 def too_many_errors(run: Progress) -> bool:
+    most = _MOST_ERRORS if len(run.signals) == 1 else _MOST_ERRORS_IN_A_MIXTURE
     return any(
-        each.expected_errors > _MOST_ERRORS / max(track.modulation.width - 1, 1) * each.bits.size
+        each.expected_errors > min(most, _MOST_ERRORS / max(track.modulation.width - 1, 1)) * each.bits.size
         for track, each in zip(run.lock.tracks, run.signals, strict=True)
         if track.known_index is None
     )

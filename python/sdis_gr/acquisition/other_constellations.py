@@ -48,7 +48,7 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
     doubtful = _share_a_clock(run.lock) or error_rate(run.signals) > CLEAN_ERROR_RATE
     if not (doubtful and run.lock.has_one_rate and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
         return False
-    # A tie goes to the two, unless their bits are of no use.
+    # A tie goes to the two, unless their bits are of little use.
     allowance = _SAVING + _SAVING_ERROR / math.sqrt(symbols) if error_rate(run.signals) < 2 * POOR_FIT else -_SAVING
     return saving_of_one_signal(run) > allowance
 

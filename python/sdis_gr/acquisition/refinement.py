@@ -21,7 +21,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock
 RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
 SECOND_LOOK = 1000  # and for a second look at each signal
 LEAST_POWER = 1.5  # over the noise floor; an Es/N0 of 0 dB gives 2
-_WORTH_ANOTHER_LOOK = 0.1  # a gain of score
+WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 
 
 class Refinement(Contest):
@@ -51,7 +51,7 @@ class Refinement(Contest):
             self.consider(thoughts, before.agile or unseen, exhaustive=True)
             count = len(self.best.lock.tracks)
             self._grow(self.best)
-            if self.best.score < before.score + _WORTH_ANOTHER_LOOK and len(self.best.lock.tracks) == count:
+            if self.best.score < before.score + WORTH_ANOTHER_LOOK and len(self.best.lock.tracks) == count:
                 self._reconsidered = self.best
 
     def _grow(self, base: Hypothesis) -> None:

@@ -22,6 +22,7 @@ CLEAN_ERROR_RATE = 2e-3  # estimated. The likeliest mistake of kind, QPSK for 16
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
 _TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
 POOR_FIT = 0.02  # an error rate
+_LEAST_OWN_TONE = 0.1  # of the rest's power; each tone of FSK with an index of 1 has a half
 _GAUSSIAN_KURTOSIS = 2.55  # halfway from BPSK's at an Es/N0 of 0 dB to that of noise
 # Of the power. MSK is BPSK on a carrier a quarter of the rate away, and has 0.12; a slope of 8 dB leaves PSK 0.28.
 _LEAST_SIDEBAND = 0.2
@@ -109,6 +110,7 @@ def _has_own_tones(lock: Lock, error: float) -> bool:
     offsets = [offset for each in by_track for offset in each]
     mirrored = any(abs(a + b) < error < abs(a) for each in by_track for a, b in combinations(each, 2))
     binary = all(track.modulation is Modulation.BPSK for track in lock.tracks)
+    binary = binary and sum(tone.gain**2 for tone in lock.tones) > _LEAST_OWN_TONE * lock.power
     return mirrored or (binary and any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets))
 
 

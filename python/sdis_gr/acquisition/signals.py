@@ -14,7 +14,7 @@ from sdis_gr.acquisition.contest import JUDGING, SCORE_OF_A_PART, Clues
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.lines import CLEAR, Line, find_lines, shortlist
 from sdis_gr.acquisition.other_clocks import hump_period
-from sdis_gr.acquisition.refinement import LEAST_POWER, RESIDUAL_REACH, SECOND_LOOK, Refinement
+from sdis_gr.acquisition.refinement import LEAST_POWER, RESIDUAL_REACH, SECOND_LOOK, WORTH_ANOTHER_LOOK, Refinement
 from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, PLAINLY_CONSTANT, error_rate
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import Summary, expected_kurtosis, summarise, tones_in
@@ -97,8 +97,12 @@ class SignalSearch(Refinement):
         if thorough and self.clues.clocked and self.stretch.end > JUDGING and self._lacks_dense():
             self._from_dense(lines())
         self._reconsider()
+        before = self.best
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
             self.resolve_alias(number)
+        if self.best.score > before.score + WORTH_ANOTHER_LOOK:
+            self.bare = None  # the wrong carrier's misfit may have hidden a signal
+            self._reconsider()
 
     def _hints_at_other_rates(self) -> bool:
         if self.clues.two_clocks or self.alone.promise < max(self.best.score - 0.5, 0):

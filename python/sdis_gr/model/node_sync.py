@@ -141,6 +141,7 @@ class _Syndromes:
 
     def __init__(self, llrs: Reals) -> None:
         self._signs = np.tanh(llrs / -2)
+        self._dealt: dict[int, Reals] = {}  # by cycle, [place in it, cycle]: rows multiply far faster than strides
         self._sums: dict[tuple[tuple[int, ...], int], tuple[float, float]] = {}
 
     def agreement(self, checks: ParityChecks) -> float:
@@ -154,7 +155,9 @@ class _Syndromes:
         if (bits, cycle) not in self._sums:
             shift = -(bits[0] // cycle) * cycle
             signs = np.ones(max((self._signs.size - bits[-1] - shift - 1) // cycle + 1, 0), np.float32)
-            for bit in bits:
-                signs *= self._signs[bit + shift :: cycle][: signs.size]
+            if cycle not in self._dealt:
+                self._dealt[cycle] = np.pad(self._signs, (0, -self._signs.size % cycle)).reshape(-1, cycle).T.copy()
+            for later, place in (divmod(bit + shift, cycle) for bit in bits):
+                signs *= self._dealt[cycle][place, later : later + signs.size]
             self._sums[bits, cycle] = float(signs.sum()), float(np.square(signs).sum())
         return self._sums[bits, cycle]
