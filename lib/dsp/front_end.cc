@@ -27,8 +27,10 @@ FrontEnd::FrontEnd(const Options& options)
   if (options.step != 1 || options.stopband > 0) {
     design_filters();
     origin_ = -bank_.lead();
-    tuned_.resize(-origin_);
+    held_ = -origin_;
   }
+  tuned_.resize(kPiece + 2 * bank_.length());
+  phase_ramp(0, -2 * kPi * options.frequency, nco_.at(), kPiece);
 }
 
 void FrontEnd::design_filters() {
@@ -66,38 +68,33 @@ void FrontEnd::take_frame(const Complex* samples, Index count, std::vector<Compl
 
 std::vector<Complex> FrontEnd::flush() {
   std::vector<Complex> out;
-  const Index held = tuned_.size();
-  tuned_.resize(held + bank_.length() / 2);
-  for (Index k = held; k < tuned_.size(); ++k) {
-    tuned_.at().set(k, 0);
+  for (Index k = 0; k < bank_.length() / 2; ++k) {
+    tuned_.at().set(held_++, 0);
   }
   drain(out);
   return out;
 }
 
 void FrontEnd::append_tuned(const Complex* samples, Index count) {
-  const Index held = tuned_.size();
-  tuned_.resize(held + count);
-  const Planar fresh = tuned_.at(held);
-  dc_error_sum_ += condition(samples, count, static_cast<float>(options_.scale), Complex(dc_), kLimit, fresh);
   const double cycles = std::remainder(options_.frequency * static_cast<double>(taken_), 1.0);
-  phase_ramp(2 * kPi * cycles, 2 * kPi * options_.frequency, nco_.at(), count);
-  multiply_conjugate(fresh, nco_.at(), fresh, count);
+  dc_error_sum_ += tune(samples, count, {static_cast<float>(options_.scale), Complex(dc_), kLimit},
+                        Complex(std::polar(1.0, -2 * kPi * cycles)), nco_.at(), tuned_.at(held_));
+  held_ += count;
   taken_ += count;
 }
 
 void FrontEnd::drain(std::vector<Complex>& out) {
   const size_t filled = out.size();
   if (bank_.length() == 0) {
-    out.resize(filled + tuned_.size());
-    interleave(tuned_.at(), tuned_.size(), out.data() + filled);
-    tuned_.drop_front(tuned_.size());
+    out.resize(filled + held_);
+    interleave(tuned_.at(), held_, out.data() + filled);
+    held_ = 0;
     return;
   }
   // Where in tuned_ the next output's filter begins.
   const double first = std::max(
       0.0, static_cast<double>(given_) * options_.step - static_cast<double>(origin_ + bank_.lead()));
-  const auto room = static_cast<double>(tuned_.size() - bank_.length() + 1);
+  const auto room = static_cast<double>(held_ - bank_.length() + 1);
   const auto count = static_cast<Index>(std::ceil((room - first) / options_.step));
   if (count <= 0) {
     return;
@@ -106,7 +103,9 @@ void FrontEnd::drain(std::vector<Complex>& out) {
   resample(tuned_.at(), bank_.filters(), first, options_.step, count, out.data() + filled);
   given_ += count;
   const auto used = static_cast<Index>(first + static_cast<double>(count) * options_.step);
-  tuned_.drop_front(used);
+  held_ -= used;
+  std::copy_n(tuned_.at(used).re, held_, tuned_.at().re);
+  std::copy_n(tuned_.at(used).im, held_, tuned_.at().im);
   origin_ += used;
 }
 

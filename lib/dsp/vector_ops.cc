@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
@@ -148,28 +149,36 @@ void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
   }
 }
 
-Complex condition_loop(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out) {
+Complex tune_loop(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco, Planar out) {
   Vec sum_re = Zero(kFloats);
   Vec sum_im = sum_re;
-  std::array<Complex, kMaxLanes> tail{};
-  for (Index k = 0; k < count; k += lanes()) {
-    const Index left = std::min(count - k, lanes());
-    const Complex* from = in + k;
-    if (left < lanes()) {
-      std::copy_n(from, left, tail.begin());
-      from = tail.data();
-    }
+  const Vec scale = Set(kFloats, conditioning.scale);
+  const Vec turn_re = Set(kFloats, turn.real());
+  const Vec turn_im = Set(kFloats, turn.imag());
+  const auto take = [&](const Complex* from, Index k) HWY_ATTR {
     Vec re = Zero(kFloats);
     Vec im = re;
     LoadInterleaved2(kFloats, reinterpret_cast<const float*>(from), re, im);
-    re = MulSub(re, Set(kFloats, scale), Set(kFloats, offset.real()));
-    im = MulSub(im, Set(kFloats, scale), Set(kFloats, offset.imag()));
-    const auto sound = And(Lt(Add(Abs(re), Abs(im)), Set(kFloats, limit)), FirstN(kFloats, left));
+    re = MulSub(re, scale, Set(kFloats, conditioning.offset.real()));
+    im = MulSub(im, scale, Set(kFloats, conditioning.offset.imag()));
+    const auto sound = Lt(Add(Abs(re), Abs(im)), Set(kFloats, conditioning.limit));
     re = IfThenElseZero(sound, re);
     im = IfThenElseZero(sound, im);
-    store(re, im, out + k);
     sum_re = Add(sum_re, re);
     sum_im = Add(sum_im, im);
+    const Vec by_re = NegMulAdd(turn_im, load(nco.im + k), Mul(turn_re, load(nco.re + k)));
+    const Vec by_im = MulAdd(turn_im, load(nco.re + k), Mul(turn_re, load(nco.im + k)));
+    store(NegMulAdd(im, by_im, Mul(re, by_re)), MulAdd(im, by_re, Mul(re, by_im)), out + k);
+  };
+  Index k = 0;
+  for (; k + lanes() <= count; k += lanes()) {
+    take(in + k, k);
+  }
+  if (k < count) {
+    std::array<Complex, kMaxLanes> tail{};
+    tail.fill(std::numeric_limits<float>::infinity());  // which counts as nothing
+    std::copy(in + k, in + count, tail.begin());
+    take(tail.data(), k);
   }
   return {total(sum_re), total(sum_im)};
 }
@@ -240,7 +249,7 @@ HWY_EXPORT(multiply_loop);
 HWY_EXPORT(dot_loop);
 HWY_EXPORT(inner_loop);
 HWY_EXPORT(deal_loop);
-HWY_EXPORT(condition_loop);
+HWY_EXPORT(tune_loop);
 HWY_EXPORT(interleave_loop);
 HWY_EXPORT(resample_loop);
 HWY_EXPORT(block_levels_loop);
@@ -269,8 +278,8 @@ void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
   HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);
 }
 
-Complex condition(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out) {
-  return HWY_DYNAMIC_DISPATCH(condition_loop)(in, count, scale, offset, limit, out);
+Complex tune(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco, Planar out) {
+  return HWY_DYNAMIC_DISPATCH(tune_loop)(in, count, conditioning, turn, nco, out);
 }
 
 void interleave(Planar in, Index count, Complex* out) {

@@ -29,9 +29,9 @@ class Source:
 
 
 class LockedReceiver:
-    locked, attempts, effort = True, 0, 3
+    locked, is_shared, attempts, effort = True, False, 0, 3
 
-    def push(self, samples, hurried):
+    def push(self, samples, hurried, patient):
         return []
 
 

@@ -43,9 +43,15 @@ Complex inner(Planar a, Planar b, Index count);
 // Deals `pairs` pairs of samples into the first and the second of each pair.
 void deal(const Complex* in, Index pairs, Planar even, Planar odd);
 
-// out[k] = scale * in[k] - offset, with zero for what is not finite or beyond `limit`. Returns the sum of
-// out.
-Complex condition(const Complex* in, Index count, float scale, Complex offset, float limit, Planar out);
+// A sample becomes scale * in - offset, or zero if that is not finite or beyond `limit`.
+struct Conditioning {
+  float scale;
+  Complex offset;
+  float limit;
+};
+
+// out[k] = the conditioned in[k], times turn nco[k]. Returns the sum of the conditioned samples.
+Complex tune(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco, Planar out);
 
 // Writes exactly `count` items.
 void interleave(Planar in, Index count, Complex* out);

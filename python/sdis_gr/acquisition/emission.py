@@ -138,10 +138,12 @@ def _choose(
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
     if best is None and not rates and not settings.symbol_rates:
         return NoLock(NoLockReason.NO_CLOCK, period=period)
-    if best is None:
-        kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
-        return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
-    return best
+    return best or _no_fit(settings, period)
+
+
+def _no_fit(settings: Settings, period: float) -> NoLock:
+    kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
+    return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
 
 
 def _on_a_slope(attempt: Attempt, samples: Samples, emission: Emission, level: Candidate) -> Candidate | None:
@@ -167,7 +169,9 @@ def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candid
         return NoLock(reason, period=period, outlook=Outlook.GOOD, postponed=this if clear else None)
     refine = settings.rolloff is None and not best.carrier.familiar
     lock = confirm(search, refine, settings)
-    return replace(lock, period=period) if isinstance(lock, NoLock) else TunedLock(lock, best.tuning)
+    if isinstance(lock, NoLock):
+        return _no_fit(settings, period) if lock.reason is NoLockReason.NOT_PSK else replace(lock, period=period)
+    return TunedLock(lock, best.tuning)
 
 
 def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLockReason | None:

@@ -20,6 +20,7 @@ from sdis_gr.acquisition.other_clocks import (
     surroundings,
 )
 from sdis_gr.acquisition.rate_search import RateSearch
+from sdis_gr.acquisition.refinement import WORTH_ANOTHER_LOOK
 from sdis_gr.acquisition.rivals import error_rate
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import Emission
@@ -50,6 +51,8 @@ def search_other_rates(attempt: Attempt, samples: Samples, emission: Emission, b
         search.try_strongest_alone()
     # What is left by one signal shows the other best, unless several of this rate explain nearly all.
     fit = search.best if search.sound and search.near_floor(1.5) and not doubtful else search.alone
+    if search.outdone and search.sound and fit.promise < search.best.score + WORTH_ANOTHER_LOOK:
+        fit = search.best  # 16 points that fit hardly better would take the other signal with them
     hump = (
         hump_period(base.stretch.remainder(fit.lock, search.anchor, _GLIMPSE, _agility(fit))[0])
         if fit.promise > 0
