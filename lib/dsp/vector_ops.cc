@@ -4,7 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
-#include <utility>
+#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/vector_ops.cc"
@@ -193,30 +193,53 @@ void interleave_loop(Planar in, Index count, Complex* out) {
   }
 }
 
-// Two outputs at a time, so that a long filter's multiply-adds do not wait for each other.
+// One output of a resampler, summed over a window that begins so many samples before its filter.
+class ResampledSum {
+ public:
+  HWY_INLINE ResampledSum(const FilterBank& bank, double position, Index window)
+      : re_(Zero(kFloats)), im_(re_), start_(static_cast<Index>(position)) {
+    const double phase = (position - static_cast<double>(start_)) * static_cast<double>(bank.phases);
+    taps_ = bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.stride - (start_ - window);
+  }
+
+  HWY_INLINE Index start() const { return start_; }
+  HWY_INLINE Complex sum() const { return {total(re_), total(im_)}; }
+
+  HWY_INLINE void add(Index m, Vec re, Vec im) {
+    const Vec taps = load(taps_ + m);
+    re_ = MulAdd(taps, re, re_);
+    im_ = MulAdd(taps, im, im_);
+  }
+
+ private:
+  Vec re_, im_;
+  Index start_;
+  const float* taps_;
+};
+
+// Four outputs share each load of the samples, and their multiply-adds do not wait for each other.
 void resample_loop(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
-  const auto place = [&](Index k) {
-    const double position = first + static_cast<double>(k) * step;
-    const auto whole = static_cast<Index>(position);
-    const double phase = (position - static_cast<double>(whole)) * static_cast<double>(bank.phases);
-    return std::pair(in + whole, bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.length);
-  };
-  for (Index k = 0; k < count; k += 2) {
-    const Index next = std::min(k + 1, count - 1);
-    const auto [samples, taps] = place(k);
-    const auto [next_samples, next_taps] = place(next);
-    Vec re = Zero(kFloats);
-    Vec im = re;
-    Vec next_re = re;
-    Vec next_im = re;
-    for (Index m = 0; m < bank.length; m += lanes()) {
-      re = MulAdd(load(taps + m), load(samples.re + m), re);
-      im = MulAdd(load(taps + m), load(samples.im + m), im);
-      next_re = MulAdd(load(next_taps + m), load(next_samples.re + m), next_re);
-      next_im = MulAdd(load(next_taps + m), load(next_samples.im + m), next_im);
+  static_assert(kResampledTogether == 4);
+  for (Index k = 0; k < count; k += kResampledTogether) {
+    const auto output = [&](Index later) { return std::min(k + later, count - 1); };
+    const auto position = [&](Index later) { return first + static_cast<double>(output(later)) * step; };
+    const auto window = static_cast<Index>(position(0));
+    ResampledSum a(bank, position(0), window);
+    ResampledSum b(bank, position(1), window);
+    ResampledSum c(bank, position(2), window);
+    ResampledSum d(bank, position(3), window);
+    for (Index m = 0; m < d.start() - window + bank.length; m += lanes()) {
+      const Vec re = load(in.re + window + m);
+      const Vec im = load(in.im + window + m);
+      a.add(m, re, im);
+      b.add(m, re, im);
+      c.add(m, re, im);
+      d.add(m, re, im);
     }
-    out[k] = {total(re), total(im)};
-    out[next] = {total(next_re), total(next_im)};
+    out[output(0)] = a.sum();
+    out[output(1)] = b.sum();
+    out[output(2)] = c.sum();
+    out[output(3)] = d.sum();
   }
 }
 
@@ -287,6 +310,9 @@ void interleave(Planar in, Index count, Complex* out) {
 }
 
 void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
+  if (!(step * (kResampledTogether - 1) + kMaxLanes < static_cast<double>(bank.stride - bank.length))) {
+    throw std::invalid_argument("the step is too long for the filter bank");
+  }
   HWY_DYNAMIC_DISPATCH(resample_loop)(in, bank, first, step, count, out);
 }
 

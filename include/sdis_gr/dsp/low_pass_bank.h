@@ -11,10 +11,10 @@ class LowPassBank {
  public:
   LowPassBank() = default;
 
-  // It passes a band of `width` cycles a sample. See FilterBank for the rest.
+  // It passes a band of `width` cycles a sample, for steps of up to 4/3 over that. See FilterBank for the rest.
   LowPassBank(double width, Index length, Index phases);
 
-  FilterBank filters() const { return {taps_.data(), length_, phases_}; }
+  FilterBank filters() const { return {taps_.data() + zeros_, length_, length_ + zeros_, phases_}; }
   Index length() const { return length_; }
 
   // Samples from the first that a filter reads to the last one before its output.
@@ -23,6 +23,7 @@ class LowPassBank {
  private:
   Index length_ = 0;
   Index phases_ = 0;
+  Index zeros_ = 0;
   std::vector<float> taps_;
 };
 

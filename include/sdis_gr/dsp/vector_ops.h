@@ -60,10 +60,14 @@ void interleave(Planar in, Index count, Complex* out);
 // part.
 void block_levels(const Complex* in, Index blocks, Index length, float* means, float* peaks);
 
+constexpr int kResampledTogether = 4;
+
 // Real filters of `length` taps, a multiple of kMaxLanes, for `phases` + 1 delays from 0 to 1 sample.
+// Zeros lie around each: more than a vector and the steps between the outputs that are made together.
 struct FilterBank {
   const float* taps;
   Index length;
+  Index stride;
   Index phases;
 };
 

@@ -152,16 +152,19 @@ class Contest:
         """Bits a symbol period, roughly. A mixture also uses the roll-off."""
         return (1 + 0.6 * self.clues.rolloff) * math.log2(1 + self.summary.power / (noise + 1e-12))
 
-    def resolve_alias(self, number: int, centre: float = 0.0) -> None:
-        """A learned pulse makes any alias fit, but its edges then show the carrier. Other aliases are tried."""
+    def resolve_alias(self, number: int, centre: float = 0.0) -> bool:
+        """A learned pulse makes any alias fit, but its edges then show the carrier. Other aliases are tried.
+
+        Returns whether one took its place.
+        """
         before = self.best
         track = before.lock.tracks[number]
         if len(choices := aliases(track, _FURTHEST_ALIAS, centre)) < 2:
-            return
+            return False
         if any(track.response):
             carrier = track.frequency + carrier_of_pulse(before.lock.rolloff_of(track), track.response) / track.period
             if (alias := min(choices, key=lambda each: abs(each.frequency - carrier))) is track:
-                return
+                return False
             suspect = self._screen_alias(number, alias)[1]
             self.best = replace(before, score=-math.inf)
         else:
@@ -169,11 +172,12 @@ class Contest:
             close = [lock for evidence, lock in screened if evidence > screened[0][0] - _WORTH_TRAINING / 2]
             judged = [judge(self.stretch, x, self.anchor, self.stop, before.agile) for x in close if len(close) > 1]
             if not judged or (winner := max(judged, key=lambda each: each.evidence)) is judged[0]:
-                return
+                return False
             self.best, suspect = winner, winner.lock
         self._judge(train(self.stretch, suspect, self.anchor), True)
         self.best = self.best if self.best.score > before.score - _WORTH_TRAINING else before
         self.bare = self.best.lock if self.bare is before.lock else None
+        return self.best is not before
 
     def _screen_alias(self, number: int, alias: Track) -> tuple[float, Lock]:
         """The best lock with the alias in place of that signal, and the evidence for it."""

@@ -99,7 +99,9 @@ class SignalSearch(Refinement):
         self._reconsider()
         before = self.best
         for number in range(len(self.best.lock.tracks) if self.sound else 0):
-            self.resolve_alias(number)
+            # A pulse that was learned while the carrier still wandered may mislead once.
+            if self.resolve_alias(number):
+                self.resolve_alias(number)
         if self.best.score > before.score + WORTH_ANOTHER_LOOK:
             self.bare = None  # the wrong carrier's misfit may have hidden a signal
             self._reconsider()

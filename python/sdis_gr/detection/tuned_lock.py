@@ -39,7 +39,7 @@ class TunedLock:
         return self.tuning.period * max(track.period for track in self.lock.tracks)
 
     def having(self, tracks: Iterable[Track]) -> TunedLock:
-        return replace(self, lock=self.lock.having(tracks))
+        return TunedLock(self.lock.having(tracks), self.tuning)
 
     def shifted(self, frequency: float) -> TunedLock:
         """The same signals, `frequency` cycles per input sample higher."""

@@ -73,6 +73,9 @@ class Track:
             checks=self.checks_after(symbols),
         )
 
+    def turned(self, angle: float) -> Track:
+        return self._with(phase=self.phase + angle)
+
     def always_on(self) -> Track:
         return self._with(on=-math.inf, off=math.inf)
 

@@ -99,8 +99,8 @@ class Backlog(Generic[Mark]):
         behind = min(self._worth(_BEHIND_SECONDS), _MOST_SAMPLES // 8)
         self._shed = min(self._shed, effort - EFFORTS[0]) if self.live else 0
         receiver.effort, attempts = effort - self._shed, receiver.attempts
-        hurried, patient = self.live and self._samples > behind, receiver.is_shared and (more or self._more_comes())
-        records = receiver.push(samples, hurried, patient)
+        patient = more or self._more_comes(_REFILL_SECONDS if receiver.is_shared and not self.live else 0)
+        records = receiver.push(samples, self.live and self._samples > behind, patient)
         waiting = self._samples
         # What a search left waiting is no sign that the lock is too slow.
         searched = receiver.attempts > attempts or not receiver.locked
@@ -112,9 +112,9 @@ class Backlog(Generic[Mark]):
             self._shed, self._calm = max(self._shed - 1, 0), 0
         return records
 
-    def _more_comes(self) -> bool:
+    def _more_comes(self, seconds: float) -> bool:
         with self.changed:
-            return self.changed.wait_for(lambda: self._samples > 0, 0 if self.live else _REFILL_SECONDS)
+            return self.changed.wait_for(lambda: self._samples > 0, seconds)
 
     def _worth(self, seconds: float) -> int:
         return min(round(seconds * self.sample_rate), _MOST_SAMPLES)

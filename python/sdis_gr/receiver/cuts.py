@@ -88,7 +88,7 @@ def turned(step: Step, rotations: Sequence[int]) -> Step:
 
     def of(state: TunedLock) -> TunedLock:
         return state.having(
-            replace(track, phase=track.phase + math.tau * count / track.modulation.symmetry)
+            track.turned(math.tau * count / track.modulation.symmetry)
             for track, count in zip(state.lock.tracks, rotations, strict=True)
         )
 

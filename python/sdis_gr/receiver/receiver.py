@@ -113,7 +113,7 @@ class Receiver:
         """The receiver keeps `samples`, so they must not change.
 
         If `hurried`, a live stream is far ahead, and one later attempt stands for those that are due.
-        If `patient`, more samples are at hand, and records may wait for them while threads work.
+        If `patient`, more samples are at hand, and records may wait for them where that saves time.
         """
         self._check_open()
         if np.ndim(samples) != 1:

@@ -51,7 +51,7 @@ class Relay:
         # Scouts find only the phases of signals, and only up to a rotation. A code or known bits would need more.
         plain = METHODS[settings.method].cancels and not (settings.codes or settings.known or start.lock.tones)
         cut = plain and self._length > _SHORTEST_LEG * start.row
-        self._legs = deque([_Leg(session, _frames_on(session, self._length // 16) if cut else _NEVER)])
+        self._legs = deque([_Leg(session, _frames_on(session, self._length // 32) if cut else _NEVER)])
         self._rotations: Sequence[int] = ()  # of the first leg
         self._fix: Fix | None = None  # from which to measure the signals' course
         self._course: Fix | None = None  # from which to foretell the next leg
@@ -73,7 +73,7 @@ class Relay:
             leg = self._legs[0]
             if patient and self.is_shared and not self._must_wait_for(leg):
                 return
-            stop = end if closing else end - (end - leg.session.fed) % leg.session.frame
+            stop = end if closing or end >= leg.stop else leg.session.last_whole(end, patient)
             steps = leg.work.result() if leg.work else leg.session.run(history, min(stop, leg.stop))
             leg.work = None
             yield from map(self._pass_on, steps)
@@ -125,7 +125,7 @@ class Relay:
         if self._cutting or self._fix is None:
             self._failures = min(self._failures + self._cutting, _MOST_DOUBLINGS)
             self._fix, self._course, self._cutting = here, None, False
-            length = self._length // 2 << self._failures
+            length = self._length // 4 << self._failures
         else:
             self._course, self._cutting, length = course(self._fix, here), True, self._length
         self._legs = deque([_Leg(leg.session, _frames_on(leg.session, length))])

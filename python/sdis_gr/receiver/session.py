@@ -21,7 +21,7 @@ _FRAME_SAMPLES = 1 << 16
 _FRAME_SYMBOLS = (512, 8192)  # fewest and most
 _MOST_FRAME_SAMPLES = 1 << 19
 # Frames that wait are taken together up to the next checkpoint, since each step has a price in Python.
-_FRAMES_A_CHECKPOINT = 4
+_FRAMES_A_CHECKPOINT = 8
 _FIRST_FRAMES = 16  # that each end at one
 _NO_RESAMPLING = 1e-4  # a clock this near to two samples a symbol is left to the tracker
 _KNOWN_LEAD = 512  # symbols
@@ -79,21 +79,35 @@ class Session:
         for signal, each in enumerate(llrs):
             self._demodulator.push_priors(signal, each)
 
+    def last_whole(self, end: int, patient: bool) -> int:
+        """The end of the last frame before position `end`, or if `patient` of the last at a checkpoint."""
+        count = (end - self.fed) // self.frame
+        if patient and self._frames >= _FIRST_FRAMES:
+            count = max(count - (self._frames + count) % self._frames_a_checkpoint, 0)
+        return self.fed + count * self.frame
+
     def run(self, history: History, stop: int) -> Iterator[Step]:
         """Up to position `stop`, or to a loss of lock. The caller may leave off at any step."""
         while self.fed < stop and not self._lost:
             due = 1 if self._frames < _FIRST_FRAMES else -(self._frames + 1) % self._frames_a_checkpoint + 1
-            count = max(min(due, min(stop - self.fed, history.in_one_piece(self.fed)) // self.frame), 1)
-            samples = history.view(self.fed, min(self.fed + count * self.frame, stop))
-            self.fed, self._frames = self.fed + samples.size, self._frames + count
-            samples = blank_clicks(samples, self.state.tuning.period, self.frame)
-            yield self._demodulate(self._front_end.push(samples, self.frame), checkpoint=count == due)
+            count = min(due, math.ceil((stop - self.fed) / self.frame))
+            self._frames += count
+            parts = list(self._basebands(history, min(self.fed + count * self.frame, stop)))
+            yield self._demodulate(np.concatenate(parts) if len(parts) > 1 else parts[0], checkpoint=count == due)
 
     def finish(self, spare: int) -> Iterator[Step]:
         """Decide all but the last `spare` symbols, whose pulses are cut off."""
         yield self._demodulate(self._front_end.flush(), checkpoint=True)
         if not self._lost:
             yield self._step(_without_last(self._demodulator.flush(), spare), checkpoint=True)
+
+    def _basebands(self, history: History, stop: int) -> Iterator[Samples]:
+        """In parts, so that only a frame that straddles two pieces of the history is copied."""
+        while self.fed < stop:
+            count = max(history.in_one_piece(self.fed) // self.frame, 1)
+            samples = history.view(self.fed, min(self.fed + count * self.frame, stop))
+            self.fed += samples.size
+            yield self._front_end.push(blank_clicks(samples, self.state.tuning.period, self.frame), self.frame)
 
     def _demodulate(self, baseband: Samples, checkpoint: bool) -> Step:
         if self._known is not None:
