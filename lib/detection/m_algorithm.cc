@@ -16,6 +16,7 @@ HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
 constexpr int kHalvings = 6;
+constexpr int kFewPaths = 4;  // up to which taking them one by one is faster
 // Steps that cost far more than one nat mean that the right path is gone. The threshold then grows with them,
 // or a clean signal's lone path would feed on its own errors for good.
 constexpr float kCalmCost = 2.5F;
@@ -109,7 +110,12 @@ class MAlgorithm {
         step = LonePath<kSignals>(job_, beam_, traceback_).walk(step, growth_);
       }
       const int signal = job_.order[step % kSignals];
-      take_step(TabulatedStep{job_.signals[signal], job_.observations[signal], signal, step / kSignals});
+      const TabulatedStep next{job_.signals[signal], job_.observations[signal], signal, step / kSignals};
+      if (!kRules && job_.bitwise && beam_.paths <= kFewPaths) {
+        take_step_path_by_path(next);
+      } else {
+        take_step(next);
+      }
     }
     return growth_;
   }
@@ -150,7 +156,7 @@ class MAlgorithm {
       const Vec cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, before));
       const IntVec slot = hn::ShiftLeft<kLabelBits>(Iota(kInts, first));
       for (int label = first_label; label < end_label; ++label, children += lanes()) {
-        const Pair pull = all(branches.pulls[label]);
+        const Pair pull{all(branches.pulls_re[label]), all(branches.pulls_im[label])};
         Vec child =
             Add(cost, MulAdd(rest.re, pull.re, MulAdd(rest.im, pull.im, all(branches.charges[label]))));
         if constexpr (kRules) {
@@ -165,11 +171,55 @@ class MAlgorithm {
         least = Min(least, BitCast(kFloats, key));
       }
     }
-    keep_best(step.signal, children, MinOfLanes(kFloats, least));
+    const Vec best = MinOfLanes(kFloats, least);
+    float* row = traceback_.open_row();
+    const int kept = keep_up_to(Add(best, all(threshold())), children_.data(), children, row);
+    close_step(step.signal, row, kept, GetLane(best));
     beam_.parity = rule.parity;
-    const float cost = beam_.best - kCostOffset;
-    growth_ += cost;
-    beam_.recent_cost += kCostSmoothing * (cost - beam_.recent_cost);
+  }
+
+  // The same for BPSK and QPSK, with a label in each lane. That waits for no permutes between lanes.
+  HWY_INLINE void take_step_path_by_path(const TabulatedStep& step) {
+    std::array<uint32_t, kSignals> leader{};
+    for (int other = 0; other < kSignals; ++other) {
+      leader[other] = best_history(other);
+    }
+    std::array<ByLabel, kFewPaths> children;
+    ByLabel least = by_label(kNever);
+    int alive = 0;
+    for (int slot = 0; slot < beam_.paths; ++slot) {
+      const float key = beam_.keys[slot];
+      Complex rest = step.seen();
+      uint32_t differences = 0;
+      for (int other = 0; other < kSignals; ++other) {
+        const uint32_t history = beam_.history(key, other, job_.signals[other].width);
+        beam_.histories[1 - beam_.side][other][slot] = static_cast<int32_t>(history);
+        differences |= (history ^ leader[other]) & job_.signals[other].recent_bits;
+        const Complex heard = step.sender.from[other].of_bytes(history);
+        rest -= other == step.signal ? heard : heard * step.observed.carrier[other][step.row];
+      }
+      if (HWY_UNLIKELY(differences == 0 && key > beam_.best)) {
+        traceback_.add_merge(beam_.best, key);
+        continue;
+      }
+      const Search::Branches& branches = step.branches();
+      const ByLabel costs = (by_label(branches.charges.data()) + rest.real() * by_label(branches.pulls_re.data())) +
+                            (key - beam_.best + kCostOffset + std::norm(rest) + rest.imag() * by_label(branches.pulls_im.data()));
+      const ByLabel keys = (ByLabel)(((Labels)costs & -kMaxPaths * kMaxPoints) | (Labels{0, 1, 2, 3} + (slot << kLabelBits)));
+      least = keys < least ? keys : least;
+      children[alive++] = keys;
+    }
+    const float best = std::min(std::min(least[0], least[1]), std::min(least[2], least[3]));
+    const float limit = best + threshold();
+    float* row = traceback_.open_row();
+    int kept = 0;
+    for (int path = 0; path < alive; ++path) {
+      for (int label = 0; label < 4; ++label) {
+        row[kept] = children[path][label];
+        kept += children[path][label] <= limit ? 1 : 0;
+      }
+    }
+    close_step(step.signal, row, kept, best);
   }
 
   // For one vector of paths: takes their earlier symbols from `rest`, and returns their costs above the best.
@@ -206,15 +256,18 @@ class MAlgorithm {
     }
   }
 
-  HWY_INLINE void keep_best(int signal, int children, Vec best) {
-    float* row = traceback_.open_row();
-    const Search::Limits limits{job_.limits.threshold * std::max(1.0F, beam_.recent_cost / kCalmCost),
-                                job_.limits.max_paths};
-    int kept = keep_up_to(Add(best, Set(kFloats, limits.threshold)), children_.data(), children, row);
-    beam_.best = GetLane(best);
-    if (HWY_UNLIKELY(kept > limits.max_paths)) {
-      kept = thin_out(row, kept, beam_.best, limits);
+  HWY_INLINE float threshold() const {
+    return job_.limits.threshold * std::max(1.0F, beam_.recent_cost * (1 / kCalmCost));
+  }
+
+  // The children that are within the threshold lie in `row`.
+  HWY_INLINE void close_step(int signal, float* row, int kept, float best) {
+    if (HWY_UNLIKELY(kept > job_.limits.max_paths)) {
+      kept = thin_out(row, kept, best, {threshold(), job_.limits.max_paths});
     }
+    beam_.best = best;
+    growth_ += best - kCostOffset;
+    beam_.recent_cost += kCostSmoothing * (best - kCostOffset - beam_.recent_cost);
     traceback_.close_row(signal, kept);
     beam_.keys = row;
     beam_.parents = beam_.paths;

@@ -9,8 +9,8 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
 
+#include "sdis_gr/detection/by_label.h"
 #include "sdis_gr/detection/m_algorithm.h"
 
 namespace sdis_gr::detection {
@@ -43,12 +43,11 @@ class LonePath {
   }
 
  private:
-  // One lane for each label.
-  using Floats = float __attribute__((vector_size(16)));
-  using Ints = int32_t __attribute__((vector_size(16)));
-  using Halves = int64_t __attribute__((vector_size(16)));
-
   static constexpr float kAlarmingCost = 12;  // nats for one step: the path may be a wrong one
+
+  // By bit and label: the labels that differ from it there.
+  static constexpr std::array<std::array<std::array<float, 4>, 4>, 2> kFlips{
+      {{{{0, 1, 0, 1}, {1, 0, 1, 0}, {0, 1, 0, 1}, {1, 0, 1, 0}}}, {{{0, 0, 1, 1}, {0, 0, 1, 1}, {1, 1, 0, 0}, {1, 1, 0, 0}}}}};
 
   struct Walker {
     int signal;
@@ -62,28 +61,20 @@ class LonePath {
   // A step's best symbol.
   struct Choice {
     uint32_t label;
-    float cost, lean_0, lean_1;
+    float cost;
+    float sure_0, sure_1;  // what flipping each bit would add
   };
 
   // The same after each label of the symbol before. So a step need not wait for the last, only for the one
   // before that.
   struct Choices {
-    Ints labels;
-    Floats costs, leans_0, leans_1;
+    Labels labels;
+    ByLabel costs, sure_0, sure_1;
 
     HWY_INLINE Choice after(uint32_t label) const {
-      return {static_cast<uint32_t>(labels[label]), costs[label], leans_0[label], leans_1[label]};
+      return {static_cast<uint32_t>(labels[label]), costs[label], sure_0[label], sure_1[label]};
     }
   };
-
-  HWY_INLINE static Floats magnitude(Floats values) { return (Floats)((Ints)values & INT32_MAX); }
-  HWY_INLINE static Floats all(float value) { return Floats{value, value, value, value}; }
-
-  HWY_INLINE static Floats load(const std::array<float, 4>& values) {
-    Floats lanes{};
-    std::memcpy(&lanes, values.data(), sizeof lanes);
-    return lanes;
-  }
 
   HWY_INLINE void enlist(int turn, Index step) {
     const int signal = job_.order[step % kSignals];
@@ -100,8 +91,8 @@ class LonePath {
     const Walker& walker = walkers_[kTurn];
     const Search::Signal& sender = *walker.sender;
     const Index at = walker.first_row + row;
-    Floats re = all(walker.seen->whitened.re[at]);
-    Floats im = all(walker.seen->whitened.im[at]);
+    ByLabel re = by_label(walker.seen->whitened.re[at]);
+    ByLabel im = by_label(walker.seen->whitened.im[at]);
     // The signal's own history is the last to be known, so it comes last.
     for (int later = 1; later <= kSignals; ++later) {
       const int turn = (kTurn + later) % kSignals;
@@ -109,26 +100,27 @@ class LonePath {
       const uint32_t history = turn == kBefore ? open_history : walkers_[turn].history;
       const Complex& older = tables.by_byte[1][(history >> 8) & 0xFF];
       const Complex& newer = tables.by_byte[0][history & 0xFF];
-      Floats sum_re = all(older.real()) + all(newer.real());
-      Floats sum_im = all(older.imag()) + all(newer.imag());
+      ByLabel sum_re = by_label(older.real()) + by_label(newer.real());
+      ByLabel sum_im = by_label(older.imag()) + by_label(newer.imag());
       if (turn == kBefore) {
-        sum_re += load(tables.newest_re);
-        sum_im += load(tables.newest_im);
+        sum_re += by_label(tables.newest_re.data());
+        sum_im += by_label(tables.newest_im.data());
       }
       if (turn == kTurn) {
         re -= sum_re;
         im -= sum_im;
       } else {
         const Planar& carrier = walker.seen->carrier[walkers_[turn].signal];
-        re = re - all(carrier.re[at]) * sum_re + all(carrier.im[at]) * sum_im;
-        im = im - all(carrier.re[at]) * sum_im - all(carrier.im[at]) * sum_re;
+        re = re - by_label(carrier.re[at]) * sum_re + by_label(carrier.im[at]) * sum_im;
+        im = im - by_label(carrier.re[at]) * sum_im - by_label(carrier.im[at]) * sum_re;
       }
     }
-    const Floats lean_0 = re * sender.leans[0].real() + im * sender.leans[0].imag();
-    const Floats lean_1 = re * sender.leans[1].real() + im * sender.leans[1].imag();
+    const ByLabel lean_0 = re * sender.leans[0].real() + im * sender.leans[0].imag();
+    const ByLabel lean_1 = re * sender.leans[1].real() + im * sender.leans[1].imag();
+    const ByLabel sure_0 = magnitude(lean_0);
+    const ByLabel sure_1 = magnitude(lean_1);
     return {((lean_0 > 0) & 1) | ((lean_1 > 0) & 2),
-            re * re + im * im + sender.direct * sender.direct - 0.5F * (magnitude(lean_0) + magnitude(lean_1)),
-            lean_0, lean_1};
+            re * re + im * im + sender.direct * sender.direct - 0.5F * (sure_0 + sure_1), sure_0, sure_1};
   }
 
   // Takes the held choice if the next step leaves it no rival.
@@ -142,12 +134,11 @@ class LonePath {
       const uint32_t open = walker.history << walker.sender->width;
       const Choices choices = choose<(kTurn + 1) % kSignals>(row + (kTurn + 1) / kSignals, open);
       const Choice next = choices.after(held_.label);
-      const Ints flipped = Ints{0, 1, 2, 3} ^ static_cast<int32_t>(held_.label);
-      const Floats penalties = (Floats)((Ints)magnitude(all(held_.lean_0)) & -(flipped & 1)) +
-                               (Floats)((Ints)magnitude(all(held_.lean_1)) & -(flipped >> 1));
-      const Ints rivals = (flipped > 0) & (flipped < walker.sender->points.size);
-      const auto near = (Halves)(rivals & (penalties + choices.costs <= next.cost + job_.limits.threshold));
-      if (HWY_UNLIKELY((near[0] | near[1]) != 0 || held_.cost > kAlarmingCost)) {
+      const Search::Signal& sender = *walker.sender;
+      const ByLabel penalties = by_label(sender.barred[held_.label].data()) +
+                                by_label(kFlips[0][held_.label].data()) * held_.sure_0 +
+                                by_label(kFlips[1][held_.label].data()) * held_.sure_1;
+      if (HWY_UNLIKELY(any(penalties + choices.costs <= next.cost + job_.limits.threshold) || held_.cost > kAlarmingCost)) {
         return false;
       }
       walker.history = open | held_.label;

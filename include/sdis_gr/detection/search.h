@@ -55,21 +55,25 @@ class Search {
     alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> im{};
     int groups = 0;
     int group_bits = 0;
-    // For a lone path, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
+    // For a few paths, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
     // that of 0.
     std::array<std::array<Complex, 256>, 2> by_byte{};
     std::array<float, 4> newest_re{}, newest_im{};
+
+    Complex of_bytes(uint32_t history) const { return by_byte[1][history >> 8 & 0xFF] + by_byte[0][history & 0xFF]; }
   };
 
   // |r - d p|^2 - |p|^2 + 1 = |r|^2 + Re(r conj(pull)) + charge, by the label of point p.
   // The whitening has charged p its power, and 1 is the mean of that.
   struct Branches {
-    std::array<Complex, kMaxPoints> pulls{};
-    std::array<float, kMaxPoints> charges{};
+    std::array<float, kMaxPoints> pulls_re{}, pulls_im{};
+    std::array<float, kMaxPoints> charges{0, 0, kNever, kNever};  // BPSK lacks those labels
 
     void set(Complex direct, const PointTable& points) {
       for (int label = 0; label < points.size; ++label) {
-        pulls[label] = -2.0F * direct * points[label];
+        const Complex pull = -2.0F * direct * points[label];
+        pulls_re[label] = pull.real();
+        pulls_im[label] = pull.imag();
         charges[label] = (std::norm(direct) - 1) * std::norm(points[label]) + 1;
       }
     }
@@ -81,6 +85,7 @@ class Search {
     float direct = 0;
     Branches branches;
     std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
+    std::array<std::array<float, 4>, 4> barred{};  // by label: kNever for itself and for those that BPSK lacks
     std::array<Interference, kMaxSignals> from;
   };
 

@@ -42,15 +42,17 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
         if round_and_alone and saving_of_rings(track, run, after) > _SAVING_OF_RINGS:
             return True
         return _misses_have_a_pattern(track, *signals)
-    if any(_are_one(a, b, run, before, after) for a, b in combinations(blind, 2)):
+    pairs, errors = list(combinations(blind, 2)), error_rate(run.signals)
+    together = [pair for pair in pairs if _keep_together(*pair, before, after.lock)]
+    if any(_are_dependent(*pair, run) for pair in pairs) or any(_add_up(*pair, after.lock) for pair in together):
         return True
     symbols = run.residual.size // SAMPLES_PER_SYMBOL - 2 * _CUT_OFF
-    doubtful = _share_a_clock(run.lock) or error_rate(run.signals) > CLEAN_ERROR_RATE
+    doubtful = _share_a_clock(run.lock) or errors > CLEAN_ERROR_RATE
     if not (doubtful and run.lock.has_one_rate and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
         return False
-    # A tie goes to the two, unless their bits are of little use.
-    allowance = _SAVING + _SAVING_ERROR / math.sqrt(symbols) if error_rate(run.signals) < 2 * POOR_FIT else -_SAVING
-    return saving_of_one_signal(run) > allowance
+    # A tie goes to the two, unless their bits are of little use or they make errors on what may be one carrier.
+    suspect = errors > (CLEAN_ERROR_RATE if together else 2 * POOR_FIT)
+    return saving_of_one_signal(run) > (-1 if suspect else 1) * (_SAVING + _SAVING_ERROR / math.sqrt(symbols))
 
 
 def saving_of_rings(track: Track, *runs: Progress) -> float:
@@ -105,24 +107,34 @@ def _entropy_on_carrier(values: Samples, guide: Samples, power: int) -> float:
     return min(entropy_of_points(values * phasors(-each, 0, values.size), min(power, 4)) for each in carriers)
 
 
-def _are_one(a: int, b: int, run: Progress, before: Lock, after: Progress) -> bool:
-    """64QAM, for one, is exactly the sum of two. But two transmitters' carriers drift apart, and are independent."""
-    first, second = after.lock.tracks[a], after.lock.tracks[b]
+def _are_dependent(a: int, b: int, run: Progress) -> bool:
+    """Two transmitters' phases are not."""
     square = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
     chance = 3 * math.sqrt(SAMPLES_PER_SYMBOL * run.lock.row / max(square.size, 1))
-    proper = max(first.modulation.line_power, second.modulation.line_power) > 2
-    if proper and abs(square.sum()) > (_DEPENDENT + chance) * np.abs(square).sum():
-        return True
+    proper = max(run.lock.tracks[each].modulation.line_power for each in (a, b)) > 2
+    return bool(proper and abs(square.sum()) > (_DEPENDENT + chance) * np.abs(square).sum())
+
+
+def _keep_together(a: int, b: int, before: Lock, after: Lock) -> bool:
+    """On one clock and one carrier. Those of two transmitters drift apart."""
+    first, second = after.tracks[a], after.tracks[b]
     (delay, turn), span = relation(first, second), max(first.time - before.time, 1)
-    if delay > _SAME_TIMING or abs(first.period - second.period) * span > 0.5:
-        return False
     drift = abs(math.remainder(turn - relation(before.tracks[a], before.tracks[b])[1], math.tau))
-    faint = max(math.sqrt(_PLAIN_ES_N0 * after.lock.noise / min(first.energy, second.energy)), 1)
-    together = drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
-    # A constellation is its own mirror image, and only square ones add up to it exactly.
-    regular = abs(math.remainder(turn, math.pi / 4)) < faint * _SAME_PHASE / 2
-    exact = all(track.modulation.line_power <= 4 for track in (first, second))
-    return together and exact and regular
+    faint = _faintness(first, second, after.noise)
+    one_clock = delay < _SAME_TIMING and abs(first.period - second.period) * span < 0.5
+    return one_clock and drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
+
+
+def _add_up(a: int, b: int, lock: Lock) -> bool:
+    """To a constellation, as 16QAM and QPSK do to 64QAM. That is its own mirror image, and takes square ones."""
+    first, second = lock.tracks[a], lock.tracks[b]
+    skew = abs(math.remainder(relation(first, second)[1], math.pi / 4))
+    square = all(track.modulation.line_power <= 4 for track in (first, second))
+    return square and skew < _faintness(first, second, lock.noise) * _SAME_PHASE / 2
+
+
+def _faintness(first: Track, second: Track, noise: float) -> float:
+    return max(math.sqrt(_PLAIN_ES_N0 * noise / min(first.energy, second.energy)), 1)
 
 
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
