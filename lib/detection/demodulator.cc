@@ -22,6 +22,7 @@ constexpr double kWidestRow = 3;    // rows; beyond this a tracker has run away
 constexpr double kLongestPeriod = 20;
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
+constexpr Index kPiece = 8192;  // samples taken in at a time, to stay in the cache
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kLastLookAhead = 4;
 // Rows that a block keeps on either side of the onset of trouble, which in much noise trails its cause.
@@ -80,8 +81,8 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Tra
 }
 
 Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
-  if (loss_ == Loss::kNone && !flushed_) {
-    append(samples, count);
+  for (Index done = 0; done < count && loss_ == Loss::kNone && !flushed_; done += kPiece) {
+    append(samples + done, std::min(kPiece, count - done));
     while (loss_ == Loss::kNone) {
       const Pace pace = next_pace();
       if (latest_time() + static_cast<double>(duration(pace.rows + kGuard)) >=

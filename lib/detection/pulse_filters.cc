@@ -10,6 +10,7 @@ namespace {
 constexpr Index kPeakTap = Index{2} * kPulseLead;
 // Whitening amplifies an error in the matched filter's output by Es/N0. So many delays keep it 67 dB down.
 constexpr double kDelays = 1024;
+constexpr int kUnlearned = 2;  // periods at either end of a pulse, which its response hardly reaches
 constexpr double kBanksPerOctave = 16;
 
 // For lowering the sample rate by about `ratio`. Acquisition makes thousands of filters, which share these.
@@ -50,17 +51,13 @@ class DirectFilters final : public PulseFilters {
     const auto [first, last] = symbols;
     PulseTaps sums{};
     for (int half = 0; half < 2; ++half) {
-      filter(samples.at(half, arrival.base + first - kPulseLead),
-             Taps::of(sent + first, last - first).conjugated(), scale, {}, scratch_.at(), kPulseSpan);
-      for (int m = 0; m < kPulseSpan; ++m) {
-        sums[2 * m + half] = scratch_.at()[m];
+      for (int m = kUnlearned; m < kPulseSpan - kUnlearned; ++m) {
+        const Planar heard = samples.at(half, arrival.base + first - kPulseLead + m);
+        sums[2 * m + half] = scale * inner(heard, sent + first, last - first);
       }
     }
     return sums;
   }
-
- private:
-  PlanarBuffer scratch_{kPulseSpan};
 };
 
 // The signal's own samples are counted from the peak of symbol 0.
@@ -109,10 +106,10 @@ class ResamplingFilters final : public PulseFilters {
     const Index count = (symbols.second - symbols.first) * arrival.stride;
     take_own_samples(arrival, samples, symbols);
     spread(sent, symbols, arrival.stride, symbols.first * arrival.stride, count);
-    wide_.resize(kPulseTaps);
-    filter(own_.at(), Taps::of(spread_.at(), count).conjugated(), scale, {}, wide_.at(), kPulseTaps);
     PulseTaps sums{};
-    interleave(wide_.at(), kPulseTaps, sums.data());
+    for (int n = 2 * kUnlearned; n < kPulseTaps - 2 * kUnlearned; ++n) {
+      sums[n] = scale * inner(own_.at(n), spread_.at(), count);
+    }
     return sums;
   }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace sdis_gr::detection {
 namespace {
@@ -73,6 +74,12 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
 }
 
 void Replica::trim_pulse(double noise) {
+  // Near the tuning and without an echo, the pulse is real.
+  const auto add_imaginary = [](double sum, Complex tap) { return sum + tap.imag() * tap.imag() / 2; };
+  if (std::accumulate(arrival_.taps.begin(), arrival_.taps.end(), 0.0, add_imaginary) < kFaintTail * noise) {
+    std::transform(arrival_.taps.begin(), arrival_.taps.end(), arrival_.taps.begin(),
+                   [](Complex tap) { return tap.real(); });
+  }
   const Index most = rows_.stationary ? kMostSkipped : kMostSkippedIfSlow;
   double dropped = 0;
   for (Index& skipped = arrival_.skipped = 0; skipped < most; ++skipped) {

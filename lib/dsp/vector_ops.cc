@@ -27,60 +27,72 @@ HWY_INLINE void store(Vec re, Vec im, Planar to) {
 }
 HWY_INLINE float total(Vec parts) { return GetLane(SumOfLanes(kFloats, parts)); }
 
-// One vector of a filter's outputs. The four products are summed apart, so that no multiply-add waits for
-// another.
+// One vector of a filter's outputs.
 class FilterSum {
  public:
-  HWY_INLINE FilterSum() : re_re_(Zero(kFloats)), re_im_(re_re_), im_re_(re_re_), im_im_(re_re_) {}
+  HWY_INLINE FilterSum(Planar base, Index at)
+      : re_(base.re != nullptr ? load(base.re + at) : Zero(kFloats)),
+        im_(base.re != nullptr ? load(base.im + at) : Zero(kFloats)) {}
 
+  template <bool kReal>
   HWY_INLINE void add(Vec tap_re, Vec tap_im, Planar in) {
     const Vec re = load(in.re);
     const Vec im = load(in.im);
-    re_re_ = MulAdd(tap_re, re, re_re_);
-    re_im_ = MulAdd(tap_re, im, re_im_);
-    im_re_ = MulAdd(tap_im, re, im_re_);
-    im_im_ = MulAdd(tap_im, im, im_im_);
-  }
-
-  HWY_INLINE void finish(float scale, bool conjugate, Planar base, Planar out, Index at) const {
-    const Vec real_scale = Set(kFloats, scale);
-    const Vec imaginary_scale = Set(kFloats, conjugate ? -scale : scale);
-    const Vec base_re = base.re != nullptr ? load(base.re + at) : Zero(kFloats);
-    const Vec base_im = base.re != nullptr ? load(base.im + at) : Zero(kFloats);
-    store(NegMulAdd(imaginary_scale, im_im_, MulAdd(real_scale, re_re_, base_re)),
-          MulAdd(imaginary_scale, im_re_, MulAdd(real_scale, re_im_, base_im)), out + at);
-  }
-
- private:
-  Vec re_re_, re_im_, im_re_, im_im_;
-};
-
-// One vector of outputs from `at` on, or two, which then share each tap's broadcast.
-template <bool kBoth>
-HWY_INLINE void filter_vectors(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index at) {
-  FilterSum first;
-  FilterSum second;
-  for (Index m = 0; m < taps.count; ++m) {
-    const Vec tap_re = Set(kFloats, taps.re[m * taps.stride]);
-    const Vec tap_im = Set(kFloats, taps.im[m * taps.stride]);
-    first.add(tap_re, tap_im, in + (at + m));
-    if constexpr (kBoth) {
-      second.add(tap_re, tap_im, in + (at + m + lanes()));
+    re_ = MulAdd(tap_re, re, re_);
+    im_ = MulAdd(tap_re, im, im_);
+    if constexpr (!kReal) {
+      re_ = NegMulAdd(tap_im, im, re_);
+      im_ = MulAdd(tap_im, re, im_);
     }
   }
-  first.finish(scale, taps.conjugate, base, out, at);
-  if constexpr (kBoth) {
-    second.finish(scale, taps.conjugate, base, out, at + lanes());
+
+  HWY_INLINE void store_to(Planar out) const { store(re_, im_, out); }
+
+ private:
+  Vec re_, im_;
+};
+
+// So many vectors of outputs from `at` on. They share each tap's broadcast, and fill each other's waits.
+template <bool kReal, size_t... kEach>
+HWY_INLINE void filter_vectors(Planar in, Planar taps, Index length, Planar base, Planar out, Index at,
+                               std::index_sequence<kEach...> /*vectors*/) {
+  std::array<FilterSum, sizeof...(kEach)> sums{FilterSum(base, at + Index{kEach} * lanes())...};
+  for (Index m = 0; m < length; ++m) {
+    const Vec tap_re = Set(kFloats, taps.re[m]);
+    const Vec tap_im = Set(kFloats, taps.im[m]);
+    (sums[kEach].template add<kReal>(tap_re, tap_im, in + (at + m + Index{kEach} * lanes())), ...);
+  }
+  (sums[kEach].store_to(out + (at + Index{kEach} * lanes())), ...);
+}
+
+template <bool kReal>
+HWY_INLINE void filter_all(Planar in, Planar taps, Index length, Planar base, Planar out, Index count) {
+  constexpr Index kTogether = 4;
+  Index at = 0;
+  for (; at + (kTogether - 1) * lanes() < count; at += kTogether * lanes()) {
+    filter_vectors<kReal>(in, taps, length, base, out, at, std::make_index_sequence<kTogether>());
+  }
+  for (; at + lanes() < count; at += 2 * lanes()) {
+    filter_vectors<kReal>(in, taps, length, base, out, at, std::make_index_sequence<2>());
+  }
+  if (at < count) {
+    filter_vectors<kReal>(in, taps, length, base, out, at, std::make_index_sequence<1>());
   }
 }
 
 void filter_loop(Planar in, const Taps& taps, float scale, Planar base, Planar out, Index count) {
-  Index at = 0;
-  for (; at + lanes() < count; at += 2 * lanes()) {
-    filter_vectors<true>(in, taps, scale, base, out, at);
+  std::array<float, kMostTaps> re;
+  std::array<float, kMostTaps> im;
+  bool real = true;
+  for (Index m = 0; m < taps.count; ++m) {
+    re.at(m) = scale * taps.first[m * taps.step].real();
+    im.at(m) = (taps.conjugate ? -scale : scale) * taps.first[m * taps.step].imag();
+    real = real && im[m] == 0;
   }
-  if (at < count) {
-    filter_vectors<false>(in, taps, scale, base, out, at);
+  if (real) {
+    filter_all<true>(in, {re.data(), im.data()}, taps.count, base, out, count);
+  } else {
+    filter_all<false>(in, {re.data(), im.data()}, taps.count, base, out, count);
   }
 }
 
@@ -121,15 +133,27 @@ Complex dot_loop(Planar a, Planar b, Index count) {
   return {total(re), total(im)};
 }
 
+// The four products are summed apart, so that no multiply-add waits for another.
 Complex inner_loop(Planar a, Planar b, Index count) {
-  Vec re = Zero(kFloats);
-  Vec im = re;
-  for (Index k = 0; k < count; k += lanes()) {
-    const auto within = FirstN(kFloats, count - k);
-    re = Add(re, IfThenElseZero(within, MulAdd(load(a.im + k), load(b.im + k), Mul(load(a.re + k), load(b.re + k)))));
-    im = Add(im, IfThenElseZero(within, MulSub(load(a.im + k), load(b.re + k), Mul(load(a.re + k), load(b.im + k)))));
+  Vec re_re = Zero(kFloats);
+  Vec re_im = re_re;
+  Vec im_re = re_re;
+  Vec im_im = re_re;
+  const auto add = [&](Vec a_re, Vec a_im, Vec b_re, Vec b_im) HWY_ATTR {
+    re_re = MulAdd(a_re, b_re, re_re);
+    re_im = MulAdd(a_re, b_im, re_im);
+    im_re = MulAdd(a_im, b_re, im_re);
+    im_im = MulAdd(a_im, b_im, im_im);
+  };
+  Index k = 0;
+  for (; k + lanes() <= count; k += lanes()) {
+    add(load(a.re + k), load(a.im + k), load(b.re + k), load(b.im + k));
   }
-  return {total(re), total(im)};
+  const auto rest = [&](const float* values) HWY_ATTR {
+    return IfThenElseZero(FirstN(kFloats, count - k), load(values + k));
+  };
+  add(rest(a.re), rest(a.im), rest(b.re), rest(b.im));
+  return {total(Add(re_re, im_im)), total(Sub(im_re, re_im))};
 }
 
 void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {

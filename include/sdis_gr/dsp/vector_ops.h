@@ -5,21 +5,17 @@
 
 namespace sdis_gr::dsp {
 
-// Filter taps, read one at a time, so that any layout and direction will do.
+constexpr Index kMostTaps = 32;
+
+// Filter taps, in either direction and at any spacing. Real ones take half the work.
 struct Taps {
-  const float* re;
-  const float* im;
-  Index stride;  // in floats
+  const Complex* first;
+  Index step;
   Index count;
   bool conjugate = false;
 
-  static Taps of(const Complex* first, Index step, Index count) {
-    const auto* parts = reinterpret_cast<const float*>(first);
-    return {parts, parts + 1, 2 * step, count};
-  }
-  static Taps of(Planar first, Index count) { return {first.re, first.im, 1, count}; }
-
-  Taps conjugated() const { return {re, im, stride, count, !conjugate}; }
+  static Taps of(const Complex* first, Index step, Index count) { return {first, step, count}; }
+  Taps conjugated() const { return {first, step, count, !conjugate}; }
 };
 
 // out[k] = base[k] + scale * sum_m taps[m] in[k + m]. An empty `base` counts as zero; it may be `out`.
