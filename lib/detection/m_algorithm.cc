@@ -105,9 +105,10 @@ class MAlgorithm {
 
  private:
   HWY_NOINLINE double run_stationary() {
+    LonePath<kSignals> lone(job_, beam_, traceback_);
     for (Index step = 0; step < job_.steps; ++step) {
-      if (!kRules && beam_.paths == 1 && job_.bitwise && beam_.recent_cost < kCalmCost) {
-        step = LonePath<kSignals>(job_, beam_, traceback_).walk(step, growth_);
+      if (!kRules && job_.bitwise && beam_.paths + step % kSignals == 1 && beam_.recent_cost < kCalmCost) {
+        step += lone.walk(step / kSignals, growth_);
       }
       const int signal = job_.order[step % kSignals];
       const TabulatedStep next{job_.signals[signal], job_.observations[signal], signal, step / kSignals};

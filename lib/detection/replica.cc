@@ -12,7 +12,7 @@ constexpr Index kMostSkipped = 5;     // and what the symbol estimates, which ar
 constexpr Index kMostSkippedIfSlow = 2;  // a blunter end would ring beyond the band when it is resampled
 constexpr double kFreshPulse = 512;      // symbols of experience that the nominal pulse is worth
 constexpr double kLearnedPulse = 2048;   // and one that was learned before
-constexpr int kBriefLook = 4;            // symbols for each one that it takes
+constexpr int kBriefLook = 8;            // symbols for each one that it takes
 constexpr Complex kQuarterTurn{0, 1};
 
 double experience_of(const std::vector<Complex>& response) {

@@ -104,12 +104,7 @@ Search::Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits
                  rows.longest_block + rows.decision_delay + kShortBlock) {
   signals_.reserve(tracks.size());
   for (const Track& track : tracks) {
-    Signal& signal = signals_.emplace_back(track, tracks.size());
-    for (int label = 0; label < 4; ++label) {
-      for (int rival = 0; rival < 4; ++rival) {
-        signal.barred[label][rival] = rival == label || rival >= signal.points.size ? kNever : 0;
-      }
-    }
+    signals_.emplace_back(track, tracks.size());
   }
   beam_.keys = kRoot.data();
   beam_.best = kRoot[0];

@@ -90,6 +90,23 @@ void relabel_symbols(uint8_t* bits, float* llrs, Index count, const uint8_t* lab
       changes[label].signs[bit] = value == (label >> (kWidth - 1 - source) & 1) ? 1 : -1;
     }
   }
+  if constexpr (kWidth == 2) {
+    // Each bit of QPSK goes its own way, and the compiler makes vectors of this.
+    const Change change = changes[0];
+    const auto each = [&](auto exchanged) {
+      for (Index k = 0; k < 2 * count; k += 2) {
+        const std::array<float, 2> were{llrs[k + exchanged], llrs[k + 1 - exchanged]};
+        llrs[k] = change.signs[0] * were[0];
+        llrs[k + 1] = change.signs[1] * were[1];
+      }
+      for (Index k = 0; k < 2 * count; k += 2) {
+        const std::array<uint8_t, 2> were{bits[k + exchanged], bits[k + 1 - exchanged]};
+        bits[k] = change.bits[0] ^ were[0];
+        bits[k + 1] = change.bits[1] ^ were[1];
+      }
+    };
+    return change.sources[0] == 0 ? each(std::false_type{}) : each(std::true_type{});
+  }
   for (Index k = 0; k < count; ++k, bits += kWidth, llrs += kWidth) {
     int label = 0;
     for (int bit = 0; bit < kWidth; ++bit) {

@@ -3,6 +3,7 @@
 
 #include <hwy/base.h>
 
+#include <complex>
 #include <cstdint>
 #include <cstring>
 
@@ -17,6 +18,14 @@ HWY_INLINE ByLabel by_label(const float* values) {
   ByLabel lanes{};
   std::memcpy(&lanes, values, sizeof lanes);
   return lanes;
+}
+
+// The real and the imaginary part, and then zeros.
+HWY_INLINE ByLabel first_two(const std::complex<float>& value) {
+  using Halves = double __attribute__((vector_size(16)));
+  double both = 0;
+  std::memcpy(&both, &value, sizeof both);
+  return (ByLabel)Halves{both, 0};
 }
 
 HWY_INLINE ByLabel magnitude(ByLabel values) { return (ByLabel)((Labels)values & INT32_MAX); }

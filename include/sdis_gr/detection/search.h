@@ -85,7 +85,6 @@ class Search {
     float direct = 0;
     Branches branches;
     std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
-    std::array<std::array<float, 4>, 4> barred{};  // by label: kNever for itself and for those that BPSK lacks
     std::array<Interference, kMaxSignals> from;
   };
 

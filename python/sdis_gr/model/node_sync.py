@@ -7,6 +7,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sdis_gr.model.arrays import Bits, Reals
@@ -141,7 +142,7 @@ class _Syndromes:
 
     def __init__(self, llrs: Reals) -> None:
         self._signs = np.tanh(llrs / -2)
-        self._dealt: dict[int, Reals] = {}  # by cycle, [place in it, cycle]: rows multiply far faster than strides
+        self._dealt: dict[int, Reals] = {}  # by cycle: from each bit on, those that lie whole cycles later
         self._sums: dict[tuple[tuple[int, ...], int], tuple[float, float]] = {}
 
     def agreement(self, checks: ParityChecks) -> float:
@@ -154,10 +155,12 @@ class _Syndromes:
     def _sum(self, bits: tuple[int, ...], cycle: int) -> tuple[float, float]:
         if (bits, cycle) not in self._sums:
             shift = -(bits[0] // cycle) * cycle
-            signs = np.ones(max((self._signs.size - bits[-1] - shift - 1) // cycle + 1, 0), np.float32)
+            count = max((self._signs.size - bits[-1] - shift - 1) // cycle + 1, 0)
             if cycle not in self._dealt:
-                self._dealt[cycle] = np.pad(self._signs, (0, -self._signs.size % cycle)).reshape(-1, cycle).T.copy()
-            for later, place in (divmod(bit + shift, cycle) for bit in bits):
-                signs *= self._dealt[cycle][place, later : later + signs.size]
+                dealt = np.pad(self._signs, (0, -self._signs.size % cycle)).reshape(-1, cycle).T.ravel()
+                self._dealt[cycle] = sliding_window_view(np.pad(dealt, (0, dealt.size // cycle)), dealt.size // cycle)
+            rows = self._dealt[cycle]
+            starts = [(bit + shift) % cycle * rows.shape[1] + (bit + shift) // cycle for bit in bits]
+            signs = rows[starts, :count].prod(axis=0) if count else np.zeros(0)
             self._sums[bits, cycle] = float(signs.sum()), float(np.square(signs).sum())
         return self._sums[bits, cycle]
