@@ -97,12 +97,13 @@ class StationaryChannel final : public WhitenedChannel {
     }
     make_up_shortfalls(replicas, observations, rows);
     std::vector<Fit> fits;
+    const Index part_rows = std::max(kPartSteps, rows / 4);
     while (steps > 0) {
-      const Index part = steps < 3 * kPartSteps / 2 * signals ? steps : kPartSteps * signals;
+      const Index part = steps < 3 * part_rows / 2 * signals ? steps : part_rows * signals;
       fits.push_back(search.run(order_, observations, part));
       steps -= part;
       for (int i = 0; i < signals && steps > 0; ++i) {
-        observations[i].advance(kPartSteps, signals, i);
+        observations[i].advance(part_rows, signals, i);
       }
     }
     return fits;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <stdexcept>
 
 #include "sdis_gr/dsp/vector_ops.h"
@@ -46,12 +47,15 @@ void FrontEnd::design_filters() {
            static_cast<Index>(std::ceil(kTimingSteps / options_.step))};
 }
 
-std::vector<Complex> FrontEnd::push(const Complex* samples, Index count, Index frame) {
+std::vector<Complex> FrontEnd::push(const std::vector<Part>& parts, Index frame) {
+  const auto add = [](double sum, Part part) { return sum + static_cast<double>(part.count); };
   std::vector<Complex> out;
-  out.reserve(static_cast<size_t>(static_cast<double>(count) / options_.step) + 2);
-  frame = frame > 0 ? frame : count;
-  for (Index done = 0; done < count; done += frame) {
-    take_frame(samples + done, std::min(frame, count - done), out);
+  out.reserve(static_cast<size_t>(std::accumulate(parts.begin(), parts.end(), 0.0, add) / options_.step) + 2);
+  for (const auto& [samples, count] : parts) {
+    const Index length = frame > 0 ? frame : count;
+    for (Index done = 0; done < count; done += length) {
+      take_frame(samples + done, std::min(length, count - done), out);
+    }
   }
   return out;
 }

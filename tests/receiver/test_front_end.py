@@ -31,7 +31,7 @@ def test_what_would_alias_into_the_band_is_rejected(cycles_a_symbol):
 
 def test_dc_is_learned_and_removed():
     front_end = Tuning(0, 0, 2, 1).front_end(0.35)
-    frames = [front_end.push(tone(0.25, 4000) + 0.5j) for _ in range(3)]
+    frames = [front_end.push([tone(0.25, 4000) + 0.5j]) for _ in range(3)]
     assert abs(frames[0].mean()) > 0.4 and abs(frames[-1].mean()) < 1e-3
 
 

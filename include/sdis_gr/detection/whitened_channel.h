@@ -9,7 +9,7 @@
 
 namespace sdis_gr::detection {
 
-constexpr Index kPartSteps = 64;  // for each signal: the parts in which a block's fit is given
+constexpr Index kPartSteps = 64;  // for each signal: the shortest parts in which a block's fit is given
 
 class WhitenedChannel {
  public:

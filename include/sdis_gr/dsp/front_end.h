@@ -19,11 +19,16 @@ class FrontEnd {
     double dc_weight = 0;     // how many input samples that estimate is worth
   };
 
+  struct Part {
+    const Complex* samples;
+    Index count;
+  };
+
   explicit FrontEnd(const Options& options);
 
-  // Output m lies at input position m * step. The DC estimate moves after each `frame` of samples, or if that is 0
-  // after them all.
-  std::vector<Complex> push(const Complex* samples, Index count, Index frame);
+  // Output m lies at input position m * step. The DC estimate moves after each part, and within it after each
+  // `frame` of samples unless that is 0.
+  std::vector<Complex> push(const std::vector<Part>& parts, Index frame);
 
   // The remaining outputs up to the last input.
   std::vector<Complex> flush();

@@ -18,7 +18,7 @@ def normalise(samples: Samples) -> tuple[Samples, float, complex]:
         sizes = sizes[(sizes > 1 / _LARGEST) & (sizes < _LARGEST)]
     # The front end takes what is ten thousand times this size for a fault, and a burst may be far above the median.
     scale = 1 / float(max(np.median(sizes), np.percentile(sizes, 99.5) / 100)) if sizes.size else 1.0
-    sound = _kernel.FrontEnd(frequency=0, step=1, passband=0.45, scale=scale, dc=0, dc_weight=0).push(samples)
+    sound = _kernel.FrontEnd(frequency=0, step=1, passband=0.45, scale=scale, dc=0, dc_weight=0).push([samples])
     # A median, so that a loud or stuck part does not set it.
     parts = sound[: sound.size // _DC_PARTS * _DC_PARTS].reshape(_DC_PARTS, -1)
     means = parts[:, : DC_SAMPLES // _DC_PARTS].mean(axis=1)

@@ -51,7 +51,7 @@ class Tuning:
     def baseband(self, samples: Samples, rolloff: float) -> Samples:
         """All of `samples`, the first of which is at `start`."""
         front_end = self.front_end(rolloff)
-        return np.concatenate([front_end.push(blank_clicks(samples, self.period)), front_end.flush()])
+        return np.concatenate([front_end.push([blank_clicks(samples, self.period)]), front_end.flush()])
 
     def position(self, time: float) -> float:
         return self.start + time * self.period

@@ -92,8 +92,8 @@ class Session:
             due = 1 if self._frames < _FIRST_FRAMES else -(self._frames + 1) % self._frames_a_checkpoint + 1
             count = min(due, math.ceil((stop - self.fed) / self.frame))
             self._frames += count
-            parts = list(self._basebands(history, min(self.fed + count * self.frame, stop)))
-            yield self._demodulate(np.concatenate(parts) if len(parts) > 1 else parts[0], checkpoint=count == due)
+            parts = list(self._take(history, min(self.fed + count * self.frame, stop)))
+            yield self._demodulate(self._front_end.push(parts, self.frame), checkpoint=count == due)
 
     def finish(self, spare: int) -> Iterator[Step]:
         """Decide all but the last `spare` symbols, whose pulses are cut off."""
@@ -101,13 +101,13 @@ class Session:
         if not self._lost:
             yield self._step(_without_last(self._demodulator.flush(), spare), checkpoint=True)
 
-    def _basebands(self, history: History, stop: int) -> Iterator[Samples]:
+    def _take(self, history: History, stop: int) -> Iterator[Samples]:
         """In parts, so that only a frame that straddles two pieces of the history is copied."""
         while self.fed < stop:
             count = max(history.in_one_piece(self.fed) // self.frame, 1)
             samples = history.view(self.fed, min(self.fed + count * self.frame, stop))
             self.fed += samples.size
-            yield self._front_end.push(blank_clicks(samples, self.state.tuning.period, self.frame), self.frame)
+            yield blank_clicks(samples, self.state.tuning.period, self.frame)
 
     def _demodulate(self, baseband: Samples, checkpoint: bool) -> Step:
         if self._known is not None:

@@ -23,6 +23,7 @@ _FAR = 32
 _GAUSSIAN_SHARE = 2e-4
 _HARMFUL = 0.75  # of the way to a decision boundary; a clean signal's small flaws need not be Gaussian
 _SURPRISE = math.log(1e6)
+_BATCH = 32  # excerpts, which take NumPy little longer than one
 
 CODE_WINDOW = 8192  # bits, which show rate 1/2 at an error rate of 12%, and 7/8 at 2%
 _MOST_WINDOWS = 4  # that are looked at, each four times as far into the signal as the last
@@ -81,16 +82,19 @@ class Outliers:
         self._modulation = modulation
         self.points = points = modulation.constellation
         self._least_square = (_HARMFUL * np.sort(np.abs(points[:, None] - points))[:, 1].min() / 2) ** 2
+        self._waiting: list[tuple[Samples, int]] = []
         self._found = self._examined = 0
         self._implied = self._covered = 0.0  # the same, for all the symbols that the excerpts stand for
 
     @property
     def share(self) -> float:
+        self._examine()
         return self._implied / self._covered if self._covered else 0.0
 
     @property
     def too_many(self) -> bool:
         """By Chernoff's bound on a Poisson count."""
+        self._examine()
         found, allowed = self._found, _GAUSSIAN_SHARE * self._examined
         return found > allowed and found * math.log(found / allowed) - found + allowed > _SURPRISE
 
@@ -100,10 +104,20 @@ class Outliers:
         return self.share / (2 * self._modulation.width) if self.too_many else 0.0
 
     def add(self, excerpt: Samples, weight: int) -> None:
-        squares = squared(excerpt - self.points[:, None]).min(axis=0)
-        median = np.partition(squares, squares.size // 2)[squares.size // 2]
-        found = int(np.count_nonzero(squares > max(_FAR * median, self._least_square)))
-        self._found += found
-        self._examined += excerpt.size
-        self._implied += weight * found / excerpt.size
-        self._covered += weight
+        self._waiting.append((excerpt, weight))
+        if len(self._waiting) == _BATCH:
+            self._examine()
+
+    def _examine(self) -> None:
+        if not self._waiting:
+            return
+        excerpts, weights = map(np.array, zip(*self._waiting, strict=True))
+        self._waiting.clear()
+        squares = np.min([squared(excerpts - np.complex64(point)) for point in self.points], axis=0)
+        length = squares.shape[1]
+        medians = np.partition(squares, length // 2)[:, length // 2, None]
+        found = np.count_nonzero(squares > np.maximum(_FAR * medians, self._least_square), axis=1)
+        self._found += int(found.sum())
+        self._examined += squares.size
+        self._implied += float(np.sum(weights * found)) / length
+        self._covered += float(weights.sum())
