@@ -13,7 +13,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::paper::HWY_NAMESPACE {
 
-Arithmetic compiled() { return {add_branch_metrics, contenders, correct}; }
+Arithmetic compiled() { return {expect, add_branch_metrics, contenders, correct}; }
 
 }  // namespace sdis_gr::paper::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -15,17 +15,31 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::paper::HWY_NAMESPACE {
 
-// The power of the pulse at the lags whose symbols the first iteration cannot know.
-HWY_INLINE double compensated_power(const Settings& settings, const PulseTable::Place& place) {
-  double power = 0;
-  for (int lag = -settings.past(); lag < -settings.causal; ++lag) power += place.at(lag) * place.at(lag);
-  for (int lag = settings.future(); lag > settings.noncausal; --lag) power += place.at(lag) * place.at(lag);
-  return power;
+inline void expect(const Model& model, const Belief& belief, double ahead, const Period& period, int sample, Branch& branch) {
+  const Settings& settings = model.settings;
+  const double part = static_cast<double>(sample) / settings.samples_per_symbol;
+  const PairValues carrier = carriers(settings, belief, ahead + part);
+  branch.miss = period.samples[sample];
+  double unknown = 0;  // the power of the symbols that the first iteration cannot know
+  for (int signal = 0; signal < kSignals; ++signal) {
+    const double gain = belief.mean[signal * kStatesPerSignal + kGain];
+    const double timing = belief.mean[signal * kStatesPerSignal + kTiming];
+    const auto place = model.pulse->locate(timing + (ahead + part) * settings.slide[signal] - part);
+    for (int lag = -settings.past(); lag <= settings.future(); ++lag) {
+      const Complex tap = gain * place.at(lag) * carrier[signal];
+      if (lag < -settings.causal || lag > settings.noncausal) {
+        branch.miss -= tap * (*period.symbols[lag + settings.past()])[signal];
+        unknown += std::norm(tap);
+      } else {
+        (lag < settings.noncausal ? branch.taps[lag + settings.causal] : branch.newest)[signal] = tap;
+      }
+    }
+  }
+  branch.reward = settings.bias * (1 + (settings.with_feedback ? 0 : unknown / settings.noise));
 }
 
 // Adds reward - |miss - newest . pair|^2 / N0 for every pair.
-HWY_INLINE void score_children(const Model& model, Complex miss, const PairValues& newest, double reward,
-                               PerPair& metrics) {
+inline void add_branch_metrics(const Model& model, const Branch& branch, Complex miss, PerPair& metrics) {
   const Wide d;
   const auto precision = Set(d, 1 / model.settings.noise);
   for (size_t pair = 0; pair < static_cast<size_t>(model.settings.pairs()); pair += Lanes(d)) {
@@ -34,34 +48,13 @@ HWY_INLINE void score_children(const Model& model, Complex miss, const PairValue
     for (int signal = 0; signal < kSignals; ++signal) {
       const auto symbol_real = Load(d, &model.real[signal][pair]);
       const auto symbol_imag = Load(d, &model.imag[signal][pair]);
-      const auto tap_real = Set(d, newest[signal].real());
-      const auto tap_imag = Set(d, newest[signal].imag());
+      const auto tap_real = Set(d, branch.newest[signal].real());
+      const auto tap_imag = Set(d, branch.newest[signal].imag());
       real = MulAdd(tap_imag, symbol_imag, NegMulAdd(tap_real, symbol_real, real));
       imag = NegMulAdd(tap_imag, symbol_real, NegMulAdd(tap_real, symbol_imag, imag));
     }
-    const auto rewarded = Add(Load(d, &metrics[pair]), Set(d, reward));
+    const auto rewarded = Add(Load(d, &metrics[pair]), Set(d, branch.reward));
     Store(NegMulAdd(MulAdd(real, real, Mul(imag, imag)), precision, rewarded), d, &metrics[pair]);
-  }
-}
-
-inline void add_branch_metrics(const Model& model, const Belief& belief, double ahead, const Period& period,
-                               PerPair& metrics) {
-  const Settings& settings = model.settings;
-  for (int sample = 0; sample < settings.samples_per_symbol; ++sample) {
-    const double part = static_cast<double>(sample) / settings.samples_per_symbol;
-    const PairValues carrier = carriers(settings, belief, ahead + part);
-    Complex miss = period.samples[sample];
-    PairValues newest;
-    double unknown = 0;
-    for (int signal = 0; signal < kSignals; ++signal) {
-      const double gain = belief.mean[signal * kStatesPerSignal + kGain];
-      const double timing = belief.mean[signal * kStatesPerSignal + kTiming];
-      const auto place = model.pulse.locate(timing + (ahead + part) * settings.slide[signal] - part);
-      miss -= gain * Envelope(settings, period, signal, place).at(place.offset) * carrier[signal];
-      newest[signal] = gain * place.at(settings.noncausal) * carrier[signal];
-      if (!settings.with_feedback) unknown += gain * gain * compensated_power(settings, place);
-    }
-    score_children(model, miss, newest, settings.bias * (1 + unknown / settings.noise), metrics);
   }
 }
 

@@ -23,14 +23,14 @@ const Settings& checked(const Settings& settings) {
   }
   fits = fits && within(settings.window, settings.noncausal + 1, kMaxWindow) &&
          within(settings.paths, settings.pairs(), PathStack::kMaxRows) && settings.samples_per_symbol > 0 &&
-         settings.max_loops > 0 && settings.process_noise_interval > 0 && settings.noise > 0;
+         within(settings.delay, 0, kMaxDelay) && settings.max_loops > 0 && settings.process_noise_interval > 0 && settings.noise > 0;
   if (!fits) throw std::invalid_argument("a setting of the SDIS kernel is out of range");
   return settings;
 }
 
 }  // namespace
 
-Iteration::Iteration(const Settings& settings, PulseTable pulse, const std::string& target)
+Iteration::Iteration(const Settings& settings, std::shared_ptr<const PulseTable> pulse, const std::string& target)
     : model_{checked(settings), std::move(pulse)},
       arithmetic_(Arithmetic::for_target(target)),
       stack_(settings.paths),
@@ -45,7 +45,7 @@ Iteration::Iteration(const Settings& settings, PulseTable pulse, const std::stri
     }
   }
   Path& root = paths_[best_];
-  root.belief = Belief(settings.state, settings.variances);
+  root.filter = filters_.start(Belief(settings.state, settings.variances));
   root.pairs.items.fill(kSilence);
   root.users = 1;
 }
@@ -83,17 +83,16 @@ void Iteration::extend() {
 
   PerPair metrics;
   std::fill_n(metrics.begin(), std::max(given.pairs(), 8), best_metric_);
-  if (const int64_t period = path.depth - given.noncausal; period >= 0) {
-    const int64_t first = period - given.past();
-    for (int index = 0; index < given.lags(); ++index) {
-      const int64_t symbol = first + index;
-      const bool own = index >= given.causal_compensation && symbol < path.depth;
-      const Pair pair = own ? path.pairs[symbol] : symbol == path.depth ? kSilence : fed_back(symbol);
-      period_.symbols[index] = &values_[pair];
+  if (path.depth >= given.noncausal) {
+    const int own = given.causal + given.noncausal;
+    for (const Branch& branch : branches(path)) {
+      Complex miss = branch.miss;
+      for (int index = 0; index < own; ++index) {
+        const PairValues& symbols = values_[path.pairs[path.depth - own + index]];
+        miss -= branch.taps[index][0] * symbols[0] + branch.taps[index][1] * symbols[1];
+      }
+      arithmetic_.add_branch_metrics(model_, branch, miss, metrics);
     }
-    period_.samples = samples_of(period);
-    const auto ahead = static_cast<double>(period - belief_time(path));
-    arithmetic_.add_branch_metrics(model_, path.belief, ahead, period_, metrics);
   }
 
   for (uint64_t left = arithmetic_.contenders(metrics, given.pairs(), threshold_); left != 0;
@@ -104,6 +103,23 @@ void Iteration::extend() {
     release(stack_.replace_worst({metrics[pair], best_, pair}).parent);
   }
   release(best_);
+}
+
+const std::vector<Branch>& Iteration::branches(const Path& path) {
+  const Settings& given = settings();
+  Filter& filter = *path.filter;
+  if (std::exchange(filter.branch_depth, path.depth) == path.depth) return filter.branches;
+  const int64_t period = path.depth - given.noncausal;
+  for (int index = 0; index < given.lags(); ++index) {
+    period_.symbols[index] = &values_[fed_back(period - given.past() + index)];
+  }
+  period_.samples = samples_of(period);
+  filter.branches.resize(given.samples_per_symbol);
+  for (int sample = 0; sample < given.samples_per_symbol; ++sample) {
+    const auto ahead = static_cast<double>(period - belief_time(path));
+    arithmetic_.expect(model_, filter.belief, ahead, period_, sample, filter.branches[sample]);
+  }
+  return filter.branches;
 }
 
 // The best child of the last extension is always in the stack and live, so there is a path to find.
@@ -117,12 +133,12 @@ void Iteration::take_best() {
   }
   best_ = copy_of(row.parent);
   best_metric_ = row.metric;
-  release(row.parent);
   Path& path = paths_[best_];
   path.pairs[path.depth++] = static_cast<Pair>(row.pair);
   path.agreed = decided_count_;
   path.users = 1;
   track(path);
+  release(row.parent);
 }
 
 bool Iteration::is_live(const PathStack::Row& row) const {
@@ -136,18 +152,22 @@ bool Iteration::is_live(const PathStack::Row& row) const {
 
 void Iteration::track(Path& path) {
   const Settings& given = settings();
+  const int64_t known = path.depth - given.delay;  // symbols that the DUKF may look at
+  bool is_new = false;
+  path.filter = known > 0 ? filters_.follow(*path.filter, path.pairs[known - 1], is_new) : Filters::share(path.filter);
   const int64_t period = belief_time(path) - 1;
-  if (period < 0) return;
-  const int64_t first = path.depth - given.lags();
+  if (period < 0 || !is_new) return;
+  Belief& belief = path.filter->belief;
+  const int64_t first = known - given.lags();
   for (int index = 0; index < given.lags(); ++index)
     period_.symbols[index] = &values_[path.pairs[first + index]];
   period_.samples = samples_of(period);
   for (int sample = 0; sample < given.samples_per_symbol; ++sample) {
-    if (given.tracking && first >= 0) arithmetic_.correct(model_, period_, sample, path.belief);
-    path.belief.predict(given);
+    if (given.tracking && first >= 0) arithmetic_.correct(model_, period_, sample, belief);
+    belief.predict(given);
   }
   if (period % given.process_noise_interval == 0) {
-    path.belief.diffuse(given.process_noise, given.process_noise_interval);
+    belief.diffuse(given.process_noise, given.process_noise_interval);
   }
 }
 
@@ -156,7 +176,7 @@ void Iteration::decide(int64_t count, std::vector<Decision>& decisions) {
   const Path& path = paths_[best_];
   for (; decided_count_ < count; ++decided_count_) {
     const auto ahead = static_cast<double>(decided_count_ - belief_time(path));
-    decisions.push_back({path.pairs[decided_count_], path.belief.moved(settings(), ahead)});
+    decisions.push_back({path.pairs[decided_count_], path.filter->belief.moved(settings(), ahead)});
     decided_[decided_count_] = path.pairs[decided_count_];
     loops_by_depth_[decided_count_] = 0;
     if (decided_count_ % kRebaseInterval == kRebaseInterval - 1) {
@@ -168,7 +188,7 @@ void Iteration::decide(int64_t count, std::vector<Decision>& decisions) {
 }
 
 void Iteration::forget_input() {
-  const int64_t spent = std::max<int64_t>(0, decided_count_ - settings().lags() - first_period_);
+  const int64_t spent = std::max<int64_t>(0, decided_count_ - settings().lags() - settings().delay - first_period_);
   samples_.erase(samples_.begin(), samples_.begin() + spent * settings().samples_per_symbol);
   feedback_.erase(feedback_.begin(),
                   feedback_.begin() + std::min(spent, static_cast<int64_t>(feedback_.size())));
@@ -180,7 +200,7 @@ int64_t Iteration::periods() const {
 }
 
 int64_t Iteration::belief_time(const Path& path) const {
-  return std::max<int64_t>(0, path.depth - settings().future());
+  return std::max<int64_t>(0, path.depth - settings().future() - settings().delay);
 }
 
 const Complex* Iteration::samples_of(int64_t period) const {
@@ -204,7 +224,9 @@ int Iteration::copy_of(int path) {
 }
 
 void Iteration::release(int path) {
-  if (path != PathStack::kNoParent && --paths_[path].users == 0) unused_paths_.push_back(path);
+  if (path == PathStack::kNoParent || --paths_[path].users > 0) return;
+  filters_.release(paths_[path].filter);
+  unused_paths_.push_back(path);
 }
 
 }  // namespace sdis_gr::paper

@@ -60,7 +60,7 @@ HWY_INLINE void add_signal(const Model& model, const Belief& belief, const Perio
     timings[column] = reach * state[kTiming];
     angles[column] = reach * (state[kPhase] + kTau * state[kCycles]);
   }
-  const auto place = model.pulse.locate(belief.mean[first + kTiming] - part);
+  const auto place = model.pulse->locate(belief.mean[first + kTiming] - part);
   const Envelope envelope(model.settings, period, signal, place);
   const Complex centre = belief.mean[first + kGain] * envelope.at(place.offset);
   points.centre += carrier * centre;

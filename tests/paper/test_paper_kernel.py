@@ -23,6 +23,8 @@ CASES = {
     "three samples a symbol": ({"samples_per_symbol": 3}, {}),
     "no DUKF": ({}, {"tracking": None}),
     "process noise": ({}, {"tracking": WANDERING}),
+    "a further delay": ({"es_n0_db": 16}, {"tracking": replace(WANDERING, delay=4)}),
+    "a delay beyond the window": ({"samples_per_symbol": 2}, {"tracking": Tracking(delay=16), "window": 5}),
     "wide sigma points": ({}, {"tracking": WIDE_SIGMA_POINTS}),
     "other spans": ({"modulations": "bpsk"}, {"causal": 2, "causal_compensation": 2, "noncausal": 2}),
     "no look ahead": ({}, {"noncausal": 0, "noncausal_compensation": 0, "window": 1, "rolloff": 0.5}),

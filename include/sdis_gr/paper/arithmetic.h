@@ -3,6 +3,7 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -24,21 +25,29 @@ struct Period {
 // A number for each candidate pair, mu. There is room to read and write whole vectors.
 struct alignas(64) PerPair : std::array<double, kMaxPairs> {};
 
+// What one DUKF expects of one sample, but for the symbols that each path has for itself.
+struct Branch {
+  Complex miss;                               // the sample, less the symbols that are fed back
+  double reward = 0;                          // Fano's bias
+  std::array<PairValues, 2 * kMaxSpan> taps;  // of the path's symbols, the earliest first
+  PairValues newest;                          // and of the children's
+};
+
 // What stays the same throughout an iteration.
 struct Model {
   Settings settings;
-  PulseTable pulse;
+  std::shared_ptr<const PulseTable> pulse;
   std::array<PerPair, kSignals> real{};  // of each signal's symbol in each candidate pair
   std::array<PerPair, kSignals> imag{};
 };
 
 // The vectorised loops, compiled for one instruction set.
 struct Arithmetic {
-  // Adds the branch metric of equation 3 or 4 to each child's path metric. The newest symbol of `period` that
-  // belongs to the path is the children's own, and must be zero. `ahead` is the period's distance from
-  // `belief`.
-  void (*add_branch_metrics)(const Model& model, const Belief& belief, double ahead, const Period& period,
-                             PerPair& metrics);
+  // For one sample of `period`, of whose symbols only those fed back count. `ahead` is its distance from `belief`.
+  void (*expect)(const Model& model, const Belief& belief, double ahead, const Period& period, int sample, Branch& branch);
+
+  // Adds the branch metric of equation 3 or 4 to each child's path metric. `miss` is what the path's symbols leave.
+  void (*add_branch_metrics)(const Model& model, const Branch& branch, Complex miss, PerPair& metrics);
 
   // A bit for each child that is the best or beats `threshold`.
   uint64_t (*contenders)(const PerPair& metrics, int pairs, double threshold);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "sdis_gr/paper/arithmetic.h"
-#include "sdis_gr/paper/belief.h"
+#include "sdis_gr/paper/filters.h"
 #include "sdis_gr/paper/path_stack.h"
 #include "sdis_gr/paper/pulse_table.h"
 #include "sdis_gr/paper/settings.h"
@@ -17,7 +17,7 @@ namespace sdis_gr::paper {
 // Steps 2 to 5 of Algorithm 1 for one value of u, on a stream. sdis_gr/paper/reference.py is the short form.
 //
 // A path of depth d holds symbol pairs 0 to d - 1. Extending it scores the samples of period d - L1'. Its
-// DUKF has taken in the periods before d - L1' - L1'', whose symbols it holds in full. That update is put off
+// DUKF has taken in the periods before d - L1' - L1'' - delay, whose symbols it holds in full. That update is put off
 // until the path leaves the stack to be extended, which gives the same result as most paths never do.
 //
 // Output is final: a path that contradicts it is dropped when it comes to the top. So is a path no deeper
@@ -31,7 +31,11 @@ class Iteration {
     State state;  // at that symbol
   };
 
-  Iteration(const Settings& settings, PulseTable pulse, const std::string& target);
+  Iteration(const Settings& settings, std::shared_ptr<const PulseTable> pulse, const std::string& target);
+
+  Iteration(const Iteration&) = delete;
+  Iteration& operator=(const Iteration&) = delete;
+  ~Iteration() = default;
 
   const Settings& settings() const { return model_.settings; }
 
@@ -54,7 +58,7 @@ class Iteration {
 
   // A path that has been extended. It is kept for as long as the stack holds a child of it.
   struct Path {
-    Belief belief;
+    Filter* filter = nullptr;
     Recent<Pair> pairs;
     int64_t depth = 0;
     int64_t agreed = 0;  // how many of the decisions it is known to share
@@ -66,6 +70,7 @@ class Iteration {
   void take_best();
   bool is_live(const PathStack::Row& row) const;
   void track(Path& path);
+  const std::vector<Branch>& branches(const Path& path);
   void decide(int64_t count, std::vector<Decision>& decisions);
   void forget_input();
 
@@ -85,6 +90,7 @@ class Iteration {
   std::vector<Pair> feedback_;
   int64_t first_period_ = 0;  // of both
 
+  Filters filters_;
   PathStack stack_;
   std::vector<Path> paths_;
   std::vector<int> unused_paths_;

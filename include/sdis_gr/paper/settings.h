@@ -9,6 +9,7 @@ constexpr int kMaxPairs = 64;   // 8PSK with 8PSK
 constexpr int kMaxWindow = 64;  // also the length of a path's memory
 constexpr int kMaxSpan = 8;     // of each of the four L
 constexpr int kMaxLags = 4 * kMaxSpan + 1;
+constexpr int kMaxDelay = 16;
 
 // The DUKF's state holds these for signal 0 and then for signal 1: h, f, phi, epsilon and theta.
 enum StateIndex { kGain, kFrequency, kPhase, kTiming, kCycles, kStatesPerSignal };
@@ -36,6 +37,7 @@ struct Settings {
 
   bool tracking = false;
   double scaling = 0;
+  int delay = 0;
   State variances{};
   State process_noise{};
   int process_noise_interval = 1;

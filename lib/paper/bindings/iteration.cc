@@ -5,9 +5,12 @@
 #include <string>
 #include <vector>
 
+#include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+
+#include "sdis_gr/paper/reliability.h"
 
 namespace py = pybind11;
 
@@ -53,6 +56,40 @@ py::tuple run(Iteration& iteration, const Array<Complex>& samples, const Array<u
   return py::make_tuple(points, history);
 }
 
+using Samples = Array<std::complex<float>>;
+
+// Each signal is its labels, points, carriers and misses.
+py::tuple weigh_decisions(const std::array<std::tuple<Array<uint8_t>, Array<uint8_t>, Samples, Samples>, kSignals>& given,
+                          const std::array<std::vector<float>, kSignals>& pulses) {
+  std::array<DecidedSignal, kSignals> signals;
+  std::transform(given.begin(), given.end(), signals.begin(), [](const auto& each) {
+    return std::apply([](const auto&... arrays) { return DecidedSignal{to_vector(arrays)...}; }, each);
+  });
+  const auto llrs = soft_bits(signals, pulses);
+  const auto array = [](const std::vector<float>& values) { return Array<float>(static_cast<py::ssize_t>(values.size()), values.data()); };
+  return py::make_tuple(array(llrs[0]), array(llrs[1]));
+}
+
+// `taps` is [phase, tap], for phases from 0 to 1 sample. The sequence is zero beyond its ends.
+Samples interpolate(const Samples& sequence, const Array<double>& positions, const Array<float>& taps) {
+  const py::ssize_t width = taps.shape(1);
+  const auto phases = static_cast<double>(taps.shape(0) - 1);
+  const auto furthest = static_cast<double>(sequence.size() + width);
+  const std::complex<float>* values = sequence.data();
+  Samples out(positions.size());
+  std::transform(positions.data(), positions.data() + positions.size(), out.mutable_data(), [&](double position) {
+    std::complex<float> sum = 0;
+    if (!(std::abs(position) < furthest)) return sum;
+    const double whole = std::floor(position);
+    const float* row = taps.data(static_cast<py::ssize_t>(2 * (position - whole) * phases + 1) / 2);
+    const py::ssize_t first = static_cast<py::ssize_t>(whole) - width / 2;
+    const py::ssize_t end = std::min(width, sequence.size() - first);
+    for (py::ssize_t tap = std::max<py::ssize_t>(-first, 0); tap < end; ++tap) sum += row[tap] * values[first + tap];
+    return sum;
+  });
+  return out;
+}
+
 void bind_settings(py::module_& module) {
   py::class_<Settings>(module, "Settings")
       .def(py::init())
@@ -73,6 +110,7 @@ void bind_settings(py::module_& module) {
       .def_readwrite("slide", &Settings::slide)
       .def_readwrite("tracking", &Settings::tracking)
       .def_readwrite("scaling", &Settings::scaling)
+      .def_readwrite("delay", &Settings::delay)
       .def_readwrite("variances", &Settings::variances)
       .def_readwrite("process_noise", &Settings::process_noise)
       .def_readwrite("process_noise_interval", &Settings::process_noise_interval);
@@ -86,10 +124,12 @@ PYBIND11_MODULE(_kernel, module) {
   module.attr("PULSE_REACH") = PulseTable::kReach;
   module.def("targets", &Arithmetic::targets);
   bind_settings(module);
+  module.def("soft_bits", &weigh_decisions);
+  module.def("interpolate", &interpolate);
+  py::class_<PulseTable, std::shared_ptr<PulseTable>>(module, "PulseTable")
+      .def(py::init([](const Array<double>& terms) { return std::make_shared<PulseTable>(to_vector(terms)); }));
   py::class_<Iteration>(module, "Iteration")
-      .def(py::init([](const Settings& settings, const Array<double>& pulse, const std::string& target) {
-        return Iteration(settings, PulseTable(to_vector(pulse)), target);
-      }))
+      .def(py::init<const Settings&, std::shared_ptr<PulseTable>, const std::string&>())
       .def("run", &run)
       .def_property_readonly("loops", &Iteration::loops);
 }

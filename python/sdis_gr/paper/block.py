@@ -1,23 +1,27 @@
 """Runs the paper's detector on one block of raw baseband, and measures how well its decisions fit."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.tuning import phasors
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine, root_raised_cosine
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
-from sdis_gr.paper.detector import detect
 from sdis_gr.paper.grid import Grid
 from sdis_gr.paper.interpolation import Interpolator
+from sdis_gr.paper.iteration import start_iteration
 from sdis_gr.paper.parameters import TIMING, Parameters, Tracking, Variances
 from sdis_gr.paper.reliability import Decoded, soft_bits
 
 # Symbols that the DUKF remembers, at most, of each state.
 _PHASE_MEMORY, _FREQUENCY_MEMORY, _GAIN_MEMORY, _TIMING_MEMORY = 90, 500, 250, 500
+_DELAY = 4  # symbols, after which nearly all the paths that are extended agree
 _SILENT_SYMBOLS, _SILENT_SHARE = 24, 0.1  # that many symbols with under this share of the power are silence
 _CLICK = 10  # a sample this many times the rms amplitude counts as zero
 _TRUNCATION = 5e-4  # the share of the power that lies beyond the detector's span, and acts as noise
@@ -66,29 +70,31 @@ class BlockDetector:
     def detect(self, baseband: Samples, first_time: float, grid: Grid, length: int, lock: Lock) -> Block:
         """Detect the grid's first `length` symbols. `baseband` begins at `first_time`."""
         noise = lock.noise + _TRUNCATION * lock.power
-        without_clicks = np.where(np.abs(baseband) < _CLICK * math.sqrt(lock.power + noise), baseband, 0)
+        without_clicks = np.where(squared(baseband) < _CLICK**2 * (lock.power + noise), baseband, 0)
         filtered = self._filtered(without_clicks, first_time, grid, length)
 
         modulations = (lock.tracks[0].modulation, lock.tracks[1].modulation)
         bias, tracking = _bias(lock.power / noise, modulations), _tracking(lock.tracks, noise)
         parameters = Parameters(modulations, self._rolloff, bias=bias, tracking=tracking, warm_up=0)
         csi = tuple(grid.estimate(i, track) for i, track in enumerate(lock.tracks))
-        found = detect(filtered[::2], parameters, csi, noise)
+        points = np.empty((2, 0), np.uint8)
+        for iteration in range(parameters.iterations):
+            points, history = start_iteration(parameters, csi, noise, iteration > 0, None).run(filtered[::2], points, True)
 
-        signals = [Decoded(modulations[i], found.points[i], found.history[:, i]) for i in (0, 1)]
+        signals = [Decoded(modulations[i], points[i], history[:, i]) for i in (0, 1)]
         residual = filtered - sum(self._waveform(signal) for signal in signals)
         misses = [self._between(residual, 2 * x.peaks) / x.carrier(x.timings) for x in signals]
         estimates = np.array([x.symbols + miss for x, miss in zip(signals, misses, strict=True)], np.complex64)
         # Two unmodulated carriers in opposite phase would explain silence perfectly.
-        silent = uniform_filter1d(np.abs(filtered) ** 2, 2 * _SILENT_SYMBOLS) < _SILENT_SHARE * lock.power
-        misfit = np.where(silent, lock.power, np.abs(residual) ** 2)
+        silent = uniform_filter1d(squared(filtered), 2 * _SILENT_SYMBOLS) < _SILENT_SHARE * lock.power
+        misfit = np.where(silent, lock.power, squared(residual))
         soft = soft_bits(signals, misses, self._rolloff, noise)
-        return Block(grid, lock.tracks, found.history, soft, estimates, misfit[::2], misfit[1::2])
+        return Block(grid, lock.tracks, history, soft, estimates, misfit[::2], misfit[1::2])
 
     def _filtered(self, baseband: Samples, first_time: float, grid: Grid, length: int) -> Samples:
         """The matched filter's output at the grid's instants and halfway between them."""
-        times = first_time - grid.start + np.arange(len(baseband)) / SAMPLES_PER_SYMBOL
-        centred = baseband * np.exp(-2j * np.pi * grid.frequency * times)
+        turn = np.complex64(cmath.exp(-1j * math.tau * grid.frequency * (first_time - grid.start)))
+        centred = baseband * turn * phasors(-grid.frequency / SAMPLES_PER_SYMBOL, 0, len(baseband))
         return self._matched(centred, (grid.time(np.arange(2 * length) / 2) - first_time) * SAMPLES_PER_SYMBOL)
 
     def _waveform(self, signal: Decoded) -> Samples:
@@ -115,4 +121,4 @@ def _tracking(tracks: tuple[Track, ...], noise: float) -> Tracking:
         process_noise.append(Variances(gain, frequency, phase, timing))
         settled = gain * _GAIN_MEMORY, frequency * _FREQUENCY_MEMORY, math.sqrt(phase * error), timing * _TIMING_MEMORY
         initial.append(Variances(*settled))
-    return Tracking((initial[0], initial[1]), (process_noise[0], process_noise[1]))
+    return Tracking((initial[0], initial[1]), (process_noise[0], process_noise[1]), delay=_DELAY)

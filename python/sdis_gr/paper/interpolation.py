@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.paper import _kernel  # type: ignore[attr-defined]
 
 _PHASES = 512
 
@@ -16,14 +16,8 @@ class Interpolator:
     def __init__(self, pulse: Callable[[Reals], Reals], reach: int) -> None:
         self.reach = reach
         fractions = np.arange(_PHASES + 1) / _PHASES
-        self._taps = pulse(fractions[:, None] - np.arange(-reach, reach + 1)).astype(np.complex64)
+        self._taps = pulse(fractions[:, None] - np.arange(-reach, reach + 1)).astype(np.float32)
 
     def __call__(self, sequence: Samples, positions: Reals) -> Samples:
         """The sequence is zero beyond its ends."""
-        width = 2 * self.reach + 1
-        padded = np.zeros(len(sequence) + 2 * width, np.complex64)
-        padded[width:-width] = sequence
-        whole = np.floor(positions)
-        firsts = (whole.astype(int) + width - self.reach).clip(0, len(sequence) + width)
-        taps = self._taps[np.rint((positions - whole) * _PHASES).astype(int)]
-        return np.einsum("ij,ij->i", sliding_window_view(padded, width)[firsts], taps)
+        return _kernel.interpolate(sequence, positions, self._taps)  # type: ignore[no-any-return]

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from sdis_gr.model.arrays import Reals
 from sdis_gr.model.pulse import raised_cosine
 from sdis_gr.paper import _kernel  # type: ignore[attr-defined]
 from sdis_gr.paper.parameters import PROCESS_NOISE_INTERVAL, Estimate, Parameters
@@ -33,7 +32,7 @@ def start_iteration(
     settings.slide = [x.slide for x in csi]
     if tracking := parameters.tracking:
         settings.tracking = True
-        settings.scaling = tracking.scaling
+        settings.scaling, settings.delay = tracking.scaling, tracking.delay
         settings.variances = np.concatenate([tracking.initial[i].absolute(csi[i].gain) for i in (0, 1)])
         settings.process_noise = np.concatenate([tracking.process_noise[i].absolute(csi[i].gain) for i in (0, 1)])
         settings.process_noise_interval = PROCESS_NOISE_INTERVAL
@@ -41,10 +40,10 @@ def start_iteration(
 
 
 @lru_cache(maxsize=8)
-def _pulse_table(rolloff: float) -> Reals:
-    """[cell, power]: a polynomial about each cell's centre, good to 1e-10 as far as the next cell but one."""
+def _pulse_table(rolloff: float) -> _kernel.PulseTable:
+    """A polynomial about each cell's centre, good to 1e-10 as far as the next cell but one."""
     cells, reach = _kernel.CELLS_PER_SYMBOL, _kernel.PULSE_REACH
     centres = np.arange(-reach * cells, reach * cells + 1) / cells
     offsets = 2 / cells * chebyshev.chebpts1(_kernel.PULSE_TERMS)
     values = raised_cosine(offsets[:, None] + centres, rolloff)
-    return np.ascontiguousarray(polynomial.polyfit(offsets, values, _kernel.PULSE_TERMS - 1).T)
+    return _kernel.PulseTable(polynomial.polyfit(offsets, values, _kernel.PULSE_TERMS - 1).T)

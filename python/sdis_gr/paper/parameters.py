@@ -8,7 +8,7 @@ where point k of an M-ary constellation is exp(2j pi k / M).
 """
 
 import math
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass, fields
 from numbers import Integral
 
 import numpy as np
@@ -23,6 +23,7 @@ GAIN, FREQUENCY, PHASE, TIMING, CYCLES = range(5)
 MAX_WINDOW = 64
 MAX_STACK_SIZE = 16384
 MAX_SPAN = 8
+MAX_DELAY = 16
 MAX_ITERATIONS = 8
 MAX_SAMPLES_PER_SYMBOL = 64
 MAX_WARM_UP = 1_000_000
@@ -79,7 +80,7 @@ class Variances:
             _check_range(f"the variance of {field.name}", getattr(self, field.name), 0, 1)
 
     def absolute(self, gain: float) -> Reals:
-        return np.array([self.gain * gain**2, *astuple(self)[1:]])
+        return np.array([self.gain * gain**2, self.frequency, self.phase, self.timing, self.cycles])
 
 
 @dataclass(frozen=True)
@@ -89,11 +90,13 @@ class Tracking:
     initial: tuple[Variances, Variances] = (Variances(4e-4, 4e-10, 4e-4, 4e-4, 4e-8),) * 2
     process_noise: tuple[Variances, Variances] = (Variances(),) * 2  # per symbol; the paper's channel is constant
     scaling: float = 0.1  # how far out the sigma points lie
+    delay: int = 0  # symbols more than the paper's; paths that differ only in those share a DUKF
 
     def __post_init__(self) -> None:
         _check_pair("initial variances", self.initial)
         _check_pair("process noises", self.process_noise)
         _check_range("the DUKF's scaling", self.scaling, 1e-3, 1)
+        _check_whole("the DUKF's further delay", self.delay, 0, MAX_DELAY)
 
 
 @dataclass(frozen=True)

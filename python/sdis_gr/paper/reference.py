@@ -66,6 +66,7 @@ class _Iteration:
             -given.causal - given.causal_compensation, given.noncausal + given.noncausal_compensation + 1
         )
         self.compensated = (self.lags < -given.causal) | (self.lags > given.noncausal)  # l_0 and l_2
+        self.delay = given.tracking.delay if given.tracking else 0
         self.loops: Counter[int] = Counter()  # Q, by depth
 
     def search(self) -> tuple[list[int], Reals]:
@@ -107,7 +108,7 @@ class _Iteration:
             unknown = np.sum(np.abs(taps[self.compensated]) ** 2) if self.feedback is None else 0
             miss = sample - np.sum(taps * candidates, axis=(1, 2))
             metrics += given.bias * (1 + unknown / self.noise) - np.abs(miss) ** 2 / self.noise
-        kept = path.pairs[-max(given.window, len(self.lags)) :]
+        kept = path.pairs[-max(given.window, len(self.lags) + self.delay) :]
         return [_Path(psi, path.depth + 1, (*kept, mu), path.state, path.covariance) for mu, psi in enumerate(metrics)]
 
     def _track(self, path: _Path) -> _Path:
@@ -118,7 +119,7 @@ class _Iteration:
         transition = np.eye(10)  # equation 5
         transition[[CYCLES, 5 + CYCLES], [FREQUENCY, 5 + FREQUENCY]] = step
         for part, sample in self._samples(symbol):
-            if tracking and path.depth >= len(self.lags):
+            if tracking and path.depth >= len(self.lags) + self.delay:
                 state, covariance = self._correct(state, covariance, symbols, part, sample, tracking.scaling)
             state, covariance = self._moved(state, step), transition @ covariance @ transition.T
         if tracking and symbol >= 0 and symbol % PROCESS_NOISE_INTERVAL == 0:
@@ -159,7 +160,7 @@ class _Iteration:
 
     def _state_time(self, path: _Path) -> int:
         """The symbol that a tracked path's state refers to."""
-        return max(0, path.depth - self.lags[-1])
+        return max(0, path.depth - self.lags[-1] - self.delay)
 
     def _samples(self, symbol: int) -> list[tuple[float, complex]]:
         row = self.received[symbol] if symbol >= 0 else []
