@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <stdexcept>
 #include <utility>
 
@@ -34,7 +35,8 @@ Iteration::Iteration(const Settings& settings, std::shared_ptr<const PulseTable>
     : model_{checked(settings), std::move(pulse)},
       arithmetic_(Arithmetic::for_target(target)),
       stack_(settings.paths),
-      paths_(1) {
+      paths_(2),
+      unused_paths_(2) {
   for (int pair = 0; pair < settings.pairs(); ++pair) {
     const std::array<int, kSignals> points{pair / settings.orders[1], pair % settings.orders[1]};
     for (int signal = 0; signal < kSignals; ++signal) {
@@ -48,6 +50,7 @@ Iteration::Iteration(const Settings& settings, std::shared_ptr<const PulseTable>
   root.filter = filters_.start(Belief(settings.state, settings.variances));
   root.pairs.items.fill(kSilence);
   root.users = 1;
+  paths_[PathStack::kNoParent].users = std::numeric_limits<int64_t>::max();
 }
 
 std::vector<Iteration::Decision> Iteration::run(const std::vector<Complex>& samples,
@@ -98,7 +101,7 @@ void Iteration::extend() {
   for (uint64_t left = arithmetic_.contenders(metrics, given.pairs(), threshold_); left != 0;
        left &= left - 1) {
     const auto pair = static_cast<int>(hwy::Num0BitsBelowLS1Bit_Nonzero64(left));
-    if (metrics[pair] <= stack_.worst().metric) continue;
+    if (!(metrics[pair] > stack_.worst().metric)) continue;
     ++path.users;
     release(stack_.replace_worst({metrics[pair], best_, pair}).parent);
   }
@@ -213,20 +216,21 @@ Iteration::Pair Iteration::fed_back(int64_t symbol) const {
 }
 
 int Iteration::copy_of(int path) {
-  if (unused_paths_.empty()) {
-    unused_paths_.push_back(static_cast<int>(paths_.size()));
+  if (unused_ == 0) {
+    unused_paths_[unused_++] = static_cast<int>(paths_.size());
+    unused_paths_.emplace_back();
     paths_.emplace_back();
   }
-  const int copy = unused_paths_.back();
-  unused_paths_.pop_back();
+  const int copy = unused_paths_[--unused_];
+  if (paths_[copy].filter != nullptr) filters_.release(paths_[copy].filter);
   paths_[copy] = paths_[path];
   return copy;
 }
 
+// Without a branch, which could not be predicted. So a path keeps its filter until its place is taken.
 void Iteration::release(int path) {
-  if (path == PathStack::kNoParent || --paths_[path].users > 0) return;
-  filters_.release(paths_[path].filter);
-  unused_paths_.push_back(path);
+  unused_paths_[unused_] = path;
+  unused_ += static_cast<int>(--paths_[path].users == 0);
 }
 
 }  // namespace sdis_gr::paper

@@ -9,7 +9,6 @@
 #define HWY_TARGET_INCLUDE "paper/reliability.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
-#include <hwy/contrib/math/math-inl.h>
 
 #include "paper/rivals.h"
 
@@ -19,6 +18,14 @@ namespace sdis_gr::paper::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 using Floats = hn::CappedTag<float, Rivals::kPadding>;
 using Vec = hn::Vec<Floats>;
+
+// exp(-cost), within 4%: a float's bits are nearly its logarithm.
+HWY_INLINE Vec odds_of(Vec cost) {
+  const Floats d;
+  constexpr float kOctave = 1 << 23;
+  const Vec bits = NegMulAdd(cost, Set(d, kOctave / std::log(2.0F)), Set(d, (127 - 0.057F) * kOctave));
+  return BitCast(d, ConvertTo(hn::RebindToSigned<Floats>(), bits));
+}
 
 // Each lane holds the rivals that begin at one place, and have taken `steps` at their first kLength symbols.
 // Returns the sum of the odds of all that go on from there.
@@ -33,7 +40,7 @@ HWY_INLINE Vec weigh_runs(Rivals& rivals, size_t start, Vec cost, std::array<int
       for (int place = 0; place < kLength; ++place) {
         longer = Add(longer, LoadU(d, rivals.together(kLength - place, steps[place], step) + start + place));
       }
-      const Vec own = hn::Exp(d, Neg(Clamp(longer, Set(d, -kSurest), Set(d, 2 * kSurest))));
+      const Vec own = odds_of(Clamp(longer, Set(d, -kSurest), Set(d, 2 * kSurest)));
       const Vec odds = Add(own, weigh_runs<kLength + 1>(rivals, start, longer, steps));
       float* sums = rivals.odds(step) + start + kLength;
       StoreU(Add(LoadU(d, sums), odds), d, sums);

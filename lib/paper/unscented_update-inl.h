@@ -38,6 +38,23 @@ HWY_INLINE Lane polynomial(const PulseTable::Polynomial& terms, Lane x) {
   return sum;
 }
 
+// Sigma points nearly always lie so close that a short series is exact.
+HWY_INLINE void cosine_and_sine(Lane angle, Lane& cosine, Lane& sine) {
+  const Narrow d;
+  if (!AllTrue(d, Lt(Abs(angle), Set(d, 0.05)))) {
+    cosine = hn::Cos(d, angle);
+    sine = hn::Sin(d, angle);
+    return;
+  }
+  const Lane square = Mul(angle, angle);
+  cosine = sine = Set(d, 1);
+  for (const double power : {8, 6, 4, 2}) {
+    cosine = NegMulAdd(Mul(square, Set(d, 1 / (power * (power - 1)))), cosine, Set(d, 1));
+    sine = NegMulAdd(Mul(square, Set(d, 1 / (power * (power + 1)))), sine, Set(d, 1));
+  }
+  sine = Mul(sine, angle);
+}
+
 // Adds `carrier` times (real + j imag) to a vector's worth of complex sums.
 HWY_INLINE void add_turned(Complex carrier, Lane real, Lane imag, double* real_sums, double* imag_sums) {
   const Narrow d;
@@ -82,8 +99,9 @@ HWY_INLINE void add_signal(const Model& model, const Belief& belief, const Perio
     const auto gap_real = Sub(upper_real, lower_real);
     const auto gap_imag = Sub(upper_imag, lower_imag);
     // The two points' carriers turn by opposite angles, and so share a sine and a cosine.
-    const auto cosine = hn::Cos(d, Load(d, &angles[i]));
-    const auto sine = hn::Sin(d, Load(d, &angles[i]));
+    auto cosine = Zero(d);
+    auto sine = cosine;
+    cosine_and_sine(Load(d, &angles[i]), cosine, sine);
     add_turned(carrier * (0.5 / reach), NegMulAdd(sine, sum_imag, Mul(cosine, gap_real)),
                MulAdd(sine, sum_real, Mul(cosine, gap_imag)), &points.slope_real[i], &points.slope_imag[i]);
     add_turned(carrier * (0.5 / (reach * reach)),

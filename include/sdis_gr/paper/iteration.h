@@ -62,7 +62,7 @@ class Iteration {
     Recent<Pair> pairs;
     int64_t depth = 0;
     int64_t agreed = 0;  // how many of the decisions it is known to share
-    int users = 0;
+    int64_t users = 0;
   };
 
   int64_t depth_limit(bool end) const;
@@ -94,7 +94,8 @@ class Iteration {
   PathStack stack_;
   std::vector<Path> paths_;
   std::vector<int> unused_paths_;
-  int best_ = 0;  // the path to extend next, which is out of the stack
+  int unused_ = 0;  // how many of those count
+  int best_ = 1;  // the path to extend next, which is out of the stack
   double best_metric_ = 0;
   double threshold_ = PathStack::Row{}.metric;  // the worst metric before it was taken out
 

@@ -21,7 +21,7 @@ from sdis_gr.paper.reliability import Decoded, soft_bits
 
 # Symbols that the DUKF remembers, at most, of each state.
 _PHASE_MEMORY, _FREQUENCY_MEMORY, _GAIN_MEMORY, _TIMING_MEMORY = 90, 500, 250, 500
-_DELAY = 4  # symbols, after which nearly all the paths that are extended agree
+_DELAY = 7  # symbols, after which nearly all the paths that are extended agree
 _SILENT_SYMBOLS, _SILENT_SHARE = 24, 0.1  # that many symbols with under this share of the power are silence
 _CLICK = 10  # a sample this many times the rms amplitude counts as zero
 _TRUNCATION = 5e-4  # the share of the power that lies beyond the detector's span, and acts as noise
@@ -70,7 +70,8 @@ class BlockDetector:
     def detect(self, baseband: Samples, first_time: float, grid: Grid, length: int, lock: Lock) -> Block:
         """Detect the grid's first `length` symbols. `baseband` begins at `first_time`."""
         noise = lock.noise + _TRUNCATION * lock.power
-        without_clicks = np.where(squared(baseband) < _CLICK**2 * (lock.power + noise), baseband, 0)
+        with np.errstate(over="ignore"):
+            without_clicks = np.where(squared(baseband) < _CLICK**2 * (lock.power + noise), baseband, np.complex64(0))
         filtered = self._filtered(without_clicks, first_time, grid, length)
 
         modulations = (lock.tracks[0].modulation, lock.tracks[1].modulation)
