@@ -59,6 +59,7 @@ std::vector<Iteration::Decision> Iteration::run(const std::vector<Complex>& samp
   feedback_.insert(feedback_.end(), feedback.begin(), feedback.end());
   const int64_t limit = depth_limit(end);
   std::vector<Decision> decisions;
+  decisions.reserve(periods() - decided_count_);
   while (paths_[best_].depth < limit) {
     extend();
     take_best();

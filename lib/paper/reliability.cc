@@ -170,6 +170,7 @@ std::array<std::vector<float>, kSignals> soft_bits(const Signals& signals, const
   HWY_DYNAMIC_DISPATCH(weigh_rivals)(rivals);
   const std::vector<float> spread = taint(rivals, signals, pulses);
   std::array<std::vector<float>, kSignals> llrs;
+  for (auto& each : llrs) each.reserve(2 * rivals.count);
   for (size_t place = 0; place < rivals.count; ++place) {
     const DecidedSignal& signal = signals[place % kSignals];
     const int order = order_of(signal);

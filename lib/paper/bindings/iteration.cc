@@ -1,6 +1,7 @@
 #include "sdis_gr/paper/iteration.h"
 
 #include <algorithm>
+#include <cstring>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -10,7 +11,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include "sdis_gr/paper/reliability.h"
+#include "sdis_gr/paper/examination.h"
 
 namespace py = pybind11;
 
@@ -48,46 +49,38 @@ py::tuple run(Iteration& iteration, const Array<Complex>& samples, const Array<u
   Array<uint8_t> points({py::ssize_t{kSignals}, count});
   Array<double> history({count, py::ssize_t{kSignals}, py::ssize_t{kStatesPerSignal}});
   const int order = iteration.settings().orders[1];
+  auto point = points.mutable_unchecked<2>();
+  double* states = history.mutable_data();
   for (py::ssize_t symbol = 0; symbol < count; ++symbol) {
-    points.mutable_at(0, symbol) = decisions[symbol].pair / order;
-    points.mutable_at(1, symbol) = decisions[symbol].pair % order;
-    std::copy_n(decisions[symbol].state.begin(), kStates, history.mutable_data(symbol));
+    point(0, symbol) = decisions[symbol].pair / order;
+    point(1, symbol) = decisions[symbol].pair % order;
+    states = std::copy(decisions[symbol].state.begin(), decisions[symbol].state.end(), states);
   }
   return py::make_tuple(points, history);
 }
 
-using Samples = Array<std::complex<float>>;
-
-// Each signal is its labels, points, carriers and misses.
-py::tuple weigh_decisions(const std::array<std::tuple<Array<uint8_t>, Array<uint8_t>, Samples, Samples>, kSignals>& given,
-                          const std::array<std::vector<float>, kSignals>& pulses) {
-  std::array<DecidedSignal, kSignals> signals;
-  std::transform(given.begin(), given.end(), signals.begin(), [](const auto& each) {
-    return std::apply([](const auto&... arrays) { return DecidedSignal{to_vector(arrays)...}; }, each);
-  });
-  const auto llrs = soft_bits(signals, pulses);
-  const auto array = [](const std::vector<float>& values) { return Array<float>(static_cast<py::ssize_t>(values.size()), values.data()); };
-  return py::make_tuple(array(llrs[0]), array(llrs[1]));
+template <typename Item>
+Array<Item> to_array(const std::vector<Item>& items) {
+  return Array<Item>(static_cast<py::ssize_t>(items.size()), items.data());
 }
 
-// `taps` is [phase, tap], for phases from 0 to 1 sample. The sequence is zero beyond its ends.
-Samples interpolate(const Samples& sequence, const Array<double>& positions, const Array<float>& taps) {
-  const py::ssize_t width = taps.shape(1);
-  const auto phases = static_cast<double>(taps.shape(0) - 1);
-  const auto furthest = static_cast<double>(sequence.size() + width);
-  const std::complex<float>* values = sequence.data();
-  Samples out(positions.size());
-  std::transform(positions.data(), positions.data() + positions.size(), out.mutable_data(), [&](double position) {
-    std::complex<float> sum = 0;
-    if (!(std::abs(position) < furthest)) return sum;
-    const double whole = std::floor(position);
-    const float* row = taps.data(static_cast<py::ssize_t>(2 * (position - whole) * phases + 1) / 2);
-    const py::ssize_t first = static_cast<py::ssize_t>(whole) - width / 2;
-    const py::ssize_t end = std::min(width, sequence.size() - first);
-    for (py::ssize_t tap = std::max<py::ssize_t>(-first, 0); tap < end; ++tap) sum += row[tap] * values[first + tap];
-    return sum;
-  });
-  return out;
+Array<std::complex<float>> interpolate(const Interpolator& filter, const Array<std::complex<float>>& sequence, double first, double step, size_t count) {
+  return to_array(filter(to_vector(sequence), count, [&](size_t index) { return first + step * static_cast<double>(index); }));
+}
+
+// `points` and `history` are as `run` gives them.
+py::tuple examine_block(const Array<std::complex<float>>& filtered, const std::array<Array<uint8_t>, kSignals>& labels,
+                        const Array<uint8_t>& points, const Array<double>& history, double noise,
+                        const Interpolator& shaped, const Interpolator& between) {
+  DetectedBlock block{to_vector(filtered), {}, {}, std::vector<State>(history.size() / kStates), noise};
+  std::memcpy(block.history.data(), history.data(), block.history.size() * sizeof(State));
+  for (int signal = 0; signal < kSignals; ++signal) {
+    block.labels[signal] = to_vector(labels[signal]);
+    block.points[signal].assign(points.data(signal), points.data(signal) + points.shape(1));
+  }
+  const Examination found = examine(block, shaped, between);
+  return py::make_tuple(to_array(found.misfit), py::make_tuple(to_array(found.estimates[0]), to_array(found.estimates[1])),
+                        py::make_tuple(to_array(found.llrs[0]), to_array(found.llrs[1])));
 }
 
 void bind_settings(py::module_& module) {
@@ -124,8 +117,10 @@ PYBIND11_MODULE(_kernel, module) {
   module.attr("PULSE_REACH") = PulseTable::kReach;
   module.def("targets", &Arithmetic::targets);
   bind_settings(module);
-  module.def("soft_bits", &weigh_decisions);
-  module.def("interpolate", &interpolate);
+  module.def("examine", &examine_block);
+  py::class_<Interpolator>(module, "Interpolator")
+      .def(py::init([](const Array<float>& taps, int reach) { return Interpolator(to_vector(taps), reach); }))
+      .def("__call__", &interpolate);
   py::class_<PulseTable, std::shared_ptr<PulseTable>>(module, "PulseTable")
       .def(py::init([](const Array<double>& terms) { return std::make_shared<PulseTable>(to_vector(terms)); }));
   py::class_<Iteration>(module, "Iteration")

@@ -45,7 +45,7 @@ class Grid:
 
     def index_after(self, time: float) -> int:
         """The first instant at `time` or later, or the length if there is none."""
-        return int(np.searchsorted(self.time(np.arange(float(self.length))), time))
+        return math.ceil(min(max((time - self.start) / self.period, 0), self.length))
 
     def estimate(self, signal: int, track: Track) -> Estimate:
         """The signal's pre-estimate for the block."""

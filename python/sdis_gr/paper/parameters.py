@@ -8,7 +8,7 @@ where point k of an M-ary constellation is exp(2j pi k / M).
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -76,8 +76,8 @@ class Variances:
     cycles: float = 0.0  # theta, the phase that the frequency has built up
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            _check_range(f"the variance of {field.name}", getattr(self, field.name), 0, 1)
+        for name, value in vars(self).items():
+            _check_range(f"the variance of {name}", value, 0, 1)
 
     def absolute(self, gain: float) -> Reals:
         return np.array([self.gain * gain**2, self.frequency, self.phase, self.timing, self.cycles])
