@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
+from sdis_gr.command.main import main
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Gap, Record, Symbols
@@ -73,9 +76,31 @@ def run_locked(mixture: Mixture, symbols: int, clock: Callable[[], float] = time
         raise SystemExit(f"no lock in {LEAD_IN} symbols with {changes}: {receiver.reason}")
     start = clock()
     for block in blocks_of(mixture.samples[LEAD_IN * period :][: symbols * period]):
-        _keep_bits(receiver.push(block), runs)
+        _keep_bits(receiver.push(block, patient=True), runs)
     _keep_bits(receiver.flush(), runs)
     return Run(clock() - start, symbols, [np.concatenate(each) for each in runs.values()])
+
+
+def run_command(
+    scenario: Scenario, samples: Samples, clock: Callable[[], float] = time.process_time, threads: int | None = 1
+) -> Run:
+    """Times `sdis separate`, from a file of samples to files of bits and soft bits, told as `settings_for` is."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, output = Path(folder, "input.cf32"), Path(folder, "output")
+        samples.tofile(source)
+        told = {
+            "sample-rate": scenario.sample_rate,
+            "modulation": scenario.transmitters[0].modulation.value,
+            "symbol-rate": scenario.symbol_rate,
+            "rolloff": scenario.rolloff,
+            "threads": threads,
+        }
+        flags = [f"--{name}={value}" for name, value in told.items() if value]
+        start = clock()
+        if main(["separate", str(source), "-o", str(output), "--no-plots", "--quiet", *flags]):
+            raise SystemExit("the command failed")
+        seconds, streams = clock() - start, [np.fromfile(path, np.uint8) for path in sorted(output.glob("*.bits"))]
+    return Run(seconds, round(len(samples) / scenario.samples_per_symbol), streams)
 
 
 def _keep_bits(records: list[Record], runs: dict[int, list[Bits]]) -> None:

@@ -6,14 +6,15 @@ otherwise. Exits with status 1 if a promised figure is missed.
 
 import argparse
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import speed_kinds
 import speed_search
 import speed_streaming
-from measuring import ES_N0_DB, LEAD_IN, Run, fastest, final_ber, run_locked, two_signals, verdict
+import speed_threads
+from measuring import ES_N0_DB, LEAD_IN, Run, fastest, final_ber, run_command, run_locked, two_signals, verdict
 from sections import run_sections
 from speed_flowgraphs import JointTrellis, run_ordinary, run_separator
 
@@ -23,15 +24,21 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.settings import DEFAULT_EFFORT, EFFORTS
 from sdis_gr.simulation import Mixture, Scenario, pair, simulate
 
-MOST_CPU = {Modulation.QPSK: 1, Modulation.PSK8: 3}  # times the ordinary receiver's
+ALONE, COMMAND, IN_FLOWGRAPH = "this receiver, alone", "sdis separate, file to files", "this receiver, in a flowgraph"
+PAPER, ORDINARY = "the paper's method", "ordinary receiver, one signal"
+
+# Times the ordinary receiver's.
+MOST_CPU = {
+    Modulation.QPSK: {ALONE: 0.5, COMMAND: 0.5, IN_FLOWGRAPH: 1, PAPER: 30},
+    Modulation.PSK8: {ALONE: 1.5, COMMAND: 1.5, IN_FLOWGRAPH: 3},
+}
+MOST_NARROW_CPU = {COMMAND: 1, IN_FLOWGRAPH: 1}
 HIGHEST_BER = 1e-3  # at which a speed still counts
-SYMBOLS = 3_000_000
+SYMBOLS = 4_000_000
 NARROW_SYMBOLS = 1_000_000
 EFFORT_SYMBOLS = 400_000
-PAPER_SYMBOLS = 30_000
+PAPER_SYMBOLS = 60_000
 TRELLIS_SYMBOLS = {Modulation.QPSK: 30_000, Modulation.PSK8: 10_000}
-
-ALONE, IN_FLOWGRAPH, ORDINARY = "this receiver, alone", "this receiver, in a flowgraph", "ordinary receiver, one signal"
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ def pushed(mixture: Mixture, symbols: int, **changes: object) -> Entrant:
     return Entrant(mixture, LEAD_IN + symbols, partial(run_locked, mixture, symbols, **changes))
 
 
-def in_flowgraph(run: Callable[[Scenario, Samples], Run], mixture: Mixture) -> Entrant:
+def from_file(run: Callable[[Scenario, Samples], Run], mixture: Mixture) -> Entrant:
     lead_in = mixture.samples[: round(LEAD_IN * mixture.scenario.samples_per_symbol)]
     whole, short = (partial(run, mixture.scenario, samples) for samples in (mixture.samples, lead_in))
     return Entrant(mixture, len(mixture.truths[0].sent), whole, short)
@@ -60,9 +67,10 @@ def entrants(modulation: Modulation) -> dict[str, Entrant]:
     still = simulate(viterbi.scenario, symbols)
     return {
         ALONE: pushed(two, SYMBOLS),
-        IN_FLOWGRAPH: in_flowgraph(run_separator, two),
-        "the paper's method": pushed(two, PAPER_SYMBOLS, method="sdis"),
-        ORDINARY: in_flowgraph(run_ordinary, one),
+        COMMAND: from_file(run_command, two),
+        IN_FLOWGRAPH: from_file(run_separator, two),
+        PAPER: pushed(two, PAPER_SYMBOLS, method="sdis"),
+        ORDINARY: from_file(run_ordinary, one),
         f"gr-trellis, {viterbi.states} states, true channel": Entrant(
             still, symbols, partial(viterbi.run, still.matched())
         ),
@@ -89,10 +97,18 @@ def receivers(args: argparse.Namespace) -> bool:
     met = []
     for modulation, most in MOST_CPU.items():
         print(f"{modulation.value} at {ES_N0_DB[modulation]} dB, 2 samples a symbol; two signals' symbols count once")
-        figures = race(entrants(modulation), ORDINARY, args.repeats)
-        fast = all(figures[name][0] <= most for name in (ALONE, IN_FLOWGRAPH))
-        right = all(figures[name][1] < HIGHEST_BER for name in (ALONE, IN_FLOWGRAPH, ORDINARY))
-        met.append(verdict(f"a CPU ratio of at most {most}, at a BER under {HIGHEST_BER:g}", fast and right))
+        met.append(within(race(entrants(modulation), ORDINARY, args.repeats), most))
+    return all(met)
+
+
+def within(figures: dict[str, tuple[float, float]], most: Mapping[str, float]) -> bool:
+    met = [
+        verdict(
+            f"{name}: a CPU ratio of at most {ratio}, at a BER under {HIGHEST_BER:g}",
+            figures[name][0] <= ratio and max(figures[name][1], figures[ORDINARY][1]) < HIGHEST_BER,
+        )
+        for name, ratio in most.items()
+    ]
     return all(met)
 
 
@@ -101,10 +117,12 @@ def narrow(args: argparse.Namespace) -> bool:
     scenario = pair(sample_rate=2.4e6, symbol_rate=72e3, es_n0_db=ES_N0_DB[Modulation.QPSK])
     senders = tuple(replace(each, frequency=each.frequency + 300e3) for each in scenario.transmitters)
     two, one = (simulate(replace(scenario, transmitters=senders[:n]), LEAD_IN + NARROW_SYMBOLS) for n in (2, 1))
-    field = {IN_FLOWGRAPH: in_flowgraph(run_separator, two), ORDINARY: in_flowgraph(run_ordinary, one)}
-    figures = race(field, ORDINARY, args.repeats)
-    right = all(ber < HIGHEST_BER for _, ber in figures.values())
-    return verdict(f"a CPU ratio of at most 1, at a BER under {HIGHEST_BER:g}", figures[IN_FLOWGRAPH][0] <= 1 and right)
+    field = {
+        COMMAND: from_file(run_command, two),
+        IN_FLOWGRAPH: from_file(run_separator, two),
+        ORDINARY: from_file(run_ordinary, one),
+    }
+    return within(race(field, ORDINARY, args.repeats), MOST_NARROW_CPU)
 
 
 def efforts(args: argparse.Namespace) -> bool:
@@ -130,7 +148,7 @@ def main() -> int:
         "search": speed_streaming.search,
         "start": speed_search.blind_start,
         "endless": speed_search.endless_search,
-        "threads": speed_streaming.threads,
+        "threads": speed_threads.threads,
     }
     return run_sections(parser, sections)
 

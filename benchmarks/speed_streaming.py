@@ -1,4 +1,4 @@
-"""How the receiver behaves on a stream: growth with length, delay, searching, and threads."""
+"""How the receiver behaves on a stream: growth with length, delay and searching."""
 
 import time
 from argparse import Namespace
@@ -115,16 +115,3 @@ def _run_searching(noise: Samples, settings: Settings) -> Run:
     for block in blocks_of(noise):
         receiver.push(block)
     return Run(time.process_time() - start, symbols=0)
-
-
-def threads(args: Namespace) -> bool:
-    period = 16
-    symbols = _TIMED_SAMPLES // period
-    print(f"Threads, by the wall clock (QPSK, {period} samples a symbol)")
-    mixture = simulate(two_signals(QPSK, period), LEAD_IN + symbols)
-    jobs = {count: partial(run_locked, mixture, symbols, time.perf_counter, threads=count) for count in (1, 2)}
-    runs = fastest(jobs, 2 * args.repeats)
-    for count, run in runs.items():
-        print(f"  threads={count}: {run.rate * period / 1e6:5.1f} M samples/s, {run.rate / runs[1].rate:.2f} times")
-    same = all(np.array_equal(one, two) for one, two in zip(runs[1].streams, runs[2].streams, strict=True))
-    return verdict("both give the same bits", same)

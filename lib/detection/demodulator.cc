@@ -22,7 +22,7 @@ constexpr double kWidestRow = 3;    // rows; beyond this a tracker has run away
 constexpr double kLongestPeriod = 20;
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
-constexpr Index kPiece = 8192;  // samples taken in at a time, to stay in the cache
+constexpr Index kPiece = 8192;    // samples taken in at a time, to stay in the cache
 constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
 constexpr Index kLastLookAhead = 4;
 // Rows that a block keeps on either side of the onset of trouble, which in much noise trails its cause.

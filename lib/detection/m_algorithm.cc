@@ -204,9 +204,12 @@ class MAlgorithm {
         continue;
       }
       const Search::Branches& branches = step.branches();
-      const ByLabel costs = (by_label(branches.charges.data()) + rest.real() * by_label(branches.pulls_re.data())) +
-                            (key - beam_.best + kCostOffset + std::norm(rest) + rest.imag() * by_label(branches.pulls_im.data()));
-      const ByLabel keys = (ByLabel)(((Labels)costs & -kMaxPaths * kMaxPoints) | (Labels{0, 1, 2, 3} + (slot << kLabelBits)));
+      const ByLabel costs =
+          (by_label(branches.charges.data()) + rest.real() * by_label(branches.pulls_re.data())) +
+          (key - beam_.best + kCostOffset + std::norm(rest) +
+           rest.imag() * by_label(branches.pulls_im.data()));
+      const ByLabel keys =
+          (ByLabel)(((Labels)costs & -kMaxPaths * kMaxPoints) | (Labels{0, 1, 2, 3} + (slot << kLabelBits)));
       least = keys < least ? keys : least;
       children[alive++] = keys;
     }

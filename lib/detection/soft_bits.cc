@@ -124,8 +124,10 @@ void relabel_symbols(uint8_t* bits, float* llrs, Index count, const uint8_t* lab
 
 }  // namespace
 
-void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels, const uint8_t* sources) {
-  constexpr std::array kByWidth{relabel_symbols<1>, relabel_symbols<2>, relabel_symbols<3>, relabel_symbols<4>};
+void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels,
+             const uint8_t* sources) {
+  constexpr std::array kByWidth{relabel_symbols<1>, relabel_symbols<2>, relabel_symbols<3>,
+                                relabel_symbols<4>};
   kByWidth.at(width - 1)(bits, llrs, count, labels, sources);
 }
 

@@ -85,7 +85,8 @@ void Tracker::update(const BlockStatistics& statistics) {
   ahead.colwise() -= mean;
   behind.colwise() -= mean;
   Eigen::Matrix3d scatter = (ahead * ahead.transpose() + behind * behind.transpose()) / (2 * kObserved);
-  scatter.diagonal() += statistics.variance * Eigen::Vector3d(1, 1, statistics.thinning / statistics.slope_energy);
+  scatter.diagonal() +=
+      statistics.variance * Eigen::Vector3d(1, 1, statistics.thinning / statistics.slope_energy);
   // The other states follow through their correlation with the observed ones.
   const Eigen::Matrix<double, kStates, kObserved> cross =
       covariance_.leftCols<kObserved>() *

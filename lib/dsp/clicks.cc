@@ -9,16 +9,19 @@
 namespace sdis_gr::dsp {
 namespace {
 
-constexpr float kClick = 14;  // times the power around it, which Gaussian noise reaches once in a million samples
+constexpr float kClick =
+    14;  // times the power around it, which Gaussian noise reaches once in a million samples
 constexpr Index kFewestBlocks = 5;
 
-void find_in_frame(const Complex* samples, Index first, Index blocks, Index block, std::vector<Index>& clicks) {
+void find_in_frame(const Complex* samples, Index first, Index blocks, Index block,
+                   std::vector<Index>& clicks) {
   std::vector<float> levels(blocks);
   std::vector<float> peaks(blocks);
   block_levels(samples + first, blocks, block, levels.data(), peaks.data());
   // The edges of a short burst are no clicks.
   const float peak = *std::max_element(peaks.begin(), peaks.end());
-  if (!(2 * peak * peak > kClick * std::accumulate(levels.begin(), levels.end(), 0.0) / static_cast<double>(blocks))) {
+  if (!(2 * peak * peak >
+        kClick * std::accumulate(levels.begin(), levels.end(), 0.0) / static_cast<double>(blocks))) {
     return;
   }
   for (Index at = 0; at < blocks; ++at) {

@@ -149,9 +149,8 @@ Complex inner_loop(Planar a, Planar b, Index count) {
   for (; k + lanes() <= count; k += lanes()) {
     add(load(a.re + k), load(a.im + k), load(b.re + k), load(b.im + k));
   }
-  const auto rest = [&](const float* values) HWY_ATTR {
-    return IfThenElseZero(FirstN(kFloats, count - k), load(values + k));
-  };
+  const auto rest = [&](const float* values)
+                        HWY_ATTR { return IfThenElseZero(FirstN(kFloats, count - k), load(values + k)); };
   add(rest(a.re), rest(a.im), rest(b.re), rest(b.im));
   return {total(Add(re_re, im_im)), total(Sub(im_re, re_im))};
 }
@@ -173,7 +172,8 @@ void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
   }
 }
 
-Complex tune_loop(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco, Planar out) {
+Complex tune_loop(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco,
+                  Planar out) {
   Vec sum_re = Zero(kFloats);
   Vec sum_im = sum_re;
   const Vec scale = Set(kFloats, conditioning.scale);
@@ -325,7 +325,8 @@ void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
   HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);
 }
 
-Complex tune(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco, Planar out) {
+Complex tune(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco,
+             Planar out) {
   return HWY_DYNAMIC_DISPATCH(tune_loop)(in, count, conditioning, turn, nco, out);
 }
 

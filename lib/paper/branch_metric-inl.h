@@ -15,7 +15,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::paper::HWY_NAMESPACE {
 
-inline void expect(const Model& model, const Belief& belief, double ahead, const Period& period, int sample, Branch& branch) {
+inline void expect(const Model& model, const Belief& belief, double ahead, const Period& period, int sample,
+                   Branch& branch) {
   const Settings& settings = model.settings;
   const double part = static_cast<double>(sample) / settings.samples_per_symbol;
   const PairValues carrier = carriers(settings, belief, ahead + part);

@@ -16,7 +16,8 @@ struct Sent {
   Sent(const DetectedBlock& block, size_t signal) {
     std::vector<Value> constellation(block.labels[signal].size());
     for (size_t point = 0; point < constellation.size(); ++point) {
-      constellation[point] = Value(std::polar(1.0, 2 * M_PI * static_cast<double>(point) / static_cast<double>(constellation.size())));
+      constellation[point] = Value(
+          std::polar(1.0, 2 * M_PI * static_cast<double>(point) / static_cast<double>(constellation.size())));
     }
     for (size_t symbol = 0; symbol < block.history.size(); ++symbol) {
       const double* state = &block.history[symbol][signal * kStatesPerSignal];
@@ -40,8 +41,9 @@ struct Sent {
 };
 
 void cancel(const Sent& sent, const Interpolator& shaped, Sequence& residual) {
-  const Sequence wave = shaped(sent.symbols, residual.size(),
-                               [&](size_t half) { return static_cast<double>(half) / 2 - sent.timings[half / 2]; });
+  const Sequence wave = shaped(sent.symbols, residual.size(), [&](size_t half) {
+    return static_cast<double>(half) / 2 - sent.timings[half / 2];
+  });
   const Value turn = sent.turn(0.5);
   for (size_t symbol = 0; symbol < sent.symbols.size(); ++symbol) {
     residual[2 * symbol] -= sent.carriers[symbol] * wave[2 * symbol];
@@ -53,12 +55,14 @@ void cancel(const Sent& sent, const Interpolator& shaped, Sequence& residual) {
 
 Examination examine(const DetectedBlock& block, const Interpolator& shaped, const Interpolator& between) {
   const size_t count = block.history.size();
-  if (count == 0 || block.filtered.size() != 2 * count) throw std::invalid_argument("a block's parts differ in length");
+  if (count == 0 || block.filtered.size() != 2 * count)
+    throw std::invalid_argument("a block's parts differ in length");
   const std::array<Sent, kSignals> sent{Sent(block, 0), Sent(block, 1)};
   Sequence residual = block.filtered;
   for (const Sent& each : sent) cancel(each, shaped, residual);
   Examination out{std::vector<float>(residual.size()), {}, {}};
-  std::transform(residual.begin(), residual.end(), out.misfit.begin(), [](Value left) { return std::norm(left); });
+  std::transform(residual.begin(), residual.end(), out.misfit.begin(),
+                 [](Value left) { return std::norm(left); });
 
   const size_t earlier = sent[1].timing < sent[0].timing ? 1 : 0;
   std::array<DecidedSignal, kSignals> by_time;
@@ -67,18 +71,21 @@ Examination examine(const DetectedBlock& block, const Interpolator& shaped, cons
     const size_t signal = place ^ earlier;
     const Sent& own = sent[signal];
     const auto peak = [&](size_t symbol) { return 2 * (static_cast<double>(symbol) + own.timings[symbol]); };
-    DecidedSignal& decided = by_time[place] = {block.labels[signal], block.points[signal], own.carriers, between(residual, count, peak)};
+    DecidedSignal& decided = by_time[place] = {block.labels[signal], block.points[signal], own.carriers,
+                                               between(residual, count, peak)};
     const Value to_peak = own.turn(own.timing);
     const Value to_middle = own.turn((sent[0].timing + sent[1].timing) / 2);
     out.estimates[signal] = own.symbols;
     for (size_t symbol = 0; symbol < count; ++symbol) {
-      decided.misses[symbol] *= std::conj(own.carriers[symbol] * to_peak) / (std::norm(own.carriers[symbol]) + 1e-30F);
+      decided.misses[symbol] *=
+          std::conj(own.carriers[symbol] * to_peak) / (std::norm(own.carriers[symbol]) + 1e-30F);
       decided.carriers[symbol] *= to_middle;
       out.estimates[signal][symbol] += decided.misses[symbol];
     }
     for (size_t later = place; later < place + longest_run(2); ++later) {
       const size_t rows = later / kSignals;
-      const double distance = static_cast<double>(rows) + sent[later % kSignals ^ earlier].timing - own.timing;
+      const double distance =
+          static_cast<double>(rows) + sent[later % kSignals ^ earlier].timing - own.timing;
       pulses[place].push_back(shaped.pulse(distance) / static_cast<float>(block.noise));
     }
   }

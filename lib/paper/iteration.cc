@@ -24,14 +24,16 @@ const Settings& checked(const Settings& settings) {
   }
   fits = fits && within(settings.window, settings.noncausal + 1, kMaxWindow) &&
          within(settings.paths, settings.pairs(), PathStack::kMaxRows) && settings.samples_per_symbol > 0 &&
-         within(settings.delay, 0, kMaxDelay) && settings.max_loops > 0 && settings.process_noise_interval > 0 && settings.noise > 0;
+         within(settings.delay, 0, kMaxDelay) && settings.max_loops > 0 &&
+         settings.process_noise_interval > 0 && settings.noise > 0;
   if (!fits) throw std::invalid_argument("a setting of the SDIS kernel is out of range");
   return settings;
 }
 
 }  // namespace
 
-Iteration::Iteration(const Settings& settings, std::shared_ptr<const PulseTable> pulse, const std::string& target)
+Iteration::Iteration(const Settings& settings, std::shared_ptr<const PulseTable> pulse,
+                     const std::string& target)
     : model_{checked(settings), std::move(pulse)},
       arithmetic_(Arithmetic::for_target(target)),
       stack_(settings.paths),
@@ -158,7 +160,8 @@ void Iteration::track(Path& path) {
   const Settings& given = settings();
   const int64_t known = path.depth - given.delay;  // symbols that the DUKF may look at
   bool is_new = false;
-  path.filter = known > 0 ? filters_.follow(*path.filter, path.pairs[known - 1], is_new) : Filters::share(path.filter);
+  path.filter =
+      known > 0 ? filters_.follow(*path.filter, path.pairs[known - 1], is_new) : Filters::share(path.filter);
   const int64_t period = belief_time(path) - 1;
   if (period < 0 || !is_new) return;
   Belief& belief = path.filter->belief;
@@ -192,7 +195,8 @@ void Iteration::decide(int64_t count, std::vector<Decision>& decisions) {
 }
 
 void Iteration::forget_input() {
-  const int64_t spent = std::max<int64_t>(0, decided_count_ - settings().lags() - settings().delay - first_period_);
+  const int64_t spent =
+      std::max<int64_t>(0, decided_count_ - settings().lags() - settings().delay - first_period_);
   samples_.erase(samples_.begin(), samples_.begin() + spent * settings().samples_per_symbol);
   feedback_.erase(feedback_.begin(),
                   feedback_.begin() + std::min(spent, static_cast<int64_t>(feedback_.size())));

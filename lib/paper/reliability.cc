@@ -129,7 +129,8 @@ std::vector<float> taint(Rivals& rivals, const Signals& signals, const Pulses& p
   for (size_t place = 0; place < rivals.count; ++place) {
     const DecidedSignal& signal = signals[place % kSignals];
     const size_t symbol = place / kSignals;
-    const float missed = pulses[place % kSignals][0] * std::norm(signal.carriers[symbol] * signal.misses[symbol]);
+    const float missed =
+        pulses[place % kSignals][0] * std::norm(signal.carriers[symbol] * signal.misses[symbol]);
     float odds = missed > kStray ? 1 : 0;
     for (int step = 0; step < rivals.steps; ++step) odds += rivals.odds(step)[place];
     wrong[place] = std::min(odds, 1.0F);
@@ -182,7 +183,8 @@ std::array<std::vector<float>, kSignals> soft_bits(const Signals& signals, const
         against += static_cast<float>(changed != 0) * rivals.odds(step - 1)[place];
       }
       const float sureness = std::clamp(-std::log(against), kFaintest, kSurest);
-      llrs[place % kSignals].push_back(std::copysign(sureness, static_cast<float>(signal.labels[point] & bit) - 0.5F));
+      llrs[place % kSignals].push_back(
+          std::copysign(sureness, static_cast<float>(signal.labels[point] & bit) - 0.5F));
     }
   }
   return llrs;

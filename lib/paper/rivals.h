@@ -1,8 +1,8 @@
-// The costs of the rivals to a block's decisions. A place is a symbol of either signal, in order of time, and a
-// step is one of the other points, counted on from the one decided.
+// The costs of the rivals to a block's decisions. A place is a symbol of either signal, in order of time, and
+// a step is one of the other points, counted on from the one decided.
 //
-// A rival's cost, the logarithm of the odds against it, has a term for each symbol that it changes and one for
-// each two of them.
+// A rival's cost, the logarithm of the odds against it, has a term for each symbol that it changes and one
+// for each two of them.
 #pragma once
 
 #include <cstddef>

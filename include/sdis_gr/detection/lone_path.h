@@ -107,12 +107,14 @@ class LonePath {
     std::array<ByLabel, 2> sureness;  // half of what flipping each bit would add
 
     HWY_INLINE Choice after(uint32_t label) const {
-      static constexpr std::array<std::array<ByLabel, 2>, 4> kFlips{{{ByLabel{0, 2, 0, 2}, ByLabel{0, 0, 2, 2}},
-                                                                     {ByLabel{2, 0, 2, 0}, ByLabel{0, 0, 2, 2}},
-                                                                     {ByLabel{0, 2, 0, 2}, ByLabel{2, 2, 0, 0}},
-                                                                     {ByLabel{2, 0, 2, 0}, ByLabel{2, 2, 0, 0}}}};
+      static constexpr std::array<std::array<ByLabel, 2>, 4> kFlips{
+          {{ByLabel{0, 2, 0, 2}, ByLabel{0, 0, 2, 2}},
+           {ByLabel{2, 0, 2, 0}, ByLabel{0, 0, 2, 2}},
+           {ByLabel{0, 2, 0, 2}, ByLabel{2, 2, 0, 0}},
+           {ByLabel{2, 0, 2, 0}, ByLabel{2, 2, 0, 0}}}};
       const auto best = static_cast<uint32_t>(labels[label]);
-      return {best, by_label(costs[label]), kFlips[best][0] * sureness[0][label] + kFlips[best][1] * sureness[1][label]};
+      return {best, by_label(costs[label]),
+              kFlips[best][0] * sureness[0][label] + kFlips[best][1] * sureness[1][label]};
     }
   };
 
@@ -155,7 +157,8 @@ class LonePath {
     const ByLabel lean_1 = re * sender.leans[1].re + im * sender.leans[1].im;
     const std::array<ByLabel, 2> sureness{magnitude(lean_0), magnitude(lean_1)};
     const Labels high = lean_1 > 0;
-    return {-(lean_0 > 0) - high - high, re * re + (im * im + sender.charge) - (sureness[0] + sureness[1]), sureness};
+    return {-(lean_0 > 0) - high - high, re * re + (im * im + sender.charge) - (sureness[0] + sureness[1]),
+            sureness};
   }
 
   // Returns the number of its steps that had no rival.
@@ -175,10 +178,12 @@ class LonePath {
     if constexpr (kTurn < kSignals) {
       const Choice& held = walk.held;
       const uint32_t open = walk.histories[kTurn] << senders_[kTurn].width;
-      const Choices choices = choose<(kTurn + 1) % kSignals>(walk.row + (kTurn + 1) / kSignals, walk.histories, open);
+      const Choices choices =
+          choose<(kTurn + 1) % kSignals>(walk.row + (kTurn + 1) / kSignals, walk.histories, open);
       const Choice next = choices.after(held.label);
       const ByLabel reach = senders_[kTurn].barred[held.label] + held.penalties + choices.costs;
-      if (HWY_UNLIKELY(held.cost[0] > kAlarmingCost || (any(reach <= next.cost) && outlives<kTurn>(walk, choices, reach - next.cost)))) {
+      if (HWY_UNLIKELY(held.cost[0] > kAlarmingCost ||
+                       (any(reach <= next.cost) && outlives<kTurn>(walk, choices, reach - next.cost)))) {
         return false;
       }
       walk.histories[kTurn] = open | held.label;
@@ -189,8 +194,8 @@ class LonePath {
     return true;
   }
 
-  // Whether a rival of the held choice lasts through a third step. After the second, each lies so far `beyond`
-  // the threshold. Most do not, and this costs far less than a turn of the whole search.
+  // Whether a rival of the held choice lasts through a third step. After the second, each lies so far
+  // `beyond` the threshold. Most do not, and this costs far less than a turn of the whole search.
   template <int kTurn>
   HWY_INLINE bool outlives(const Walk& walk, const Choices& choices, ByLabel beyond) const {
     const float own = third_costs<kTurn>(walk, walk.held.label)[choices.labels[walk.held.label]];
@@ -214,7 +219,8 @@ class LonePath {
     Histories histories = walk.histories;
     histories[kTurn] = histories[kTurn] << senders_[kTurn].width | label;
     const uint32_t open = histories[(kTurn + 1) % kSignals] << second.width;
-    return choose<(kTurn + 2) % kSignals>(walk.row + (kTurn + 2) / kSignals, histories, open).costs + second.lacking;
+    return choose<(kTurn + 2) % kSignals>(walk.row + (kTurn + 2) / kSignals, histories, open).costs +
+           second.lacking;
   }
 
   HWY_INLINE void hand_back(const Histories& histories, Index taken) {

@@ -11,8 +11,8 @@ namespace sdis_gr::detection {
 
 constexpr Index kShortBlock = 32;
 constexpr Index kMaxBlock = 512;
-// Rows after which a lock has learned its pulses and its clocks. It can then afford the longest blocks, and to
-// measure those two on only a part of each.
+// Rows after which a lock has learned its pulses and its clocks. It can then afford the longest blocks, and
+// to measure those two on only a part of each.
 constexpr Index kSeasoned = 16384;
 constexpr Index kWideRow = 12;  // steps, beyond which the band of the Gram matrix is most of the cost
 constexpr Index kGuard = 64;    // rows before and after a block that its work may touch

@@ -60,7 +60,9 @@ class Search {
     std::array<std::array<Complex, 256>, 2> by_byte{};
     std::array<float, 4> newest_re{}, newest_im{};
 
-    Complex of_bytes(uint32_t history) const { return by_byte[1][history >> 8 & 0xFF] + by_byte[0][history & 0xFF]; }
+    Complex of_bytes(uint32_t history) const {
+      return by_byte[1][history >> 8 & 0xFF] + by_byte[0][history & 0xFF];
+    }
   };
 
   // |r - d p|^2 - |p|^2 + 1 = |r|^2 + Re(r conj(pull)) + charge, by the label of point p.

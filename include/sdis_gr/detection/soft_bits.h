@@ -19,6 +19,7 @@ SoftBits soft_bits(const Decision* decisions, Index count, int width, float thre
 
 // Gives `count` symbols other labels, in place. Both tables go by the old label: the new one, and for each
 // of its bits the old bit whose reliability that takes.
-void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels, const uint8_t* sources);
+void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels,
+             const uint8_t* sources);
 
 }  // namespace sdis_gr::detection

@@ -45,7 +45,7 @@ class FrontEnd {
   LowPassBank bank_;  // empty if no resampling is needed
   PlanarBuffer tuned_;
   PlanarBuffer nco_;  // over one piece
-  Index held_ = 0;  // in tuned_
+  Index held_ = 0;    // in tuned_
   Index origin_ = 0;  // input position of tuned_[0]
   Index taken_ = 0;
   Index given_ = 0;

@@ -11,7 +11,8 @@ class LowPassBank {
  public:
   LowPassBank() = default;
 
-  // It passes a band of `width` cycles a sample, for steps of up to 4/3 over that. See FilterBank for the rest.
+  // It passes a band of `width` cycles a sample, for steps of up to 4/3 over that. See FilterBank for the
+  // rest.
   LowPassBank(double width, Index length, Index phases);
 
   FilterBank filters() const { return {taps_.data() + zeros_, length_, length_ + zeros_, phases_}; }

@@ -43,10 +43,13 @@ struct Model {
 
 // The vectorised loops, compiled for one instruction set.
 struct Arithmetic {
-  // For one sample of `period`, of whose symbols only those fed back count. `ahead` is its distance from `belief`.
-  void (*expect)(const Model& model, const Belief& belief, double ahead, const Period& period, int sample, Branch& branch);
+  // For one sample of `period`, of whose symbols only those fed back count. `ahead` is its distance from
+  // `belief`.
+  void (*expect)(const Model& model, const Belief& belief, double ahead, const Period& period, int sample,
+                 Branch& branch);
 
-  // Adds the branch metric of equation 3 or 4 to each child's path metric. `miss` is what the path's symbols leave.
+  // Adds the branch metric of equation 3 or 4 to each child's path metric. `miss` is what the path's symbols
+  // leave.
   void (*add_branch_metrics)(const Model& model, const Branch& branch, Complex miss, PerPair& metrics);
 
   // A bit for each child that is the best or beats `threshold`.

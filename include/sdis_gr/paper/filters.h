@@ -21,7 +21,7 @@ struct Filter {
 
   int users_ = 0;
   uint64_t serial_ = 0;
-  uint64_t origin_ = 0;                        // its predecessor's serial and the pair that it took in
+  uint64_t origin_ = 0;                         // its predecessor's serial and the pair that it took in
   std::array<Filter*, kMaxPairs> followers_{};  // by pair; any may since have become another filter
 };
 

@@ -41,7 +41,8 @@ class Interpolator {
     const auto last = static_cast<double>(sequence.size() + width_);
     Sequence out(count);
     for (size_t index = 0; index < count; ++index) {
-      const double start = std::min(last, std::max(0.0, position_of(index) + static_cast<double>(width_) - reach_));
+      const double start =
+          std::min(last, std::max(0.0, position_of(index) + static_cast<double>(width_) - reach_));
       const auto first = static_cast<std::ptrdiff_t>(start);
       const std::complex<float>* taps = row(start - static_cast<double>(first));
       Two even{};

@@ -17,8 +17,8 @@ namespace sdis_gr::paper {
 // Steps 2 to 5 of Algorithm 1 for one value of u, on a stream. sdis_gr/paper/reference.py is the short form.
 //
 // A path of depth d holds symbol pairs 0 to d - 1. Extending it scores the samples of period d - L1'. Its
-// DUKF has taken in the periods before d - L1' - L1'' - delay, whose symbols it holds in full. That update is put off
-// until the path leaves the stack to be extended, which gives the same result as most paths never do.
+// DUKF has taken in the periods before d - L1' - L1'' - delay, whose symbols it holds in full. That update is
+// put off until the path leaves the stack to be extended, which gives the same result as most paths never do.
 //
 // Output is final: a path that contradicts it is dropped when it comes to the top. So is a path no deeper
 // than a depth at which `max_loops` paths have been extended, which bounds the work on noise.
@@ -95,7 +95,7 @@ class Iteration {
   std::vector<Path> paths_;
   std::vector<int> unused_paths_;
   int unused_ = 0;  // how many of those count
-  int best_ = 1;  // the path to extend next, which is out of the stack
+  int best_ = 1;    // the path to extend next, which is out of the stack
   double best_metric_ = 0;
   double threshold_ = PathStack::Row{}.metric;  // the worst metric before it was taken out
 

@@ -1,7 +1,8 @@
 // Soft values for the stack search's decisions, which the paper does not give.
 //
-// An error in one signal is nearly always masked by errors in the neighbouring symbols of both. So the symbols are
-// put in order of time, and the decisions are weighed against every rival that turns a short run of them.
+// An error in one signal is nearly always masked by errors in the neighbouring symbols of both. So the
+// symbols are put in order of time, and the decisions are weighed against every rival that turns a short run
+// of them.
 #pragma once
 
 #include <array>
@@ -25,7 +26,8 @@ struct DecidedSignal {
 constexpr int longest_run(int order) { return order == 2 ? 6 : order == 4 ? 4 : 3; }
 
 // By signal, the log-likelihood ratios of its bits. They favour the decided ones, however faintly.
-// The earlier signal comes first. `pulses[own][d]` is the overlap, over N0, of its pulse with the one d places on.
+// The earlier signal comes first. `pulses[own][d]` is the overlap, over N0, of its pulse with the one d
+// places on.
 std::array<std::vector<float>, kSignals> soft_bits(const std::array<DecidedSignal, kSignals>& signals,
                                                    const std::array<std::vector<float>, kSignals>& pulses);
 

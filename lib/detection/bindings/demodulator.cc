@@ -105,21 +105,26 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                                             waveforms});
 }
 
-void relabel_arrays(py::array_t<uint8_t, py::array::c_style>& bits, py::array_t<float, py::array::c_style>& llrs,
-                    const InputArray<uint8_t>& labels, const InputArray<uint8_t>& sources) {
+void relabel_arrays(py::array_t<uint8_t, py::array::c_style>& bits,
+                    py::array_t<float, py::array::c_style>& llrs, const InputArray<uint8_t>& labels,
+                    const InputArray<uint8_t>& sources) {
   const auto width = static_cast<int>(sources.shape(1));
-  if (width > kLabelBits || labels.size() != 1 << width || sources.shape(0) != labels.size() || bits.size() != llrs.size()) {
+  if (width > kLabelBits || labels.size() != 1 << width || sources.shape(0) != labels.size() ||
+      bits.size() != llrs.size()) {
     throw std::invalid_argument("the bits, their LLRs and the tables do not fit together");
   }
   uint8_t* values = bits.mutable_data();
   float* reliabilities = llrs.mutable_data();
-  without_gil([&] { relabel(values, reliabilities, bits.size() / std::max(width, 1), width, labels.data(), sources.data()); });
+  without_gil([&] {
+    relabel(values, reliabilities, bits.size() / std::max(width, 1), width, labels.data(), sources.data());
+  });
 }
 
 // NumPy takes five times as long.
 void turn_array(py::array_t<Complex, py::array::c_style>& values, Complex turn) {
   Complex* first = values.mutable_data();
-  without_gil([&] { std::for_each(first, first + values.size(), [turn](Complex& value) { value *= turn; }); });
+  without_gil(
+      [&] { std::for_each(first, first + values.size(), [turn](Complex& value) { value *= turn; }); });
 }
 
 }  // namespace

@@ -14,15 +14,17 @@ PYBIND11_MODULE(_kernel, module) {
            }),
            py::kw_only(), "frequency"_a, "step"_a, "passband"_a, "stopband"_a = 0, "scale"_a, "dc"_a,
            "dc_weight"_a)
-      .def("push",
-           [](FrontEnd& self, const std::vector<InputArray<Complex>>& arrays, Index frame) {
-             std::vector<FrontEnd::Part> parts;
-             parts.reserve(arrays.size());
-             for (const auto& samples : arrays) {
-               parts.push_back({samples.data(), samples.size()});
-             }
-             return to_array(without_gil([&] { return self.push(parts, frame); }));
-           }, "parts"_a, "frame"_a = 0)
+      .def(
+          "push",
+          [](FrontEnd& self, const std::vector<InputArray<Complex>>& arrays, Index frame) {
+            std::vector<FrontEnd::Part> parts;
+            parts.reserve(arrays.size());
+            for (const auto& samples : arrays) {
+              parts.push_back({samples.data(), samples.size()});
+            }
+            return to_array(without_gil([&] { return self.push(parts, frame); }));
+          },
+          "parts"_a, "frame"_a = 0)
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
   module.def("find_clicks", [](const InputArray<Complex>& samples, Index block, Index frame) {
     return to_array(without_gil([&] { return find_clicks(samples.data(), samples.size(), block, frame); }));

@@ -64,14 +64,17 @@ Array<Item> to_array(const std::vector<Item>& items) {
   return Array<Item>(static_cast<py::ssize_t>(items.size()), items.data());
 }
 
-Array<std::complex<float>> interpolate(const Interpolator& filter, const Array<std::complex<float>>& sequence, double first, double step, size_t count) {
-  return to_array(filter(to_vector(sequence), count, [&](size_t index) { return first + step * static_cast<double>(index); }));
+Array<std::complex<float>> interpolate(const Interpolator& filter, const Array<std::complex<float>>& sequence,
+                                       double first, double step, size_t count) {
+  return to_array(filter(to_vector(sequence), count,
+                         [&](size_t index) { return first + step * static_cast<double>(index); }));
 }
 
 // `points` and `history` are as `run` gives them.
-py::tuple examine_block(const Array<std::complex<float>>& filtered, const std::array<Array<uint8_t>, kSignals>& labels,
-                        const Array<uint8_t>& points, const Array<double>& history, double noise,
-                        const Interpolator& shaped, const Interpolator& between) {
+py::tuple examine_block(const Array<std::complex<float>>& filtered,
+                        const std::array<Array<uint8_t>, kSignals>& labels, const Array<uint8_t>& points,
+                        const Array<double>& history, double noise, const Interpolator& shaped,
+                        const Interpolator& between) {
   DetectedBlock block{to_vector(filtered), {}, {}, std::vector<State>(history.size() / kStates), noise};
   std::memcpy(block.history.data(), history.data(), block.history.size() * sizeof(State));
   for (int signal = 0; signal < kSignals; ++signal) {
@@ -79,7 +82,8 @@ py::tuple examine_block(const Array<std::complex<float>>& filtered, const std::a
     block.points[signal].assign(points.data(signal), points.data(signal) + points.shape(1));
   }
   const Examination found = examine(block, shaped, between);
-  return py::make_tuple(to_array(found.misfit), py::make_tuple(to_array(found.estimates[0]), to_array(found.estimates[1])),
+  return py::make_tuple(to_array(found.misfit),
+                        py::make_tuple(to_array(found.estimates[0]), to_array(found.estimates[1])),
                         py::make_tuple(to_array(found.llrs[0]), to_array(found.llrs[1])));
 }
 
@@ -122,7 +126,8 @@ PYBIND11_MODULE(_kernel, module) {
       .def(py::init([](const Array<float>& taps, int reach) { return Interpolator(to_vector(taps), reach); }))
       .def("__call__", &interpolate);
   py::class_<PulseTable, std::shared_ptr<PulseTable>>(module, "PulseTable")
-      .def(py::init([](const Array<double>& terms) { return std::make_shared<PulseTable>(to_vector(terms)); }));
+      .def(py::init(
+          [](const Array<double>& terms) { return std::make_shared<PulseTable>(to_vector(terms)); }));
   py::class_<Iteration>(module, "Iteration")
       .def(py::init<const Settings&, std::shared_ptr<PulseTable>, const std::string&>())
       .def("run", &run)

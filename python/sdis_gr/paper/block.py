@@ -21,7 +21,9 @@ from sdis_gr.paper.parameters import TIMING, Parameters, Tracking, Variances
 
 # Symbols that the DUKF remembers, at most, of each state.
 _PHASE_MEMORY, _FREQUENCY_MEMORY, _GAIN_MEMORY, _TIMING_MEMORY = 90, 500, 250, 500
-_DELAY = 7  # symbols, after which nearly all the paths that are extended agree
+_DELAY = 11  # symbols, within which all live paths differ, so that one update serves them all
+# By the nats of capacity to spare. Set on simulated pairs, for the fewest errors and then the least work.
+_BIASES = {0: 0.9, 0.3: 1.2, 1.2: 1.2, 1.5: 1.4}
 _SILENT_SYMBOLS, _SILENT_SHARE = 24, 0.1  # that many symbols with under this share of the power are silence
 _PHASES = 512  # of an interpolator
 _CLICK = 10  # a sample this many times the rms amplitude counts as zero
@@ -104,7 +106,7 @@ def _interpolator(pulse: Callable[[Reals], Reals], reach: int) -> _kernel.Interp
 def _bias(snr: float, modulations: tuple[Modulation, ...]) -> float:
     """About Fano's bias, which falls as the signals near the channel's capacity. A lower one searches wider."""
     spare = math.log1p(snr) - sum(math.log(modulation.order) for modulation in modulations)
-    return min(max(0.9 + spare, 0.9), 1.2)
+    return float(np.interp(spare, list(_BIASES), list(_BIASES.values())))
 
 
 def _tracking(tracks: tuple[Track, ...], noise: float) -> Tracking:
