@@ -259,7 +259,10 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
   float along_slope = 0;
   float slope_energy = 0;
   for (int n = 0; n < kPulseTaps; ++n) {
-    misfit_[n] *= std::conj(turn_.at()[n]);
+    // What was trimmed from the pulse is in the residual, and must not be learned again.
+    const Complex trimmed =
+        shape_[n] - arrival_.taps[n] * std::conj(turn_.at()[n]) / static_cast<float>(amplitude());
+    misfit_[n] = misfit_[n] * std::conj(turn_.at()[n]) - (misfit_[n] != 0.0F ? trimmed : 0);
     along_shape += std::conj(shape_[n]) * misfit_[n] / 2.0F;
     along_slope += (std::conj(slope_[n]) * misfit_[n]).real() / 2;
     slope_energy += std::norm(slope_[n]) / 2;

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import firwin, lfilter
 
 from sdis_gr.dsp.conditioning import blank_clicks
+from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, gaussian_entropy
 from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.excision import excised, find_tones
 from sdis_gr.dsp.peaks import running_median
@@ -12,6 +13,7 @@ from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.dsp.segments import repeats, steady_spans
 from sdis_gr.dsp.slope import find_slope, levelled
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
+from sdis_gr.dsp.sweep import sweep_of_band, sweep_of_line, unswept
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.simulation import Neighbour, Scenario, Transmitter, pair, simulate
 
@@ -113,3 +115,24 @@ def test_a_slope_is_measured_and_taken_out_unless_it_is_slight(slope_db):
     slope = find_slope(baseband, scenario.rolloff)
     assert slope == pytest.approx(slope_db * np.log(10) / 10 / 1.35 * (abs(slope_db) > 1), abs=0.2)
     assert find_slope(levelled(baseband, slope), scenario.rolloff) == 0
+
+
+@pytest.mark.parametrize("sweep", [0, 2e-6, -1e-5])
+def test_a_bands_sweep_is_found_from_its_edges(sweep):
+    still = simulate(pair(sample_rate=2, symbol_rate=0.5, es_n0_db=18), 5000).samples
+    assert sweep_of_band(unswept(still, -sweep, still.size / 2)) == pytest.approx(sweep, abs=1e-7)
+
+
+def test_a_faint_lines_sweep_is_found_exactly_and_noise_has_none():
+    sweep, excess = sweep_of_line(0.15 * tone(0.1, 16_000, 2.1e-6) + noise(16_000), reach=4e-6)
+    assert sweep == pytest.approx(2.1e-6, abs=4e-9) and excess > 20
+    assert sweep_of_line(noise(16_000), reach=4e-6) == (0, 0)
+
+
+def test_entropies_are_those_of_noise_and_of_points_in_noise():
+    points = 1j ** np.arange(3000) + 0.1 * noise(3000)
+    assert [entropy_of_rings(noise(3000)), entropy_of_points(noise(3000), 2)] == pytest.approx(
+        [gaussian_entropy(1)] * 2, abs=0.05
+    )
+    assert entropy_of_points(points, 4) == pytest.approx(np.log(4) + gaussian_entropy(0.01), abs=0.05)
+    assert entropy_of_rings(points) == pytest.approx(np.log(2 * np.pi) + gaussian_entropy(0.01) / 2, abs=0.05)

@@ -7,7 +7,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import PSK, Modulation
-from sdis_gr.model.pulse import raised_cosine, raised_cosine_spectrum, root_raised_cosine
+from sdis_gr.model.pulse import (
+    carrier_of_pulse,
+    raised_cosine,
+    raised_cosine_spectrum,
+    root_raised_cosine,
+    sloping_response,
+)
 from sdis_gr.model.separability import assess
 
 SIGNAL = SignalChannel(Modulation.QPSK, 1e5, 0, 1, 0, 0)
@@ -65,3 +71,12 @@ def test_a_difference_in_timing_widens_the_margin():
     assert together.margin_db == pytest.approx(10 * np.log10(10 / 15), abs=0.05)
     assert together.verdict == "not separable" and "confused" in together.reasons[1]
     assert apart.margin_db > together.margin_db + 1 and "timing sets them apart" in apart.reasons[1]
+
+
+@pytest.mark.parametrize("slope", [0, 1.5, -1.5])
+@pytest.mark.parametrize("carrier", [0, 0.125, -0.125])
+def test_a_pulses_carrier_lies_between_its_edges_whatever_the_slope(carrier, slope):
+    times = np.arange(-7, 8) / 2
+    nominal = root_raised_cosine(times, 0.35)
+    moved = (nominal + sloping_response(0.35, slope)) * np.exp(2j * np.pi * carrier * times)
+    assert carrier_of_pulse(0.35, tuple(moved - nominal)) == pytest.approx(carrier, abs=0.02)

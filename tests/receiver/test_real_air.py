@@ -31,6 +31,26 @@ def burst(transmitter, first, symbols=300):
 AIR = {
     "150 Hz/s at 1,200 Bd": lambda: slow(replace(LONE, frequency=-2e4, sweep=150 / 1200**2 * SLOW**2), es_n0_db=11),
     "that sweep on two": lambda: slow(*both(modulation=BPSK, sweep=150 / 1200**2 * SLOW**2), es_n0_db=18, symbols=3000),
+    "a sweep on two of like power whose clock lines cancel": lambda: slow(
+        *(
+            replace(x, sweep=3e-5 * SLOW**2)
+            for x in (FIRST, replace(SECOND, modulation=PSK8, gain=0.96, timing=0.55, frequency=250))
+        ),
+        es_n0_db=24,
+        symbols=12_000,
+    ),
+    "large steps on two of 8PSK": lambda: slow(
+        *both(modulation=PSK8, step=0.08 * SLOW, step_interval=0.0113), es_n0_db=28, symbols=8000
+    ),
+    "small steps with a weak 8PSK signal": lambda: slow(
+        *(replace(x, step=800, step_interval=0.0093) for x in (FIRST, replace(SECOND, modulation=PSK8, gain=0.3))),
+        es_n0_db=26,
+        symbols=8000,
+    ),
+    "one clock and carriers that barely drift apart": lambda: slow(
+        LONE, replace(SECOND, modulation=PSK8, gain=0.67, timing=0.05, frequency=309), es_n0_db=20, symbols=9000
+    ),
+    "a faint tone where FSK would have one": lambda: slow(LONE, es_n0_db=16, tones=(Tone(300 + SLOW / 2, 0.15),)),
     "steps of a tenth of the rate": lambda: slow(replace(LONE, step=SLOW / 10, step_interval=0.017), es_n0_db=12),
     "those steps on two": lambda: slow(*both(step=SLOW / 10, step_interval=0.031), es_n0_db=22),
     "phase jumps on two": lambda: slow(*both(jump=0.4, jump_interval=0.0133), es_n0_db=22),

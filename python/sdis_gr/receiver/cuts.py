@@ -11,7 +11,7 @@ from sdis_gr.model.tracking import Track
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.session import Step, retuned
 
-_SCOUTED = 96  # rows in which the phases are found
+_SCOUTED = 128  # rows in which the phases are found
 _CFO_SPREAD = 3e-4  # cycles a symbol by which a carrier may leave its course
 # How closely two trackers must agree at a cut. Each is over five times their usual difference at an Es/N0 of 6 dB.
 _SAME_TIMING = 0.06  # symbols

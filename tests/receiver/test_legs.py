@@ -1,0 +1,131 @@
+"""A long lock is cut into legs. Nothing may show at the cuts, and nothing may depend on the threads."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scenes import APSK16, BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, of_kind, scores, seconds
+
+from sdis_gr.detection.contract import Decided
+from sdis_gr.detection.rotation import rotated
+from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.records import Locked, Searching, Status, Symbols
+from sdis_gr.model.settings import Settings
+from sdis_gr.receiver import relay
+from sdis_gr.receiver.history import History
+from sdis_gr.receiver.receiver import Receiver
+
+SYMBOLS = 260_000
+
+
+@pytest.fixture
+def cuts(monkeypatch):
+    """Makes the legs short, and lists the rotations found at each cut, or None where it failed."""
+    found, join = [], relay.rotations_between
+    monkeypatch.setattr(relay, "LEG_SYMBOLS", 41_000)
+    monkeypatch.setattr(relay, "_SHORTEST_LEG", 4 * relay.RUN_IN)
+    monkeypatch.setattr(relay, "rotations_between", lambda *locks: found.append(join(*locks)) or found[-1])
+    return found
+
+
+def run(samples, threads=1, piece=1 << 18, patient=True):
+    receiver = Receiver(Settings(RATE, threads=threads))
+    pushes = (receiver.push(samples[at : at + piece], patient=patient) for at in range(0, samples.size, piece))
+    return [record for records in pushes for record in records] + receiver.flush()
+
+
+def joined(records, field):
+    return [np.concatenate([getattr(x, field) for x in of_kind(records, Symbols) if x.signal == n]) for n in (0, 1)]
+
+
+def assert_same(records, expected):
+    for field in ("bits", "soft", "estimates"):
+        assert all(map(np.array_equal, joined(records, field), joined(expected, field)))
+    assert of_kind(records, Locked | Searching) == of_kind(expected, Locked | Searching)
+    assert [x.channel for x in of_kind(records, Status)] == [x.channel for x in of_kind(expected, Status)]
+
+
+LINKS = {
+    "two clocks and phase noise": (replace(FIRST, clock_ppm=30), replace(SECOND, gain=0.5, phase_noise=1e-5)),
+    "8PSK under a sweep": tuple(replace(x, sweep=2e3) for x in (replace(FIRST, modulation=PSK8), SECOND)),
+    "offset QPSK and BPSK": (replace(FIRST, modulation=OQPSK), replace(SECOND, modulation=BPSK, gain=0.5)),
+    "two rates": (FIRST, replace(SECOND, symbol_rate=100e3, gain=0.5)),
+}
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_no_cut_shows_in_the_bits_or_in_the_estimates(name, cuts):
+    mixture = mix(*LINKS[name], symbols=SYMBOLS, es_n0_db=25)
+    records = run(mixture.samples, threads=2)
+    assert len(cuts) >= 4 and None not in cuts and any(map(any, cuts))
+    assert [record.sample for record in of_kind(records, Locked | Searching)] == [0]
+    assert all(each.breaks == 0 and each.ber < 1e-4 for each in scores(records, mixture))
+    for each in of_kind(records, Symbols):
+        assert np.array_equal(each.soft > 0, each.bits)
+        assert np.mean(np.abs(each.estimates - each.modulation.to_symbols(each.bits)) ** 2) < 0.1
+
+
+@pytest.mark.parametrize(("threads", "piece", "patient"), [(2, 1 << 18, True), (5, 70_001, True), (2, 9_000, False)])
+def test_threads_and_pieces_change_nothing(threads, piece, patient, cuts):
+    samples = mix(symbols=SYMBOLS, es_n0_db=18).samples
+    expected = run(samples)
+    assert len(cuts) >= 4
+    assert_same(run(samples, threads, piece, patient), expected)
+
+
+def test_steps_of_frequency_that_no_leg_foresees_make_no_break(cuts):
+    mixture = mix(*both(step=4000, step_interval=seconds(70_000)), symbols=SYMBOLS, es_n0_db=22)
+    expected = run(mixture.samples)
+    assert all(each.breaks == 0 and each.ber < 1e-3 for each in scores(expected, mixture))
+    assert_same(run(mixture.samples, threads=3), expected)
+
+
+def test_a_leg_that_disagrees_is_dropped_and_the_last_goes_on(cuts, monkeypatch):
+    mixture = mix(symbols=SYMBOLS, es_n0_db=22)
+    monkeypatch.setattr("sdis_gr.receiver.cuts._SAME_TIMING", 0)
+    records = run(mixture.samples, threads=2)
+    assert set(cuts) == {None} and len(cuts) >= 2
+    assert all(each.breaks == 0 and each.ber < 1e-4 for each in scores(records, mixture))
+
+
+def test_a_signal_that_ends_within_a_leg_ends_there_for_any_threads(cuts):
+    mixture = mix(FIRST, replace(SECOND, stop=seconds(150_000)), symbols=SYMBOLS, es_n0_db=22)
+    expected = run(mixture.samples)
+    assert [record.signals for record in of_kind(expected, Locked)] == [(0, 1), (0,)]
+    assert all(each.breaks == 0 and each.ber < 1e-4 for each in scores(expected, mixture))
+    assert_same(run(mixture.samples, threads=3), expected)
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("modulation", Modulation)
+def test_rotated_decisions_are_those_of_rotated_points(modulation):
+    """Each bit's LLR is its distance to the nearest point that opposes it, less that to the point decided."""
+
+    def decided(values):
+        distances = np.abs(values[:, None] - modulation.constellation) ** 2
+        table = modulation.to_bits(np.arange(modulation.order, dtype=np.uint8)).reshape(modulation.order, -1)
+        soft = np.column_stack([distances[:, bit == 0].min(1) - distances[:, bit == 1].min(1) for bit in table.T])
+        return Decided((soft > 0).astype(np.uint8).ravel(), soft.astype(np.float32).ravel(), values.copy(), 0)
+
+    noise = np.random.default_rng(0).normal(0, 0.03, (400, 2)) @ [1, 1j]
+    values = (np.resize(modulation.constellation, 400) + noise).astype(np.complex64)
+    for rotation in range(modulation.symmetry):
+        expected = decided(values * np.complex64(np.exp(2j * np.pi * rotation / modulation.symmetry)))
+        found = rotated(decided(values), modulation, rotation)
+        assert np.array_equal(found.bits, expected.bits)
+        np.testing.assert_allclose(found.estimates, expected.estimates, atol=1e-5)
+        # Only a bit that no neighbour opposes may get another's reliability.
+        exact = np.abs(expected.soft) < (1.0 if modulation is PSK8 else 0.6 if modulation in (QAM16, APSK16) else 9)
+        np.testing.assert_allclose(found.soft[exact], expected.soft[exact], atol=1e-4)
+
+
+def test_the_history_gives_any_span_of_what_it_was_given():
+    samples, history = np.arange(30_000, dtype=np.complex64), History()
+    for piece in np.split(samples, [5, 9, 6000, 6001, 20_000]):
+        history.append(piece)
+    for start, end in [(0, 30_000), (3, 7), (5999, 6002), (6001, 20_000), (20_000, 20_000), (29_999, 30_000)]:
+        assert np.array_equal(history.view(start, end), samples[start:end])
+    earlier = history.snapshot()
+    history.skip(100)
+    history.append(samples[:5])
+    assert history.view(30_101, 30_103).tolist() == [1, 2] and earlier.view(7, 8).tolist() == [7]
