@@ -70,7 +70,7 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Tra
     throw std::invalid_argument("the noise or uncertainty is out of range");
   }
   for (const Track& track : tracks) {
-    replicas_.emplace_back(track, rows_, options.uncertainty);
+    replicas_.emplace_back(track, rows_, options.uncertainty, options.noise);
     usual_energy_[outboxes_.size()] = replicas_.back().energy();
     outboxes_.emplace_back(track, replicas_.back(), rows_);
   }

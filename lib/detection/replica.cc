@@ -12,24 +12,28 @@ constexpr Index kMostSkipped = 5;     // and what the symbol estimates, which ar
 constexpr Index kMostSkippedIfSlow = 2;  // a blunter end would ring beyond the band when it is resampled
 constexpr double kFreshPulse = 512;      // symbols of experience that the nominal pulse is worth
 constexpr double kLearnedPulse = 2048;   // and one that was learned before
+constexpr double kPlainEsN0 = 16;        // below which the nominal one is worth more
 constexpr int kBriefLook = 8;            // symbols for each one that it takes
 constexpr Complex kQuarterTurn{0, 1};
 
-double experience_of(const std::vector<Complex>& response) {
-  const bool learned = std::any_of(response.begin(), response.end(), [](Complex tap) { return tap != 0.0F; });
-  return learned ? kLearnedPulse : kFreshPulse;
+// In much noise, a few symbols would teach a pulse more errors than it had.
+double experience_of(const Track& track, double noise) {
+  const auto is_zero = [](Complex tap) { return tap == 0.0F; };
+  const double es_n0 = track.gain * track.gain * track.pulse_period() / (noise + 1e-30);
+  const bool fresh = std::all_of(track.response.begin(), track.response.end(), is_zero);
+  return fresh ? std::clamp(kFreshPulse * kPlainEsN0 / es_n0, kFreshPulse, kLearnedPulse) : kLearnedPulse;
 }
 
 }  // namespace
 
-Replica::Replica(const Track& track, const Rows& rows, double uncertainty)
+Replica::Replica(const Track& track, const Rows& rows, double uncertainty, double noise)
     : rows_(rows),
       density_(rows.density(track)),
       duration_(rows.period / density_),
       guard_(symbols_in(kGuard)),
       tracker_(track, uncertainty, rows.stationary ? 1 : track.pulse_period()),
       filters_(rows.stationary ? make_direct_filters() : make_resampling_filters(track.pulse_period())),
-      pulse_(track.rolloff, track.response, experience_of(track.response)),
+      pulse_(track.rolloff, track.response, experience_of(track, noise)),
       block_(track),
       time_(track.time),
       turn_(kPulseTaps),

@@ -74,51 +74,51 @@ void expand(const Decision* decisions, Index count, const Reliabilities& table, 
   out.expected_errors = errors + static_cast<double>(unopposed * kWidth) * table.back().error_probability;
 }
 
+// Each of two bits goes its own way, and the compiler makes vectors of this.
+template <int kExchanged>
+void relabel_pairs(uint8_t* bits, float* llrs, Index count, int new_zero) {
+  const std::array<uint8_t, 2> flips{static_cast<uint8_t>(new_zero >> 1), static_cast<uint8_t>(new_zero & 1)};
+  const std::array<float, 2> signs{flips[0] != 0 ? -1.0F : 1.0F, flips[1] != 0 ? -1.0F : 1.0F};
+  for (Index k = 0; k < 2 * count; k += 2) {
+    const std::array<float, 2> were{llrs[k + kExchanged], llrs[k + 1 - kExchanged]};
+    llrs[k] = signs[0] * were[0];
+    llrs[k + 1] = signs[1] * were[1];
+  }
+  for (Index k = 0; k < 2 * count; k += 2) {
+    const std::array<uint8_t, 2> were{bits[k + kExchanged], bits[k + 1 - kExchanged]};
+    bits[k] = flips[0] ^ were[0];
+    bits[k + 1] = flips[1] ^ were[1];
+  }
+}
+
 template <int kWidth>
 void relabel_symbols(uint8_t* bits, float* llrs, Index count, const uint8_t* labels, const uint8_t* sources) {
-  struct Change {
-    std::array<uint8_t, kWidth> bits, sources;
-    std::array<float, kWidth> signs;
-  };
-  std::array<Change, size_t{1} << kWidth> changes{};
-  for (int label = 0; label < 1 << kWidth; ++label) {
-    for (int bit = 0; bit < kWidth; ++bit) {
-      const int source = sources[label * kWidth + bit] % kWidth;
-      const int value = labels[label] >> (kWidth - 1 - bit) & 1;
-      changes[label].bits[bit] = static_cast<uint8_t>(value);
-      changes[label].sources[bit] = static_cast<uint8_t>(source);
-      changes[label].signs[bit] = value == (label >> (kWidth - 1 - source) & 1) ? 1 : -1;
-    }
-  }
   if constexpr (kWidth == 2) {
-    // Each bit of QPSK goes its own way, and the compiler makes vectors of this.
-    const Change change = changes[0];
-    const auto each = [&](auto exchanged) {
-      for (Index k = 0; k < 2 * count; k += 2) {
-        const std::array<float, 2> were{llrs[k + exchanged], llrs[k + 1 - exchanged]};
-        llrs[k] = change.signs[0] * were[0];
-        llrs[k + 1] = change.signs[1] * were[1];
-      }
-      for (Index k = 0; k < 2 * count; k += 2) {
-        const std::array<uint8_t, 2> were{bits[k + exchanged], bits[k + 1 - exchanged]};
-        bits[k] = change.bits[0] ^ were[0];
-        bits[k + 1] = change.bits[1] ^ were[1];
-      }
-    };
-    return change.sources[0] == 0 ? each(std::false_type{}) : each(std::true_type{});
+    return (sources[0] != 0 ? relabel_pairs<0> : relabel_pairs<1>)(bits, llrs, count, labels[0]);
+  }
+  using ByBit = std::array<float, kWidth>;
+  std::array<std::array<ByBit, kWidth>, size_t{1} << kWidth> barred{};
+  for (auto& by_new_bit : barred) {
+    for (ByBit& by_old_bit : by_new_bit) {
+      std::generate(by_old_bit.begin(), by_old_bit.end(), [&] { return *sources++ != 0 ? 0 : kNever; });
+    }
   }
   for (Index k = 0; k < count; ++k, bits += kWidth, llrs += kWidth) {
     int label = 0;
+    ByBit were{};
     for (int bit = 0; bit < kWidth; ++bit) {
       label = 2 * label + (bits[bit] & 1);
+      were[bit] = std::abs(llrs[bit]);
     }
-    const Change& change = changes[label];
-    std::array<float, kWidth> changed{};
     for (int bit = 0; bit < kWidth; ++bit) {
-      changed[bit] = change.signs[bit] * llrs[change.sources[bit]];
+      float least = kNever;
+      for (int old = 0; old < kWidth; ++old) {
+        least = std::min(least, were[old] + barred[label][bit][old]);
+      }
+      const int value = labels[label] >> (kWidth - 1 - bit) & 1;
+      bits[bit] = static_cast<uint8_t>(value);
+      llrs[bit] = static_cast<float>(2 * value - 1) * least;
     }
-    std::copy(changed.begin(), changed.end(), llrs);
-    std::copy(change.bits.begin(), change.bits.end(), bits);
   }
 }
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import APSK16, BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, of_kind, scores, seconds
+from scenes import BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, of_kind, scores, seconds
 
 from sdis_gr.detection.contract import Decided
 from sdis_gr.detection.rotation import rotated
@@ -114,9 +114,10 @@ def test_rotated_decisions_are_those_of_rotated_points(modulation):
         found = rotated(decided(values), modulation, rotation)
         assert np.array_equal(found.bits, expected.bits)
         np.testing.assert_allclose(found.estimates, expected.estimates, atol=1e-5)
-        # Only a bit that no neighbour opposes may get another's reliability.
-        exact = np.abs(expected.soft) < (1.0 if modulation is PSK8 else 0.6 if modulation in (QAM16, APSK16) else 9)
-        np.testing.assert_allclose(found.soft[exact], expected.soft[exact], atol=1e-4)
+        near = np.abs(expected.soft) < 1.5 * np.abs(expected.soft).min() + 0.2  # a neighbour opposes them
+        surer = (np.abs(found.soft) - np.abs(expected.soft))[near]
+        assert np.array_equal(found.soft > 0, found.bits) and surer.max() < 1e-4
+        assert modulation is QAM16 or surer.min() > -1e-4  # its neighbours differ in several bits
 
 
 def test_the_history_gives_any_span_of_what_it_was_given():

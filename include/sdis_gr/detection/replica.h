@@ -29,7 +29,7 @@ struct FrequencyStep {
 
 class Replica {
  public:
-  Replica(const Track& track, const Rows& rows, double uncertainty);
+  Replica(const Track& track, const Rows& rows, double uncertainty, double noise);
 
   // Fixes the channel for the block that starts at the lock's `symbol`, at its value in row `centre`.
   void begin_block(Index symbol, double centre, Index rows, double noise, bool agile);

@@ -18,7 +18,7 @@ struct SoftBits {
 SoftBits soft_bits(const Decision* decisions, Index count, int width, float threshold);
 
 // Gives `count` symbols other labels, in place. Both tables go by the old label: the new one, and for each
-// of its bits the old bit whose reliability that takes.
+// of its bits a flag for every old bit. It takes the least reliability of those.
 void relabel(uint8_t* bits, float* llrs, Index count, int width, const uint8_t* labels,
              const uint8_t* sources);
 

@@ -109,7 +109,7 @@ void relabel_arrays(py::array_t<uint8_t, py::array::c_style>& bits,
                     py::array_t<float, py::array::c_style>& llrs, const InputArray<uint8_t>& labels,
                     const InputArray<uint8_t>& sources) {
   const auto width = static_cast<int>(sources.shape(1));
-  if (width > kLabelBits || labels.size() != 1 << width || sources.shape(0) != labels.size() ||
+  if (width > kLabelBits || labels.size() != 1 << width || sources.size() != labels.size() * width * width ||
       bits.size() != llrs.size()) {
     throw std::invalid_argument("the bits, their LLRs and the tables do not fit together");
   }

@@ -20,7 +20,6 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 PLAINLY_CONSTANT = 0.5  # a score of a constant envelope; two signals of like power have under 0.1
 CLEAN_ERROR_RATE = 2e-3  # estimated. The likeliest mistake of kind, QPSK for 16QAM, shows 1e-2
 _FREE_SAMPLES = 1.5  # in a symbol period, for a band as wide as PSK's
-_FULL_TRIAL = 768  # symbols
 _TONE_ERROR = 2.3  # bins of a spectrum of the symbols judged
 POOR_FIT = 0.02  # an error rate
 _LEAST_OWN_TONE = 0.1  # of the rest's power; each tone of FSK with an index of 1 has a half
@@ -143,8 +142,7 @@ def _binary_halves(first: Track, second: Track, symbols: int, error_rate: float)
     if not first.modulation is second.modulation is Modulation.BPSK or apart * symbols > 0.15:
         return None
     delay, turn = relation(first, second)
-    error = 0.06 * max(math.sqrt(_FULL_TRIAL / symbols), 1)  # of an angle or a gain, and twice that of a timing
-    interleaved = delay > 0.5 - error / 2 and second.gain > (1 - error) * first.gain
+    interleaved = delay > 0.47 and second.gain > 0.95 * first.gain
     if abs(math.cos(turn)) > 0.9:
-        return "AM or ASK" if error_rate > POOR_FIT or (interleaved and abs(math.sin(turn)) < error) else None
-    return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < error else None
+        return "AM or ASK" if error_rate > POOR_FIT or (interleaved and abs(math.sin(turn)) < 0.06) else None
+    return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < 0.06 else None

@@ -11,6 +11,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 
 _BANDS = 8
 _LEAST_SLOPE = 0.4  # 1.7 dB over the symbol rate, which leaves ISI of -25 dB
+_MOST_SLOPE = 2.0  # 9 dB. Beyond that, one sideband of a baseband stream would pass for PSK
 _MOST_MISFIT = 22  # chi-squared with six degrees of freedom, once in a thousand
 _RIPPLE = 0.05  # by which a real passband's level leaves a straight line
 
@@ -26,7 +27,8 @@ def find_slope(baseband: Samples, rolloff: float) -> float:
     places, variance = reach * (2 * np.arange(_BANDS) + 1 - _BANDS) / _BANDS, 1 / bins + _RIPPLE**2
     slope = float(np.sum(places * levels) / np.sum(places**2))
     straight = np.sum((levels - levels.mean() - slope * places) ** 2) < _MOST_MISFIT * variance
-    return slope * bool(straight and abs(slope) > max(_LEAST_SLOPE, 3.5 * math.sqrt(variance / np.sum(places**2))))
+    least = max(_LEAST_SLOPE, 3.5 * math.sqrt(variance / np.sum(places**2)))
+    return slope * bool(straight and least < abs(slope) < _MOST_SLOPE)
 
 
 def levelled(baseband: Samples, slope: float) -> Samples:
