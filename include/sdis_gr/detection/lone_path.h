@@ -169,7 +169,10 @@ class LonePath {
     if (!step<1>(walk)) {
       return 1;
     }
-    return step<2>(walk) ? kSignals : 2;
+    if (!step<2>(walk)) {
+      return 2;
+    }
+    return kSignals;
   }
 
   // Takes the held choice if the next steps leave it no rival.

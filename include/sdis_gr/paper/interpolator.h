@@ -20,9 +20,10 @@ class Interpolator {
       : reach_(reach), width_((2 * reach + kTogether) / kTogether * kTogether) {
     const size_t given = 2 * static_cast<size_t>(reach) + 1;
     if (reach < 0 || taps.size() < 2 * given) throw std::invalid_argument("an interpolator has too few taps");
-    phases_ = static_cast<double>(taps.size() / given) - 1;
-    doubled_.resize(taps.size() / given * width_);
-    for (size_t at = 0; at < taps.size() / given * given; ++at) {
+    const size_t rows = taps.size() / given;
+    phases_ = static_cast<double>(rows - 1);
+    doubled_.resize(rows * width_);
+    for (size_t at = 0; at < rows * given; ++at) {
       doubled_[at / given * width_ + at % given] = {taps[at], taps[at]};
     }
   }

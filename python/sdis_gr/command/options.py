@@ -57,7 +57,7 @@ def add_signal_flags(parser: ArgumentParser) -> None:
         default=DEFAULT_EFFORT,
         help="from the fastest to the most sensitive (default: %(default)s)",
     )
-    flag("--threads", type=count, metavar="N", help="use no more than this many")
+    flag("--threads", type=count, metavar="N", help="cores to share a long lock among (default: up to 4)")
 
 
 def add_output_flags(parser: ArgumentParser) -> None:

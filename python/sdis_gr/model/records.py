@@ -38,7 +38,7 @@ class Searching:
 
 @dataclass(frozen=True)
 class Status:
-    """The channel and quality near `sample`, every few thousand symbols while locked."""
+    """The channel and quality near `sample`, at each of a session's checkpoints."""
 
     sample: int
     signals: tuple[int, ...]
