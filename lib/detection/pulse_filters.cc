@@ -51,13 +51,17 @@ class DirectFilters final : public PulseFilters {
     const auto [first, last] = symbols;
     PulseTaps sums{};
     for (int half = 0; half < 2; ++half) {
-      for (int m = kUnlearned; m < kPulseSpan - kUnlearned; ++m) {
-        const Planar heard = samples.at(half, arrival.base + first - kPulseLead + m);
-        sums[2 * m + half] = scale * inner(heard, sent + first, last - first);
+      const Planar heard = samples.at(half, arrival.base + first - kPulseLead + kUnlearned);
+      dsp::correlate(heard, sent + first, last - first, by_lag_.size(), by_lag_.at());
+      for (Index lag = 0; lag < by_lag_.size(); ++lag) {
+        sums[2 * (kUnlearned + lag) + half] = scale * by_lag_.at()[lag];
       }
     }
     return sums;
   }
+
+ private:
+  PlanarBuffer by_lag_{kPulseSpan - 2 * kUnlearned};
 };
 
 // The signal's own samples are counted from the peak of symbol 0.

@@ -46,6 +46,12 @@ class FilterSum {
     }
   }
 
+  HWY_INLINE FilterSum& plus(const FilterSum& other) {
+    re_ = Add(re_, other.re_);
+    im_ = Add(im_, other.im_);
+    return *this;
+  }
+
   HWY_INLINE void store_to(Planar out) const { store(re_, im_, out); }
 
  private:
@@ -153,6 +159,28 @@ Complex inner_loop(Planar a, Planar b, Index count) {
                         HWY_ATTR { return IfThenElseZero(FirstN(kFloats, count - k), load(values + k)); };
   add(rest(a.re), rest(a.im), rest(b.re), rest(b.im));
   return {total(Add(re_re, im_im)), total(Sub(im_re, re_im))};
+}
+
+// A lag in each lane, so nothing is summed across lanes. Even and odd terms are summed apart, for latency.
+void correlate_loop(Planar a, Planar b, Index count, Index lags, Planar out) {
+  for (Index lag = 0; lag < lags; lag += 2 * lanes()) {
+    std::array<FilterSum, 4> sums{FilterSum({}, 0), FilterSum({}, 0), FilterSum({}, 0), FilterSum({}, 0)};
+    const auto add = [&](Index k, FilterSum& near, FilterSum& far) HWY_ATTR {
+      const Vec re = Set(kFloats, b.re[k]);
+      const Vec im = Neg(Set(kFloats, b.im[k]));
+      near.add<false>(re, im, a + (lag + k));
+      far.add<false>(re, im, a + (lag + k + lanes()));
+    };
+    for (Index k = 0; k + 1 < count; k += 2) {
+      add(k, sums[0], sums[1]);
+      add(k + 1, sums[2], sums[3]);
+    }
+    if (count % 2 != 0) {
+      add(count - 1, sums[0], sums[1]);
+    }
+    sums[0].plus(sums[2]).store_to(out + lag);
+    sums[1].plus(sums[3]).store_to(out + (lag + lanes()));
+  }
 }
 
 void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
@@ -295,6 +323,7 @@ HWY_EXPORT(phase_ramp_loop);
 HWY_EXPORT(multiply_loop);
 HWY_EXPORT(dot_loop);
 HWY_EXPORT(inner_loop);
+HWY_EXPORT(correlate_loop);
 HWY_EXPORT(deal_loop);
 HWY_EXPORT(tune_loop);
 HWY_EXPORT(interleave_loop);
@@ -320,6 +349,10 @@ void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
 Complex dot(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(dot_loop)(a, b, count); }
 
 Complex inner(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(inner_loop)(a, b, count); }
+
+void correlate(Planar a, Planar b, Index count, Index lags, Planar out) {
+  HWY_DYNAMIC_DISPATCH(correlate_loop)(a, b, count, lags, out);
+}
 
 void deal(const Complex* in, Index pairs, Planar even, Planar odd) {
   HWY_DYNAMIC_DISPATCH(deal_loop)(in, pairs, even, odd);

@@ -36,6 +36,9 @@ Complex dot(Planar a, Planar b, Index count);
 // sum_k a[k] conj(b[k])
 Complex inner(Planar a, Planar b, Index count);
 
+// out[lag] = inner(a + lag, b, count). It may run on by two vectors.
+void correlate(Planar a, Planar b, Index count, Index lags, Planar out);
+
 // Deals `pairs` pairs of samples into the first and the second of each pair.
 void deal(const Complex* in, Index pairs, Planar even, Planar odd);
 
