@@ -75,6 +75,7 @@ def search_carrier(
         codes_for=settings.codes_for if settings.codes else None,
         slope=carrier.slope,
     )
+    doubted = False
     for start, stop in _parts(whole.end, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.
         own = replace(tuning, start=round(tuning.position(start)))
@@ -88,8 +89,13 @@ def search_carrier(
         else:
             search.run(thorough and (part is whole or whole.end < JUDGING), may_pause and not found)
         found.append(Candidate(carrier, own, part, search))
+        if doubted:
+            break
         # A short emission may begin or end with one signal, which spoils a fit of two to all of it.
-        if glance or search.paused or (search.complete and (whole.end >= JUDGING or search.near_floor(2))):
+        enough = search.complete and (whole.end >= JUDGING or search.near_floor(2))
+        # A step among the symbols judged can hide a weak signal, so a large residual gets a look at a second part.
+        doubted = enough and len(search.best.lock.tracks) < search.most and not search.near_floor(4)
+        if glance or search.paused or (enough and not doubted):
             return found[-1]
         if search.hopeless and whole.end > 2 * JUDGING:
             break  # the symbols judged lay well inside the emission, so its other parts are no better

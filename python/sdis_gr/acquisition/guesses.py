@@ -21,6 +21,7 @@ _DELAYS = (0, 0.17, 0.33, 0.5, -0.33, -0.17)  # the tracker pulls in from a twel
 _DENSE_RATIOS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the scouts pull a gain in from an eighth away
 CENTRE_SPREAD = 0.02  # cycles a symbol: the error of a spectrum's centre over a few hundred symbols
 _KEPT_SPREAD = 3e-4  # and of a CFO that is known, when the phase is not
+_SLIDE_DEVIATIONS = 3.5
 _FIRST_FREQUENCY_NOISE = 3e-7  # lets a loop follow the fastest sweep, 1e-4 cycles a symbol in each symbol
 
 
@@ -155,6 +156,23 @@ def turned_rings(tracks: Guess) -> Iterator[Guess]:
         if track.modulation.line_power > track.modulation.symmetry and track.known_index is None:
             turned = replace(track, phase=track.phase + side * math.tau / track.modulation.line_power)
             yield (*tracks[:i], turned, *tracks[i + 1 :])
+
+
+def as_two_qpsk(tracks: Guess, signals: Sequence[Decided]) -> Iterator[Guess]:
+    """16QAM is their sum while they are in phase. So the weaker one's phase tells, if it slides."""
+    for number, (track, signal) in enumerate(zip(tracks, signals, strict=False)):
+        if track.modulation is not Modulation.QAM16 or not track.is_free or signal.estimates.size < 2:
+            continue
+        sent = track.modulation.to_symbols(signal.bits)
+        strong = (np.sign(sent.real) + 1j * np.sign(sent.imag)) * math.sqrt(0.4)
+        turns, times = np.angle((signal.estimates - strong) / (sent - strong)), np.linspace(-1, 1, sent.size)
+        half = float(np.sum(turns * times) / np.sum(times**2))  # of the slide
+        if abs(half) > _SLIDE_DEVIATIONS * turns.std() * math.sqrt(3 / sent.size):
+            phase = track.phase + math.pi / 4 - cmath.phase(Modulation.QPSK.constellation[0])
+            first = replace(track, modulation=Modulation.QPSK, gain=track.gain * math.sqrt(0.8), phase=phase)
+            frequency = track.frequency + half / (math.pi * sent.size * track.period)
+            second = replace(first, gain=first.gain / 2, phase=phase + float(turns.mean()) - half, frequency=frequency)
+            yield (*tracks[:number], first, second, *tracks[number + 1 :])
 
 
 def two_as_staggered(tracks: Guess) -> Iterator[Guess]:

@@ -126,6 +126,7 @@ class Refinement(Contest):
         """Mixtures that may fit better still. 8PSK fits QPSK on a wrong carrier, and two QPSK signals fit 8PSK."""
         lock, find_known = base.lock, self.clues.find_known
         yield from guesses.without_one(lock.tracks)
+        yield from guesses.as_two_qpsk(lock.tracks, base.signals)
         if Modulation.OQPSK in self._kinds:
             yield from guesses.two_as_staggered(lock.tracks)
         blind = [i for i, track in enumerate(lock.tracks) if track.is_free]
