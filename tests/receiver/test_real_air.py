@@ -1,6 +1,7 @@
 """The whole receiver, blind, on each kind of thing that real carriers, bursts, waveforms and bands do."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +10,9 @@ from scipy.signal import firwin, hilbert, lfilter
 from scipy.special import erfc
 
 from sdis_gr import separate
+from sdis_gr.acquisition.summary import hidden_tones
 from sdis_gr.model.records import Locked, Searching
+from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, pair, score, simulate
 from sdis_gr.simulation.decoys import decoy
@@ -90,6 +93,20 @@ AIR = {
         LONE, replace(SECOND, gain=0.27), es_n0_db=22, tones=(Tone(2e3, 0.18),)
     ),
     "a drifting tone as strong as both": lambda: slow(es_n0_db=22, tones=(Tone(2e4, 1.28, 5e-7 * SLOW**2),)),
+    "a step where a weak signal is first sought": lambda: mix(
+        *(
+            replace(x, step=8444, step_interval=0.00532)
+            for x in (FIRST, replace(SECOND, gain=0.25, timing=0.9, frequency=500))
+        ),
+        symbol_rate=451313,
+        es_n0_db=26,
+        rolloff=0.67,
+        symbols=6000,
+        seed=4,
+    ),
+    "two QPSK that begin as 16QAM": lambda: slow(
+        FIRST, replace(FIRST, gain=0.42, frequency=FIRST.frequency + 8, phase=FIRST.phase - 0.2), es_n0_db=20
+    ),
     "a faint tone": lambda: slow(es_n0_db=22, tones=(Tone(-3e4, 0.15),)),
     "clicks": lambda: slow(es_n0_db=22, clicks=Clicks(12, 50)),
     "a neighbour 20 dB stronger": lambda: slow(es_n0_db=22, neighbour=Neighbour(1.4 * SLOW, 20)),
@@ -101,8 +118,9 @@ AIR = {
 def test_every_signal_comes_out_whole_and_no_other(name):
     mixture = AIR[name]()
     result = separate(mixture.samples, RATE, offset=0 if mixture.scenario.neighbour else None)
+    rate = pytest.approx(mixture.scenario.symbol_rate, rel=1e-4)
     assert sorted(each.modulation for each in result.signals) == sorted(t.modulation.value for t in mixture.truths)
-    assert result.losses == () and all(each.symbol_rate == pytest.approx(SLOW, rel=1e-4) for each in result.signals)
+    assert result.losses == () and all(each.symbol_rate == rate for each in result.signals)
     for each in score([signal.bits for signal in result.signals], mixture.truths):
         assert each.breaks == 0 and each.ber < 2e-3
 
@@ -110,6 +128,14 @@ def test_every_signal_comes_out_whole_and_no_other(name):
 @pytest.mark.parametrize(("kind", "seed"), [("16PSK", 80126), ("32APSK", 80223), ("FSK audio", 90189)])
 def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
+
+
+def test_what_a_known_tone_leaves_is_not_taken_for_another():
+    known, times = Track(BPSK, 0.8, 0, 0, 0.26), np.arange(1536) / 2
+    noise = 0.03 * np.random.default_rng(0).normal(size=(times.size, 2)).view(complex).ravel()
+    residual = (noise + 0.1 * np.exp(2j * np.pi * np.outer([0.2605, -0.1], times)).sum(axis=0)).astype(np.complex64)
+    run = SimpleNamespace(residual=residual, lock=Lock((), 0.35, 1e-3, (known,)))
+    assert [tone.frequency for tone in hidden_tones(run, 0)] == pytest.approx([-0.1], abs=1e-3)
 
 
 def test_clicks_do_not_turn_a_dense_mixture():

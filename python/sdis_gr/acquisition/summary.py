@@ -19,6 +19,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
 
 _HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
 MOST_TONES = 3
+_LINE_WIDTH = 2  # bins on either side
 _TIMINGS = 4
 
 
@@ -98,4 +99,11 @@ def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:
 
 def hidden_tones(run: Progress, start: int) -> tuple[Track, ...]:
     """Those that show only in the residual of a run with waveforms, which began at time `start`."""
-    return tuple(tone for tone in tones_in(run.residual, start) if tone.gain**2 > _HARMFUL_TONE * run.lock.noise)
+    # What a known tone leaves is none. Two trackers on one tone would grow without bound, in opposite phases.
+    resolution = _LINE_WIDTH * SAMPLES_PER_SYMBOL / max(run.residual.size, 1)
+    return tuple(
+        tone
+        for tone in tones_in(run.residual, start)
+        if tone.gain**2 > _HARMFUL_TONE * run.lock.noise
+        and all(abs(tone.frequency - known.frequency) > resolution for known in run.lock.tones)
+    )
