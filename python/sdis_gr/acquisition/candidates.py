@@ -90,7 +90,9 @@ def search_carrier(
             search.run(thorough and (part is whole or whole.end < JUDGING), may_pause and not found)
         found.append(Candidate(carrier, own, part, search))
         if doubted:
-            break
+            explained = search.complete and search.near_floor(2)
+            more = len(search.best.lock.tracks) > len(found[-2].search.best.lock.tracks)
+            return found[-1] if explained and more else found[-2]
         # A short emission may begin or end with one signal, which spoils a fit of two to all of it.
         enough = search.complete and (whole.end >= JUDGING or search.near_floor(2))
         # A step among the symbols judged can hide a weak signal, so a large residual gets a look at a second part.

@@ -151,7 +151,7 @@ def _on_a_slope(attempt: Attempt, samples: Samples, emission: Emission, level: C
     if not (slope := find_slope(level.stretch.baseband, level.carrier.rolloff)):
         return None
     found = search_carrier(attempt, samples, emission, replace(level.carrier, slope=slope), thorough=True)
-    clear = found.search.sound and found.search.near_floor(2) and found.search.best.score > _POOR_SCORE
+    clear = found.search.sound and found.search.near_floor(2 if found.search.best.score > _POOR_SCORE else 1.25)
     return found if clear and found.merit > level.merit else None
 
 
