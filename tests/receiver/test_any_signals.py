@@ -204,3 +204,12 @@ def test_faint_signals_that_ours_would_fit_are_refused(kind, seed):
 )
 def test_a_constellation_that_we_lack_is_not_taken_for_one_of_ours_or_for_two(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_flags_under_a_faster_signal_get_the_rate_at_which_they_fill_a_byte(seed):
+    flags = np.tile(np.uint8([0, 0, 0, 0, 0, 0, 0, 1]), 200)
+    idling = slower(8, 0.55, modulation=BPSK, payload=flags)
+    mixture = mix(replace(FIRST, modulation=BPSK), idling, es_n0_db=14, symbols=8000, seed=seed)
+    rates = sorted(each.symbol_rate for each in separate(mixture.samples, RATE).signals)
+    assert rates == pytest.approx([SYMBOL_RATE / 8, SYMBOL_RATE], rel=1e-3)

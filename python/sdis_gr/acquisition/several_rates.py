@@ -21,7 +21,7 @@ from sdis_gr.acquisition.other_clocks import (
 )
 from sdis_gr.acquisition.rate_search import RateSearch
 from sdis_gr.acquisition.refinement import WORTH_ANOTHER_LOOK
-from sdis_gr.acquisition.rivals import error_rate
+from sdis_gr.acquisition.rivals import POOR_FIT, error_rate
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import Emission
 from sdis_gr.acquisition.symbol_rate import ClockLine
@@ -37,6 +37,9 @@ _GLIMPSE = 2048  # symbols on either side of the anchor, in which a hump would s
 _ON_A_PEDESTAL = 1.7  # the floor beside a carrier, over the lowest: a wider signal that could be decoded makes 3.7
 _SAME_CLOCK = 3e-4  # a difference of rates that the tracker pulls in from
 _HIDDEN_BY_ERRORS = 6  # the share of a signal that is missing from a residual, over the error rate of the other
+_LONGEST_PATTERN = 12  # symbols
+_IDLE = 0.5  # the correlation of symbols a pattern apart
+_NEARLY_AS_ALIKE = 0.9  # as at a multiple of the pattern. Within flags, symbols have at most 0.7 of that
 _REPEATING = 0.13  # the correlation of neighbouring symbols; random ones have 0.036, give or take
 
 
@@ -66,7 +69,14 @@ def search_other_rates(attempt: Attempt, samples: Samples, emission: Emission, b
     seen = [TunedLock(each.lock, base.tuning) for each in (fit, search.best) if each.promise > 0]
     mixtures = []
     for shape in islice(chain(shapes[:1], hidden, shapes[1:]), _MOST_TRIED):
-        if found := _search(attempt, samples, emission, shape, seen):
+        if not (found := _search(attempt, samples, emission, shape, seen)):
+            continue
+        if fit.promise > 0 and not attempt.settings.symbol_rates and (rate := _rate_of_bytes(found)):
+            told = replace(attempt.settings, symbol_rates=(rate * attempt.settings.sample_rate,))
+            other = next(_of_the_residual(replace(attempt, settings=told), samples, emission, base, fit), None)
+            whole = other and _search(attempt, samples, emission, other, seen)
+            found = whole if whole and whole.merit > found.merit - WORTH_ANOTHER_LOOK / found.tuning.period else found
+        if not (_doubtful(found.search) and error_rate(found.search.best.signals) > POOR_FIT):
             mixtures.append(found)
             if found.search.bare:
                 break
@@ -82,6 +92,21 @@ def _with_a_third(attempt: Attempt, samples: Samples, emission: Emission, pair: 
     for shape in islice(_of_the_residual(attempt, samples, emission, pair, search.best), 1):
         return _search(attempt, samples, emission, shape, [TunedLock(search.best.lock, pair.tuning)]) or pair
     return pair
+
+
+def _rate_of_bytes(found: Candidate) -> float | None:
+    """An idle pattern fits many rates, but most fill a byte.
+
+    If the slowest signal has one that does not, this is the rate at which it would, in symbols an input sample.
+    """
+    best = found.search.best
+    track, signal = max(zip(best.lock.tracks, best.signals, strict=True), key=lambda pair: pair[0].period)
+    sent = track.modulation.to_symbols(signal.bits)
+    lags = np.arange(1, _LONGEST_PATTERN + 1)
+    likeness = np.array([abs(np.mean(sent[lag:] * sent[:-lag].conj())) for lag in lags])
+    pattern = lags[np.argmax(likeness > _NEARLY_AS_ALIKE * likeness.max())]
+    odd = likeness.max() > _IDLE and pattern not in (1, 2, 8)
+    return 8 / (pattern * track.period * found.tuning.period) if odd else None
 
 
 def _doubtful(search: Contest) -> bool:
