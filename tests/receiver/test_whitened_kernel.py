@@ -176,16 +176,19 @@ def test_hopeless_input_neither_crashes_nor_shows_evidence(seed, level):
     assert progress.evidence < 0.25 and all(np.isfinite(signal.soft).all() for signal in progress.signals)
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("modulations", "es_n0_db"), [((QPSK,), 8), ((BPSK, BPSK), 11), ((QPSK, QPSK), 17), ((QPSK, BPSK, QPSK), 22)]
 )
-def test_the_lone_paths_short_cut_decides_as_the_full_search(modulations, es_n0_db):
-    kinds = zip((FIRST, SECOND, THIRD), modulations, strict=False)
-    lock, baseband = at_baseband(mix(*(replace(t, modulation=m) for t, m in kinds), es_n0_db=es_n0_db, symbols=8000))
+def test_the_lone_paths_short_cut_decides_as_the_full_search(modulations, es_n0_db, seed):
+    signals = (replace(t, modulation=m) for t, m in zip((FIRST, SECOND, THIRD), modulations, strict=False))
+    lock, baseband = at_baseband(mix(*signals, es_n0_db=es_n0_db, symbols=8000, seed=seed))
     full = WhitenedDemodulator(lock)
     full.push_known(0, np.full(9000, UNKNOWN))  # tells nothing, but rules the short cut out
     for short, long in zip(*(each.flush(baseband).signals for each in (WhitenedDemodulator(lock), full)), strict=True):
-        assert_array_equal(short.bits, long.bits)
+        # The two round their costs differently, so a tie (the lowest step of a soft bit) may fall either way.
+        preferred = np.maximum(np.abs(short.soft), np.abs(long.soft)) > 1 / 8
+        assert_array_equal(short.bits[preferred], long.bits[preferred])
         assert np.mean(np.abs(short.soft - long.soft) > 0.3) < 0.002
         assert np.mean(np.abs(long.soft) < 6) > 1e-4  # there were rivals to get wrong
 
