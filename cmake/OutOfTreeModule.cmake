@@ -2,6 +2,10 @@
 
 install(DIRECTORY python/sdis_gr/ DESTINATION ${SDIS_PACKAGE_DESTINATION}
   PATTERN "*.so" EXCLUDE PATTERN "__pycache__" EXCLUDE)
+# Users cannot write to a system prefix, so Python would compile the package again at every start.
+install(CODE "
+  get_filename_component(package \"${SDIS_PACKAGE_DESTINATION}\" ABSOLUTE BASE_DIR \"\${CMAKE_INSTALL_PREFIX}\")
+  execute_process(COMMAND \"${Python_EXECUTABLE}\" -m compileall -q -d \"\${package}\" \"\$ENV{DESTDIR}\${package}\")")
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/sdis_gr FILES_MATCHING PATTERN "*.grc")
 

@@ -122,6 +122,7 @@ def test_cmake_installs_where_grc_and_its_interpreter_look(user, grc, cmake_tree
     root = user.home / "root"
     user.run("cmake", "--install", cmake_tree, DESTDIR=root)
     assert not list(root.rglob("numpy-*"))
+    assert list(root.glob("usr/local/lib/*/*/sdis_gr/receiver/__pycache__/receiver.*.pyc"))
     assert_command_separates(user, root / "usr/local/bin/sdis")
 
     # Only the folders that they search anyway are moved under the scratch root.
