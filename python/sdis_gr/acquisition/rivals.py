@@ -111,7 +111,9 @@ def _has_own_tones(lock: Lock, error: float) -> bool:
     mirrored = any(abs(a + b) < error < abs(a) for each in by_track for a, b in combinations(each, 2))
     binary = all(track.modulation is Modulation.BPSK for track in lock.tracks)
     binary = binary and sum(tone.gain**2 for tone in lock.tones) > _LEAST_OWN_TONE * lock.power
-    return mirrored or (binary and any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets))
+    # In much noise the carrier's estimate strays, but the distance between the tones does not depend on it.
+    spaced = any(a * b < 0 and abs(abs(a - b) - 1) < error for each in by_track for a, b in combinations(each, 2))
+    return mirrored or (binary and (spaced or any(abs(abs(offset) - 0.5) < error / 2 for offset in offsets)))
 
 
 def _weaker_sideband(run: Progress, baseband: Samples) -> float:
