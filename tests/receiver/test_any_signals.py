@@ -193,14 +193,17 @@ def test_msk_is_refused_unless_offset_qpsk_is_named():
     assert signal.estimated_ber < 1e-3
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("4ASK", 80025), ("bursts of 4GFSK", 80083), ("bursts of 2FSK", 80112)])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("4ASK", 80025), ("bursts of 4GFSK", 80083), ("bursts of 2FSK", 80112), ("bursts of 2GFSK", 113457)],
+)
 def test_faint_signals_that_ours_would_fit_are_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
 
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [("16PSK", 101054), ("32QAM", 102043), ("64QAM", 102172), ("DSB", 91119)],
+    [("16PSK", 101054), ("32QAM", 102043), ("64QAM", 102172), ("256QAM", 113373), ("DSB", 91119)],
 )
 def test_a_constellation_that_we_lack_is_not_taken_for_one_of_ours_or_for_two(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked

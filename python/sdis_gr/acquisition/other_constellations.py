@@ -20,7 +20,8 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine_spectrum
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
-# Nats a symbol that one signal saves. Mixtures on one clock showed up to 0.02, and wrong fits 0.29 or more.
+# Nats a symbol that one signal saves. Mixtures showed up to 0.02 on one clock and -0.19 at two rates; wrong fits, 0.29
+# or more.
 _SAVING = 0.05
 _SAVING_ERROR = 3  # over the root of the number of symbols: three deviations
 _SAVING_OF_RINGS = 0.03  # 8PSK showed up to this at 10 dB, and QPSK 0.01 at 3 dB; 16PSK as 8PSK, 0.06 or more
@@ -46,9 +47,10 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
     together = [pair for pair in pairs if _keep_together(*pair, before, after.lock)]
     if any(_are_dependent(*pair, run) for pair in pairs) or any(_add_up(*pair, after.lock) for pair in together):
         return True
-    symbols = run.residual.size // SAMPLES_PER_SYMBOL - 2 * _CUT_OFF
+    period = 1 if run.lock.has_one_rate else max(run.lock.tracks, key=lambda track: track.gain).period
+    symbols = int(run.residual.size / SAMPLES_PER_SYMBOL / period) - 2 * _CUT_OFF
     doubtful = _share_a_clock(run.lock) or errors > CLEAN_ERROR_RATE
-    if not (doubtful and run.lock.has_one_rate and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
+    if not (doubtful and len(blind) == len(before.tracks) and symbols > 2 * _CUT_OFF):
         return False
     # A tie goes to the two, unless their bits are of little use or they make errors on what may be one carrier.
     suspect = errors > (CLEAN_ERROR_RATE if together else 2 * POOR_FIT)
@@ -68,36 +70,50 @@ def saving_of_rings(track: Track, *runs: Progress) -> float:
 
 
 def saving_of_one_signal(run: Progress) -> float:
-    """Nats a symbol, over the signals of a run with waveforms."""
-    lock, symbols = run.lock, run.residual.size // SAMPLES_PER_SYMBOL
-    size, strongest = SAMPLES_PER_SYMBOL * symbols, int(np.argmax([track.gain for track in lock.tracks]))
-    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / _CUT_OFF, 1)
-    tuner = phasors(-lock.centre / SAMPLES_PER_SYMBOL, 0, size) * ramp / math.sqrt(SAMPLES_PER_SYMBOL * size)
+    """Nats a symbol, over the signals of a run with waveforms. It has the strongest one's rate."""
+    lock, strongest = run.lock, int(np.argmax([track.gain for track in run.lock.tracks]))
+    track = lock.tracks[strongest]
+    period, centre, rolloff = 1.0, lock.centre, lock.rolloff
+    if not lock.has_one_rate:
+        period, centre, rolloff = track.period, track.frequency, lock.rolloff_of(track)
+    symbols, size = _whole_symbols(run.residual.size, SAMPLES_PER_SYMBOL * period)
+    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (_CUT_OFF * period), 1)
+    tuner = phasors(-centre / SAMPLES_PER_SYMBOL, 0, size) * ramp / math.sqrt(SAMPLES_PER_SYMBOL * size)
     waves = sum(run.remodulated, run.residual), run.residual, run.remodulated[strongest]
     whole, residual, first = (fft.fft(wave[:size] * tuner) for wave in waves)
-    frequency = fft.fftfreq(size, 1 / SAMPLES_PER_SYMBOL)
-    pulse = np.sqrt(raised_cosine_spectrum(frequency, lock.rolloff))
-    clock = np.sum((whole * pulse)[symbols:] * (whole * pulse)[:symbols].conj())
+    frequency = fft.fftfreq(size, symbols / size)
+    pulse = np.sqrt(raised_cosine_spectrum(frequency, rolloff))
+    clock = np.sum((whole * pulse)[-symbols:] * (whole * pulse)[:symbols].conj())
     matched = pulse * np.exp(1j * frequency * cmath.phase(clock))
 
     def sampled(spectrum: Samples) -> Samples:
-        return np.asarray(fft.ifft((spectrum * matched).reshape(2, symbols).sum(axis=0), norm="ortho"))
+        filtered = spectrum * matched
+        return np.asarray(fft.ifft(filtered[:symbols] + filtered[-symbols:], norm="ortho"))
 
-    # One signal leaves the roll-off's share of the band to the noise.
+    # One signal leaves the roll-off's share of the band to the noise, and all that the others have beyond it.
     values, band = sampled(whole), pulse > 0
+    for other in () if lock.has_one_rate else lock.tracks:
+        band |= np.abs(frequency / period + centre - other.frequency) * other.period < (1 + lock.rolloff_of(other)) / 2
     spare = max(band.sum() / symbols - 1, 0.02)
     noise = (squared(whole[band]).sum() - squared(values).sum()) / (spare * symbols)
     left = squared(residual[band]).mean()
     noise = min(noise, left) if _share_a_clock(lock) else noise  # it could learn their pulses too
     values, own = (each[_CUT_OFF:-_CUT_OFF] for each in (values, sampled(first)))
-    lines = (values, 2), (values, 4), (own, lock.tracks[strongest].modulation.symmetry)
+    lines = (values, 2), (values, 4), (own, track.modulation.symmetry)
     entropy = min(entropy_of_rings(values), *(_entropy_on_carrier(values, *line) for line in lines))
-    ours = run.description + (1 + spare) * gaussian_entropy(left)
+    ours = period * run.description + (1 + spare) * gaussian_entropy(left)
     return float(ours - entropy - spare * gaussian_entropy(noise))
 
 
+def _whole_symbols(samples: int, period: float) -> tuple[int, int]:
+    """Nearly all the symbols that fit, so many that they end closest to a sample, and their samples."""
+    most = int(samples / period)
+    symbols = min(range(most, most - 2 * _CUT_OFF, -1), key=lambda count: abs(math.remainder(count * period, 1)))
+    return symbols, round(symbols * period)
+
+
 def _share_a_clock(lock: Lock) -> bool:
-    return all(relation(*pair)[0] < _SAME_TIMING for pair in combinations(lock.tracks, 2))
+    return lock.has_one_rate and all(relation(*pair)[0] < _SAME_TIMING for pair in combinations(lock.tracks, 2))
 
 
 def _entropy_on_carrier(values: Samples, guide: Samples, power: int) -> float:
