@@ -201,6 +201,11 @@ def test_faint_signals_that_ours_would_fit_are_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
 
 
+@pytest.mark.parametrize(("kind", "seed"), [("8QAM", 114266), ("8QAM", 154), ("OFDM", 114438)])
+def test_what_only_fits_with_its_rest_taken_as_noise_is_refused(kind, seed):
+    assert not separate(decoy(kind, 200_000, seed), RATE).locked
+
+
 @pytest.mark.parametrize(
     ("kind", "seed"),
     [("16PSK", 101054), ("32QAM", 102043), ("64QAM", 102172), ("256QAM", 113373), ("DSB", 91119)],

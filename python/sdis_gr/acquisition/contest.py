@@ -138,7 +138,7 @@ class Contest:
         """
         track, *others = self.best.lock.tracks
         faulty = not others and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
-        return faulty and track.is_free and track.modulation.line_power > 2 and not self.near_floor(1.2)
+        return faulty and track.is_free and track.modulation.order > 2 and not self.near_floor(1.2)
 
     @property
     def settled(self) -> bool:

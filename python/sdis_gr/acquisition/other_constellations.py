@@ -154,12 +154,15 @@ def _faintness(first: Track, second: Track, noise: float) -> float:
 
 
 def _misses_have_a_pattern(track: Track, *signals: Decided) -> bool:
-    """Noise and other signals leave round clouds. QAM fills QPSK's quadrants squarely, and 4ASK stretches BPSK."""
+    """Noise and other signals leave round clouds. QAM leaves square ones, and 4ASK stretches BPSK's."""
     sent = track.modulation.to_symbols(np.concatenate([signal.bits for signal in signals]))
     misses = np.concatenate([signal.estimates for signal in signals]) * sent.conj() - np.complex64(1)
+    # Positive if a corner points away from the origin, as for QPSK, and negative if a side faces it, as for BPSK.
+    square = np.mean(misses**4).real / (np.mean(squared(misses)) ** 2 + 1e-30)
     if track.modulation is Modulation.QPSK and error_rate(signals) > POOR_FIT:
-        return bool(np.mean(misses**4).real > (_SQUARE + 8 / math.sqrt(misses.size)) * np.mean(squared(misses)) ** 2)
+        return bool(square > _SQUARE + 8 / math.sqrt(misses.size))
     if track.modulation is Modulation.BPSK and error_rate(signals) > POOR_FIT / 2:
         middle = misses[signals[0].estimates.size // 6 : -misses.size // 6]  # less a burst's edges
-        return bool(np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1)))
+        stretched = np.mean(middle.real**2 - middle.imag**2) > _FOUR_LEVELS + 2 / math.sqrt(max(middle.size, 1))
+        return bool(stretched or -square > 3 * math.sqrt(12 / misses.size))  # three deviations of a Gaussian cloud's
     return False
