@@ -201,6 +201,12 @@ def test_faint_signals_that_ours_would_fit_are_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
 
 
+@pytest.mark.parametrize(("seed", "reason"), [(109, "AM or ASK"), (2189, "single sideband")])
+def test_fsk_audio_is_not_taken_for_its_even_and_odd_bits_at_half_the_rate(seed, reason):
+    result = separate(decoy("FSK audio", 200_000, seed), RATE)
+    assert not result.locked and reason in result.reason
+
+
 @pytest.mark.parametrize(("kind", "seed"), [("8QAM", 114266), ("8QAM", 154), ("OFDM", 114438)])
 def test_what_only_fits_with_its_rest_taken_as_noise_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked

@@ -9,7 +9,7 @@ from sdis_gr.acquisition.contest import JUDGING, Contest
 from sdis_gr.acquisition.hypotheses import slips, spins, too_many_errors, with_rings_measured
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.other_constellations import has_other_constellation
-from sdis_gr.acquisition.rivals import find_rival, is_msk
+from sdis_gr.acquisition.rivals import find_rival, find_staggered_rival
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
 from sdis_gr.detection.methods import METHODS, beyond_pairs
@@ -41,8 +41,8 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     rates = [1 / track.period for track in lock.tracks]
     if METHODS[method].pairs_only and (refusal := beyond_pairs((track.modulation for track in lock.tracks), rates)):
         return NoLock(NoLockReason.BEYOND_METHOD, (method, refusal))
-    if not settings.modulations and is_msk(stretch, lock, anchor, stop):
-        return NoLock(NoLockReason.MSK, outlook=Outlook.POOR)
+    if not settings.modulations and (rival := find_staggered_rival(stretch, lock, anchor, stop)):
+        return replace(rival, outlook=Outlook.POOR)
     lock = with_rings_measured(lock, run.signals)
     lock = replace(lock, tones=(*lock.tones, *hidden_tones(run, anchor))[:MOST_TONES])
     # From the middle, since the ends of a short emission may belong to its neighbours in time.

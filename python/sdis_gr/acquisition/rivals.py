@@ -29,6 +29,8 @@ _LEAST_SIDEBAND = 0.2
 # Of the ripple that its pulses should leave. Offset QPSK shows 0.97 to 1.1, and filtered GMSK off the air up to 0.62.
 _LEAST_RIPPLE = 0.8
 _RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
+_LEAST_SKIRT = 1e-3  # offset QPSK showed 0.009 or more at the least roll-off, and a single sideband 3e-7
+_ONE_OSCILLATOR = 0.85  # the coherence of two carriers that drift 0.15 cycles apart
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -62,8 +64,8 @@ def find_rival(run: Progress, baseband: Samples) -> NoLock | None:
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or DSB",))
     if len(blind) == 1 and any(_keys_on_and_off(tracks[0], tone, _TONE_ERROR / symbols) for tone in run.lock.tones):
         return NoLock(NoLockReason.UNSUPPORTED, ("AM or ASK",))
-    for first, second in combinations(tracks, 2):
-        if name := _binary_halves(first, second, symbols, errors):
+    for first, second in combinations(range(len(tracks)), 2):
+        if name := _binary_halves(first, second, run):
             return NoLock(NoLockReason.UNSUPPORTED, (name,))
     return None
 
@@ -75,13 +77,28 @@ def relation(first: Track, second: Track) -> tuple[float, float]:
     return abs(second.time - first.time) / first.period, turn
 
 
-def is_msk(stretch: Stretch, lock: Lock, start: int, stop: int) -> bool:
-    """It is offset QPSK but for its pulse, which leaves none of the ripple in the envelope that ours would."""
+def find_staggered_rival(stretch: Stretch, lock: Lock, start: int, stop: int) -> NoLock | None:
+    """MSK, and one sideband of binary data, are offset QPSK but for their pulses."""
     if len(lock.tracks) > 1 or not lock.tracks[0].modulation.staggered or lock.tracks[0].known_index is not None:
-        return False
+        return None
+    if _fainter_skirt(lock.tracks[0], stretch.between(start, stop)) < _LEAST_SKIRT:
+        return NoLock(NoLockReason.ONE_SIDED)
+    return NoLock(NoLockReason.MSK) if _lacks_ripple(stretch, lock, start, stop) else None
+
+
+def _fainter_skirt(track: Track, baseband: Samples) -> float:
+    """Its density just beyond half the symbol rate, over that within. The audio of FSK ends there, at 0 Hz."""
+    density = squared(fft.fft(baseband * np.hanning(baseband.size)))
+    offset = (fft.fftfreq(baseband.size, 1 / SAMPLES_PER_SYMBOL) - track.frequency) * track.period
+    skirts = (density[np.abs(offset - side) < 0.02].mean() for side in (-0.53, 0.53))
+    return float(min(skirts) / (density[np.abs(offset) < 0.5].mean() + 1e-30))
+
+
+def _lacks_ripple(stretch: Stretch, lock: Lock, start: int, stop: int) -> bool:
+    """MSK has none of that in its envelope which our pulses would leave."""
     plain = lock.having([replace(lock.tracks[0], response=())])
     run = stretch.run(plain, start, stop, ALWAYS, waveforms=True)
-    made, seen = (squared(wave[32:-32]) for wave in (run.remodulated[0], run.remodulated[0] + run.residual))
+    made, seen = (squared(x[32:-32]).astype(float) for x in (run.remodulated[0], run.remodulated[0] + run.residual))
     ripple = made - uniform_filter1d(made, 33)
     # In a short, faint burst, wrong decisions and chance together can make as much.
     chance = _RIPPLE_DEVIATIONS * seen.std() * math.sqrt(np.sum(ripple**2))
@@ -138,13 +155,19 @@ def _keys_on_and_off(track: Track, tone: Track, error: float) -> bool:
     return track.modulation is Modulation.BPSK and alike and abs(math.cos(turn)) > math.sqrt(0.5)
 
 
-def _binary_halves(first: Track, second: Track, symbols: int, error_rate: float) -> str | None:
+def _binary_halves(a: int, b: int, run: Progress) -> str | None:
     """Some modulations are the sum of two BPSK signals that share one oscillator."""
-    apart = max(abs(first.period - second.period), abs(first.frequency - second.frequency))
-    if not first.modulation is second.modulation is Modulation.BPSK or apart * symbols > 0.15:
+    first, second = run.lock.tracks[a], run.lock.tracks[b]
+    slid = abs(first.period - second.period) * run.signals[a].estimates.size
+    if not first.modulation is second.modulation is Modulation.BPSK or slid > 0.15:
         return None
-    delay, turn = relation(first, second)
-    interleaved = delay > 0.47 and second.gain > 0.95 * first.gain
+    # Over the whole run, since a tracked phase errs by more than is asked of it here.
+    squares = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
+    if abs(squares.sum()) < _ONE_OSCILLATOR * np.abs(squares).sum():
+        return None
+    turn = float(np.angle(squares.sum())) / 2
+    interleaved = relation(first, second)[0] > 0.47 and abs(first.gain - second.gain) < 0.05 * first.gain
     if abs(math.cos(turn)) > 0.9:
-        return "AM or ASK" if error_rate > POOR_FIT or (interleaved and abs(math.sin(turn)) < 0.06) else None
+        poor = error_rate(run.signals) > POOR_FIT
+        return "AM or ASK" if poor or (interleaved and abs(math.sin(turn)) < 0.06) else None
     return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < 0.06 else None
