@@ -45,7 +45,7 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
         return _misses_have_a_pattern(track, *signals)
     pairs, errors = list(combinations(blind, 2)), error_rate(run.signals)
     together = [pair for pair in pairs if _keep_together(*pair, before, after.lock)]
-    if any(_are_dependent(*pair, run) for pair in pairs) or any(_add_up(*pair, after.lock) for pair in together):
+    if any(_are_dependent(*pair, run) for pair in pairs) or any(_add_up(*x, before, after.lock) for x in together):
         return True
     period = 1 if run.lock.has_one_rate else max(run.lock.tracks, key=lambda track: track.gain).period
     symbols = int(run.residual.size / SAMPLES_PER_SYMBOL / period) - 2 * _CUT_OFF
@@ -141,12 +141,14 @@ def _keep_together(a: int, b: int, before: Lock, after: Lock) -> bool:
     return one_clock and drift < faint * _SAME_PHASE and abs(first.frequency - second.frequency) * span < faint / 2
 
 
-def _add_up(a: int, b: int, lock: Lock) -> bool:
+def _add_up(a: int, b: int, before: Lock, after: Lock) -> bool:
     """To a constellation, as 16QAM and QPSK do to 64QAM. That is its own mirror image, and takes square ones."""
-    first, second = lock.tracks[a], lock.tracks[b]
-    skew = abs(math.remainder(relation(first, second)[1], math.pi / 4))
+    first, second = after.tracks[a], after.tracks[b]
+    # Their angle is steady, so two looks at it err less than one.
+    early, late = relation(before.tracks[a], before.tracks[b])[1], relation(first, second)[1]
+    skew = abs(math.remainder(early + math.remainder(late - early, math.tau) / 2, math.pi / 4))
     square = all(track.modulation.line_power <= 4 for track in (first, second))
-    return square and skew < _faintness(first, second, lock.noise) * _SAME_PHASE / 2
+    return square and skew < _faintness(first, second, after.noise) * _SAME_PHASE / 2
 
 
 def _faintness(first: Track, second: Track, noise: float) -> float:
