@@ -214,7 +214,15 @@ def test_what_only_fits_with_its_rest_taken_as_noise_is_refused(kind, seed):
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [("16PSK", 101054), ("32QAM", 102043), ("64QAM", 102172), ("256QAM", 113373), ("8QAM", 116314), ("DSB", 91119)],
+    [
+        ("16PSK", 101054),
+        ("32QAM", 102043),
+        ("32APSK", 200095),
+        ("64QAM", 102172),
+        ("256QAM", 113373),
+        ("8QAM", 116314),
+        ("DSB", 91119),
+    ],
 )
 def test_a_constellation_that_we_lack_is_not_taken_for_one_of_ours_or_for_two(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked

@@ -49,7 +49,7 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     middle = (anchor + stop) // 2
     lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
     ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
-    if has_other_constellation(run, lock, ahead):
+    if has_other_constellation(best.lock, run, lock, ahead):
         return NoLock(NoLockReason.UNSUPPORTED, ("a larger QAM, APSK or PSK",), outlook=Outlook.POOR)
     astray = len(lock.tracks) > 1 and any(slips(track, ahead.lock.noise) for track in ahead.lock.tracks)
     if (astray or too_many_errors(ahead)) and ahead.lost is None:

@@ -14,11 +14,11 @@ from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, POOR_FIT, error_rate, r
 from sdis_gr.detection.contract import Decided, Progress
 from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, gaussian_entropy
 from sdis_gr.dsp.peaks import squared
-from sdis_gr.dsp.tuning import phasors
+from sdis_gr.dsp.tuning import Tuning, phasors
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine_spectrum
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
+from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock, Track
 
 # Nats a symbol that one signal saves. Mixtures showed up to 0.02 on one clock and -0.19 at two rates; wrong fits, 0.29
 # or more.
@@ -34,8 +34,8 @@ _SAME_PHASE = 0.12  # radians: three times the error of two phases that were tra
 _PLAIN_ES_N0 = 20  # below which that error grows with the noise
 
 
-def has_other_constellation(run: Progress, before: Lock, after: Progress) -> bool:
-    """`run` has waveforms, and `after` went on from `before`."""
+def has_other_constellation(start: Lock, run: Progress, before: Lock, after: Progress) -> bool:
+    """`run` went on from `start` and has waveforms, and `after` went on from `before`."""
     blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
     if len(blind) == 1:
         track, signals = before.tracks[blind[0]], (run.signals[blind[0]], after.signals[blind[0]])
@@ -54,7 +54,7 @@ def has_other_constellation(run: Progress, before: Lock, after: Progress) -> boo
         return False
     # A tie goes to the two, unless their bits are of little use or they make errors on what may be one carrier.
     suspect = errors > (CLEAN_ERROR_RATE if together else 2 * POOR_FIT)
-    return saving_of_one_signal(run) > (-1 if suspect else 1) * (_SAVING + _SAVING_ERROR / math.sqrt(symbols))
+    return saving_of_one_signal(start, run) > (-1 if suspect else 1) * (_SAVING + _SAVING_ERROR / math.sqrt(symbols))
 
 
 def saving_of_rings(track: Track, *runs: Progress) -> float:
@@ -69,18 +69,22 @@ def saving_of_rings(track: Track, *runs: Progress) -> float:
     return track.period * float(description) + gaussian_entropy(squared(misses).mean()) - entropy_of_rings(estimates)
 
 
-def saving_of_one_signal(run: Progress) -> float:
+def saving_of_one_signal(start: Lock, run: Progress) -> float:
     """Nats a symbol, over the signals of a run with waveforms. It has the strongest one's rate."""
     lock, strongest = run.lock, int(np.argmax([track.gain for track in run.lock.tracks]))
     track = lock.tracks[strongest]
-    period, centre, rolloff = 1.0, lock.centre, lock.rolloff
-    if not lock.has_one_rate:
-        period, centre, rolloff = track.period, track.frequency, lock.rolloff_of(track)
-    symbols, size = _whole_symbols(run.residual.size, SAMPLES_PER_SYMBOL * period)
-    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (_CUT_OFF * period), 1)
-    tuner = phasors(-centre / SAMPLES_PER_SYMBOL, 0, size) * ramp / math.sqrt(SAMPLES_PER_SYMBOL * size)
+    span = track.time - start.tracks[strongest].time
+    period, rolloff = span / round(span / track.period), lock.rolloff_of(track)
+    centre = lock.centre if lock.has_one_rate else track.frequency
+    # A whole number of samples a symbol, since a clock that slid by a tenth of one would blur the points.
+    each = math.ceil(SAMPLES_PER_SYMBOL * period / (1 + SAME_RATE))
+    tuning = Tuning(0, centre / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL**2 * period / each, 1.0)
     waves = sum(run.remodulated, run.residual), run.residual, run.remodulated[strongest]
-    whole, residual, first = (fft.fft(wave[:size] * tuner) for wave in waves)
+    tuned = [tuning.baseband(wave, 1.0) for wave in waves]
+    symbols = tuned[0].size // each
+    size = symbols * each
+    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (_CUT_OFF * each / 2), 1)
+    whole, residual, first = (fft.fft(wave[:size] * ramp, norm="ortho") for wave in tuned)
     frequency = fft.fftfreq(size, symbols / size)
     pulse = np.sqrt(raised_cosine_spectrum(frequency, rolloff))
     clock = np.sum((whole * pulse)[-symbols:] * (whole * pulse)[:symbols].conj())
@@ -103,13 +107,6 @@ def saving_of_one_signal(run: Progress) -> float:
     entropy = min(entropy_of_rings(values), *(_entropy_on_carrier(values, *line) for line in lines))
     ours = period * run.description + (1 + spare) * gaussian_entropy(left)
     return float(ours - entropy - spare * gaussian_entropy(noise))
-
-
-def _whole_symbols(samples: int, period: float) -> tuple[int, int]:
-    """Nearly all the symbols that fit, so many that they end closest to a sample, and their samples."""
-    most = int(samples / period)
-    symbols = min(range(most, most - 2 * _CUT_OFF, -1), key=lambda count: abs(math.remainder(count * period, 1)))
-    return symbols, round(symbols * period)
 
 
 def _share_a_clock(lock: Lock) -> bool:
