@@ -1,5 +1,6 @@
 """The blind receiver as a block."""
 
+import math
 import time
 from collections.abc import Sequence
 from itertools import pairwise
@@ -23,6 +24,7 @@ from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, par
 _IQ, _KNOWN = range(2)  # the inputs
 
 _WORTH_A_CALL = 1 << 16  # items; a call has a fixed cost, so one that moved fewer waits before the next
+_BATCH_SECONDS = 0.015  # of input; a source that waits to fill its buffer adds as much delay
 _MOST_SAMPLES = 1 << 18
 _MOST_HELD = 1 << 21  # items for one output, beyond which the blocks downstream hold up the input
 
@@ -89,7 +91,7 @@ class separator(Streaming, gr.basic_block):
         inputs = [np.complex64, np.uint8] if known else [np.complex64]
         gr.basic_block.__init__(self, "separator", inputs, [queue.dtype for queue in ports if queue is not None])
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        self._build_shell(ports, messages.PORTS)
+        self._build_shell(ports, messages.PORTS, min(math.ceil(_BATCH_SECONDS * sample_rate), _WORTH_A_CALL))
         self._take_messages("command", self._on_command)
 
     def set_sample_rate(self, sample_rate: float) -> None:

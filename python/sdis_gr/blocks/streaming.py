@@ -2,7 +2,7 @@
 
 GNU Radio stops a block whose input has ended without calling it again, which would strand the last symbols. So
 the block asks for no items and is never stopped, and a sentinel that reads the same buffer is stopped in its place.
-That buffer belongs to a copy block, the relay, so that it is large whatever the block upstream chose. Flowgraphs
+That buffer belongs to a block that copies, the relay, so that it is large whatever the block upstream chose. Flowgraphs
 connect to a shell that holds them all.
 """
 
@@ -51,23 +51,31 @@ class _Sentinel(gr.sync_block):
         return True
 
 
+def _relay(item_size: int, batch: int) -> Any:
+    """It asks the block upstream for room to write `batch` items at once, since each hand-over wakes three threads."""
+    # GNU Radio sizes a buffer by its reader's relative rate. Unlike `copy`, this block does not move tags by that.
+    relay = blocks.skiphead(item_size, 0)
+    relay.set_relative_rate(1, batch)
+    relay.set_min_output_buffer(0, BUFFER_ITEMS)
+    return relay
+
+
 class Streaming(gr.gateway.gateway_block):
     """A base to name before the GNU Radio one. The block fills `_queues` and ends each call with `_deliver`."""
 
-    def _build_shell(self, ports: Sequence[OutputQueue | None], messages_out: Sequence[str] = ()) -> None:
-        """`ports` are the outputs as flowgraphs number them, with None for one that is turned off."""
+    def _build_shell(self, ports: Sequence[OutputQueue | None], messages_out: Sequence[str] = (), batch: int = 1) -> None:
+        """`ports` are the outputs as flowgraphs number them, with None for one that is turned off. See `_relay`."""
         self._queues = [queue for queue in ports if queue is not None]
         self._flushed = False  # the input has ended, and all that it gave is in the queues
         self._runs = 0
         sizes = [_UNUSABLE if queue is None else queue.dtype.itemsize for queue in ports]
         outputs = gr.io_signature.makev(len(sizes), len(sizes), sizes)
         self._shell = gr.hier_block2(f"{self.name()}_shell", self.input_signature(), outputs)
-        self._relays = [blocks.copy(kind.itemsize) for kind in self.in_sig()]
+        self._relays = [_relay(kind.itemsize, batch) for kind in self.in_sig()]
         self._sentinels = [_Sentinel(np.dtype(kind)) for kind in self.in_sig()]
         self._had_ended = [False] * len(self._relays)
         for port, relay in enumerate(self._relays):
             self._shell.connect(relay, self._sentinels[port])
-            relay.set_min_output_buffer(0, BUFFER_ITEMS)
             self._shell.connect((self._shell, port), relay, (self.gateway, port))
         for outer, queue in enumerate(ports):
             if queue is None:
