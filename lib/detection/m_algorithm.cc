@@ -3,14 +3,14 @@
 #include <algorithm>
 #include <array>
 
-#include "sdis_gr/detection/lone_path.h"
-
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "detection/m_algorithm.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "detection/by_label-inl.h"
 #include "detection/lanes-inl.h"
+#include "detection/lone_path-inl.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {

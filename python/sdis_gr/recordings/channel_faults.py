@@ -72,7 +72,9 @@ class ChannelCheck:
             return None
         if self._may_be_audio and self._is_one_signal():
             return Fault.SAME_AUDIO if self._square.imag > 0 else Fault.OPPOSITE_AUDIO
-        as_is, late_q, late_i = (self._impropriety(delay) for delay in (0, 1, -1))
+        if (as_is := self._impropriety(0)) < _BEYOND_CHANCE:
+            return None
+        late_q, late_i = self._impropriety(1), self._impropriety(-1)
         rival = min(as_is, max(late_q, late_i))
         if rival < _BEYOND_CHANCE or min(late_q, late_i) > _MOST_LEFT * rival:
             return None

@@ -1,26 +1,32 @@
 // The search's short cut for BPSK and QPSK.
 //
 // Most of the time there is one path, each bit of its next symbol follows from a sign, and whatever rivals
-// that symbol has fall out of reach a step or two later. Checking this needs no sorting and no trace back.
-// Everything here is forced inline, so that it is compiled for the SIMD target of its caller.
-#pragma once
+// that symbol has fall out of reach a few steps later. Checking this needs no sorting and no trace back.
+// It is compiled for each SIMD target.
+#if defined(SDIS_GR_LONE_PATH_INL_H) == defined(HWY_TARGET_TOGGLE)
+#ifdef SDIS_GR_LONE_PATH_INL_H
+#undef SDIS_GR_LONE_PATH_INL_H
+#else
+#define SDIS_GR_LONE_PATH_INL_H
+#endif
 
-#include <hwy/base.h>
+#include <hwy/highway.h>
 
 #include <algorithm>
 #include <array>
 
-#include "sdis_gr/detection/by_label.h"
+#include "detection/by_label-inl.h"
 #include "sdis_gr/detection/m_algorithm.h"
 
-namespace sdis_gr::detection {
+HWY_BEFORE_NAMESPACE();
+namespace sdis_gr::detection::HWY_NAMESPACE {
 
 // A signal's turn is its place in a row. With that, every index is a constant.
 template <int kSignals>
 class LonePath {
  public:
   HWY_INLINE LonePath(const SearchJob& job, Search::Beam& beam, Traceback& traceback)
-      : job_(job), beam_(beam), traceback_(traceback) {
+      : threshold_(by_label(job.limits.threshold)), job_(job), beam_(beam), traceback_(traceback) {
     for (int turn = 0; turn < kSignals; ++turn) {
       const Search::Signal& signal = job.signals[job.order[turn]];
       const Observations& seen = job.observations[job.order[turn]];
@@ -38,10 +44,6 @@ class LonePath {
       }
       sender.charge = by_label(signal.direct * signal.direct);
       sender.lacking = signal.width > 1 ? ByLabel{} : ByLabel{0, 0, kNever, kNever};
-      for (int label = 0; label < 4; ++label) {
-        sender.barred[label] = sender.lacking - job.limits.threshold;
-        sender.barred[label][label] = kNever;
-      }
     }
   }
 
@@ -58,7 +60,7 @@ class LonePath {
     }
     const uint32_t last = walk.histories[kSignals - 1];
     const uint32_t newest = last & ((1U << senders_[kSignals - 1].width) - 1);
-    walk.held = choose<0>(walk.row, walk.histories, last - newest).after(newest);
+    walk.held = choose<0>(walk.row, walk.histories, last - newest).after(selector(newest));
     int turn = 0;
     while (walk.row < walk.end && (turn = take_row(walk)) == kSignals) {
       ++walk.row;
@@ -75,6 +77,8 @@ class LonePath {
   using Histories = std::array<uint32_t, kSignals>;
 
   static constexpr float kAlarmingCost = 12;  // nats for one step: the path may be a wrong one
+  // Steps beyond its second for which a rival is followed. It cannot merge before they end.
+  static constexpr int kFollowed = kSignals == 2 ? 5 : 1;
 
   struct Parts {
     ByLabel re, im;
@@ -84,38 +88,41 @@ class LonePath {
     Parts newest;                // what each label of the symbol before adds to the ISI
     std::array<Parts, 2> leans;  // half of Search::Signal's
     ByLabel charge;
-    ByLabel lacking;                // kNever for the labels that BPSK lacks
-    std::array<ByLabel, 4> barred;  // by label: that less the threshold, and kNever for itself
+    ByLabel lacking;  // kNever for the labels that BPSK lacks
     Planar whitened;
     std::array<Planar, kSignals> carriers;
     std::array<const Search::Interference*, kSignals> from;
     int width;
   };
 
-  // A step's best symbol.
-  struct Choice {
-    uint32_t label;
-    ByLabel cost;       // in every lane
-    ByLabel penalties;  // what each label costs more
+  // A step's best symbol after each label of the symbol before. So a step need not wait for the last, only
+  // for the one before that.
+  struct Choices {
+    Labels labels;  // as selectors
+    ByLabel costs;
+    std::array<ByLabel, 2> leans;  // half of how much more each bit costs as 0 than as 1
+
+    // That label's choice, in every lane.
+    HWY_INLINE Choices after(Labels label) const {
+      return {lane(labels, label), lane(costs, label), {lane(leans[0], label), lane(leans[1], label)}};
+    }
+
+    // Of such a choice: what each label costs, less a share that all have.
+    HWY_INLINE ByLabel by_own_label() const {
+      return leans[0] * ByLabel{1, -1, 1, -1} + leans[1] * ByLabel{1, 1, -1, -1};
+    }
   };
 
-  // The same after each label of the symbol before. So a step need not wait for the last, only for the one
-  // before that.
-  struct Choices {
-    Labels labels;
-    ByLabel costs;
-    std::array<ByLabel, 2> sureness;  // half of what flipping each bit would add
+  // A path whose newest label is still open.
+  struct Fork {
+    Histories histories;
+    Choices next;
+  };
 
-    HWY_INLINE Choice after(uint32_t label) const {
-      static constexpr std::array<std::array<ByLabel, 2>, 4> kFlips{
-          {{ByLabel{0, 2, 0, 2}, ByLabel{0, 0, 2, 2}},
-           {ByLabel{2, 0, 2, 0}, ByLabel{0, 0, 2, 2}},
-           {ByLabel{0, 2, 0, 2}, ByLabel{2, 2, 0, 0}},
-           {ByLabel{2, 0, 2, 0}, ByLabel{2, 2, 0, 0}}}};
-      const auto best = static_cast<uint32_t>(labels[label]);
-      return {best, by_label(costs[label]),
-              kFlips[best][0] * sureness[0][label] + kFlips[best][1] * sureness[1][label]};
-    }
+  // The labels at a fork that are within the threshold even after the next step.
+  struct Rivals {
+    unsigned labels;  // a bit for each
+    ByLabel beyond;   // how far each lies beyond it
   };
 
   struct Walk {
@@ -123,7 +130,7 @@ class LonePath {
     Index end;  // the row whose steps cannot look two ahead
     Histories histories{};
     std::array<Decision*, kSignals> decisions{};
-    Choice held{};
+    Choices held{};  // the same in every lane
     float cost = 0;
   };
 
@@ -139,8 +146,10 @@ class LonePath {
       const int turn = (kTurn + later) % kSignals;
       const uint32_t history = turn == kBefore ? open : histories[turn];
       const auto& tables = sender.from[turn]->by_byte;
-      const ByLabel sum = first_two(tables[1][history >> 8 & 0xFF]) + first_two(tables[0][history & 0xFF]);
-      Parts heard{by_label(sum[0]), by_label(sum[1])};
+      const Complex& older = tables[1][history >> 8 & 0xFF];
+      const Complex& newer = tables[0][history & 0xFF];
+      Parts heard{by_label(older.real()) + by_label(newer.real()),
+                  by_label(older.imag()) + by_label(newer.imag())};
       if (turn == kBefore) {
         heard = {heard.re + sender.newest.re, heard.im + sender.newest.im};
       }
@@ -155,10 +164,9 @@ class LonePath {
     }
     const ByLabel lean_0 = re * sender.leans[0].re + im * sender.leans[0].im;
     const ByLabel lean_1 = re * sender.leans[1].re + im * sender.leans[1].im;
-    const std::array<ByLabel, 2> sureness{magnitude(lean_0), magnitude(lean_1)};
-    const Labels high = lean_1 > 0;
-    return {-(lean_0 > 0) - high - high, re * re + (im * im + sender.charge) - (sureness[0] + sureness[1]),
-            sureness};
+    return {(((lean_0 > 0) & kNextLane) | kFirstLane) | ((lean_1 > 0) & 2 * kNextLane),
+            re * re + (im * im + sender.charge) - (magnitude(lean_0) + magnitude(lean_1)),
+            {lean_0, lean_1}};
   }
 
   // Returns the number of its steps that had no rival.
@@ -179,51 +187,76 @@ class LonePath {
   template <int kTurn>
   HWY_INLINE bool step(Walk& walk) const {
     if constexpr (kTurn < kSignals) {
-      const Choice& held = walk.held;
-      const uint32_t open = walk.histories[kTurn] << senders_[kTurn].width;
-      const Choices choices =
-          choose<(kTurn + 1) % kSignals>(walk.row + (kTurn + 1) / kSignals, walk.histories, open);
-      const Choice next = choices.after(held.label);
-      const ByLabel reach = senders_[kTurn].barred[held.label] + held.penalties + choices.costs;
-      if (HWY_UNLIKELY(held.cost[0] > kAlarmingCost ||
-                       (any(reach <= next.cost) && outlives<kTurn>(walk, choices, reach - next.cost)))) {
+      const Choices& held = walk.held;
+      const uint32_t label = selected(held.labels);
+      const Choices next = choices_at<kTurn + 1>(walk.row, walk.histories);
+      const ByLabel reach = held.by_own_label() + senders_[kTurn].lacking + next.costs;
+      const ByLabel beyond = reach - threshold_ - lane(reach, held.labels);
+      const unsigned rivals = lanes_of(beyond <= 0) & ~(1U << label);
+      if (HWY_UNLIKELY(held.costs[0] > kAlarmingCost ||
+                       (rivals != 0 && lasts<kTurn>(walk.row, walk.histories, label, {rivals, beyond})))) {
         return false;
       }
-      walk.histories[kTurn] = open | held.label;
-      walk.decisions[kTurn][walk.row - walk.first_row].label = static_cast<uint8_t>(held.label);
-      walk.cost += held.cost[0];
-      walk.held = next;
+      walk.histories[kTurn] = walk.histories[kTurn] << senders_[kTurn].width | label;
+      walk.decisions[kTurn][walk.row - walk.first_row].label = static_cast<uint8_t>(label);
+      walk.cost += held.costs[0];
+      walk.held = next.after(held.labels);
     }
     return true;
   }
 
-  // Whether a rival of the held choice lasts through a third step. After the second, each lies so far
-  // `beyond` the threshold. Most do not, and this costs far less than a turn of the whole search.
+  // Whether a rival of that label lasts until it could merge. Nineteen in twenty do not, and this costs far
+  // less than turns of the whole search.
   template <int kTurn>
-  HWY_INLINE bool outlives(const Walk& walk, const Choices& choices, ByLabel beyond) const {
-    const float own = third_costs<kTurn>(walk, walk.held.label)[choices.labels[walk.held.label]];
-    unsigned near = 0;
-    for (unsigned label = 0; label < 4; ++label) {
-      near |= (beyond[label] <= 0 ? 1U : 0U) << label;
-    }
-    for (; near != 0; near &= near - 1) {
-      const auto label = static_cast<uint32_t>(hwy::Num0BitsBelowLS1Bit_Nonzero32(near));
-      if (any(beyond[label] + choices.after(label).penalties + third_costs<kTurn>(walk, label) <= own)) {
-        return true;
-      }
-    }
-    return false;
+  HWY_NOINLINE bool lasts(Index row, Histories histories, uint32_t label, Rivals rivals) const {
+    const Fork fork{histories, choices_at<kTurn + 1>(row, histories)};
+    return outlives<kTurn, kFollowed>(row, fork, selector(label), fork, rivals);
   }
 
-  // After that label in this turn, by the label in the next.
-  template <int kTurn>
-  HWY_INLINE ByLabel third_costs(const Walk& walk, uint32_t label) const {
-    const Sender& second = senders_[(kTurn + 1) % kSignals];
-    Histories histories = walk.histories;
-    histories[kTurn] = histories[kTurn] << senders_[kTurn].width | label;
-    const uint32_t open = histories[(kTurn + 1) % kSignals] << second.width;
-    return choose<(kTurn + 2) % kSignals>(walk.row + (kTurn + 2) / kSignals, histories, open).costs +
-           second.lacking;
+  // The same from a later step, where the `rivals` part from a `fork` that may no longer be the walk's `own`.
+  template <int kStep, int kLeft>
+  HWY_INLINE bool outlives(Index row, const Fork& own, Labels own_label, const Fork& fork,
+                           Rivals rivals) const {
+    if constexpr (kLeft > 0) {
+      if (row * kSignals + kStep + 2 < job_.steps) {
+        const Fork own_next = following<kStep>(row, own, selected(own_label));
+        const Labels next_label = lane(own.next.labels, own_label);
+        const ByLabel allowance =
+            senders_[(kStep + 1) % kSignals].lacking - lane(own_next.next.costs, next_label);
+        for (unsigned left = rivals.labels; left != 0; left &= left - 1) {
+          const auto label = static_cast<uint32_t>(hwy::Num0BitsBelowLS1Bit_Nonzero32(left));
+          const Fork next = following<kStep>(row, fork, label);
+          const Choices choice = fork.next.after(selector(label));
+          const ByLabel penalties =
+              choice.by_own_label() + magnitude(choice.leans[0]) + magnitude(choice.leans[1]);
+          const ByLabel beyond =
+              lane(rivals.beyond, selector(label)) + penalties + allowance + next.next.costs;
+          const Rivals children{lanes_of(beyond <= 0), beyond};
+          if (children.labels != 0 &&
+              outlives<kStep + 1, kLeft - 1>(row, own_next, next_label, next, children)) {
+            return true;
+          }
+        }
+        return false;
+      }
+    }
+    return true;
+  }
+
+  // The fork one step later, after that label.
+  template <int kStep>
+  HWY_INLINE Fork following(Index row, const Fork& fork, uint32_t label) const {
+    Histories histories = fork.histories;
+    histories[kStep % kSignals] = histories[kStep % kSignals] << senders_[kStep % kSignals].width | label;
+    return {histories, choices_at<kStep + 2>(row, histories)};
+  }
+
+  // `kStep` counts from the start of the row, and the `histories` end two steps before it.
+  template <int kStep>
+  HWY_INLINE Choices choices_at(Index row, const Histories& histories) const {
+    constexpr int kBefore = (kStep - 1) % kSignals;
+    return choose<kStep % kSignals>(row + kStep / kSignals, histories,
+                                    histories[kBefore] << senders_[kBefore].width);
   }
 
   HWY_INLINE void hand_back(const Histories& histories, Index taken) {
@@ -248,10 +281,14 @@ class LonePath {
     beam_.recent_cost = 1;
   }
 
+  ByLabel threshold_;
   const SearchJob& job_;
   Search::Beam& beam_;
   Traceback& traceback_;
   std::array<Sender, kSignals> senders_;
 };
 
-}  // namespace sdis_gr::detection
+}  // namespace sdis_gr::detection::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#endif
