@@ -50,7 +50,7 @@ class LonePath {
   // Takes steps from the start of a row on and adds their cost. Returns how many, since the next one needs
   // the whole search.
   HWY_INLINE Index walk(Index first_row, double& cost) {
-    Walk walk{first_row, first_row, (job_.steps - 2) / kSignals};
+    Walk walk{first_row, first_row, std::min(job_.steps, job_.observed - 2) / kSignals};
     if (walk.row >= walk.end) {
       return 0;
     }
@@ -127,7 +127,7 @@ class LonePath {
 
   struct Walk {
     Index first_row, row;
-    Index end;  // the row whose steps cannot look two ahead
+    Index end;  // the job's, or the row whose steps cannot look ahead
     Histories histories{};
     std::array<Decision*, kSignals> decisions{};
     Choices held{};  // the same in every lane
@@ -218,7 +218,7 @@ class LonePath {
   HWY_INLINE bool outlives(Index row, const Fork& own, Labels own_label, const Fork& fork,
                            Rivals rivals) const {
     if constexpr (kLeft > 0) {
-      if (row * kSignals + kStep + 2 < job_.steps) {
+      if (row * kSignals + kStep + 2 < job_.observed) {
         const Fork own_next = following<kStep>(row, own, selected(own_label));
         const Labels next_label = lane(own.next.labels, own_label);
         const ByLabel allowance =

@@ -109,6 +109,9 @@ class MAlgorithm {
     for (Index step = 0; step < job_.steps; ++step) {
       if (!kRules && job_.bitwise && beam_.paths + step % kSignals == 1 && beam_.recent_cost < kCalmCost) {
         step += lone.walk(step / kSignals, growth_);
+        if (step == job_.steps) {
+          break;
+        }
       }
       const int signal = job_.order[step % kSignals];
       const TabulatedStep next{job_.signals[signal], job_.observations[signal], signal, step / kSignals};

@@ -179,13 +179,14 @@ std::vector<Survivor> Search::survivors(int most) const {
 }
 
 Fit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
-                Index steps) {
+                Index steps, Index observed) {
   const auto signals = static_cast<Index>(signals_.size());
   traceback_.make_room(steps / signals + 1);
   const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
     return signals_[i].width <= 2 && observations[i].known == nullptr;
   });
-  Fit fit = advance({signals_, limits_, steps, has_rules(), order.data(), observations.data(), bitwise});
+  Fit fit =
+      advance({signals_, limits_, steps, has_rules(), order.data(), observations.data(), bitwise, observed});
   for (Index place = 0; place < signals; ++place) {
     const Signal& signal = signals_[order[place]];
     const uint8_t* known = observations[order[place]].known;
@@ -208,7 +209,7 @@ Fit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
   set_depth(static_cast<float>((capacity - choice) * static_cast<double>(signals_.size()) /
                                static_cast<double>(count)));
   traceback_.make_room(count);
-  Fit fit = advance({signals_, limits_, count, has_rules(), nullptr, nullptr, false, steps, &older});
+  Fit fit = advance({signals_, limits_, count, has_rules(), nullptr, nullptr, false, 0, steps, &older});
   fit.description += choice;
   fit.evidence += static_cast<double>(count) + capacity - fit.description;
   return fit;

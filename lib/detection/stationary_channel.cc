@@ -100,7 +100,7 @@ class StationaryChannel final : public WhitenedChannel {
     const Index part_rows = std::max(kPartSteps, rows / 4);
     while (steps > 0) {
       const Index part = steps < 3 * part_rows / 2 * signals ? steps : part_rows * signals;
-      fits.push_back(search.run(order_, observations, part));
+      fits.push_back(search.run(order_, observations, part, steps));
       steps -= part;
       for (int i = 0; i < signals && steps > 0; ++i) {
         observations[i].advance(part_rows, signals, i);

@@ -3,14 +3,13 @@
 #include <algorithm>
 #include <cmath>
 
+#include "sdis_gr/dsp/banded_cholesky.h"
 #include "sdis_gr/dsp/vector_ops.h"
 
 namespace sdis_gr::detection {
 namespace {
 
-using Precise = std::complex<double>;
 constexpr int kReach = kLookahead + kMemory + 1;  // rows between the furthest two symbols of interest
-constexpr int kWindow = kLookahead * kMaxSignals;
 
 struct Symbol {
   int signal;
@@ -43,50 +42,40 @@ class Overlaps {
     }
   }
 
-  Precise operator()(Symbol a, Symbol b) const { return table_[a.signal][b.signal][kReach + a.row - b.row]; }
+  Complex operator()(Symbol a, Symbol b) const { return table_[a.signal][b.signal][kReach + a.row - b.row]; }
 
  private:
   std::array<std::array<std::array<Complex, 2 * kReach + 1>, kMaxSignals>, kMaxSignals> table_{};
 };
 
-// The Cholesky factor C of G + N0 I over some symbols. It is written out, not left to a general library,
-// because at this size the library's overhead is most of the time, and sliding clocks need it every block.
-class Factor {
- public:
-  Factor(const std::vector<Symbol>& symbols, const Overlaps& overlaps, double noise) {
-    for (size_t row = 0; row < symbols.size(); ++row) {
-      double remaining = overlaps(symbols[row], symbols[row]).real() + noise;
-      for (size_t column = 0; column < row; ++column) {
-        Precise sum = overlaps(symbols[row], symbols[column]);
-        for (size_t k = 0; k < column; ++k) {
-          sum -= lower_[row][k] * std::conj(lower_[column][k]);
-        }
-        lower_[row][column] = sum * inverse_diagonal_[column];
-        remaining -= std::norm(lower_[row][column]);
-      }
-      inverse_diagonal_[row] = 1 / std::sqrt(std::max(remaining, noise));
+// U, where U^H U = G / N0 + I over those symbols.
+UpperBand factored(const std::vector<Symbol>& symbols, const Overlaps& overlaps, float inverse_noise) {
+  const auto size = static_cast<Index>(symbols.size());
+  UpperBand band;
+  band.reset(size, size);
+  float largest = 0;
+  for (Index p = 0; p < size; ++p) {
+    const Planar row = band.row(p);
+    for (Index j = 0; p + j < size; ++j) {
+      row.set(j, inverse_noise * overlaps(symbols[p], symbols[p + j]));
     }
+    row.re[0] += 1;
+    largest = std::max(largest, row.re[0]);
   }
+  PlanarBuffer nothing(size + band.width());
+  band.factor_and_solve(nothing.at(), 1, 2 * std::sqrt(largest));
+  return band;
+}
 
-  double diagonal(int row) const { return 1 / inverse_diagonal_[row]; }
-
-  // One row of the inverse of C.
-  std::array<Precise, kWindow> inverse_row(int row) const {
-    std::array<Precise, kWindow> out{};
-    out[row] = 1;
-    for (int column = row; column >= 0; --column) {
-      out[column] *= inverse_diagonal_[column];
-      for (int k = 0; k < column; ++k) {
-        out[k] -= out[column] * lower_[column][k];
-      }
-    }
-    return out;
+// One row of the inverse of U^H.
+PlanarBuffer inverse_row(UpperBand& factor, Index row) {
+  PlanarBuffer out(row + 1);
+  for (Index column = row; column >= 0; --column) {
+    const Complex known = inner(out.at(column + 1), factor.row(column) + 1, row - column);
+    out.at().set(column, ((column == row ? 1.0F : 0.0F) - known) / factor.row(column).re[0]);
   }
-
- private:
-  std::array<std::array<Precise, kWindow>, kWindow> lower_{};
-  std::array<double, kWindow> inverse_diagonal_{};
-};
+  return out;
+}
 
 int rows_that_matter(const WhitenedLine& line, int signals, const Overlaps& overlaps) {
   constexpr double kNegligible = 0.004;  // against the noise
@@ -115,30 +104,31 @@ std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std
     }
   }
   const Overlaps overlaps(arrivals);
-  const Factor factor(symbols, overlaps, noise);
-  const double scale = 1 / std::sqrt(noise);
+  const auto scale = static_cast<float>(1 / noise);
+  UpperBand factor = factored(symbols, overlaps, scale);
 
   std::vector<WhitenedLine> lines(signals);
   for (int place = 0; place < signals; ++place) {
     WhitenedLine& line = lines[order[place]];
     const int own = kLookahead * signals - 1 - place;
-    const auto forward = factor.inverse_row(own);
-    line.direct = static_cast<float>(scale * factor.diagonal(own));
+    PlanarBuffer inverse = inverse_row(factor, own);
+    const Planar forward = inverse.at();
+    line.direct = factor.row(own).re[0];
     for (int k = 0; k <= own; ++k) {
-      line.forward[symbols[k].signal][symbols[k].row] = Complex(scale * forward[k]);
+      line.forward[symbols[k].signal][symbols[k].row] = scale * forward[k];
     }
     line.lookahead = rows_that_matter(line, signals, overlaps);
     for (int other_place = 0; other_place < signals; ++other_place) {
       const int other = order[other_place];
-      const Precise turn_back = std::polar(1.0, -arrivals[other].phase_step);
+      const Complex turn_back(std::polar(1.0, -arrivals[other].phase_step));
       const int newest_row = other_place < place ? 0 : -1;
-      Precise weight = newest_row == 0 ? scale : scale * turn_back;
+      Complex weight = newest_row == 0 ? scale : scale * turn_back;
       for (int lag = 0; lag < kMemory; ++lag, weight *= turn_back) {
-        Precise sum = 0;
+        Complex sum = 0;
         for (int k = 0; k <= own; ++k) {
           sum += forward[k] * overlaps(symbols[k], {other, newest_row - lag});
         }
-        line.feedback[other][lag] = Complex(weight * sum);
+        line.feedback[other][lag] = weight * sum;
       }
     }
   }

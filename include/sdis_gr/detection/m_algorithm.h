@@ -14,6 +14,7 @@ struct SearchJob {
   const int* order = nullptr;
   const Observations* observations = nullptr;
   bool bitwise = false;  // every signal is BPSK or QPSK, and none is known
+  Index observed = 0;    // steps, the job's and any that follow it
   // On any other:
   const WhitenedStep* varying = nullptr;
   OlderSymbols* older = nullptr;

@@ -112,9 +112,10 @@ class Search {
 
   void set_channel(const std::vector<WhitenedLine>& lines);
 
-  // Takes `steps` steps, going round the signals in `order`, and traces the best path.
+  // Takes `steps` steps, going round the signals in `order`, and traces the best path. It may look at all
+  // the steps that are `observed`.
   Fit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
-          Index steps);
+          Index steps, Index observed);
 
   // The same on a channel that changes from step to step.
   Fit run(const WhitenedStep* steps, Index count, OlderSymbols& older);
