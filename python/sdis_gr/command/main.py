@@ -23,7 +23,7 @@ SUBCOMMANDS = {
     "doctor": "find out why an installation does not work",
     "register": "make the blocks appear in GNU Radio Companion",
 }
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from malloc.h
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,6 +75,7 @@ def _tune_process() -> None:
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TOP_PAD, 16 << 20)  # and each thread's heap grows by a call of its own for every array
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -4,6 +4,7 @@ import math
 from enum import Enum
 
 import numpy as np
+from scipy import fft
 
 from sdis_gr.model.arrays import Samples
 
@@ -57,12 +58,13 @@ class ChannelCheck:
         frame = frame[: frame.size // _SEGMENT * _SEGMENT]
         if not frame.size or not np.isfinite(frame).all() or (frame == frame[0]).all():
             return
-        centred = frame.astype(complex)
-        centred -= centred.mean()
+        parts = np.stack([frame.real, frame.imag]).astype(float)
+        parts -= parts.mean(axis=1, keepdims=True)
+        (i_power, product), (_, q_power) = np.einsum("in,jn->ij", parts, parts)
         self.frames += 1
-        self._power += float(np.sum(centred.real**2 + centred.imag**2))
-        self._square += complex(np.sum(centred**2))
-        i, q = (np.fft.rfft(part.reshape(-1, _SEGMENT) * _WINDOW)[:, 1:-1] for part in (centred.real, centred.imag))
+        self._power += float(i_power + q_power)
+        self._square += complex(i_power - q_power, 2 * product)
+        i, q = fft.rfft(parts.reshape(2, -1, _SEGMENT) * _WINDOW)[..., 1:-1]
         cross = i * q.conj()
         self._cross += cross.sum(axis=0)
         self._cross_power += np.sum(cross.real**2 + cross.imag**2, axis=0)
