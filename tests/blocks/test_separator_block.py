@@ -122,6 +122,16 @@ class SeparatorTest(SeparationTest):
         last = [replace(truth, bits=truth.bits[-20_000:], sent=range(10_000)) for truth in mixture.truths]
         self.assert_separated([bench[0][-20_000:], bench[1][-20_000:]], last)
 
+    def test_a_fast_source_may_hand_over_15_ms_at_once(self):
+        class Source(gr.sync_block):
+            def work(self, _, outputs):
+                rooms.append(len(outputs[0]))
+                return -1
+
+        rooms = []
+        Bench(sdis_gr.separator(2.4e6), Source("source", None, [np.complex64])).run()
+        self.assertAlmostEqual(rooms[0] / 2.4e6, 0.015, delta=0.001)
+
     def test_an_empty_input_ends(self):
         self.assertEqual(len(Bench(sdis_gr.separator(1e6), np.empty(0, np.complex64)).run()[0]), 0)
 

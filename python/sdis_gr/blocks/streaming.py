@@ -63,7 +63,9 @@ def _relay(item_size: int, batch: int) -> Any:
 class Streaming(gr.gateway.gateway_block):
     """A base to name before the GNU Radio one. The block fills `_queues` and ends each call with `_deliver`."""
 
-    def _build_shell(self, ports: Sequence[OutputQueue | None], messages_out: Sequence[str] = (), batch: int = 1) -> None:
+    def _build_shell(
+        self, ports: Sequence[OutputQueue | None], messages_out: Sequence[str] = (), batch: int = 1
+    ) -> None:
         """`ports` are the outputs as flowgraphs number them, with None for one that is turned off. See `_relay`."""
         self._queues = [queue for queue in ports if queue is not None]
         self._flushed = False  # the input has ended, and all that it gave is in the queues
