@@ -235,3 +235,11 @@ def test_flags_under_a_faster_signal_get_the_rate_at_which_they_fill_a_byte(seed
     mixture = mix(replace(FIRST, modulation=BPSK), idling, es_n0_db=14, symbols=8000, seed=seed)
     rates = sorted(each.symbol_rate for each in separate(mixture.samples, RATE).signals)
     assert rates == pytest.approx([SYMBOL_RATE / 8, SYMBOL_RATE], rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_even_and_odd_bits_of_a_short_faint_signal_are_not_two_signals(seed):
+    even = replace(FIRST, modulation=BPSK)
+    samples = mix(even, replace(even, timing=even.timing + 0.5), es_n0_db=12, symbols=260, seed=seed).samples
+    result = separate(samples, RATE, symbol_rate=SYMBOL_RATE)
+    assert not result.locked and "AM or ASK" in result.reason

@@ -31,6 +31,7 @@ _LEAST_RIPPLE = 0.8
 _RIPPLE_DEVIATIONS = 6  # offset QPSK has 10 at an Es/N0 of 3 dB, and a burst of 4GFSK that fitted had 3
 _LEAST_SKIRT = 1e-3  # offset QPSK showed 0.009 or more at the least roll-off, and a single sideband 3e-7
 _ONE_OSCILLATOR = 0.85  # the coherence of two carriers that drift 0.15 cycles apart
+_SAME_HALVES = 0.06  # what a pulse that is not ours leaves between the halves of one signal
 
 
 def constant_envelope_evidence(baseband: Samples) -> float:
@@ -159,15 +160,17 @@ def _binary_halves(a: int, b: int, run: Progress) -> str | None:
     """Some modulations are the sum of two BPSK signals that share one oscillator."""
     first, second = run.lock.tracks[a], run.lock.tracks[b]
     slid = abs(first.period - second.period) * run.signals[a].estimates.size
-    if not first.modulation is second.modulation is Modulation.BPSK or slid > 0.15:
+    if not first.modulation is second.modulation is Modulation.BPSK or slid > 0.5:
         return None
     # Over the whole run, since a tracked phase errs by more than is asked of it here.
     squares = (run.remodulated[a] * run.remodulated[b].conj()) ** 2
     if abs(squares.sum()) < _ONE_OSCILLATOR * np.abs(squares).sum():
         return None
     turn = float(np.angle(squares.sum())) / 2
-    interleaved = relation(first, second)[0] > 0.47 and abs(first.gain - second.gain) < 0.05 * first.gain
+    # In radians, in symbols and as a share of the gain. In a short, faint run, four deviations are more.
+    error = max(_SAME_HALVES, 4 * math.sqrt(run.lock.noise / first.energy / max(run.signals[a].estimates.size, 1)))
+    interleaved = relation(first, second)[0] > 0.5 - error and abs(first.gain - second.gain) < error * first.gain
     if abs(math.cos(turn)) > 0.9:
         poor = error_rate(run.signals) > POOR_FIT
-        return "AM or ASK" if poor or (interleaved and abs(math.sin(turn)) < 0.06) else None
-    return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < 0.06 else None
+        return "AM or ASK" if poor or (interleaved and abs(math.sin(turn)) < error) else None
+    return "offset QPSK or MSK" if interleaved and abs(math.cos(turn)) < error else None
