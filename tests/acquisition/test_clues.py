@@ -71,8 +71,9 @@ def test_a_line_gives_a_signals_channel(modulation):
     assert np.cos(modulation.line_power * (track.phase - 0.3 - 2 * np.pi * 0.013 * track.time)) > 0.95
 
 
-def test_noise_has_no_clear_line():
-    assert all(line.excess < CLEAR for line in find_lines(NOISE, 0.35, Modulation))
+@pytest.mark.parametrize("size", [40, None])
+def test_noise_has_no_clear_line(size):
+    assert all(line.excess < CLEAR for line in find_lines(NOISE[:size], 0.35, Modulation))
 
 
 def test_known_bits_are_found_with_their_true_phase():

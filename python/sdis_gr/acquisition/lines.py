@@ -152,7 +152,8 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
     spectra *= np.float32(1 / np.sqrt(symbols))
     energy = squared(spectra).sum(axis=0)
     energy[:, np.abs(fft.fftfreq(bins)) > line_power * _FURTHEST] = 0
-    timing, index = np.unravel_index(np.argpartition(energy.ravel(), -_SHORTLIST)[-_SHORTLIST:], energy.shape)
+    most = min(_SHORTLIST, energy.size)
+    timing, index = np.unravel_index(np.argpartition(energy.ravel(), -most)[-most:], energy.shape)
     sizes = np.linalg.norm(mixes, axis=1, keepdims=True)
     seen = np.abs(np.einsum("gk,kc->gc", mixes / sizes, spectra[:, timing, index]))
     # A log-likelihood ratio. A guess gets no credit for a line stronger than it predicts, whose sign it may miss.
