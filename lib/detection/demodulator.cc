@@ -394,8 +394,9 @@ bool Demodulator::faded(int signal, Index rows) {
   const double energy = replica.present_energy();
   double& usual = usual_energy_[signal];
   usual = std::max(usual + (energy - usual) * static_cast<double>(rows) / kNoiseMemory, energy);
-  // A signal may begin faintly, and a known one can be followed below the noise.
-  const Span recent{-replica.symbols_in(kGuard), replica.symbols_in(rows)};
+  // A signal may begin faintly, and end a little before it was said to. A known one can be followed below the
+  // noise.
+  const Span recent{-replica.symbols_in(kGuard), replica.symbols_in(rows + kSpoiltRows)};
   const double least = replica.has_known() ? 0 : kFadedEsN0 * noise_;
   return replica.on_air(recent.first, recent.second) == recent &&
          energy < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));

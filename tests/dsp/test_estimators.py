@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import firwin, lfilter
 
 from sdis_gr.dsp.conditioning import blank_clicks
-from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, gaussian_entropy
+from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, entropy_of_spells, gaussian_entropy
 from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.excision import excised, find_tones
 from sdis_gr.dsp.peaks import running_median
@@ -127,6 +127,13 @@ def test_a_faint_lines_sweep_is_found_exactly_and_noise_has_none():
     sweep, excess = sweep_of_line(0.15 * tone(0.1, 16_000, 2.1e-6) + noise(16_000), reach=4e-6)
     assert sweep == pytest.approx(2.1e-6, abs=4e-9) and excess > 20
     assert sweep_of_line(noise(16_000), reach=4e-6) == (0, 0)
+
+
+def test_noise_that_is_loud_for_a_while_has_the_mean_of_its_entropies():
+    values = noise(32_000) * np.repeat([1, 10], [24_000, 8000])
+    assert entropy_of_spells(values) == pytest.approx(
+        0.75 * gaussian_entropy(1) + 0.25 * gaussian_entropy(100), abs=0.012
+    )
 
 
 def test_entropies_are_those_of_noise_and_of_points_in_noise():

@@ -32,6 +32,10 @@ def both(**changes):
     return replace(FIRST, **changes), replace(SECOND, **changes)
 
 
+def burst(transmitter, first, symbols=300):
+    return replace(transmitter, start=seconds(first), stop=seconds(first + symbols))
+
+
 def seconds(symbols):
     return symbols / SYMBOL_RATE
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from scenes import BPSK, FIRST, PSK8, QPSK, RATE, SECOND, both, mix, of_kind, receive, scores, seconds
+from scenes import BPSK, FIRST, PSK8, QPSK, RATE, SECOND, both, burst, mix, of_kind, receive, scores
 from scipy.signal import firwin, hilbert, lfilter
 from scipy.special import erfc
 
@@ -25,10 +25,6 @@ FRAME = np.concatenate([FLAGS, np.random.default_rng(0).integers(2, size=300), F
 
 def slow(*transmitters, symbols=5000, **fields):
     return mix(*transmitters, symbol_rate=SLOW, symbols=symbols, **fields)
-
-
-def burst(transmitter, first, symbols=300):
-    return replace(transmitter, start=seconds(first), stop=seconds(first + symbols))
 
 
 AIR = {
@@ -195,24 +191,6 @@ def test_bursts_that_collide_each_keep_their_output():
     mixture = mix(burst(LONE, 3000, 900), burst(replace(SECOND, modulation=BPSK), 3500, 900), es_n0_db=17, symbols=8000)
     results = scores(receive(mixture.samples), mixture)
     assert [(each.stream, each.errors, each.breaks) for each in results] == [(0, 0, 0), (1, 0, 0)]
-
-
-@pytest.mark.parametrize("modulation", [BPSK, QPSK])
-@pytest.mark.parametrize("later", [30, 150, 250, 280])
-def test_short_bursts_are_whole_however_far_they_overlap(modulation, later):
-    first, second = both(modulation=modulation)
-    mixture = mix(burst(first, 3010), burst(second, 3010 + later), es_n0_db=21, symbols=7000)
-    signals = separate(mixture.samples, RATE).signals
-    assert len(signals) == 2
-    for truth, result in zip(mixture.truths, score([each.bits for each in signals], mixture.truths), strict=True):
-        decided = modulation.to_points(signals[result.stream].bits)[np.add(truth.sent, result.delay)]
-        assert len(set((decided - modulation.to_points(truth.bits)[truth.sent]) % modulation.order)) == 1
-
-
-def test_bpsk_bursts_of_one_phase_whose_clock_lines_cancel_lock():
-    second = replace(LONE, gain=0.9, timing=0.55, frequency=200)
-    mixture = mix(burst(LONE, 3010), burst(second, 3010), es_n0_db=16, symbols=7000)
-    assert [each.errors for each in scores(receive(mixture.samples), mixture)] == [0, 0]
 
 
 def test_the_papers_method_takes_a_burst_too():

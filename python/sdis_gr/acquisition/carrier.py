@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -73,7 +74,8 @@ def find_carriers(
         rates = []  # a saturated amplifier gives it a line at twice its rate
     if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
         offset_qpsk = _staggered_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
-    if offset_qpsk and not rates:
+    # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
+    if not rates and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
         return offset_qpsk
 
     if previous is not None and band.distance(previous.frequency) < 0.5:
@@ -84,15 +86,18 @@ def find_carriers(
             rates = [(known if rate == alike[0] else rate, True) for rate, _ in rates]
         elif not alike and _fills(known):
             rates.append((known, False))
-    if not rates and given:
+    if not (rates or offset_qpsk) and given:
         rates = [(given[0], False)]
     if not rates and not (idle or constant):
         rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
         baseband = rough.baseband(samples, 1.0)
-        if summarise(baseband, rolloff).like_psk and (
-            hidden := rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
-        ):
-            rates = [(hidden / (rough.period * band.width), False)]
+        if summarise(baseband, rolloff).like_psk:
+            width = 1 / (rough.period * band.width)
+            # A short burst will never show more, and a trial of it costs little.
+            brief = samples.size / rough.period < JUDGING
+            faint = edges.faint_clock_lines(width, _SIDEBAND_REACH) if brief else []
+            hidden = rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
+            rates = [(line.rate, True) for line in faint] + ([(hidden * width, False)] if hidden else [])
 
     carriers = []
     near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width

@@ -90,11 +90,12 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     usual = max(float(unexplained[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
     everyone, nobody = unexplained / usual, received / usual
     # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
-    waves = [
-        (trials.power(wave) * track.period, track.energy)
+    times = start + row * np.arange(everyone.size)
+    trouble = everyone + 2 * sum(
+        _is_faint(trials.power(wave) * track.period, track.energy, lock.noise)
+        & (times > track.time + (track.on + _SETTLING) * track.period)
         for track, wave in zip(lock.tracks, run.remodulated, strict=True)
-    ]
-    trouble = everyone + 2 * sum(_is_faint(*each, lock.noise) for each in waves)
+    )
     trouble += 2 * (uniform_filter1d(received, 9) < _SILENT * lock.power / lock.noise)
     # A few loud symbols must not outweigh many quiet ones.
     rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - RAISED).argmin()) + 1

@@ -12,7 +12,7 @@ from scipy import fft
 
 from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, POOR_FIT, error_rate, relation
 from sdis_gr.detection.contract import Decided, Progress
-from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, gaussian_entropy
+from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, entropy_of_spells, gaussian_entropy
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.tuning import Tuning, phasors
 from sdis_gr.model.arrays import Samples
@@ -66,7 +66,7 @@ def saving_of_rings(track: Track, *runs: Progress) -> float:
     points = np.concatenate([track.modulation.to_points(signal.bits) for signal in signals])
     misses = estimates - track.modulation.with_rings(track.ring_ratio)[points]
     description = np.average([run.description for run in runs], weights=[each.estimates.size for each in signals])
-    return track.period * float(description) + gaussian_entropy(squared(misses).mean()) - entropy_of_rings(estimates)
+    return track.period * float(description) + entropy_of_spells(misses) - entropy_of_rings(estimates)
 
 
 def saving_of_one_signal(start: Lock, run: Progress) -> float:

@@ -3,9 +3,13 @@
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import product
+
+import numpy as np
 
 from sdis_gr.acquisition.carrier import is_like
 from sdis_gr.acquisition.edges import AFTER, RAISED, Ending, Trials, ended, entropy_of
+from sdis_gr.acquisition.rivals import relation
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.tuning import Tuning
@@ -14,8 +18,11 @@ from sdis_gr.model.tracking import Lock
 
 _LEAD = 24  # symbols of the earlier lock before its loss that the stretch should hold
 _LONGEST_OVERLAP = 192  # symbols; longer ones are acquired, and a phase is not known so far ahead
+_SHORTEST_OVERLAP = 8
 _ARRIVAL = 8  # symbols by which a lock's last symbol precedes what spoilt it
+_SCOUTED = 32  # or so many more, since an agile block looks that far ahead
 _REACH = 12  # symbols on either side of each edge that are searched
+_SAME_TIMING = 0.12  # symbols, as for a signal that continues another
 _POWER_ERROR = 1.45  # between the power of both locks and that of one alone, if they are alike
 
 
@@ -37,13 +44,17 @@ def find_overlap(stretch: Stretch, earlier: Lock, later: Lock) -> Ending | None:
         return None
     stop, leaving = min(off + AFTER, stretch.end), tuple(range(count))
     trials = Trials(stretch, both, 0, stop)
-    power = trials.power(stretch.between(0, stop))[on:off].mean() * both.noise / (1 - both.rolloff / 4)
-    if not 1 / _POWER_ERROR < power / (both.power + both.noise) < _POWER_ERROR:
+    rough, latest = partial(_begun, ended(both, leaving, off), count), min(on + _SCOUTED, off) + _REACH
+    arrival = trials.exact_edge(rough, on - _REACH, latest, -entropy_of(later.tracks))
+    both, earliest = _begun(both, count, arrival), max(off - _SCOUTED, round(arrival)) - _REACH
+    departure = trials.exact_edge(partial(ended, both, leaving), earliest, off + _REACH, entropy_of(earlier.tracks))
+    first, shared, second = np.split(trials.power(stretch.between(0, stop)), [round(arrival), round(departure)])
+    if shared.size < _SHORTEST_OVERLAP:
         return None
-    rough = ended(both, leaving, off)
-    arrival = trials.exact_edge(partial(_begun, rough, count), on - _REACH, on + _REACH, -entropy_of(later.tracks))
-    both = _begun(both, count, arrival)
-    departure = trials.exact_edge(partial(ended, both, leaving), off - _REACH, off + _REACH, entropy_of(earlier.tracks))
+    # On one clock, two signals can cancel so as to fit silence, or one signal that jumps.
+    one_clock = any(relation(*pair)[0] < _SAME_TIMING for pair in product(both.tracks[:count], both.tracks[count:]))
+    if one_clock and _POWER_ERROR * shared.mean() < first.mean() + second.mean():
+        return None
     both = ended(both, leaving, departure)
     if trials.misfit(both)[on - _ARRIVAL : off + _ARRIVAL].mean() > RAISED:
         return None

@@ -21,6 +21,7 @@ from sdis_gr.model.modulation import PSK
 
 _PADDING = 2
 _SURE = 5.0  # above the chance level: wrong about once in 400 tries
+_FAINT = -1.0  # which chance reaches about every other time
 _WEIGHTINGS = 4
 _RATIO = 1.2  # between the rough rates that are tried
 _REACH = _RATIO**0.5 - 0.99
@@ -74,6 +75,10 @@ class Edges:
         """Those of signals that need not stand out in the spectrum, and may be close in rate."""
         lines = (self._lines_near(rate, reach, self._centres(rate, _play(rate) + _EDGE)) for rate in rough_rates)
         return [line for each in lines for line in each]
+
+    def faint_clock_lines(self, rate: float, reach: float) -> list[ClockLine]:
+        """The clearest in the middle of the band, though chance may have made it."""
+        return self._lines_near(rate, reach, np.zeros(1, int), _FAINT)[:1]
 
     def staggered_clocks(self, lowest: float, highest: float, plain: Sequence[ClockLine] = ()) -> list[ClockLine]:
         """Between those rates, the likeliest first. Two signals' edges can also be paired wrongly.
@@ -139,13 +144,16 @@ class Edges:
     def _half_edge(self, rate: float) -> int:
         return max(round(_EDGE * 1.2 * rate * self._bins), 8)
 
-    def _lines_near(self, rate: float, reach: float, centres: NDArray[np.intp]) -> list[ClockLine]:
+    def _lines_near(
+        self, rate: float, reach: float, centres: NDArray[np.intp], least: float = _SURE
+    ) -> list[ClockLine]:
         if not centres.size:
             return []
         distance = round(rate * self._bins)
         low, high = (self._edges(rate, centres - distance // 2 + at) for at in (0, distance))
         most = round(_PADDING * reach * distance) + 1
-        peaks = _peaks(high * low.conj(), 0 * centres, 0, most, max(most + 1, _PADDING * self._half_edge(rate) // 3), 2)
+        shown = max(most + 1, _PADDING * self._half_edge(rate) // 3)
+        peaks = _peaks(high * low.conj(), 0 * centres, 0, most, shown, 2, least)
         return [ClockLine((distance + at) / self._bins, excess, centres[row] / self._bins) for row, at, excess in peaks]
 
     def _mirrored_edges(self, rate: float, play: float) -> list[tuple[float, float]]:
@@ -157,7 +165,7 @@ class Edges:
 
 
 def _peaks(
-    products: Samples, shifts: NDArray[np.intp], middle: int, most: int, shown: int, count: int
+    products: Samples, shifts: NDArray[np.intp], middle: int, most: int, shown: int, count: int, least: float = _SURE
 ) -> list[tuple[int, float, float]]:
     """The clearest lines in the rows' spectra, up to `most` padded bins from bin `middle`: row, offset and excess.
 
@@ -170,7 +178,7 @@ def _peaks(
     beats: Reals = power / np.maximum(local, np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-30)
     near = beats[:, shown - most : shown + most + 1].copy()
     found: list[tuple[int, float, float]] = []
-    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > _SURE:
+    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > least:
         row, column = map(int, np.unravel_index(near.argmax(), near.shape))
         found.append((row, (refine_peak(beats[row], column + shown - most) - shown) / _PADDING, excess))
         # A strong line has sidelobes, which fall with the square of the distance.

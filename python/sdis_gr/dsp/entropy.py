@@ -1,6 +1,7 @@
 """Differential entropies of complex values, in nats, by the distances between neighbours (Kozachenko and Leonenko)."""
 
 import math
+from statistics import fmean
 
 import numpy as np
 from scipy import spatial, special
@@ -10,10 +11,18 @@ from sdis_gr.model.arrays import Samples
 
 _SPACING = 8
 _NEIGHBOURS = 3
+_SPELL = 32
 
 
 def gaussian_entropy(variance: float) -> float:
     return math.log(math.pi * math.e * max(variance, 1e-30))
+
+
+def entropy_of_spells(values: Samples) -> float:
+    """If they are Gaussian, with a power that may change now and then."""
+    spells = np.array_split(squared(values), max(values.size // _SPELL, 1))
+    biases = (special.digamma(spell.size) - math.log(spell.size) for spell in spells)
+    return fmean(gaussian_entropy(spell.mean()) - bias for spell, bias in zip(spells, biases, strict=True))
 
 
 def entropy_of_rings(values: Samples) -> float:

@@ -307,6 +307,8 @@ class Receiver:
         if older and undecided + FEWEST_SYMBOLS / 4 * found.period < found.position < stop - 2 * _SPARE * found.period:
             self._previous = found.having(older)
             self._search_before(found, start, undecided, stop)
+            if len(older) == len(found.lock.tracks) and self._bridge(found, start, stop):
+                return True
         self._began = start if found.position - start < found.period else math.floor(found.position)
         self._relay = self._start(self._streams.begin(retuned(found, self._began)))
         if found.lock.coded:
