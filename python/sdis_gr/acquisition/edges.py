@@ -7,6 +7,7 @@ from functools import partial
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch, with_gains_restored
@@ -169,9 +170,9 @@ def _best_stay(gains: Reals) -> int:
     return int(np.cumsum(np.append(0, gains)).argmax())
 
 
-def _is_faint(powers: Reals, usual: float, noise: float) -> Reals:
+def _is_faint(powers: Reals, usual: float, noise: float) -> NDArray[np.bool_]:
     es_n0 = usual / noise
-    faint: Reals = uniform_filter1d(powers, 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3)
+    faint: NDArray[np.bool_] = uniform_filter1d(powers, 5) < np.clip(_GHOST, es_n0 / 30, es_n0 / 3)
     return faint
 
 

@@ -77,13 +77,13 @@ def saving_of_one_signal(start: Lock, run: Progress) -> float:
     period, rolloff = span / round(span / track.period), lock.rolloff_of(track)
     centre = lock.centre if lock.has_one_rate else track.frequency
     # A whole number of samples a symbol, since a clock that slid by a tenth of one would blur the points.
-    each = math.ceil(SAMPLES_PER_SYMBOL * period / (1 + SAME_RATE))
-    tuning = Tuning(0, centre / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL**2 * period / each, 1.0)
+    per_symbol = math.ceil(SAMPLES_PER_SYMBOL * period / (1 + SAME_RATE))
+    tuning = Tuning(0, centre / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL**2 * period / per_symbol, 1.0)
     waves = sum(run.remodulated, run.residual), run.residual, run.remodulated[strongest]
     tuned = [tuning.baseband(wave, 1.0) for wave in waves]
-    symbols = tuned[0].size // each
-    size = symbols * each
-    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (_CUT_OFF * each / 2), 1)
+    symbols = tuned[0].size // per_symbol
+    size = symbols * per_symbol
+    ramp = np.minimum(np.minimum(np.arange(size), np.arange(size)[::-1]) / (_CUT_OFF * per_symbol / 2), 1)
     whole, residual, first = (fft.fft(wave[:size] * ramp, norm="ortho") for wave in tuned)
     frequency = fft.fftfreq(size, symbols / size)
     pulse = np.sqrt(raised_cosine_spectrum(frequency, rolloff))

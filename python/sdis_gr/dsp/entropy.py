@@ -1,4 +1,4 @@
-"""Differential entropies of complex values, in nats, by the distances between neighbours (Kozachenko and Leonenko)."""
+"""Differential entropies of complex values, in nats. Without a model, by Kozachenko and Leonenko's method."""
 
 import math
 from statistics import fmean
@@ -11,7 +11,7 @@ from sdis_gr.model.arrays import Samples
 
 _SPACING = 8
 _NEIGHBOURS = 3
-_SPELL = 32
+_SPELL = 32  # values, which give a power to a fifth
 
 
 def gaussian_entropy(variance: float) -> float:

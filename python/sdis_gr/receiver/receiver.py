@@ -256,7 +256,8 @@ class Receiver:
 
     def _bridge(self, found: TunedLock, start: int, stop: int) -> bool:
         """The last lock's signals may have gone soon after the new one's came. Returns whether that was played."""
-        if self._previous is None or not METHODS[self._settings.method].cancels:
+        seen_to_begin = any(track.on > -math.inf for track in found.lock.tracks)
+        if seen_to_begin or self._previous is None or not METHODS[self._settings.method].cancels:
             return False
         if (tuning := tuning_of_overlap(self._previous, found)) is None or tuning.start < start:
             return False
@@ -302,12 +303,12 @@ class Receiver:
             return not final
         undecided = max(start, math.floor(self._streams.end))
         older = [track for track in found.lock.tracks if track.on == -math.inf]
-        if len(older) == len(found.lock.tracks) and self._bridge(found, start, stop):
+        if self._bridge(found, start, stop):
             return True
         if older and undecided + FEWEST_SYMBOLS / 4 * found.period < found.position < stop - 2 * _SPARE * found.period:
             self._previous = found.having(older)
             self._search_before(found, start, undecided, stop)
-            if len(older) == len(found.lock.tracks) and self._bridge(found, start, stop):
+            if self._bridge(found, start, stop):
                 return True
         self._began = start if found.position - start < found.period else math.floor(found.position)
         self._relay = self._start(self._streams.begin(retuned(found, self._began)))
