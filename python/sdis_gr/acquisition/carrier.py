@@ -40,6 +40,7 @@ class Carrier:
     staggered: bool = False  # whether its clock is that of offset QPSK
     two_clocks: bool = False  # whether its band has another
     slope: float = 0.0  # of its passband: see `dsp.slope`
+    faint: bool = False  # whether chance may have made its clock line
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""
@@ -47,10 +48,16 @@ class Carrier:
 
 
 def find_carriers(
-    samples: Samples, band: Band, settings: Settings, previous: TunedLock | None, idle: bool, constant: bool
+    samples: Samples,
+    band: Band,
+    settings: Settings,
+    previous: TunedLock | None,
+    idle: bool,
+    constant: bool,
+    ended: bool = False,
 ) -> list[Carrier]:
     """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate;
-    if of `constant` envelope, they are not two signals whose clock lines cancel.
+    if of `constant` envelope, they are not two signals whose clock lines cancel. If `ended`, no more will come.
     """
     samples = samples[-round(LONGEST_STRETCH / band.width) :]
     given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
@@ -88,16 +95,17 @@ def find_carriers(
             rates.append((known, False))
     if not (rates or offset_qpsk) and given:
         rates = [(given[0], False)]
+    faint: list[float] = []
     if not rates and not (idle or constant):
         rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
         baseband = rough.baseband(samples, 1.0)
         if summarise(baseband, rolloff).like_psk:
             width = 1 / (rough.period * band.width)
             # A short burst will never show more, and a trial of it costs little.
-            brief = samples.size / rough.period < JUDGING
-            faint = edges.faint_clock_lines(width, _SIDEBAND_REACH) if brief else []
+            brief = ended and samples.size / rough.period < JUDGING
+            faint = [line.rate for line in edges.faint_clock_lines(width, _SIDEBAND_REACH)] if brief else []
             hidden = rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
-            rates = [(line.rate, True) for line in faint] + ([(hidden * width, False)] if hidden else [])
+            rates = [(rate, True) for rate in faint] + ([(hidden * width, False)] if hidden else [])
 
     carriers = []
     near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width
@@ -115,8 +123,9 @@ def find_carriers(
         for tuning, rolloff, floor in fits:
             familiar = previous is not None and is_like(tuning, previous)
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
+            two_clocks = sum(each for _, each in rates) > 1
             carriers.append(
-                Carrier(tuning, rolloff, floor, clocked, familiar, two_clocks=sum(each for _, each in rates) > 1)
+                Carrier(tuning, rolloff, floor, clocked, familiar, two_clocks=two_clocks, faint=rate in faint)
             )
     return carriers + offset_qpsk
 

@@ -63,7 +63,9 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
     strongest = band.power >= max(each.power for each in emission.bands) / 2
     centre = constant_envelope_centre(samples[emission.span]) if strongest else None
     constant = centre is not None
-    carriers = find_carriers(samples[emission.span], band, attempt.settings, attempt.previous, emission.idle, constant)
+    carriers = find_carriers(
+        samples[emission.span], band, attempt.settings, attempt.previous, emission.idle, constant, attempt.final
+    )
     centre = centre if attempt.known is None else None
     carriers = [each for each in carriers if centre is None or each.distance(centre) < 0.2]
     glances = []
@@ -79,7 +81,7 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
     first = max(glances, key=lambda each: each.merit, default=None)
     best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
     if isinstance(best, NoLock):
-        return best
+        return NoLock(NoLockReason.NO_CLOCK, period=1 / band.width) if all(each.faint for each in carriers) else best
     if centre is not None and not _is_limited_psk(best, centre):
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=best.tuning.period, outlook=Outlook.POOR)
     return _accept(attempt, samples, emission, best)
