@@ -10,7 +10,7 @@ from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.excision import excised, find_tones
 from sdis_gr.dsp.peaks import running_median
 from sdis_gr.dsp.prediction import prediction_error
-from sdis_gr.dsp.segments import repeats, steady_spans
+from sdis_gr.dsp.segments import even_parts, repeats, steady_spans
 from sdis_gr.dsp.slope import find_slope, levelled
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, power_spectrum, survey_spectrum
 from sdis_gr.dsp.sweep import sweep_of_band, sweep_of_line, unswept
@@ -37,6 +37,23 @@ def test_a_short_burst_and_a_small_step_are_cut_out_of_long_noise():
     samples[150_000:] *= 1.25
     assert [span.start for span in steady_spans(samples, 128)] == pytest.approx([0, 50_000, 51_200, 150_000], abs=256)
     assert steady_spans(noise(200_000), 128) == [slice(0, 200_000)]
+
+
+def test_a_bursts_edges_are_placed_within_their_blocks():
+    samples = noise(20_000)
+    samples[5050:6250] *= 10
+    assert [span.start for span in steady_spans(samples, 128)] == pytest.approx([0, 5050, 6250], abs=2)
+
+
+def test_a_weak_signal_that_joins_is_seen_by_the_spread_of_the_power():
+    samples = 1 + 0.15 * noise(400)
+    assert even_parts(np.abs(samples) ** 2, 16) == [slice(0, 400)]
+    samples[160:300] += 0.4 * tone(0.13, 140)
+    assert [part.start for part in even_parts(np.abs(samples) ** 2, 16)] == pytest.approx([0, 160, 300], abs=4)
+
+
+def test_silence_stays_silence_when_levelled():
+    assert levelled(np.zeros(256, np.complex64), 0.7).tolist() == [0] * 256
 
 
 def test_a_pattern_repeats_and_data_with_an_equal_tone_does_not():

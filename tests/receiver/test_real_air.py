@@ -121,9 +121,17 @@ def test_every_signal_comes_out_whole_and_no_other(name):
         assert each.breaks == 0 and each.ber < 2e-3
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("16PSK", 80126), ("32APSK", 80223), ("FSK audio", 90189)])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("16PSK", 80126), ("16PSK", 300382), ("16PSK", 401790), ("8QAM", 300474), ("32APSK", 80223), ("FSK audio", 90189)],
+)
 def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
+
+
+def test_8psk_that_ties_with_16psk_locks_by_its_line():
+    signals = separate(mix(replace(FIRST, modulation=PSK8), es_n0_db=10).samples, RATE).signals
+    assert [signal.modulation for signal in signals] == ["8psk"]
 
 
 def test_what_a_known_tone_leaves_is_not_taken_for_another():

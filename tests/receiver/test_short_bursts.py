@@ -39,6 +39,16 @@ COLLISIONS = {
     "the later one is found first": (118, 3025, 2.75, 3294, Transmitter(BPSK, 0.83, -1423, 0.19, 0.27)),
     "their overlap has little power": (176, 3014, -2.21, 3277, Transmitter(BPSK, 0.53, 1845, 2.02, 0.43)),
     "their clock line is faint": (3, 3010, 0.4, 3028, Transmitter(QPSK, 0.79, 500, 2, 0.45)),
+    "a weak one joins midway": (190, 3019, -2.62, 3173, Transmitter(BPSK, 0.5, 769, 0.56, 0.69)),
+    "an equal one joins late": (43, 3032, -2.87, 3221, Transmitter(QPSK, 0.99, 1696, 0.55, 0.36)),
+    "the first is briefly alone": (371, 3060, 2.39, 3154, Transmitter(QPSK, 0.75, -2042, 1.33, 0.45)),
+    "the first is locked just before it": (2427, 3004, -0.04, 3064, Transmitter(QPSK, 0.54, 698, -2.59, 0.26)),
+    "they begin 16 symbols apart": (431, 3049, 2.13, 3065, Transmitter(QPSK, 0.68, 306, -2.42, 0.69)),
+    "they overlap by 13 symbols": (554, 3041, -0.45, 3328, Transmitter(BPSK, 0.95, 1825, 1.18, 0.33)),
+    "they overlap by 16 symbols": (764, 3043, 1.7, 3327, Transmitter(BPSK, 0.73, -2414, 0.58, 0.68)),
+    "QPSK's clock lines cancel": (549, 3024, 0.33, 3045, Transmitter(QPSK, 0.9, -1050, 0.49, 0.4)),
+    "they leave no clue to the timing": (279, 3036, 2.22, 3050, Transmitter(QPSK, 0.93, -1614, -1.96, 0.41)),
+    "BPSK's clock lines cancel": (532, 3051, -2.59, 3098, Transmitter(BPSK, 0.98, 1967, 1.66, 0.46)),
 }
 
 

@@ -80,7 +80,7 @@ def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
             tuning = replace(
                 found.tuning, scale=found.tuning.scale * scale, dc=dc, dc_weight=min(samples.size, DC_SAMPLES)
             )
-            return _from_its_beginning(replace(found, tuning=tuning), attempt)
+            return from_its_beginning(replace(found, tuning=tuning), attempt)
         failures.append(found)
         found = replace(found, bands=scaled(emission.bands, scale**-2))
         if found.outlook is Outlook.GOOD:
@@ -134,11 +134,15 @@ class _Counted:
 
 
 def _long_ones_first(emissions: Iterable[Emission]) -> Iterator[Emission]:
-    """Brief ones wait for the next long one. If they are its preamble, its lock is followed back through them."""
+    """Brief ones wait for the next long one. If they are its preamble, its lock is followed back through them.
+
+    One that is too short waits for any other. If it is where two bursts overlap, their own locks tell it better.
+    """
     waiting: list[Emission] = []
     for emission in emissions:
         if emission.brief:
-            waiting.append(emission)
+            overtakes = waiting and waiting[-1].too_short and not emission.too_short
+            waiting.insert(len(waiting) - bool(overtakes and _same_band(emission, waiting[-1])), emission)
             continue
         yield from [emission, *waiting] if waiting and _same_band(emission, waiting[-1]) else [*waiting, emission]
         waiting = []
@@ -149,7 +153,7 @@ def _same_band(first: Emission, second: Emission) -> bool:
     return bool(first.bands) and first.bands[0].distance(second.bands[0].centre) < 0.5
 
 
-def _from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
+def from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
     earlier = found.under(replace(found.tuning, start=attempt.start))
     samples = attempt.samples[: math.ceil(found.position + 8 * found.row) - attempt.start]
     stretch = Stretch(earlier.tuning.baseband(samples, found.lock.excess_bandwidth), attempt.known, attempt.should_stop)

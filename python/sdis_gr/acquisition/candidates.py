@@ -6,14 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sdis_gr.acquisition.attempt import Attempt
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier
+from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, Clock
 from sdis_gr.acquisition.contest import JUDGING, Clues, Contest
 from sdis_gr.acquisition.known import LONGEST_DELAY, find_known
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.survey import Emission
 from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.segments import even_parts
 from sdis_gr.dsp.spectrum import apart
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
@@ -21,6 +23,8 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import Track
 
 _SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and signals that have just begun
+_SHORTEST_PART = 16  # symbols, which give a variance to a third
+_FEWEST_ALONE = 56  # symbols: a run's first block, and enough beyond it to judge one signal
 _GLIMPSE = 96  # symbols in which a guess of two signals can still be told from chance
 
 
@@ -39,6 +43,12 @@ class Candidate:
     def merit(self) -> float:
         """Nats an input sample, which compares different symbol rates."""
         return self.search.best.score / self.tuning.period
+
+    @property
+    def believable(self) -> bool:
+        """BPSK scores at a wrong rate too, so one that chance may have given must leave little more than the noise."""
+        proven = self.carrier.clock is not Clock.FAINT or self.search.near_floor(4)
+        return proven and self.search.sound and not self.search.outdone
 
     def distance(self, frequency: float) -> float:
         """Of the signals' carriers from a frequency in cycles per input sample, in symbol rates."""
@@ -67,7 +77,7 @@ def search_carrier(
         carrier.rolloff,
         carrier.floor / level**2,
         lowest_floor / level**2,
-        carrier.clocked,
+        carrier.clock is not Clock.UNSEEN,
         settings.modulations_at(settings.sample_rate / tuning.period),
         settings.most_signals,
         staggered=carrier.staggered,
@@ -76,7 +86,7 @@ def search_carrier(
         slope=carrier.slope,
     )
     doubted = False
-    for start, stop in _parts(whole.end, attempt.final):
+    for start, stop in _parts(whole, carrier.rolloff, attempt.final):
         # A part begins at a whole input sample, so that its tuning says exactly where.
         own = replace(tuning, start=round(tuning.position(start)))
         part = whole
@@ -104,19 +114,28 @@ def search_carrier(
     return max(found, key=lambda each: (each.search.sound, each.search.best.score))
 
 
-def _parts(length: int, final: bool) -> Iterator[tuple[int, int]]:
+def _parts(whole: Stretch, rolloff: float, final: bool) -> Iterator[tuple[int, int]]:
     """Spans of time to search: the newest symbols, all of them, and last those that no later attempt will see."""
+    length = whole.end
+    if final and length < JUDGING:
+        yield from _between_arrivals(whole, rolloff)
     yield from ((length - short, length) for short in _SHORT_STRETCHES if 1.5 * short < length)
     yield 0, length
     if length > 2 * JUDGING:
         yield length - JUDGING, length
         if final:
             yield 0, JUDGING
-    elif final and _GLIMPSE + 32 < length < JUDGING:
-        # Short bursts that collide leave too little time between their edges for the survey to tell them apart.
-        middle = max(length // 2, _GLIMPSE)
-        yield (length - middle) // 2, (length + middle) // 2
-        yield from ((start, start + _GLIMPSE) for start in (8, length - _GLIMPSE - 8))
+
+
+def _between_arrivals(burst: Stretch, rolloff: float) -> list[tuple[int, int]]:
+    """Short bursts that collide leave too little time between their edges for the survey to tell them apart."""
+    power = squared(matched_filter(burst.between(0, burst.end), rolloff, 2)).mean(axis=0)
+    parts = even_parts(power, _SHORTEST_PART)
+    # A lock on the collision holds both signals, so that comes first if it is long enough. Then the longest.
+    long = [part for part in parts if _FEWEST_ALONE <= part.stop - part.start < power.size]
+    loudest = max(parts, key=lambda part: power[part].mean())
+    long.sort(key=lambda part: (part != loudest or part.stop - part.start < _GLIMPSE, part.start - part.stop))
+    return [(part.start, part.stop) for part in long]
 
 
 def _with_history(clues: Clues, attempt: Attempt, tuning: Tuning, carrier: Carrier) -> Clues:

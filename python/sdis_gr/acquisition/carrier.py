@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cache
 
 import numpy as np
 
 from sdis_gr.acquisition.contest import JUDGING
+from sdis_gr.acquisition.faint_clock import likeliest_rates
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -24,10 +26,18 @@ _OVERSAMPLING = 6  # samples for each cycle of the width, to hold the widest of 
 _ZOOM = 2  # the shape is fitted in a band of twice so many symbol rates
 _SIDEBAND_REACH = 0.08  # how far the rate may be from the width, when it comes from a carrier line's sidebands
 _FAINTEST_LINE = 0.03  # of the clearest; a strong line has sidebands
-_FAINTEST_SECOND_LINE = 12  # its excess, since the ends of a short burst make faint lines of their own
+_PLAIN_LINE = 12  # an excess. The ends of short bursts make lines of their own, which had up to 8
 _CENTRES_AGREE = 0.12  # symbol rates: as far as a search for the signals reaches
 _MOST_CLOCKS = 3
 _WIDEST_CHANNEL = 0.85  # cycles a symbol
+
+
+class Clock(Enum):
+    """The clock line at a carrier's rate."""
+
+    CLEAR = auto()
+    FAINT = auto()  # chance may have made it
+    UNSEEN = auto()  # the rate is known otherwise
 
 
 @dataclass(frozen=True)
@@ -35,12 +45,11 @@ class Carrier:
     tuning: Tuning
     rolloff: float
     floor: float  # the noise beside it at baseband, as in `Lock`
-    clocked: bool  # whether a clock line was seen at its rate
+    clock: Clock
     familiar: bool  # whether it has the rate and the frequency of the last lock
     staggered: bool = False  # whether its clock is that of offset QPSK
     two_clocks: bool = False  # whether its band has another
     slope: float = 0.0  # of its passband: see `dsp.slope`
-    faint: bool = False  # whether chance may have made its clock line
 
     def distance(self, frequency: float) -> float:
         """From a frequency in cycles per input sample, in symbol rates."""
@@ -75,47 +84,45 @@ def find_carriers(
             lines += lately().clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
     # The spectrum's own repeat makes a line at the sample rate.
     lines = [line for line in lines if _is_in_range(1 / (line.rate * band.width))]
-    rates = [(rate, True) for rate in _distinct(lines)]
+    rates = [(rate, Clock.CLEAR) for rate in _distinct(lines)]
     kinds, offset_qpsk = settings.modulations or tuple(Modulation), []
     if all(kind.staggered for kind in kinds):
         rates = []  # a saturated amplifier gives it a line at twice its rate
     if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
         offset_qpsk = _staggered_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
+    # A short burst will never show more, and a trial of it costs little.
+    brief = ended and samples.size * band.width < JUDGING
     # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
-    if not rates and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
+    if not (rates or brief) and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
         return offset_qpsk
 
     if previous is not None and band.distance(previous.frequency) < 0.5:
         # Its rate was measured better than a short burst allows, and two signals' clock lines may cancel.
         known = 1 / (previous.period * band.width)
         alike = [rate for rate, _ in rates if abs(rate / known - 1) < SAME_RATE]
-        if alike and abs(alike[0] - known) * band.width * samples.size < 0.3:
-            rates = [(known if rate == alike[0] else rate, True) for rate, _ in rates]
+        if alike and abs(alike[0] - known) * band.width * samples.size < 0.5:
+            rates = [(known if rate == alike[0] else rate, Clock.CLEAR) for rate, _ in rates]
         elif not alike and _fills(known):
-            rates.append((known, False))
+            rates.append((known, Clock.UNSEEN))
     if not (rates or offset_qpsk) and given:
-        rates = [(given[0], False)]
-    faint: list[float] = []
-    if not rates and not (idle or constant):
-        rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
-        baseband = rough.baseband(samples, 1.0)
-        if summarise(baseband, rolloff).like_psk:
-            width = 1 / (rough.period * band.width)
-            # A short burst will never show more, and a trial of it costs little.
-            brief = ended and samples.size / rough.period < JUDGING
-            faint = [line.rate for line in edges.faint_clock_lines(width, _SIDEBAND_REACH)] if brief else []
-            hidden = rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
-            rates = [(rate, True) for rate in faint] + ([(hidden * width, False)] if hidden else [])
+        rates = [(given[0], Clock.UNSEEN)]
+    may_hide = not (idle or constant or given or any(_fills(x.rate) and x.excess > _PLAIN_LINE for x in lines))
+    if may_hide and brief:
+        faint = likeliest_rates(edges, Tuning(0, band.centre, 1 / band.width, 1.0).baseband(samples, 1.0))
+        if faint and not any(abs(faint[0] / rate - 1) < SAME_RATE for rate, _ in rates):
+            rates += [(rate, Clock.FAINT) for rate in faint]
+    elif may_hide and not rates and (hidden := _hidden_rate(samples, band, settings)):
+        rates = [(hidden, Clock.UNSEEN)]
 
     carriers = []
     near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width
-    for rate, clocked in rates:
+    for rate, clock in rates:
         period = 1 / (rate * band.width)
         if not _is_in_range(period):
             continue
         rough = Tuning(0, band.centre, period, 1.0)
-        fits = [_fit(samples, rough, settings)] if _fills(rate) or not clocked else []
-        if clocked:
+        fits = [_fit(samples, rough, settings)] if _fills(rate) or clock is not Clock.CLEAR else []
+        if clock is Clock.CLEAR:
             # The band's shape tells the centre better than the clock's edges do, unless it is a passband's.
             by_edges = replace(rough, frequency=band.centre + edges.centre(rate, near) * band.width)
             if not fits or abs(fits[0][0].frequency - by_edges.frequency) * period > _CENTRES_AGREE:
@@ -123,11 +130,17 @@ def find_carriers(
         for tuning, rolloff, floor in fits:
             familiar = previous is not None and is_like(tuning, previous)
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
-            two_clocks = sum(each for _, each in rates) > 1
-            carriers.append(
-                Carrier(tuning, rolloff, floor, clocked, familiar, two_clocks=two_clocks, faint=rate in faint)
-            )
+            two_clocks = sum(each is Clock.CLEAR for _, each in rates) > 1
+            carriers.append(Carrier(tuning, rolloff, floor, clock, familiar, two_clocks=two_clocks))
     return carriers + offset_qpsk
+
+
+def _hidden_rate(samples: Samples, band: Band, settings: Settings) -> float | None:
+    """Where two signals' clock lines cancel."""
+    rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
+    baseband = rough.baseband(samples, 1.0)
+    rate = summarise(baseband, rolloff).like_psk and rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
+    return rate / (rough.period * band.width) if rate else None
 
 
 def _staggered_carriers(
@@ -146,7 +159,7 @@ def _staggered_carriers(
         if _is_in_range(rough.period) and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)):
             tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
             familiar = previous is not None and is_like(tuning, previous)
-            carriers.append(Carrier(tuning, rolloff, floor, True, familiar, staggered=True))
+            carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, staggered=True))
             if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
                 break
     return carriers
@@ -169,9 +182,7 @@ def is_like(tuning: Tuning, previous: TunedLock) -> bool:
 def _distinct(lines: list[ClockLine]) -> list[float]:
     rates: list[float] = []
     for line in sorted(lines, key=lambda line: -line.excess):
-        strong = not rates or line.excess > max(
-            _FAINTEST_LINE * max(each.excess for each in lines), _FAINTEST_SECOND_LINE
-        )
+        strong = not rates or line.excess > max(_FAINTEST_LINE * max(each.excess for each in lines), _PLAIN_LINE)
         if strong and all(abs(line.rate / rate - 1) > SAME_RATE for rate in rates):
             rates.append(line.rate)
     return rates[:_MOST_CLOCKS]

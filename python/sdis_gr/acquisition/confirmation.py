@@ -10,7 +10,7 @@ from sdis_gr.acquisition.hypotheses import slips, spins, too_many_errors, with_r
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.other_constellations import has_other_constellation
 from sdis_gr.acquisition.rivals import find_rival, find_staggered_rival
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.stretch import Stretch, with_gains_restored
 from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
 from sdis_gr.detection.methods import METHODS, beyond_pairs
 from sdis_gr.detection.whitened import AGILE_ROWS
@@ -47,9 +47,10 @@ def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock |
     lock = replace(lock, tones=(*lock.tones, *hidden_tones(run, anchor))[:MOST_TONES])
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
     middle = (anchor + stop) // 2
-    lock = stretch.run(lock, anchor, middle, best.agile_rows).lock
-    ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
-    if has_other_constellation(best.lock, run, lock, ahead):
+    last = min(middle + _TRAINING, stretch.end)
+    lock = with_gains_restored(stretch.run(lock, anchor, middle, best.agile_rows).lock, lock)
+    ahead = stretch.run(lock, middle, last, AGILE_ROWS, learn=True, watch=True)
+    if has_other_constellation(best.lock, run, lock, ahead, stretch.between(anchor, last)):
         return NoLock(NoLockReason.UNSUPPORTED, ("a larger QAM, APSK or PSK",), outlook=Outlook.POOR)
     astray = len(lock.tracks) > 1 and any(slips(track, ahead.lock.noise) for track in ahead.lock.tracks)
     if (astray or too_many_errors(ahead)) and ahead.lost is None:

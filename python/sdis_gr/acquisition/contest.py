@@ -135,10 +135,15 @@ class Contest:
         """Whether a lone signal's many errors are not the noise's doing.
 
         QPSK's own errors hide a fifth of the floor, and 32 points taken for it leave 1.3 times the floor or more.
+        8QAM taken for BPSK leaves twice the floor, and a pattern that only a longer stretch shows.
         """
         track, *others = self.best.lock.tracks
         faulty = not others and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
-        return faulty and track.is_free and track.modulation.order > 2 and not self.near_floor(1.2)
+        if not (faulty and track.is_free):
+            return False
+        if track.modulation is Modulation.BPSK:
+            return self.stretch.end < 2 * JUDGING and not self.near_floor(1.5)
+        return not self.near_floor(1.2)
 
     @property
     def settled(self) -> bool:

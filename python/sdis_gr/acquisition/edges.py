@@ -58,24 +58,28 @@ class Trials:
     def misfit(self, lock: Lock) -> Reals:
         return self.power(self._stretch.run(lock, self._start, self._stop, ALWAYS, waveforms=True).residual)
 
+    def cost(self, lock: Lock, first: int, last: int) -> float:
+        """The nats that its residual takes between those times. No gain may follow a signal down."""
+        row = self._row
+        run = self._stretch.run(lock, self._start, min(last + _SHIFT * row, self._stop), None, waveforms=True)
+        return row * float(self.power(run.residual)[(first - self._start) // row : (last - self._start) // row].sum())
+
     def exact_edge(self, gated_at: Callable[[float], Lock], first: int, last: int, entropy: float) -> float:
         """The best time between those. `entropy` is what each unit of time costs by which it is later."""
-        row, stop = self._row, min(last + _SHIFT * self._row, self._stop)
-        rows = slice((first - self._start) // row, (last - self._start) // row)
+        row = self._row
 
         def cost(time: float) -> float:
-            run = self._stretch.run(gated_at(time), self._start, stop, None, waveforms=True)
-            return row * float(self.power(run.residual)[rows].sum()) + entropy * time
+            return self.cost(gated_at(time), first, last) + entropy * time
 
         times = (time - 0.25 for time in range(first + 2 * row, last - 2 * row, row))
         rough = min(times, key=cost, default=(first + last) / 2)
         return min((rough + shift for shift in range(1 - row, row)), key=cost) if row > 1 else rough
 
 
-def find_ending(stretch: Stretch, lock: Lock) -> Ending:
-    """For a lock that is sound where its tracks refer to, and was lost soon after."""
+def find_ending(stretch: Stretch, lock: Lock, rows: int = LOOK_AHEAD) -> Ending:
+    """For a lock that is sound where its tracks refer to, and was lost within so many rows."""
     start, row = max(math.floor(lock.time), 0), lock.row
-    stop = min(start + LOOK_AHEAD * row, stretch.end)
+    stop = min(start + rows * row, stretch.end)
     if stop - start < 4 * _SETTLING * row:
         return Ending(lock, start)
 
@@ -88,7 +92,8 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
     run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
     unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
     # Where there is little noise, the model's own errors set the residual.
-    usual = max(float(unexplained[_SETTLING : 3 * _SETTLING].mean()) / 1.3, 1)
+    calm = _first_calm_row(lock, start, unexplained.size)
+    usual = max(float(unexplained[calm : calm + 2 * _SETTLING].mean()) / 1.3, 1)
     everyone, nobody = unexplained / usual, received / usual
     # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
     times = start + row * np.arange(everyone.size)
@@ -134,9 +139,28 @@ def find_ending(stretch: Stretch, lock: Lock) -> Ending:
         if sequel.stay > after.stop - after.start - _SETTLING:
             return Ending(lock, time_of(end + AFTER), explained=True)
         gone, end = tuple(number for number in numbers if number not in gone), after.start + sequel.stay
-    return Ending(
-        ended(lock, gone, start + (end + _SPARE) * row), time_of(end + _SPARE + 2 * _SETTLING), explained=True
-    )
+    lock = ended(lock, gone, start + (end + _SPARE) * row)
+    if len(gone) > 1:
+        lock = _with_first_to_go(trials, lock, gone, time_of(end - 3 * _SHIFT), time_of(end))
+    return Ending(lock, time_of(end + _SPARE + 2 * _SETTLING), explained=True)
+
+
+def _first_calm_row(lock: Lock, start: int, rows: int) -> int:
+    """A run must settle, and the spare symbols of a burst that has only just begun do not fit."""
+    onsets = [(track.time + track.on * track.period - start) / lock.row + 2 * _SPARE for track in lock.tracks]
+    early = [round(onset) for onset in onsets if _SETTLING < onset < min(4 * _SETTLING, rows - 2 * _SETTLING)]
+    return max(early, default=_SETTLING)
+
+
+def _with_first_to_go(trials: Trials, lock: Lock, gone: tuple[int, ...], first: int, last: int) -> Lock:
+    """One may have gone so shortly before the others, which end at `last`, that they were not seen without it."""
+    choices = [(trials.cost(lock, first, last), lock)]
+    for number in gone:
+        entropy = entropy_of([lock.tracks[number]])
+        edge = trials.exact_edge(partial(ended, lock, (number,)), first, last, entropy)
+        earlier = ended(lock, (number,), edge)
+        choices.append((trials.cost(earlier, first, last) - entropy * (last - edge), earlier))
+    return min(choices, key=lambda each: each[0])[1]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import partial
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate, search_carrier
-from sdis_gr.acquisition.carrier import Carrier, find_carriers
+from sdis_gr.acquisition.carrier import Carrier, Clock, find_carriers
 from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.known import LONGEST_DELAY
@@ -81,7 +81,8 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
     first = max(glances, key=lambda each: each.merit, default=None)
     best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
     if isinstance(best, NoLock):
-        return NoLock(NoLockReason.NO_CLOCK, period=1 / band.width) if all(each.faint for each in carriers) else best
+        guessed = all(each.clock is Clock.FAINT for each in carriers)
+        return NoLock(NoLockReason.NO_CLOCK, period=1 / band.width) if guessed else best
     if centre is not None and not _is_limited_psk(best, centre):
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=best.tuning.period, outlook=Outlook.POOR)
     return _accept(attempt, samples, emission, best)
@@ -95,7 +96,7 @@ def _is_limited_psk(candidate: Candidate, centre: float) -> bool:
 
 
 def _clocked_rates(carriers: list[Carrier], settings: Settings) -> list[float]:
-    return list(dict.fromkeys(settings.sample_rate / each.tuning.period for each in carriers if each.clocked))
+    return list(dict.fromkeys(settings.sample_rate / x.tuning.period for x in carriers if x.clock is Clock.CLEAR))
 
 
 def _choose(
@@ -109,24 +110,28 @@ def _choose(
         search = partial(
             search_carrier, attempt, samples, emission, carrier, thorough=carrier is likely[0] and not two_rates
         )
-        found = search(may_pause=mixed and carrier is likely[0] and carrier.clocked)
+        found = search(may_pause=mixed and carrier is likely[0] and carrier.clock is Clock.CLEAR)
         if found.search.paused:
             mixture = search_other_rates(attempt, samples, emission, found)
             if mixture.has_several_clocks and (mixture.search.bare or mixture.search.near_floor(2)):
                 return mixture
             found = replace(search(), hump=mixture.hump)
         candidates.append(found)
-        if found.search.complete:
+        if found.search.complete and found.believable:
             break
     best = max(
-        (each for each in candidates if each.search.sound and not each.search.outdone),
+        (each for each in candidates if each.believable),
         key=lambda each: each.merit,
         default=None,
     )
     period = (best or candidates[0]).tuning.period
     constant = candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1)
     base = best or max(candidates, key=lambda each: each.merit)
-    if mixed and base.carrier.clocked and (best or not constant or base.search.constant_envelope < _PLAINLY_FM):
+    if (
+        mixed
+        and base.carrier.clock is Clock.CLEAR
+        and (best or not constant or base.search.constant_envelope < _PLAINLY_FM)
+    ):
         if mixture is None or (best and len(best.search.best.lock.tracks) > 1):
             mixture = search_other_rates(attempt, samples, emission, base)
         if mixture.has_several_clocks:

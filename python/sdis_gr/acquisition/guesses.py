@@ -73,6 +73,13 @@ def unseen_pairs(
         yield _unseen_pair(pair, clock, time, frequency, delay, ratio)
 
 
+def opposed_pairs(kinds: Iterable[Modulation], time: int, frequency: float) -> Iterator[Guess]:
+    """Two of a kind and of like power, about half a symbol apart, at any timing."""
+    for kind, first, delay in product(kinds, _DELAYS, (0.42, 0.58)):
+        strong, weak = (_unseen(kind, time + at, frequency, CENTRE_SPREAD / 2) for at in (first, first + delay))
+        yield strong, replace(weak, gain=0.9)
+
+
 def dense_pairs(kinds: Iterable[tuple[Modulation, Modulation]], clock: complex, time: int) -> Iterator[Guess]:
     """These must be guessed closely. The size of the `clock`, 1 for one signal, ties the delay to the ratio."""
     for pair, ratio in product(kinds, _DENSE_RATIOS):
@@ -184,6 +191,15 @@ def two_as_staggered(tracks: Guess) -> Iterator[Guess]:
                 first, modulation=Modulation.OQPSK, gain=math.sqrt(2) * first.gain, known_index=None, checks=None
             )
             yield (*(track for track in tracks if track is not first and track is not second), whole)
+
+
+def staggered_as_two(tracks: Guess) -> Iterator[Guess]:
+    """And in a short burst, two BPSK signals may keep that angle well enough to pass for it."""
+    for track in tracks if len(tracks) == 1 else ():
+        if track.modulation.staggered and track.is_free:
+            first = replace(track, modulation=Modulation.BPSK, gain=track.gain / math.sqrt(2), response=())
+            turn = math.pi * (0.5 + track.frequency * track.period)
+            yield first, replace(first, time=track.time + track.period / 2, phase=track.phase + turn)
 
 
 def continuations(previous: Guess) -> Iterator[Guess]:

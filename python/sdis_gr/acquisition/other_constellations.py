@@ -10,6 +10,8 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
+from sdis_gr.acquisition.guesses import same_line
+from sdis_gr.acquisition.lines import CLEAR, find_lines
 from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, POOR_FIT, error_rate, relation
 from sdis_gr.detection.contract import Decided, Progress
 from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, entropy_of_spells, gaussian_entropy
@@ -24,7 +26,9 @@ from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock, Track
 # or more.
 _SAVING = 0.05
 _SAVING_ERROR = 3  # over the root of the number of symbols: three deviations
-_SAVING_OF_RINGS = 0.03  # 8PSK showed up to this at 10 dB, and QPSK 0.01 at 3 dB; 16PSK as 8PSK, 0.06 or more
+_SAVING_OF_RINGS = 0.03  # 8PSK showed up to this at 10 dB, and QPSK 0.01 at 3 dB; 16PSK as 8PSK, 0.027 or more
+_RINGS_ERROR = 1  # over the root of the number of symbols; a deviation is 0.7
+_COHERENT_SYMBOLS = 32  # an agile block, over which a tracked frequency holds
 _CUT_OFF = 12  # symbols at either end
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise
 _FOUR_LEVELS = 0.08  # the variance along BPSK's axis less that across it: 0.25 for 4ASK, and negative in noise
@@ -34,13 +38,13 @@ _SAME_PHASE = 0.12  # radians: three times the error of two phases that were tra
 _PLAIN_ES_N0 = 20  # below which that error grows with the noise
 
 
-def has_other_constellation(start: Lock, run: Progress, before: Lock, after: Progress) -> bool:
-    """`run` went on from `start` and has waveforms, and `after` went on from `before`."""
+def has_other_constellation(start: Lock, run: Progress, before: Lock, after: Progress, baseband: Samples) -> bool:
+    """`run` went on from `start` and has waveforms, and `after` went on from `before`. Both lie in the baseband."""
     blind = [number for number, track in enumerate(before.tracks) if track.known_index is None]
     if len(blind) == 1:
         track, signals = before.tracks[blind[0]], (run.signals[blind[0]], after.signals[blind[0]])
         round_and_alone = len(before.tracks) == 1 and track.is_free and track.modulation.symmetry > 2
-        if round_and_alone and saving_of_rings(track, run, after) > _SAVING_OF_RINGS:
+        if round_and_alone and _loses_to_rings(track, run, after, baseband):
             return True
         return _misses_have_a_pattern(track, *signals)
     pairs, errors = list(combinations(blind, 2)), error_rate(run.signals)
@@ -55,6 +59,20 @@ def has_other_constellation(start: Lock, run: Progress, before: Lock, after: Pro
     # A tie goes to the two, unless their bits are of little use or they make errors on what may be one carrier.
     suspect = errors > (CLEAN_ERROR_RATE if together else 2 * POOR_FIT)
     return saving_of_one_signal(start, run) > (-1 if suspect else 1) * (_SAVING + _SAVING_ERROR / math.sqrt(symbols))
+
+
+def _loses_to_rings(track: Track, run: Progress, after: Progress, baseband: Samples) -> bool:
+    """In much noise it is a tie between 8PSK and 16PSK on a carrier that wanders. Only 8PSK has a line."""
+    saving = saving_of_rings(track, run, after)
+    if saving > _SAVING_OF_RINGS:
+        return True
+    symbols = run.signals[0].estimates.size + after.signals[0].estimates.size
+    if track.modulation is not Modulation.PSK8 or saving < -_RINGS_ERROR / math.sqrt(symbols):
+        return False
+    # A faint line needs many symbols, and one that drifts needs few.
+    spans = baseband[: run.residual.size], baseband
+    lines = (line for span in spans for line in find_lines(span, run.lock.rolloff, [track.modulation]))
+    return not any(line.excess > CLEAR and same_line(line.track, track, _COHERENT_SYMBOLS) for line in lines)
 
 
 def saving_of_rings(track: Track, *runs: Progress) -> float:

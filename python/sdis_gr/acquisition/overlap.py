@@ -14,7 +14,7 @@ from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.modulation import MAX_SIGNALS
-from sdis_gr.model.tracking import Lock
+from sdis_gr.model.tracking import SAME_CLOCK, Lock
 
 _LEAD = 24  # symbols of the earlier lock before its loss that the stretch should hold
 _LONGEST_OVERLAP = 192  # symbols; longer ones are acquired, and a phase is not known so far ahead
@@ -22,7 +22,6 @@ _SHORTEST_OVERLAP = 8
 _ARRIVAL = 8  # symbols by which a lock's last symbol precedes what spoilt it
 _SCOUTED = 32  # or so many more, since an agile block looks that far ahead
 _REACH = 12  # symbols on either side of each edge that are searched
-_SAME_TIMING = 0.12  # symbols, as for a signal that continues another
 _POWER_ERROR = 1.45  # between the power of both locks and that of one alone, if they are alike
 
 
@@ -44,18 +43,24 @@ def find_overlap(stretch: Stretch, earlier: Lock, later: Lock) -> Ending | None:
         return None
     stop, leaving = min(off + AFTER, stretch.end), tuple(range(count))
     trials = Trials(stretch, both, 0, stop)
-    rough, latest = partial(_begun, ended(both, leaving, off), count), min(on + _SCOUTED, off) + _REACH
-    arrival = trials.exact_edge(rough, on - _REACH, latest, -entropy_of(later.tracks))
-    both, earliest = _begun(both, count, arrival), max(off - _SCOUTED, round(arrival)) - _REACH
-    departure = trials.exact_edge(partial(ended, both, leaving), earliest, off + _REACH, entropy_of(earlier.tracks))
+
+    def best_arrival(departure: float, first: int, last: int) -> float:
+        gated_at = partial(_begun, ended(both, leaving, departure), count)
+        return trials.exact_edge(gated_at, first - _REACH, last + _REACH, -entropy_of(later.tracks))
+
+    arrival = best_arrival(off, on, min(on + _SCOUTED, off))
+    gated_at, earliest = partial(ended, _begun(both, count, arrival), leaving), max(off - _SCOUTED, round(arrival))
+    departure = trials.exact_edge(gated_at, earliest - _REACH, off + _REACH, entropy_of(earlier.tracks))
+    # In a brief overlap, a departure that was a symbol off has pulled the arrival.
+    arrival = best_arrival(departure, round(arrival), round(arrival))
     first, shared, second = np.split(trials.power(stretch.between(0, stop)), [round(arrival), round(departure)])
     if shared.size < _SHORTEST_OVERLAP:
         return None
     # On one clock, two signals can cancel so as to fit silence, or one signal that jumps.
-    one_clock = any(relation(*pair)[0] < _SAME_TIMING for pair in product(both.tracks[:count], both.tracks[count:]))
+    one_clock = any(relation(*pair)[0] < SAME_CLOCK for pair in product(both.tracks[:count], both.tracks[count:]))
     if one_clock and _POWER_ERROR * shared.mean() < first.mean() + second.mean():
         return None
-    both = ended(both, leaving, departure)
+    both = ended(_begun(both, count, arrival), leaving, departure)
     if trials.misfit(both)[on - _ARRIVAL : off + _ARRIVAL].mean() > RAISED:
         return None
     return Ending(both, stop, explained=True)

@@ -22,7 +22,7 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 # Of its own rate: the error of a fitted centre. Scouts for 16 points lose too much to so wide a search.
 _CENTRE_SPREAD = {False: 0.015, True: 0.005}
 _LINE_SYMBOLS = 1000  # of its own, on either side of the anchor, in which a signal's carrier line is sought
-_SAME_TIMING = 0.15  # of a symbol
+_NEAR_TIMING = 0.15  # of a symbol
 _NEARLY = 0.1  # of evidence
 _WORTH_ANOTHER_LOOK = 0.25  # nats a symbol of the slowest signal
 
@@ -128,7 +128,7 @@ class RateSearch(Contest):
         return [
             replace(_with_carrier_of(line, track), modulation=line.modulation, ring_ratio=None)
             for line in found.tracks
-            if abs(math.remainder((line.time - track.time) / track.period, 1)) < _SAME_TIMING
+            if abs(math.remainder((line.time - track.time) / track.period, 1)) < _NEAR_TIMING
         ]
 
     def _pursue(self, candidates: Iterable[Guess]) -> None:

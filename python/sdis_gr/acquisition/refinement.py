@@ -129,6 +129,8 @@ class Refinement(Contest):
         yield from guesses.as_two_qpsk(lock.tracks, base.signals)
         if Modulation.OQPSK in self._kinds:
             yield from guesses.two_as_staggered(lock.tracks)
+        if self.stretch.end < JUDGING and not self.near_floor(1.25):
+            yield from guesses.staggered_as_two(lock.tracks)
         blind = [i for i, track in enumerate(lock.tracks) if track.is_free]
         for group in (*combinations(blind, 1), *combinations(blind, 2)):
             old = [lock.tracks[i] for i in group]

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate, known_signal_finder
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, is_like
+from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, Clock, is_like
 from sdis_gr.acquisition.contest import SCORE_OF_A_PART, Clues, Contest
 from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.other_clocks import (
@@ -205,5 +205,5 @@ def _search(
     named = [settings.modulations_at(settings.sample_rate / (tuning.period * track.period)) for track in lock.tracks]
     search = RateSearch(stretch, clues, lock, named, locks[0].time if locks else None)
     search.run(locks, previous.under(tuning).lock if previous and familiar else None)
-    carrier = Carrier(tuning, clues.rolloff, lock.noise / tuning.scale**2, clocked=True, familiar=False)
+    carrier = Carrier(tuning, clues.rolloff, lock.noise / tuning.scale**2, Clock.CLEAR, familiar=False)
     return Candidate(carrier, tuning, stretch, search, has_several_clocks=True) if search.found else None

@@ -31,6 +31,7 @@ _CROWDED = 4  # times the noise floor that the kurtosis would need, to be that o
 _LEAST_SURPLUS = 0.5  # bits a symbol of capacity. An error rate of 1e-2 needs over 1
 _NARROW = 0.003  # cycles a symbol: the error of a tuning, and carriers as near as those of one link
 _KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
+_CANCELLED = 0.2  # times the roll-off and the power: a clock line under 0.4 of one signal's
 _YOUNG = 5000  # symbols, which the first two attempts on an emission stay within
 
 
@@ -174,6 +175,11 @@ class SignalSearch(Refinement):
         for kinds in rounds if self.stretch.end < _YOUNG else rounds[:1]:
             if self._lacks(2):
                 self._pursue(guesses.unseen_pairs(kinds, summary.clock, self.anchor, summary.centre), agile=True)
+        # In a short burst, the phase of a clock line that all but cancels is chance.
+        cancelled = abs(summary.clock) < _CANCELLED * self.clues.rolloff * summary.power
+        if cancelled and self.stretch.end < JUDGING and self._lacks(2):
+            simple = [kind for kind in self._psk if kind is not Modulation.PSK8]  # which needs far more symbols
+            self._pursue(guesses.opposed_pairs(simple, self.anchor, summary.centre), agile=True)
 
     def _lone(self) -> Iterator[Guess]:
         kinds = [Modulation.OQPSK] if self.clues.staggered else self._clocked if self.clues.clocked else self._kinds

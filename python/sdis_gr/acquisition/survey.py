@@ -32,7 +32,15 @@ class Emission:
     @property
     def brief(self) -> bool:
         """Whether it is too short for more than one signal to be judged well."""
-        return bool(self.bands) and (self.span.stop - self.span.start) * self.bands[0].width < 4 * FEWEST_SYMBOLS
+        return self._is_shorter(4 * FEWEST_SYMBOLS)
+
+    @property
+    def too_short(self) -> bool:
+        """Whether it is too short to be tried without an earlier lock."""
+        return self._is_shorter(FEWEST_SYMBOLS)
+
+    def _is_shorter(self, symbols: int) -> bool:
+        return bool(self.bands) and (self.span.stop - self.span.start) * self.bands[0].width < symbols
 
 
 def survey(samples: Samples, settings: Settings, frequency: float | None) -> Iterator[Emission]:

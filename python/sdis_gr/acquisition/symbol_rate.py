@@ -20,8 +20,8 @@ from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import PSK
 
 _PADDING = 2
+_FINE_PADDING = 8  # where no peak is interpolated
 _SURE = 5.0  # above the chance level: wrong about once in 400 tries
-_FAINT = -1.0  # which chance reaches about every other time
 _WEIGHTINGS = 4
 _RATIO = 1.2  # between the rough rates that are tried
 _REACH = _RATIO**0.5 - 0.99
@@ -76,9 +76,13 @@ class Edges:
         lines = (self._lines_near(rate, reach, self._centres(rate, _play(rate) + _EDGE)) for rate in rough_rates)
         return [line for each in lines for line in each]
 
-    def faint_clock_lines(self, rate: float, reach: float) -> list[ClockLine]:
-        """The clearest in the middle of the band, though chance may have made it."""
-        return self._lines_near(rate, reach, np.zeros(1, int), _FAINT)[:1]
+    def beats(self, rates: Reals) -> Reals:
+        """The power of a clock line at each rate over their mean, for a signal that fills the band."""
+        distance = round(self._bins)
+        low, high = self._edges(1, np.array([0, distance]) - distance // 2)
+        power = squared(fft.fft(high * low.conj(), _FINE_PADDING * low.size))
+        seen = power.take(np.rint(_FINE_PADDING * (rates * self._bins - distance)).astype(int), mode="wrap")
+        return np.asarray(seen / (seen.mean() + 1e-30))
 
     def staggered_clocks(self, lowest: float, highest: float, plain: Sequence[ClockLine] = ()) -> list[ClockLine]:
         """Between those rates, the likeliest first. Two signals' edges can also be paired wrongly.
@@ -144,16 +148,14 @@ class Edges:
     def _half_edge(self, rate: float) -> int:
         return max(round(_EDGE * 1.2 * rate * self._bins), 8)
 
-    def _lines_near(
-        self, rate: float, reach: float, centres: NDArray[np.intp], least: float = _SURE
-    ) -> list[ClockLine]:
+    def _lines_near(self, rate: float, reach: float, centres: NDArray[np.intp]) -> list[ClockLine]:
         if not centres.size:
             return []
         distance = round(rate * self._bins)
         low, high = (self._edges(rate, centres - distance // 2 + at) for at in (0, distance))
         most = round(_PADDING * reach * distance) + 1
         shown = max(most + 1, _PADDING * self._half_edge(rate) // 3)
-        peaks = _peaks(high * low.conj(), 0 * centres, 0, most, shown, 2, least)
+        peaks = _peaks(high * low.conj(), 0 * centres, 0, most, shown, 2)
         return [ClockLine((distance + at) / self._bins, excess, centres[row] / self._bins) for row, at, excess in peaks]
 
     def _mirrored_edges(self, rate: float, play: float) -> list[tuple[float, float]]:
@@ -165,7 +167,7 @@ class Edges:
 
 
 def _peaks(
-    products: Samples, shifts: NDArray[np.intp], middle: int, most: int, shown: int, count: int, least: float = _SURE
+    products: Samples, shifts: NDArray[np.intp], middle: int, most: int, shown: int, count: int
 ) -> list[tuple[int, float, float]]:
     """The clearest lines in the rows' spectra, up to `most` padded bins from bin `middle`: row, offset and excess.
 
@@ -178,7 +180,7 @@ def _peaks(
     beats: Reals = power / np.maximum(local, np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-30)
     near = beats[:, shown - most : shown + most + 1].copy()
     found: list[tuple[int, float, float]] = []
-    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > least:
+    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > _SURE:
         row, column = map(int, np.unravel_index(near.argmax(), near.shape))
         found.append((row, (refine_peak(beats[row], column + shown - most) - shown) / _PADDING, excess))
         # A strong line has sidelobes, which fall with the square of the distance.

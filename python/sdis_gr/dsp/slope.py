@@ -37,4 +37,4 @@ def levelled(baseband: Samples, slope: float) -> Samples:
         return baseband
     frequency = np.clip(fft.fftfreq(baseband.size, 1 / SAMPLES_PER_SYMBOL), -0.7, 0.7)
     level = fft.ifft(fft.fft(baseband) * np.exp(-slope / 2 * frequency, dtype=np.float32))
-    return level * np.float32(math.sqrt(squared(baseband).sum() / squared(level).sum()))  # type: ignore[no-any-return]
+    return level * np.float32(math.sqrt(squared(baseband).sum() / (squared(level).sum() + 1e-30)))  # type: ignore[no-any-return]

@@ -16,6 +16,7 @@ from sdis_gr.model.parity_checks import ParityChecks
 
 SAMPLES_PER_SYMBOL = 2
 SAME_RATE = 0.006  # sound cards' clocks are up to 0.4% off
+SAME_CLOCK = 0.12  # symbols between two locks' timings of one signal: a few times the error at a lock's edge
 LONGEST_PERIOD = 17  # the fastest signal may have 16 times the rate of the slowest, with some room
 
 

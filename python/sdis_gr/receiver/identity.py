@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import combinations, permutations
 
-from sdis_gr.model.tracking import SAME_RATE, Track
+from sdis_gr.model.tracking import SAME_CLOCK, SAME_RATE, Track
 
 # Differences that count as much as each other.
 _FREQUENCY_STEP = 3e-4
@@ -48,7 +48,7 @@ def continues(track: Track, earlier: Track) -> bool:
     # Each within a few of its errors, so that other signals pass for a continuation only by a rare chance.
     restless = math.sqrt(16 * max(old.frequency_noise, track.frequency_noise) + old.phase_noise / 16) / math.tau
     wander = (_FREQUENCY_ERROR + restless) / track.period
-    same = abs(old.time - track.time) < 0.12 * track.period and abs(old.frequency - track.frequency) < wander
+    same = abs(old.time - track.time) < SAME_CLOCK * track.period and abs(old.frequency - track.frequency) < wander
     return same and abs(phase) < 1.2 and track.time + (max(track.on, 0) - 1) * track.period <= earlier.time
 
 

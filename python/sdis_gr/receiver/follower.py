@@ -1,0 +1,151 @@
+"""The locked state: demodulating, and playing a lock out to where it ends or meets the next one."""
+
+import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import compress
+
+from sdis_gr.acquisition.coded import OPENING_REACH, opening_priors
+from sdis_gr.acquisition.edges import AFTER, LOOK_AHEAD, Ending, find_ending
+from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
+from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.detection.methods import METHODS
+from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.tuning import Tuning
+from sdis_gr.model.records import Record
+from sdis_gr.model.settings import Settings
+from sdis_gr.receiver.code_watch import recoded
+from sdis_gr.receiver.history import History
+from sdis_gr.receiver.known_buffer import KnownBitBuffer
+from sdis_gr.receiver.relay import Relay
+from sdis_gr.receiver.session import Step, retuned
+from sdis_gr.receiver.streams import Streams
+
+SPARE = 6  # symbols before a seam that are left to the lock after it, since their pulses are cut off
+
+
+class Follower:
+    def __init__(
+        self,
+        settings: Settings,
+        history: History,
+        known: KnownBitBuffer | None,
+        streams: Streams,
+        give: Callable[[list[Record]], None],
+    ) -> None:
+        self.settings = settings
+        self.effort = settings.effort
+        self.relay: Relay | None = None  # of the present lock
+        self.previous: TunedLock | None = None  # the signals as they were last seen
+        self._history, self._known, self._streams, self._give = history, known, streams, give
+        self._pool = ThreadPoolExecutor(settings.workers, "sdis leg") if settings.workers > 1 else None
+
+    @property
+    def finds_edges(self) -> bool:
+        """Whether the method can silence some of its signals."""
+        return METHODS[self.settings.method].cancels
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown()
+
+    def begin(self, found: TunedLock, start: int, stop: int) -> None:
+        """A new lock, from position `start` on. It was found in the samples before `stop`."""
+        self.relay = self._relay_from(self._streams.begin(retuned(found, start)))
+        if found.lock.coded:
+            first = self.relay.resume
+            opening = self._stretch(first, min(math.ceil(first.position + OPENING_REACH * first.row), stop))
+            self.relay.push_priors(opening_priors(opening, first.lock))
+
+    def go_on(self, state: TunedLock) -> None:
+        """With the same signals, in a new session."""
+        self.relay = self._relay_from(retuned(state, max(state.tuning.start, math.floor(state.position))))
+
+    def follow(self, relay: Relay, steps: Iterable[Step], should_stop: Callable[[], bool]) -> bool:
+        """Take the relay's steps. Returns whether it left off, since the lock was lost or has a new session."""
+        for step in steps:
+            self._accept([step])
+            if relay.lost is not None:
+                return True
+            should_stop()  # which may wait, while a flowgraph is stopped
+            other = recoded(step, self.settings) if self.settings.codes else None
+            outdated = other or (step.checkpoint and step.off_tune) or relay.effort != self.effort
+            if outdated and relay.resume.position > relay.start + 2 * relay.resume.period:
+                self.go_on(other or relay.resume)
+                return True
+        return False
+
+    def finish(self, relay: Relay, spare: int) -> None:
+        """Decide all but the last `spare` symbols. The relay stays only if that lost the lock."""
+        self._accept(relay.finish(spare))
+        self.relay = relay if relay.lost else None
+
+    def cut_off(self) -> None:
+        """At the last sample, without asking how the lock ended if it did."""
+        relay, self.relay = self.relay, None
+        if relay is not None and relay.lost is None:
+            self._accept(relay.run(self._history, self._history.end))
+            self._accept(relay.finish(SPARE) if relay.lost is None else ())
+
+    def play_out(self, resume: TunedLock, horizon: int) -> Ending:
+        """Decide the symbols up to the exact end of a lost lock, and start a session for any signals that go on."""
+        resume = _from_here(resume)
+        ending = find_ending(self._stretch(resume, horizon), resume.lock)
+        self._play(ending, resume.tuning, horizon)
+        return ending
+
+    def stop_at_overlap(self, relay: Relay, seam: int, stop: int) -> None:
+        """A lock that was simply closed at the seam would run on through the next one's first symbols."""
+        self._accept(relay.run(self._history, seam))
+        if relay.lost is not None:
+            return
+        resume = _from_here(relay.resume)
+        horizon = min(round(seam + AFTER * resume.row), stop)
+        stretch = self._stretch(resume, horizon)
+        ending = find_ending(stretch, resume.lock, stretch.end)
+        if not ending.explained and SPARE < resume.tuning.time(seam) - ending.until < AFTER:
+            self.relay = None
+            self._play(ending, resume.tuning, horizon)
+
+    def bridge(self, found: TunedLock, start: int, stop: int) -> bool:
+        """The last lock's signals may have gone soon after the new one's came. Returns whether that was played."""
+        seen_to_begin = any(track.on > -math.inf for track in found.lock.tracks)
+        if seen_to_begin or self.previous is None or not self.finds_edges:
+            return False
+        if (tuning := tuning_of_overlap(self.previous, found)) is None or tuning.start < start:
+            return False
+        horizon = min(round(found.position + LOOK_AHEAD * found.period), stop)
+        stretch = Stretch(tuning.baseband(self._history.view(tuning.start, horizon), 1.0), self._known)
+        if (ending := find_overlap(stretch, self.previous.under(tuning).lock, found.under(tuning).lock)) is None:
+            return False
+        self._play(replace(ending, lock=self._streams.begin(TunedLock(ending.lock, tuning)).lock), tuning, horizon)
+        return self.relay is not None
+
+    def _play(self, ending: Ending, tuning: Tuning, horizon: int) -> None:
+        resume = TunedLock(ending.lock, tuning)
+        relay = self._relay_from(retuned(resume, tuning.start))
+        self._accept(relay.run(self._history, min(round(tuning.position(ending.until)), horizon)))
+        self._accept(relay.finish(SPARE))
+        if ending.survivors and relay.lost is None and relay.resume.position > resume.position + resume.period:
+            staying = [track.off == math.inf for track in ending.lock.tracks]
+            self._streams.keep(staying)
+            self.go_on(relay.resume.having(compress(relay.resume.lock.tracks, staying)))
+
+    def _accept(self, steps: Iterable[Step]) -> None:
+        for step in steps:
+            self._give(self._streams.add(step, self._history.end))
+            self.previous = step.after.having(track.always_on() for track in step.after.lock.tracks)
+            if self._known is not None:
+                self._known.note(step.after)
+
+    def _stretch(self, state: TunedLock, stop: int) -> Stretch:
+        samples = self._history.view(state.tuning.start, stop)
+        return Stretch(state.tuning.baseband(samples, state.lock.excess_bandwidth), self._known)
+
+    def _relay_from(self, start: TunedLock) -> Relay:
+        return Relay(start, replace(self.settings, effort=self.effort), self._known, self._pool)
+
+
+def _from_here(state: TunedLock) -> TunedLock:
+    return state.under(replace(state.tuning, start=math.floor(state.position)))
