@@ -125,6 +125,8 @@ def _parts(whole: Stretch, rolloff: float, final: bool) -> Iterator[tuple[int, i
         yield length - JUDGING, length
         if final:
             yield 0, JUDGING
+    elif final and length >= JUDGING:
+        yield from _between_arrivals(whole, rolloff)
 
 
 def _between_arrivals(burst: Stretch, rolloff: float) -> list[tuple[int, int]]:

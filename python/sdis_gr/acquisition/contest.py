@@ -195,11 +195,12 @@ class Contest:
         return max(seen, key=lambda pair: pair[0])
 
     def try_strongest_alone(self) -> None:
-        """Beside a narrow signal, the first trials understate it."""
+        """With its pulse learned. Beside a narrow signal, the first trials understate it."""
         lock = self.best.lock
         strongest = max(lock.tracks, key=lambda track: track.gain)
         noise = lock.noise + lock.power - strongest.gain**2
-        self.settle(replace(lock.having([strongest]), noise=noise), self.anchor, True)
+        alone = self.settle(replace(lock.having([strongest]), noise=noise), self.anchor, True)
+        self._judge(train(self.stretch, alone.lock, self.anchor), True)
 
     def consider(
         self, candidates: Iterable[Guess], agile: bool, exhaustive: bool = False, steady: bool = False

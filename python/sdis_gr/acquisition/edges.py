@@ -24,6 +24,7 @@ _SETTLING = 8  # symbols that a run needs at its start
 _SHIFT = 12  # symbols by which the rise of the residual may miss the end
 AFTER = 64  # symbols that show who is still there
 RAISED = 1.6  # a residual over the noise; the mean of `AFTER` symbols of noise stays five deviations below it
+_PLAINLY_RAISED = 2.3  # halfway from that to the trouble of a signal that has gone
 _GHOST = 3.0  # an Es/N0 that a signal which has gone stays below
 _SILENT = 0.2  # of the signals' power, which they keep above for any nine symbols unless their timings are equal
 _PRICE_OF_STAYING = 6  # nats: more than a signal that is followed down gains by fitting the noise
@@ -82,67 +83,99 @@ def find_ending(stretch: Stretch, lock: Lock, rows: int = LOOK_AHEAD) -> Ending:
     stop = min(start + rows * row, stretch.end)
     if stop - start < 4 * _SETTLING * row:
         return Ending(lock, start)
-
-    def time_of(rows: int) -> int:
-        return min(start + max(rows, 0) * row, stop)
-
     if (narrow := _turns_narrow(stretch.between(start, stop), lock)) is not None:
         return Ending(lock, start + narrow)
-    trials = Trials(stretch, lock, start, stop)
-    run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
-    unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
-    # Where there is little noise, the model's own errors set the residual.
-    calm = _first_calm_row(lock, start, unexplained.size)
-    usual = max(float(unexplained[calm : calm + 2 * _SETTLING].mean()) / 1.3, 1)
-    everyone, nobody = unexplained / usual, received / usual
-    # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
-    times = start + row * np.arange(everyone.size)
-    trouble = everyone + 2 * sum(
-        _is_faint(trials.power(wave) * track.period, track.energy, lock.noise)
-        & (times > track.time + (track.on + _SETTLING) * track.period)
-        for track, wave in zip(lock.tracks, run.remodulated, strict=True)
-    )
-    trouble += 2 * (uniform_filter1d(received, 9) < _SILENT * lock.power / lock.noise)
-    # A few loud symbols must not outweigh many quiet ones.
-    rise = _SETTLING + int(np.cumsum(np.minimum(trouble[_SETTLING:], 4) - RAISED).argmin()) + 1
-    after = slice(
-        min(rise + 3 * _SHIFT // 2, max(everyone.size - 2 * _SETTLING, rise + 3)),
-        min(rise + _SHIFT + AFTER, everyone.size),
-    )
-    if after.stop - after.start < _SETTLING:
-        return Ending(lock, time_of(rise))
+    loss = _Loss(stretch, lock, start, stop)
+    rise, plain = loss.rise(RAISED), loss.rise(_PLAINLY_RAISED)
+    ending = loss.ending_at(rise)
+    # Where a short lock has understated the noise, chance can raise the residual shortly before the true end.
+    if not ending.explained and plain > rise + _SHIFT and (later := loss.ending_at(plain)).explained:
+        return later
+    return ending
 
-    numbers = tuple(range(len(lock.tracks)))
-    groups = [group for size in numbers for group in combinations(numbers, size + 1)]
-    entropies = {group: entropy_of(lock.tracks[i] for i in group) for group in groups}
-    # Silencing a signal late does no harm, as it is followed down. Doing so early would throw the others.
-    late = time_of(min(rise + _SHIFT, after.start - 3))
-    sequels = {
-        group: _sequel(trials.misfit(ended(lock, group, late))[after] / usual, nobody[after], entropies[numbers] - own)
-        for group, own in entropies.items()
-    }
-    gone = min(groups, key=lambda group: sequels[group].cost)
-    sequel, everybody = sequels[gone], gone == numbers
-    # The noise may rise as a signal goes, by a radio's gain control. It must then stay 9 dB below what is judged.
-    judged = sum(track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone)
-    bearable = min(judged / lock.noise / usual / 8, math.inf if everybody else 2 * everyone[after].mean())
-    if sequel.misfit > max(RAISED, bearable):
-        return Ending(lock, time_of(rise))
-    early = max(rise - _SHIFT // 2, 0)
-    gain_by_staying = trials.misfit(ended(lock, gone, time_of(early))) / usual - everyone - entropies[gone]
-    end = early + _best_stay(gain_by_staying[early : after.start])
-    if not everybody:
+
+class _Loss:
+    """The rows in which a lock was lost. Powers are over the usual residual."""
+
+    def __init__(self, stretch: Stretch, lock: Lock, start: int, stop: int) -> None:
+        self._lock, self._start, self._stop = lock, start, stop
+        self._trials = trials = Trials(stretch, lock, start, stop)
+        run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
+        unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
+        # Where there is little noise, the model's own errors set the residual.
+        calm = _first_calm_row(lock, start, unexplained.size)
+        self._usual = max(float(unexplained[calm : calm + 2 * _SETTLING].mean()) / 1.3, 1)
+        self._everyone, self._nobody = unexplained / self._usual, received / self._usual
+        # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
+        times = start + lock.row * np.arange(unexplained.size)
+        self._trouble = self._everyone + 2 * sum(
+            _is_faint(trials.power(wave) * track.period, track.energy, lock.noise)
+            & (times > track.time + (track.on + _SETTLING) * track.period)
+            for track, wave in zip(lock.tracks, run.remodulated, strict=True)
+        )
+        self._trouble += 2 * (uniform_filter1d(received, 9) < _SILENT * lock.power / lock.noise)
+
+    def rise(self, level: float) -> int:
+        """The row from which the trouble stays above that. A few loud symbols do not outweigh many quiet ones."""
+        return _SETTLING + int(np.cumsum(np.minimum(self._trouble[_SETTLING:], 4) - level).argmin()) + 1
+
+    def ending_at(self, rise: int) -> Ending:
+        lock, size = self._lock, self._everyone.size
+        after = slice(
+            min(rise + 3 * _SHIFT // 2, max(size - 2 * _SETTLING, rise + 3)), min(rise + _SHIFT + AFTER, size)
+        )
+        if after.stop - after.start < _SETTLING:
+            return Ending(lock, self._time_of(rise))
+        numbers = tuple(range(len(lock.tracks)))
+        groups = [group for count in numbers for group in combinations(numbers, count + 1)]
+        # Silencing a signal late does no harm, as it is followed down. Doing so early would throw the others.
+        late, whole = min(rise + _SHIFT, after.start - 3), self._entropy(numbers)
+        sequels = {
+            group: _sequel(self._misfit(group, late)[after], self._nobody[after], whole - self._entropy(group))
+            for group in groups
+        }
+        gone = min(groups, key=lambda group: sequels[group].cost)
+        sequel, everybody = sequels[gone], gone == numbers
+        # The noise may rise as a signal goes, by a radio's gain control. It must then stay 9 dB below what is judged.
+        judged = sum(track.gain**2 for number, track in enumerate(lock.tracks) if everybody or number not in gone)
+        ceiling = math.inf if everybody else 2 * self._everyone[after].mean()
+        if sequel.misfit > max(RAISED, min(judged / lock.noise / self._usual / 8, ceiling)):
+            return Ending(lock, self._time_of(rise))
+        early = max(rise - _SHIFT // 2, 0)
+        gain_by_staying = self._misfit(gone, early) - self._everyone - self._entropy(gone)
+        end = early + _best_stay(gain_by_staying[early : after.start])
+        if everybody:
+            return self._with_the_last_gone(lock, gone, end)
         # A signal that is silenced early throws the others for a while, so `end` tends to be late.
-        first, last = time_of(end - 2 * _SHIFT), time_of(end + _SHIFT)
+        first, last = self._time_of(end - 2 * _SHIFT), self._time_of(end + _SHIFT)
         # One symbol more or less of a signal that goes would cost the others a few of theirs.
-        lock = ended(lock, gone, trials.exact_edge(partial(ended, lock, gone), first, last, entropies[gone]))
+        lock = ended(lock, gone, self._trials.exact_edge(partial(ended, lock, gone), first, last, self._entropy(gone)))
         if sequel.stay > after.stop - after.start - _SETTLING:
-            return Ending(lock, time_of(end + AFTER), explained=True)
-        gone, end = tuple(number for number in numbers if number not in gone), after.start + sequel.stay
-    lock = ended(lock, gone, start + (end + _SPARE) * row)
-    if len(gone) > 1:
-        lock = _with_first_to_go(trials, lock, gone, time_of(end - 3 * _SHIFT), time_of(end))
-    return Ending(lock, time_of(end + _SPARE + 2 * _SETTLING), explained=True)
+            return Ending(lock, self._time_of(end + AFTER), explained=True)
+        others = tuple(number for number in numbers if number not in gone)
+        return self._with_the_last_gone(lock, others, after.start + sequel.stay)
+
+    def _with_the_last_gone(self, lock: Lock, gone: tuple[int, ...], end: int) -> Ending:
+        """One may have gone so shortly before the others that they were not seen without it."""
+        lock = ended(lock, gone, self._start + (end + _SPARE) * lock.row)
+        if len(gone) > 1:
+            first, last = self._time_of(end - 3 * _SHIFT), self._time_of(end)
+            choices = [(self._trials.cost(lock, first, last), lock)]
+            for one in combinations(gone, 1):
+                edge = self._trials.exact_edge(partial(ended, lock, one), first, last, self._entropy(one))
+                sooner = ended(lock, one, edge)
+                choices.append((self._trials.cost(sooner, first, last) - self._entropy(one) * (last - edge), sooner))
+            lock = min(choices, key=lambda each: each[0])[1]
+        return Ending(lock, self._time_of(end + _SPARE + 2 * _SETTLING), explained=True)
+
+    def _misfit(self, gone: tuple[int, ...], row: int) -> Reals:
+        return self._trials.misfit(ended(self._lock, gone, self._time_of(row))) / self._usual
+
+    def _entropy(self, group: tuple[int, ...]) -> float:
+        return entropy_of(self._lock.tracks[number] for number in group)
+
+    def _time_of(self, row: int) -> int:
+        return min(self._start + max(row, 0) * self._lock.row, self._stop)
 
 
 def _first_calm_row(lock: Lock, start: int, rows: int) -> int:
@@ -150,17 +183,6 @@ def _first_calm_row(lock: Lock, start: int, rows: int) -> int:
     onsets = [(track.time + track.on * track.period - start) / lock.row + 2 * _SPARE for track in lock.tracks]
     early = [round(onset) for onset in onsets if _SETTLING < onset < min(4 * _SETTLING, rows - 2 * _SETTLING)]
     return max(early, default=_SETTLING)
-
-
-def _with_first_to_go(trials: Trials, lock: Lock, gone: tuple[int, ...], first: int, last: int) -> Lock:
-    """One may have gone so shortly before the others, which end at `last`, that they were not seen without it."""
-    choices = [(trials.cost(lock, first, last), lock)]
-    for number in gone:
-        entropy = entropy_of([lock.tracks[number]])
-        edge = trials.exact_edge(partial(ended, lock, (number,)), first, last, entropy)
-        earlier = ended(lock, (number,), edge)
-        choices.append((trials.cost(earlier, first, last) - entropy * (last - edge), earlier))
-    return min(choices, key=lambda each: each[0])[1]
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,12 @@ def _lock_on_band(attempt: Attempt, samples: Samples, emission: Emission, band: 
         reason = NoLockReason.CONSTANT_ENVELOPE if constant else NoLockReason.NO_CLOCK
         return NoLock(reason, period=1 / band.width, outlook=Outlook.POOR if constant else Outlook.OPEN)
     first = max(glances, key=lambda each: each.merit, default=None)
-    best = _choose(attempt, samples, emission, carriers, [first.carrier] if first and first.search.sound else carriers)
+    likely = carriers
+    if first and first.search.sound:
+        # A mixture whose clock lines cancel may look worse at its own rate than at a line that it has by chance.
+        unproven = (each for each in carriers if each.familiar or each.clock is Clock.FAINT)
+        likely = [first.carrier, *(each for each in unproven if each is not first.carrier)]
+    best = _choose(attempt, samples, emission, carriers, likely)
     if isinstance(best, NoLock):
         guessed = all(each.clock is Clock.FAINT for each in carriers)
         return NoLock(NoLockReason.NO_CLOCK, period=1 / band.width) if guessed else best

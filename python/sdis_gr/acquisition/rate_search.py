@@ -10,7 +10,7 @@ from sdis_gr.acquisition.contest import Clues, Contest
 from sdis_gr.acquisition.guesses import Guess
 from sdis_gr.acquisition.hypotheses import Hypothesis
 from sdis_gr.acquisition.lines import CLEAR, find_lines, shortlist
-from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, error_rate
+from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, POOR_FIT, error_rate
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.detection.whitened import AGILE_ROWS
@@ -75,6 +75,8 @@ class RateSearch(Contest):
             self._complete(seen[-1])
         for number, track in enumerate(self.best.lock.tracks if self.found and not self.near_floor(1.6) else ()):
             self.resolve_alias(number, self._shapes[self._clock_of(track)].frequency)
+        if self.found and error_rate(self.best.signals) > POOR_FIT:
+            self.try_strongest_alone()  # so faint a signal may be what a bent pulse leaves
         self.bare = self.best.lock if self.done else None
 
     def _complete(self, lock: Lock) -> None:

@@ -54,7 +54,8 @@ class Schedule:
         self._brief_locks = min(self._brief_locks + 1, _MOST_DOUBLINGS) if brief else 0
 
     def revisit(self, start: int, since: int, end: int) -> None:
-        """Make one attempt on samples that have passed."""
+        """Make one attempt on samples that have passed. The lock that follows them may now give their rate."""
+        self._tried, self._refusals, self.bursts = Tried(), 0, RefusedBursts()
         self.oldest, self._since, self.due, self.postponed = start, since, end, None
 
     def defer(self, position: int) -> None:
