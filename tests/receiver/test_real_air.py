@@ -123,7 +123,15 @@ def test_every_signal_comes_out_whole_and_no_other(name):
 
 @pytest.mark.parametrize(
     ("kind", "seed"),
-    [("16PSK", 80126), ("16PSK", 300382), ("16PSK", 401790), ("8QAM", 300474), ("32APSK", 80223), ("FSK audio", 90189)],
+    [
+        ("16PSK", 80126),
+        ("16PSK", 300382),
+        ("16PSK", 401790),
+        ("8QAM", 300474),
+        ("AM", 500388),
+        ("32APSK", 80223),
+        ("FSK audio", 90189),
+    ],
 )
 def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked

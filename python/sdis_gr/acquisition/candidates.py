@@ -7,7 +7,7 @@ import numpy as np
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH, Carrier, Clock
-from sdis_gr.acquisition.contest import JUDGING, Clues, Contest
+from sdis_gr.acquisition.contest import JUDGING, POOR_SCORE, Clues, Contest
 from sdis_gr.acquisition.known import LONGEST_DELAY, find_known
 from sdis_gr.acquisition.signals import SignalSearch
 from sdis_gr.acquisition.stretch import Stretch
@@ -46,9 +46,10 @@ class Candidate:
 
     @property
     def believable(self) -> bool:
-        """BPSK scores at a wrong rate too, so one that chance may have given must leave little more than the noise."""
-        proven = self.carrier.clock is not Clock.FAINT or self.search.near_floor(4)
-        return proven and self.search.sound and not self.search.outdone
+        """BPSK scores at a wrong rate too, and so does DSB. So a rate that chance may have given must fit plainly."""
+        search = self.search
+        plain = search.near_floor(4) and search.best.score > POOR_SCORE
+        return (plain or self.carrier.clock is not Clock.FAINT) and search.sound and not search.outdone
 
     def distance(self, frequency: float) -> float:
         """Of the signals' carriers from a frequency in cycles per input sample, in symbol rates."""

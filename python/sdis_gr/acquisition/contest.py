@@ -25,6 +25,7 @@ _FINALISTS = 2  # for each number of signals
 _SURE = 14.0  # nats in all: odds of a million to one against Gaussian noise
 # Scores. Those without a derivation were set with the links and decoys of benchmarks/lock_in.py.
 SCORE_OF_A_PART = 0.3  # up to which the stronger of two like signals scores alone, with the other left as noise
+POOR_SCORE = 1.0  # of a lock that may have a wrong rate, or that a signal of another rate may be spoiling
 _SCORE_OF_A_GLIMPSE = 1.2  # over fewer than `_SCREENING` symbols, wrong guesses at colliding bursts scored up to 1.0
 _CLEAN_RESIDUAL = 1.5  # at which errors are too few to hide a further signal
 _WORTH_TRAINING = 1.0  # behind the best
@@ -136,6 +137,7 @@ class Contest:
 
         QPSK's own errors hide a fifth of the floor, and 32 points taken for it leave 1.3 times the floor or more.
         8QAM taken for BPSK leaves twice the floor, and a pattern that only a longer stretch shows.
+        Offset QPSK with so many errors also fits noise, so it must have shown its clock.
         """
         track, *others = self.best.lock.tracks
         faulty = not others and error_rate(self.best.signals) > _ERRORS_UNEXPLAINED
@@ -143,7 +145,8 @@ class Contest:
             return False
         if track.modulation is Modulation.BPSK:
             return self.stretch.end < 2 * JUDGING and not self.near_floor(1.5)
-        return not self.near_floor(1.2)
+        unproven = track.modulation.staggered and not (self.clues.staggered or self.clues.modulations)
+        return unproven or not self.near_floor(1.2)
 
     @property
     def settled(self) -> bool:

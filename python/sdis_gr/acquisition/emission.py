@@ -8,7 +8,7 @@ from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.candidates import Candidate, search_carrier
 from sdis_gr.acquisition.carrier import Carrier, Clock, find_carriers
 from sdis_gr.acquisition.confirmation import confirm
-from sdis_gr.acquisition.contest import JUDGING
+from sdis_gr.acquisition.contest import JUDGING, POOR_SCORE
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.postponed import Postponed
@@ -35,7 +35,6 @@ _PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands ou
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
 _WORSE = 1.0  # a loss of score, as from 4 dB more residual
-_POOR_SCORE = 1.0  # of a lock that another signal, at a rate of its own, may be spoiling
 
 
 def lock_on(attempt: Attempt, samples: Samples, emission: Emission) -> TunedLock | NoLock:
@@ -146,7 +145,7 @@ def _choose(
         best = _on_a_slope(attempt, samples, emission, base) or best
     if best is None and constant:
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
-    if two_rates and (best is None or (best.search.best.score < _POOR_SCORE and not best.search.near_floor(2))):
+    if two_rates and (best is None or (best.search.best.score < POOR_SCORE and not best.search.near_floor(2))):
         return NoLock(NoLockReason.TWO_RATES, tuple(sorted(rates[:2])), period)
     if best is None and not rates and not settings.symbol_rates:
         return NoLock(NoLockReason.NO_CLOCK, period=period)
@@ -163,7 +162,7 @@ def _on_a_slope(attempt: Attempt, samples: Samples, emission: Emission, level: C
     if not (slope := find_slope(level.stretch.baseband, level.carrier.rolloff)):
         return None
     found = search_carrier(attempt, samples, emission, replace(level.carrier, slope=slope), thorough=True)
-    clear = found.search.sound and found.search.near_floor(2 if found.search.best.score > _POOR_SCORE else 1.25)
+    clear = found.search.sound and found.search.near_floor(2 if found.search.best.score > POOR_SCORE else 1.25)
     return found if clear and found.merit > level.merit else None
 
 
@@ -177,7 +176,7 @@ def _accept(attempt: Attempt, samples: Samples, emission: Emission, best: Candid
     if attempt.postponed and attempt.postponed.beats(this, attempt.since + emission.span.start, _WORSE / period):
         return NoLock(NoLockReason.DID_NOT_HOLD, period=period)
     if not attempt.final and (reason := _reason_to_wait(attempt, best, symbols)):
-        clear = reason is NoLockReason.AWAITING_FURTHER and search.best.score > _POOR_SCORE
+        clear = reason is NoLockReason.AWAITING_FURTHER and search.best.score > POOR_SCORE
         return NoLock(reason, period=period, outlook=Outlook.GOOD, postponed=this if clear else None)
     refine = settings.rolloff is None and not best.carrier.familiar
     lock = confirm(search, refine, settings)

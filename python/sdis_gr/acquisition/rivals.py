@@ -91,7 +91,8 @@ def _fainter_skirt(track: Track, baseband: Samples) -> float:
     """Its density just beyond half the symbol rate, over that within. The audio of FSK ends there, at 0 Hz."""
     density = squared(fft.fft(baseband * np.hanning(baseband.size)))
     offset = (fft.fftfreq(baseband.size, 1 / SAMPLES_PER_SYMBOL) - track.frequency) * track.period
-    skirts = (density[np.abs(offset - side) < 0.02].mean() for side in (-0.53, 0.53))
+    sides = (density[np.abs(offset - side) < 0.02] for side in (-0.53, 0.53))
+    skirts = (each.mean() if each.size else 0 for each in sides)  # one may lie beyond the baseband
     return float(min(skirts) / (density[np.abs(offset) < 0.5].mean() + 1e-30))
 
 
