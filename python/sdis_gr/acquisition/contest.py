@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from sdis_gr.acquisition.coded import CodesFor, with_codes
 from sdis_gr.acquisition.guesses import Guess, aliases, with_fewer_points
 from sdis_gr.acquisition.hypotheses import Hypothesis, judge, screen, train
-from sdis_gr.acquisition.rivals import constant_envelope_evidence, error_rate
+from sdis_gr.acquisition.rivals import CLEAN_ERROR_RATE, constant_envelope_evidence, error_rate
 from sdis_gr.acquisition.stretch import ALWAYS, Stretch
 from sdis_gr.acquisition.summary import summarise
 from sdis_gr.dsp.slope import levelled
@@ -113,6 +113,11 @@ class Contest:
             track.modulation.line_power > 2 and error_rate((signal,)) > _ERRORS_UNEXPLAINED / 2
             for track, signal in pairs
         ):
+            return False
+        # Beside a stronger signal, QPSK on a carrier that wanders fits 8PSK, but leaves far more than the noise.
+        weaker = sorted(pairs, key=lambda pair: -pair[0].gain)[1:]
+        poor = (track.modulation is Modulation.QPSK and error_rate((x,)) > CLEAN_ERROR_RATE for track, x in weaker)
+        if any(poor) and not self.near_floor(2):
             return False
         # Spare points fit whatever else is there, such as the end of another burst.
         if next(with_fewer_points(self.best.lock.tracks, self.best.signals), None):
