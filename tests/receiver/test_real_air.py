@@ -14,7 +14,7 @@ from sdis_gr.acquisition.summary import hidden_tones
 from sdis_gr.model.records import Locked, Searching
 from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, pair, score, simulate
+from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, Transmitter, pair, score, simulate
 from sdis_gr.simulation.decoys import decoy
 
 LONE = replace(FIRST, modulation=BPSK)
@@ -135,6 +135,24 @@ def test_every_signal_comes_out_whole_and_no_other(name):
 )
 def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
     assert not separate(decoy(kind, 200_000, seed), RATE).locked
+
+
+def test_what_a_steep_slope_leaves_is_no_signal_of_another_rate():
+    lone = Transmitter(BPSK, 1, 61284, -2.4772, 0.44701)
+    link = {"symbol_rate": 151050, "rolloff": 0.22798, "es_n0_db": 24.212, "slope_db": -6.9287}
+    signals = separate(mix(lone, symbols=10_000, seed=500403, **link).samples, RATE).signals
+    assert [signal.modulation for signal in signals] == ["bpsk"]
+
+
+def test_weak_8psk_is_not_left_as_qpsk_on_a_carrier_that_wanders():
+    sent = (
+        Transmitter(PSK8, 1, -206900, 0.20181, 0.3969),
+        Transmitter(PSK8, 0.29248, -207210, -2.783, 0.2913),
+    )
+    link = {"symbol_rate": 182090, "rolloff": 0.50445, "es_n0_db": 26.506, "slope_db": -1.7335}
+    mixture = mix(*sent, symbols=10_000, seed=700061, neighbour=Neighbour(103280, 3.5308), **link)
+    signals = separate(mixture.samples, RATE, offset=-207057.325).signals
+    assert [signal.modulation for signal in signals] == ["8psk", "8psk"]
 
 
 def test_8psk_that_ties_with_16psk_locks_by_its_line():

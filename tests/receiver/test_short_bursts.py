@@ -59,6 +59,33 @@ def test_two_that_collide(name):
     assert_whole(mix(burst(first, start), burst(second, later), es_n0_db=21, symbols=7000, seed=seed))
 
 
+# The seed, symbol rate, roll-off and Es/N0; then each burst's channel, first symbol and length.
+LONGER = {
+    "the residual rises by chance near an edge": (
+        (45, 69772.76, 0.4558, 22.03),
+        (Transmitter(QPSK, 1, 43347, 0.4896), 2347, 466),
+        (Transmitter(QPSK, 0.5742, 44537, 3.9145, 0.5198), 2581, 579),
+    ),
+    "only the last one's lock gives the rate": (
+        (186, 47755.53, 0.2614, 27.73),
+        (Transmitter(QPSK, 1, 119201, 1.3695), 2155, 391),
+        (Transmitter(QPSK, 0.6961, 119277, 5.8801, 0.4349), 2269, 492),
+    ),
+    "one follows the other at the same power": (
+        (270, 83774.2, 0.5458, 20.19),
+        (Transmitter(BPSK, 1, 183263, 3.9022), 1622, 642),
+        (Transmitter(QPSK, 0.9667, 184886, 5.8917, 0.3768), 2245, 627),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", LONGER)
+def test_longer_ones_that_collide(name):
+    (seed, rate, rolloff, es_n0_db), *bursts = LONGER[name]
+    sent = (replace(each, start=first / rate, stop=(first + length) / rate) for each, first, length in bursts)
+    assert_whole(mix(*sent, symbols=5000, seed=seed, symbol_rate=rate, rolloff=rolloff, es_n0_db=es_n0_db))
+
+
 def test_bpsk_bursts_of_one_phase_whose_clock_lines_cancel_lock():
     first = replace(FIRST, modulation=BPSK)
     second = replace(first, gain=0.9, timing=0.55, frequency=200)

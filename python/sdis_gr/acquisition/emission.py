@@ -131,11 +131,8 @@ def _choose(
     period = (best or candidates[0]).tuning.period
     constant = candidates[0].search.constant_envelope > max(candidates[0].search.best.score, 0.1)
     base = best or max(candidates, key=lambda each: each.merit)
-    if (
-        mixed
-        and base.carrier.clock is Clock.CLEAR
-        and (best or not constant or base.search.constant_envelope < _PLAINLY_FM)
-    ):
+    plainly_fm = not best and constant and base.search.constant_envelope >= _PLAINLY_FM
+    if mixed and base.carrier.clock is Clock.CLEAR and not plainly_fm:
         if mixture is None or (best and len(best.search.best.lock.tracks) > 1):
             mixture = search_other_rates(attempt, samples, emission, base)
         if mixture.has_several_clocks:

@@ -20,7 +20,7 @@ _PADDING = 4
 _WEIGHTINGS = 4
 _CARRIERS = 32  # padded bins: a few lines
 _FURTHEST = 0.1  # cycles a symbol from the band's centre
-_TRIED = 2  # for two QPSK bursts of like power, the first is right in 84% of draws and the second in 4% more
+_TRIED = 2  # for two QPSK bursts of like power, the first is right in 82% of draws and the second in 6% more
 
 
 def likeliest_rates(edges: Edges, baseband: Samples) -> list[float]:

@@ -194,7 +194,7 @@ def two_as_staggered(tracks: Guess) -> Iterator[Guess]:
 
 
 def staggered_as_two(tracks: Guess) -> Iterator[Guess]:
-    """And in a short burst, two BPSK signals may keep that angle well enough to pass for it."""
+    """Through a short burst, two BPSK signals may stay near enough to quadrature to pass for offset QPSK."""
     for track in tracks if len(tracks) == 1 else ():
         if track.modulation.staggered and track.is_free:
             first = replace(track, modulation=Modulation.BPSK, gain=track.gain / math.sqrt(2), response=())

@@ -27,7 +27,7 @@ from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock, Track
 _SAVING = 0.05
 _SAVING_ERROR = 3  # over the root of the number of symbols: three deviations
 _SAVING_OF_RINGS = 0.03  # 8PSK showed up to this at 10 dB, and QPSK 0.01 at 3 dB; 16PSK as 8PSK, 0.027 or more
-_RINGS_ERROR = 1  # over the root of the number of symbols; a deviation is 0.7
+_RINGS_ERROR = 1  # over the root of the number of symbols: about as far as 16PSK's savings stray from their mean
 _COHERENT_SYMBOLS = 32  # an agile block, over which a tracked frequency holds
 _CUT_OFF = 12  # symbols at either end
 _SQUARE = 0.15  # the fourth moment of the misses over their power squared: 0.6 for a square, and under 0.1 in noise

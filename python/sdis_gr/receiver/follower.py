@@ -96,10 +96,7 @@ class Follower:
         return ending
 
     def stop_at_overlap(self, relay: Relay, seam: int, stop: int) -> None:
-        """A lock that was simply closed at the seam would run on through the next one's first symbols."""
-        self._accept(relay.run(self._history, seam))
-        if relay.lost is not None:
-            return
+        """The relay has reached the seam. Simply closed there, it would run on through the next one's first symbols."""
         resume = _from_here(relay.resume)
         horizon = min(round(seam + AFTER * resume.row), stop)
         stretch = self._stretch(resume, horizon)

@@ -284,10 +284,8 @@ class Receiver:
                 track.at(min(arrivals) - SPARE) for track in found.lock.tracks if track.on == -math.inf
             )
             self._take_up(from_its_beginning(older, replace(attempt, should_stop=bool)), attempt, seam)
-        self._schedule.revisit(attempt.start, since, seam)
-        while self._follower.relay is None and self._search(seam, closing=True):
-            pass
-        relay = self._follower.relay
+        self._schedule.revisit(attempt.start, since, seam, found.period)
+        relay = self._last_relay_before(seam, len(found.lock.tracks))
         if relay and len(relay.resume.lock.tracks) > len(found.lock.tracks):
             # A signal leaves near the seam, and only what follows shows exactly where.
             seam = min(seam + round(LOOK_AHEAD * relay.resume.row), stop)
@@ -297,6 +295,19 @@ class Receiver:
             self._advance(seam, closing=True, spare=SPARE)
         self._unlock(NoLockReason.SIGNALS_CHANGED, for_certain=False)
         return self._follower.bridge(found, attempt.start, stop)
+
+    def _last_relay_before(self, seam: int, signals: int) -> Relay | None:
+        """Work up to the seam without closing, or until a lock has more than so many signals."""
+        while self._follower.relay or self._search(seam, closing=True):
+            if (relay := self._follower.relay) is None:
+                continue
+            if len(relay.resume.lock.tracks) > signals:
+                return relay
+            if relay.lost is not None:
+                self._after_loss(relay, seam, closing=True)
+            elif not self._follower.follow(relay, relay.run(self._history, seam), self._should_stop):
+                return relay
+        return None
 
     def _unlock(self, reason: NoLockReason, for_certain: bool = True) -> None:
         """Unless `for_certain`, nothing is said yet: the next lock may take the signals up without a break."""

@@ -7,6 +7,7 @@ hopeless one costs a small share of real time. In between, attempts only survey 
 from dataclasses import replace
 
 from sdis_gr.acquisition.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.contest import JUDGING
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.postponed import Postponed
 from sdis_gr.acquisition.refused_bursts import RefusedBursts
@@ -53,9 +54,11 @@ class Schedule:
         self.oldest = max(position - round(LEAD_IN * period), earliest)
         self._brief_locks = min(self._brief_locks + 1, _MOST_DOUBLINGS) if brief else 0
 
-    def revisit(self, start: int, since: int, end: int) -> None:
-        """Make one attempt on samples that have passed. The lock that follows them may now give their rate."""
-        self._tried, self._refusals, self.bursts = Tried(), 0, RefusedBursts()
+    def revisit(self, start: int, since: int, end: int, period: float) -> None:
+        """Make one attempt on samples that have passed. The lock that follows them has that period."""
+        if self.bursts.in_debt(end / self._sample_rate):
+            # It may give the rate of a burst that collided with it, so the last symbols are not passed over.
+            since, self.bursts = max(since, end - round(JUDGING * period)), RefusedBursts()
         self.oldest, self._since, self.due, self.postponed = start, since, end, None
 
     def defer(self, position: int) -> None:
