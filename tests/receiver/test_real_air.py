@@ -144,6 +144,20 @@ def test_what_a_steep_slope_leaves_is_no_signal_of_another_rate():
     assert [signal.modulation for signal in signals] == ["bpsk"]
 
 
+@pytest.mark.parametrize(
+    ("sent", "rolloff", "es_n0_db", "slope_db", "seed"),
+    [
+        (Transmitter(QPSK, 1, 97e3, 1, 0.3), 0.47, 12, -6.7, 93),
+        (Transmitter(QPSK, 1, 8e3, 1, 0.3), 0.66, 10, -5.6, 95),
+        (Transmitter(BPSK, 1, -302e3, 2.6, 0.68), 0.54, 9.7, 7.9, 800423),
+    ],
+)
+def test_a_steep_slope_in_noise_moves_no_carrier_and_is_not_fsk(sent, rolloff, es_n0_db, slope_db, seed):
+    link = {"rolloff": rolloff, "es_n0_db": es_n0_db, "slope_db": slope_db, "seed": seed}
+    mixture = mix(sent, symbols=8000, symbol_rate=150e3, **link)
+    assert [each.ber < 0.01 for each in scores(receive(mixture.samples), mixture)] == [True]
+
+
 def test_weak_8psk_is_not_left_as_qpsk_on_a_carrier_that_wanders():
     sent = (
         Transmitter(PSK8, 1, -206900, 0.20181, 0.3969),

@@ -10,6 +10,7 @@ from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.doppler import find_sweep, swept
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
+from sdis_gr.acquisition.guesses import NEAREST_ALIAS
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.stretch import Abandoned, Stretch
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission, survey
@@ -22,7 +23,6 @@ from sdis_gr.dsp.sweep import unswept
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.reasons import NoLockReason
 
-_FURTHEST_FROM_CENTRE = 1 / 16  # cycles a symbol: half the distance between the aliases of 8PSK
 _MOSTLY = 0.9  # of the samples; the rest are short pieces that chance cut from a carrier like noise
 
 
@@ -100,7 +100,7 @@ def _search(attempt: Attempt, may_sweep: bool = True) -> TunedLock | NoLock:
 def _may_be_smeared(found: TunedLock | NoLock) -> bool:
     """Whether a sweep could be why there is no lock, or why one lies where an alias would."""
     if isinstance(found, TunedLock):
-        return abs(found.lock.centre) > _FURTHEST_FROM_CENTRE
+        return abs(found.lock.centre) > NEAREST_ALIAS / 2
     return bool(found.period) and found.outlook is Outlook.OPEN and found.reason is not NoLockReason.TOO_SHORT
 
 

@@ -9,6 +9,7 @@ from sdis_gr.acquisition.candidates import Candidate, search_carrier
 from sdis_gr.acquisition.carrier import Carrier, Clock, find_carriers
 from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.contest import JUDGING, POOR_SCORE
+from sdis_gr.acquisition.guesses import NEAREST_ALIAS
 from sdis_gr.acquisition.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.postponed import Postponed
@@ -31,6 +32,7 @@ _PATIENCE = 7000
 _LONG_PATIENCE = 28000  # when the user has said that there is another, or the residual shows one
 _SPOILT = 0.03  # of the power: a residual greater than a real transmitter's distortion leaves
 _OFF_CENTRE = 0.08  # FSK that passes for PSK does so on a carrier an eighth of the rate from its centre, or more
+_OFF_CENTRE_ON_A_SLOPE = 0.18  # 8 dB moved it by 0.12, and MSK passes for BPSK at 0.25
 _PLAINLY_FM = 0.3  # evidence of a constant envelope; offset QPSK that stands out from a wider signal has less
 _SLOW_PATIENCE = 1000  # of a slower signal that the residual hints at
 _FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
@@ -96,7 +98,11 @@ def _is_limited_psk(candidate: Candidate, centre: float) -> bool:
     """The only PSK that has a constant envelope lies in the middle of its spectrum, and takes every turn."""
     best = candidate.search.best
     random = not any(map(shifts_frequency, best.lock.tracks, best.signals))
-    return candidate.search.sound and random and candidate.distance(centre) < _OFF_CENTRE
+    # A steep slope evens out the envelope of BPSK, and moves that middle.
+    sloping = best.score > POOR_SCORE and candidate.search.constant_envelope < _PLAINLY_FM
+    binary = all(track.modulation is Modulation.BPSK for track in best.lock.tracks)
+    furthest = _OFF_CENTRE_ON_A_SLOPE if sloping and binary else _OFF_CENTRE
+    return candidate.search.sound and random and candidate.distance(centre) < furthest
 
 
 def _clocked_rates(carriers: list[Carrier], settings: Settings) -> list[float]:
@@ -138,7 +144,7 @@ def _choose(
         if mixture.has_several_clocks:
             return mixture
         best = best and replace(best, hump=mixture.hump)
-    if best is None or not best.search.near_floor(2):
+    if best is None or not best.search.near_floor(2) or abs(best.search.best.lock.centre) > NEAREST_ALIAS / 2:
         best = _on_a_slope(attempt, samples, emission, base) or best
     if best is None and constant:
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
@@ -191,6 +197,8 @@ def _reason_to_wait(attempt: Attempt, best: Candidate, symbols: float) -> NoLock
         return NoLockReason.AWAITING_KNOWN
     spoilt = best.hump and search.best.lock.noise > _SPOILT * search.summary.power
     patience = _LONG_PATIENCE if (attempt.settings.modulations or spoilt) and not search.near_floor(4) else _PATIENCE
-    wanted = max(JUDGING if search.complete else patience, _SLOW_PATIENCE * (best.hump or 0))
+    # A slope that makes QPSK fit a quarter of the rate away takes thousands of symbols to show.
+    settled = search.complete and abs(search.best.lock.centre) < 1.5 * NEAREST_ALIAS
+    wanted = max(JUDGING if settled else patience, _SLOW_PATIENCE * (best.hump or 0))
     wanted = max(wanted, _FEWEST_TRACKED * search.best.lock.row)
     return None if symbols >= wanted else NoLockReason.AWAITING_FURTHER

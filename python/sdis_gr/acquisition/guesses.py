@@ -16,6 +16,7 @@ from sdis_gr.model.tracking import SAME_RATE, Track
 Guess = tuple[Track, ...]
 
 FURTHEST_CARRIER = 0.13  # cycles a symbol from the band's centre
+NEAREST_ALIAS = 1 / 8  # cycles a symbol, for 8PSK
 _PULL = 0.1  # symbol periods by which two signals draw each other's lines together
 _DELAYS = (0, 0.17, 0.33, 0.5, -0.33, -0.17)  # the tracker pulls in from a twelfth of a symbol
 _DENSE_RATIOS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the scouts pull a gain in from an eighth away
