@@ -144,7 +144,7 @@ def _choose(
         if mixture.has_several_clocks:
             return mixture
         best = best and replace(best, hump=mixture.hump)
-    if best is None or not best.search.near_floor(2) or abs(best.search.best.lock.centre) > NEAREST_ALIAS / 2:
+    if best is None or not best.search.near_floor(2) or _is_lone_alias(best):
         best = _on_a_slope(attempt, samples, emission, base) or best
     if best is None and constant:
         return NoLock(NoLockReason.CONSTANT_ENVELOPE, period=period, outlook=Outlook.POOR)
@@ -153,6 +153,12 @@ def _choose(
     if best is None and not rates and not settings.symbol_rates:
         return NoLock(NoLockReason.NO_CLOCK, period=period)
     return best or _no_fit(settings, period)
+
+
+def _is_lone_alias(candidate: Candidate) -> bool:
+    """Whether one signal lies where a slope would put it. Two that lie there may be the halves of FSK's audio."""
+    lock = candidate.search.best.lock
+    return len(lock.tracks) == 1 and abs(lock.centre) > NEAREST_ALIAS / 2
 
 
 def _no_fit(settings: Settings, period: float) -> NoLock:
