@@ -1,6 +1,7 @@
 """What these tests share. They use only public names, and let a later release add to whatever they check."""
 
 import inspect
+import json
 import math
 import os
 import subprocess
@@ -8,6 +9,7 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 from pytest import approx
 
@@ -96,6 +98,18 @@ def assert_channel(channel, timing_error=0.05):
         assert abs(math.remainder(late, 1)) < timing_error, found
 
 
+def read_json(path):
+    return json.loads(Path(path).read_text())
+
+
+def keys_of(document, path=""):
+    if isinstance(document, list):
+        return {key for each in document for key in keys_of(each, path)}
+    if isinstance(document, dict):
+        return {key for name, each in document.items() for key in {f"{path}/{name}", *keys_of(each, f"{path}/{name}")}}
+    return set()
+
+
 def assert_holds(found, released):
     """Every key and value of a released JSON document is still there."""
     if isinstance(released, dict):
@@ -144,6 +158,7 @@ def run_at_home(home, *command, status=0, stdin=b"", **variables):
     unset = ("PYTHONUSERBASE", "GRC_BLOCKS_PATH", "GRC_HIER_PATH", "GR_PREFS_PATH")
     environment = {name: value for name, value in os.environ.items() if name not in unset}
     environment |= {name: str(value) for name, value in (variables | {"HOME": home}).items()}
+    environment["MPLCONFIGDIR"] = matplotlib.get_cachedir()  # else each home waits for its list of fonts
     done = subprocess.run(command, cwd=home, env=environment, input=stdin, capture_output=True, timeout=300)
     assert done.returncode == status, (done.stdout + done.stderr).decode()
     return done.stdout.decode()

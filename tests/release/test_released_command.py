@@ -11,7 +11,7 @@ import pytest
 import released
 from distributed import LocalCluster
 from pytest import approx
-from released import MIXTURE, assert_holds, assert_separated, bits_in, power, run_at_home, sdis
+from released import MIXTURE, assert_holds, assert_separated, bits_in, power, read_json, run_at_home, sdis
 
 import sdis_gr
 from sdis_gr.simulation import Echo, Scenario, Transmitter, pair, simulate
@@ -60,10 +60,6 @@ def scheduler():
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
         yield cluster.scheduler_address
-
-
-def read_json(path):
-    return json.loads(Path(path).read_text())
 
 
 def read_csv(path):

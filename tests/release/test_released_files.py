@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import released
 from pytest import approx
-from released import STORED, assert_holds, assert_separated, bits_in, run_at_home, sdis
+from released import STORED, assert_holds, assert_separated, bits_in, keys_of, read_json, run_at_home, sdis
 from scipy.signal import resample_poly
 
 import sdis_gr
@@ -27,18 +27,6 @@ TRUTHS = [
 def copy_of_the_files(tmp_path, monkeypatch):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-
-
-def read_json(path):
-    return json.loads(Path(path).read_text())
-
-
-def keys_of(document, path=""):
-    if isinstance(document, list):
-        return {key for each in document for key in keys_of(each, path)}
-    if isinstance(document, dict):
-        return {key for name, each in document.items() for key in {f"{path}/{name}", *keys_of(each, f"{path}/{name}")}}
-    return set()
 
 
 def test_the_recording_is_separated_from_the_channel_file():
