@@ -3,6 +3,7 @@ name: sdis
 channels:
   - conda-forge
 dependencies:
+  - python=3.10 # without it, the solver takes five minutes to choose the same
   - gnuradio-core>=3.10.12
   - gnuradio-grc
   - gnuradio-qtgui
@@ -27,4 +28,5 @@ dependencies:
   - libhwy
   - eigen
   - pytest
+  - pytest-xdist
   - hypothesis

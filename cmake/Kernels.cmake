@@ -25,8 +25,19 @@ target_link_libraries(kernel_options INTERFACE hwy::hwy Eigen3::Eigen Threads::T
 target_compile_options(kernel_options INTERFACE -Wall -Wextra -fno-math-errno
   "$<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range;-Wno-psabi>")
 # The kernels keep vectors in arrays and find their operations by argument, which needs a fixed vector size.
-target_compile_definitions(kernel_options INTERFACE
-  "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV)")
+set(skipped_targets HWY_SVE HWY_SVE2 HWY_SVE_256 HWY_SVE2_128 HWY_RVV)
+option(SDIS_QUICK_BUILD "On x86, compile only for AVX2 and the plainest processor, in half the time" OFF)
+if(SDIS_QUICK_BUILD)
+  list(APPEND skipped_targets HWY_SSSE3 HWY_SSE4 "(HWY_AVX2-1)") # better targets have lower bits
+endif()
+list(JOIN skipped_targets "|" skipped_targets)
+target_compile_definitions(kernel_options INTERFACE "HWY_DISABLED_TARGETS=(${skipped_targets})")
+
+# With paths relative to the sources, a second build tree at the same depth compiles nothing, even in another clone.
+find_program(CCACHE ccache)
+if(CCACHE AND NOT CMAKE_CXX_COMPILER_LAUNCHER)
+  set(CMAKE_CXX_COMPILER_LAUNCHER ${CMAKE_COMMAND} -E env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE})
+endif()
 
 # sdis_add_kernel(<folder under sdis_gr> <target> <sources>...) builds sdis_gr.<folder>._kernel.
 function(sdis_add_kernel folder target)

@@ -55,6 +55,7 @@ def tiny_preset(monkeypatch, tmp_path):
         csi_db=(19,),
     )
     monkeypatch.setitem(plan.PRESETS, "quick", tiny)
+    monkeypatch.setattr(plan, "PSK8", replace(plan.PSK8, bits=2400))
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.py").write_text(MY_METHODS)
 

@@ -1,6 +1,7 @@
 import os
 import subprocess
 
+import matplotlib
 import pytest
 
 
@@ -12,6 +13,7 @@ class User:
         unset = ("PYTHONPATH", "PYTHONUSERBASE", "GRC_BLOCKS_PATH", "GRC_HIER_PATH", "GR_PREFS_PATH")
         self.environment = {name: value for name, value in os.environ.items() if name not in unset}
         self.environment["HOME"] = str(home)
+        self.environment["MPLCONFIGDIR"] = matplotlib.get_cachedir()  # else each user waits for its list of fonts
 
     def run(self, *command, status=0, **variables):
         """Check the command's exit status, and give all that it printed."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sdis_gr.simulation import pair, score, simulate
 pytestmark = pytest.mark.install
 
 TOP = Path(__file__).resolve().parents[2]
+BUILD_TREE = ".venv/build-install"  # as deep as that of scripts/setup, so that ccache has its objects
 MIXTURE = simulate(pair("qpsk", es_n0_db=23), 30_000)
 
 
@@ -32,14 +34,16 @@ def wheel(grc, tmp_path_factory):
     """`pip install git+...` builds this wheel and installs it, so one compilation tests both ways."""
     folder = tmp_path_factory.mktemp("wheel")
     build(grc.executable, "-m", "venv", folder / "venv")
-    build(folder / "venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", folder, f"git+{TOP.as_uri()}")
+    options = "--no-deps", "--wheel-dir", folder, "--config-settings", f"build-dir={BUILD_TREE}"
+    build(folder / "venv/bin/pip", "wheel", *options, f"git+{TOP.as_uri()}")
     (built,) = folder.glob("*.whl")
     return built
 
 
 @pytest.fixture(scope="module")
-def cmake_tree(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cmake")
+def cmake_tree():
+    folder = TOP / BUILD_TREE
+    shutil.rmtree(folder, ignore_errors=True)
     build("cmake", "-S", TOP, "-B", folder, "-G", "Ninja")
     build("cmake", "--build", folder)
     return folder
@@ -70,6 +74,7 @@ def assert_grc_runs_the_blocks(user, grc, **variables):
     assert_bits_are_in(user.home)
 
 
+@pytest.mark.xdist_group("wheel")
 def test_pip_beside_gnu_radio_keeps_its_numpy(user, grc, wheel):
     venv = user.home / "venv"
     build(grc.executable, "-m", "venv", "--system-site-packages", venv)
@@ -80,6 +85,7 @@ def test_pip_beside_gnu_radio_keeps_its_numpy(user, grc, wheel):
     assert_grc_runs_the_blocks(user, grc)
 
 
+@pytest.mark.xdist_group("wheel")
 def test_pip_without_gnu_radio(user, grc, wheel):
     venv = user.home / "venv"
     build(grc.executable, "-m", "venv", venv)
@@ -114,10 +120,14 @@ def test_cmake_names_what_is_too_old(user, package, version, numpy, message):
     assert message in " ".join(said.split())
 
 
-def test_ctest(cmake_tree):
-    build("ctest", "--test-dir", cmake_tree, "--output-on-failure", "--no-tests=error", "-j", str(os.cpu_count()))
+@pytest.mark.xdist_group("cmake")
+def test_ctest_has_the_blocks_tests_and_can_run_them(user, cmake_tree):
+    listed = user.run("ctest", "--test-dir", cmake_tree, "--show-only").split()
+    assert {path.stem for path in TOP.glob("tests/blocks/test_*.py")} <= set(listed)
+    user.run("ctest", "--test-dir", cmake_tree, "--output-on-failure", "--no-tests=error", "-R", "sdis_block")
 
 
+@pytest.mark.xdist_group("cmake")
 def test_cmake_installs_where_grc_and_its_interpreter_look(user, grc, cmake_tree):
     root = user.home / "root"
     user.run("cmake", "--install", cmake_tree, DESTDIR=root)
@@ -140,6 +150,7 @@ def test_cmake_installs_where_grc_and_its_interpreter_look(user, grc, cmake_tree
     assert not list(root.rglob("*.yml")) and not list(root.glob("usr/local/lib/*/*/sdis_gr"))
 
 
+@pytest.mark.xdist_group("cmake")
 def test_cmake_in_another_prefix_needs_only_register(user, grc, cmake_tree):
     user.run("cmake", "--install", cmake_tree, "--prefix", user.home / "prefix")
     user.run(user.home / "prefix/bin/sdis", "register")

@@ -12,7 +12,7 @@ LONGEST = 100_000  # symbols in 400 ms
 
 
 def other_signal(mixture, known):
-    result = separate(mixture.samples, RATE, known=known)
+    result = separate(mixture.samples, mixture.scenario.sample_rate, known=known)
     assert sorted(signal.known for signal in result.signals) == [False, True]
     return next(signal.bits for signal in result.signals if not signal.known)
 
@@ -31,9 +31,11 @@ def test_cancelling_it_at_equal_power_costs_under_a_fifth_of_a_decibel(timing, l
 
 
 def test_it_is_found_when_its_first_bit_arrives_400_ms_late():
-    mixture = mix(FIRST, replace(SECOND, gain=1), es_n0_db=13, symbols=LONGEST + 20_000)
-    bits = other_signal(mixture, mixture.truths[1].bits[2 * LONGEST :])
-    (result,) = score([bits], [replace(mixture.truths[0], sent=range(LONGEST, LONGEST + 20_000))])
+    late, rates = 4000, {"sample_rate": 40e3, "symbol_rate": 10e3}
+    senders = replace(FIRST, frequency=12), replace(SECOND, gain=1, frequency=-8)
+    mixture = mix(*senders, es_n0_db=13, symbols=late + 20_000, **rates)
+    bits = other_signal(mixture, mixture.truths[1].bits[2 * late :])
+    (result,) = score([bits], [replace(mixture.truths[0], sent=range(late, late + 20_000))])
     assert result.ber < 2 * ber_alone(10)
 
 
