@@ -26,7 +26,7 @@ target_compile_options(kernel_options INTERFACE -Wall -Wextra -fno-math-errno
   "$<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range;-Wno-psabi>")
 # The kernels keep vectors in arrays and find their operations by argument, which needs a fixed vector size.
 set(skipped_targets HWY_SVE HWY_SVE2 HWY_SVE_256 HWY_SVE2_128 HWY_RVV)
-option(SDIS_QUICK_BUILD "On x86, compile only for AVX2 and the plainest processor, in half the time" OFF)
+option(SDIS_QUICK_BUILD "On x86, compile only for AVX2 and the plainest processor" OFF)
 if(SDIS_QUICK_BUILD)
   list(APPEND skipped_targets HWY_SSSE3 HWY_SSE4 "(HWY_AVX2-1)") # better targets have lower bits
 endif()

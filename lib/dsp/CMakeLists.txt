@@ -1,4 +1,4 @@
-add_library(dsp STATIC banded_cholesky.cc clicks.cc front_end.cc low_pass_bank.cc vector_ops.cc)
+add_library(dsp STATIC banded_cholesky.cc clicks.cc front_end.cc interpolation.cc low_pass_bank.cc vector_ops.cc)
 target_link_libraries(dsp PUBLIC kernel_options)
 set_target_properties(dsp PROPERTIES CXX_VISIBILITY_PRESET hidden)
 sdis_add_kernel(dsp dsp_kernel bindings/front_end.cc)

@@ -22,7 +22,7 @@ def locked(*signals):
 
 def waveforms(*signals, frequency=0.0):
     samples = np.ones(2, np.complex64)
-    return Waveforms(0.0, 5e5, frequency, samples, samples, dict.fromkeys(signals, samples))
+    return Waveforms(0.0, 5e5, frequency, samples, dict.fromkeys(signals, samples))
 
 
 def iq_tags(queue, key):

@@ -132,6 +132,16 @@ class SeparatorTest(SeparationTest):
         Bench(sdis_gr.separator(2.4e6), Source("source", None, [np.complex64])).run()
         self.assertAlmostEqual(rooms[0] / 2.4e6, 0.015, delta=0.001)
 
+    def test_a_limit_on_the_items_of_a_call_changes_nothing(self):
+        samples = simulate(pair("qpsk", es_n0_db=22), 5000).samples
+        expected = sdis_gr.separate(samples, 1e6, **GIVEN).signals[0].bits
+        for limit in (64, 32_768):
+            with self.subTest(limit):
+                bench = Bench(sdis_gr.separator(1e6, **GIVEN), samples)
+                bench.flowgraph.start(limit)
+                finish(bench.flowgraph)
+                np.testing.assert_array_equal(bench[0], expected)
+
     def test_an_empty_input_ends(self):
         self.assertEqual(len(Bench(sdis_gr.separator(1e6), np.empty(0, np.complex64)).run()[0]), 0)
 

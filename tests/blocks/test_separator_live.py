@@ -1,6 +1,8 @@
 """The search runs beside the block. Events stand in for a slow search, so that nothing here is timed."""
 
+import gc
 import threading
+import weakref
 from dataclasses import replace
 from unittest import mock
 
@@ -48,6 +50,26 @@ class SlowSearchTest(SeparationTest):
         self.bench.run()
         for port, signal in enumerate(sdis_gr.separate(MIXTURE.samples, 1e6, **GIVEN).signals):
             np.testing.assert_array_equal(self.bench[port], signal.bits)
+
+    def test_a_stop_during_a_search_leaves_no_thread_and_nothing_that_holds_the_block(self):
+        self.take_everything()
+        self.bench.flowgraph.stop()
+        finish(self.bench.flowgraph)
+        self.assertNotIn("sdis separator", [thread.name for thread in threading.enumerate()])
+        driver = weakref.ref(self.bench.block._driver)
+        del self.bench
+        gc.collect()
+        self.assertIsNone(driver())
+
+    def test_a_stop_during_the_last_search_loses_nothing(self):
+        short = MIXTURE.samples[:6000]
+        self.bench = Bench(sdis_gr.separator(1e6, **GIVEN), short)
+        self.bench.flowgraph.start()
+        wait_until(self.searching.is_set)
+        self.bench.flowgraph.stop()
+        finish(self.bench.flowgraph)
+        self.may_end.set()
+        np.testing.assert_array_equal(self.bench.run()[0], sdis_gr.separate(short, 1e6, **GIVEN).signals[0].bits)
 
     def test_reconfiguring_waits_for_no_search(self):
         self.take_everything()

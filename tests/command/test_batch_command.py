@@ -1,20 +1,30 @@
 import csv
+from argparse import Namespace
 
 import pytest
-from running import NOISE, QUICKLY, report_in, save, sdis, worst_ber
+from running import NOISE, QUICKLY, report_in, save, sdis, wait_until, worst_ber
 
 from sdis_gr.cluster import open_client
+from sdis_gr.command.batch import _run_all
+from sdis_gr.command.job import Request
 from sdis_gr.recordings.listing import list_recordings
+from sdis_gr.recordings.opening import Hints
+from sdis_gr.recordings.recording import Selection
 
 
 @pytest.fixture(scope="module")
-def batch():
+def client():
     with open_client(workers=1) as client:
-        yield lambda *words: sdis("batch", *words, *QUICKLY, "--scheduler", client.scheduler.address)
+        yield client
+
+
+@pytest.fixture
+def batch(client):
+    return lambda *words: sdis("batch", *words, *QUICKLY, "--scheduler", client.scheduler.address)
 
 
 def statuses(output):
-    with (output / "summary.csv").open() as file:
+    with (output / "summary.csv").open(newline="") as file:
         return {row["recording"].rpartition("/")[2]: row["status"] for row in csv.DictReader(file)}
 
 
@@ -59,3 +69,26 @@ def test_each_recording_is_listed_once(tmp_path):
     for name in ("notes.txt", ".hidden", "raw.cu8"):
         (tmp_path / name).touch()
     assert list_recordings([tmp_path, metadata, tmp_path / "capture.sigmf-data"]) == [metadata, tmp_path / "raw.cu8"]
+
+
+def test_a_rerun_makes_a_missing_file_again(tmp_path, batch):
+    words = (save(tmp_path / "capture"), "-o", tmp_path / "out")
+    assert batch(*words) == 0
+    (tmp_path / "out/capture/signal1.soft").unlink()
+    assert batch(*words) == 0
+    assert (tmp_path / "out/capture/signal1.soft").exists()
+
+
+def test_a_line_end_in_a_name_stays_in_its_cell(tmp_path, batch):
+    assert batch(save(tmp_path / "a\r=1+1", NOISE), "-o", tmp_path / "out") == 3
+    assert statuses(tmp_path / "out") == {"a\r=1+1.sigmf-meta": "no lock"}
+
+
+def test_the_scheduler_forgets_each_file_that_is_done(tmp_path, client):
+    """What it still holds, it would compute again after a worker's death."""
+    folders = {save(tmp_path / name, NOISE): tmp_path / "out" / name for name in "ab"}
+    args = Namespace(scheduler=client.scheduler.address, workers=None, overwrite=False, quiet=True)
+    outcomes = _run_all(folders, Request(Hints(), Selection(), {}), args)
+    next(outcomes), next(outcomes)
+    wait_until(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 1)
+    outcomes.close()

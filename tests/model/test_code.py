@@ -35,10 +35,13 @@ def test_the_data_comes_back_from_any_start_rotation_and_mirror(code, modulation
 
 
 @pytest.mark.parametrize("code", Code)
-def test_without_a_sync_word_the_standards_order_is_taken(code):
-    for late in range(8):
-        bits = code.encode(DATA)[late:]
-        first, *_ = node_syncs(recognise(llrs(bits), (code,), Modulation.BPSK), Modulation.BPSK)
+@pytest.mark.parametrize("modulation", [Modulation.BPSK, Modulation.QPSK])
+def test_without_a_sync_word_the_standards_way_is_taken(code, modulation):
+    signs = 1.0 - 2 * code.encode(DATA)
+    symbols = signs + 0j if modulation is Modulation.BPSK else signs.view(complex) * np.exp(0.25j * np.pi)
+    for late, turn in np.ndindex(8, modulation.order):
+        bits = (modulation.leanings(symbols[late:] * modulation.constellation[turn]) > 0).astype(np.uint8)
+        first, *_ = node_syncs(recognise(llrs(bits), (code,), modulation), modulation)
         assert lies_in(first.decode(bits)[1], DATA)
 
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scenes import BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, of_kind, scores, seconds
+from scipy.interpolate import CubicSpline
+from scipy.signal import resample_poly
 
 from sdis_gr.detection.contract import Decided
 from sdis_gr.detection.rotation import rotated
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.records import Locked, Searching, Status, Symbols
+from sdis_gr.model.records import Locked, Searching, Status, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver import relay
 from sdis_gr.receiver.history import History
@@ -130,3 +132,24 @@ def test_the_history_gives_any_span_of_what_it_was_given():
     history.skip(100)
     history.append(samples[:5])
     assert history.view(30_101, 30_103).tolist() == [1, 2] and earlier.view(7, 8).tolist() == [7]
+
+
+@pytest.mark.parametrize(("sweep", "symbols"), [(2e3, 140_000), (3e5, 60_000)], ids=["cuts", "Doppler"])
+def test_the_iq_of_a_lock_has_no_step_in_timing_phase_or_frequency(sweep, symbols, cuts):
+    mixture = mix(replace(FIRST, sweep=sweep, clock_ppm=40), symbols=symbols, es_n0_db=40)
+    receiver = Receiver(Settings(RATE, waveforms=True))
+    waves = of_kind(receiver.push(mixture.samples) + receiver.flush(), Waveforms)
+    assert (len(cuts) >= 2 or sweep > 1e5) and len({(wave.sample_rate, wave.frequency) for wave in waves}) == 1
+    alone = np.concatenate([wave.alone[0] for wave in waves])
+    assert alone.size == pytest.approx(2 * symbols, abs=20)
+    positions = waves[0].start + np.arange(alone.size) * RATE / waves[0].sample_rate
+    # Against the input at the same instants, only a smooth oscillator may be left.
+    sent = CubicSpline(np.arange(4 * mixture.samples.size) / 4, resample_poly(mixture.samples, 4, 1))(positions)
+    found, sent = (each[: each.size // 32 * 32].reshape(-1, 32)[4:-4] for each in (alone, sent))
+    products = found * sent.conj()
+    frequencies = np.angle(np.sum(products[:, 1:] * products[:, :-1].conj(), axis=1))
+    phasors = np.sum(products * np.exp(-1j * frequencies[:, None] * (np.arange(32) - 15.5)), axis=1)
+    assert np.min(np.abs(phasors) / np.linalg.norm(found, axis=1) / np.linalg.norm(sent, axis=1)) > 0.995
+    assert np.abs(np.diff(frequencies)).max() < 0.02
+    assert np.abs(np.angle(phasors[2:] * phasors[:-2] / phasors[1:-1] ** 2)).max() < 0.15
+    assert abs(np.angle(np.vdot(alone[-4001:-1], alone[-4000:]))) < 0.2 * np.pi  # the carrier has stayed in the band

@@ -75,7 +75,6 @@ def test_a_selection_is_judged_by_its_own_samples(tmp_path):
 SOUND = {
     "noise": lambda: made(),
     "BPSK at 0 Hz": lambda: made(Transmitter(BPSK, phase=0.8), es_n0_db=25),
-    "BPSK in I alone": lambda: made(Transmitter(BPSK), es_n0_db=np.inf),
     "wide Manchester at 0 Hz": lambda: made(Transmitter(BPSK, phase=0.5, manchester=True), symbol_rate=5e5),
     "BPSK near 0 Hz": lambda: made(Transmitter(BPSK, frequency=40), Transmitter(frequency=2e5)),
     "tones either side": lambda: made(tones=(Tone(1e5, 1), Tone(-1e5 + 30, 0.8))),
@@ -84,6 +83,19 @@ SOUND = {
         made(Transmitter(frequency=8e3), symbol_rate=1e5)
     ),
 }
+
+
+@pytest.mark.parametrize("turn", [1, 1 + 1j, 1 - 1j, 1j])
+def test_a_real_signal_stored_as_iq_is_warned_of_and_left_alone(tmp_path, turn):
+    samples = (turn * AUDIO).astype(np.complex64)
+    recording = open_recording(save_sigmf(tmp_path, samples))
+    assert_array_equal(joined(recording), samples)
+    assert ["each carrier has a mirror image" in each for each in recording.warnings] == [True]
+
+
+def test_bpsk_in_one_channel_of_a_sound_file_is_not_made_audio(tmp_path):
+    samples = made(Transmitter(BPSK), es_n0_db=np.inf)
+    assert_array_equal(read(wav(tmp_path / "iq.wav", samples.real, samples.imag)), samples)
 
 
 @pytest.mark.parametrize("name", SOUND)

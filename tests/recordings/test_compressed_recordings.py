@@ -87,8 +87,9 @@ def test_urhs_archive_is_read_and_any_other_is_named(tmp_path):
 @pytest.mark.parametrize(("bits", "dtype"), [(8, "i1"), (16, "<i2"), (32, "<f4")])
 @pytest.mark.parametrize("compressed", [False, True])
 def test_satdumps_ziq(tmp_path, bits, dtype, compressed):
-    parts = map(bytes, np.split(interleaved(SAMPLES, dtype), 4))  # SatDump makes a frame of each buffer
-    stored = b"".join(map(zstd.compress, parts) if compressed else parts)
+    stored = bytes(interleaved(SAMPLES, dtype))
+    if compressed:
+        stored = zstd.ZstdCompressor().compress(stored, zstd.ZstdCompressor.FLUSH_BLOCK)  # SatDump never ends the frame
     (tmp_path / "pass_137900000Hz.ziq").write_bytes(ziq_bytes(stored, bits, compressed))
     recording = open_recording(tmp_path / "pass_137900000Hz.ziq")
     assert_allclose(joined(recording), SAMPLES, atol=0.006)

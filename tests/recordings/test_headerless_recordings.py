@@ -48,7 +48,7 @@ def test_a_contradicted_format_is_refused_with_the_likely_one(tmp_path, truth, c
 
 
 @pytest.mark.parametrize("format", TYPES)
-@pytest.mark.parametrize("level", [0.03, 0.1, 0.5, 1, 1.8, 4])
+@pytest.mark.parametrize("level", [0.03, 0.1, 0.5, 1, 1.8, 4, 10, 40, 1e4])
 @pytest.mark.parametrize("dc", [0, 0.3 - 0.1j])
 def test_weak_strong_and_clipped_data_is_never_taken_for_another_format(format, level, dc):
     likely = likely_encoding(bytes(interleaved(level * (SAMPLES + 0.2 * dc), TYPES[format])))

@@ -22,6 +22,10 @@ STYLES = {
     "empty lines": ("", "{i},{q}\r\r\n"),
     "savetxt's complex numbers": ("", " ({i:e}{q:+e}j)\n"),
     "MATLAB's": ("", "{i} {sign} {size}i\n"),
+    "a tab at the end": ("", "{i},{q}\t\n"),
+    "tabs to the end": ("", "{i}\t{q}\t\n"),
+    "remarks": ("I,Q,note\n", '{i},{q},"fine, or {n} #2"\n'),
+    "remarks first": ("", "row {n};{i};{q}\n"),
     "a time": ("t,I,Q\n", "{time:.5f},{i},{q}\n"),
     "an index and complex numbers": (",0\n", "{n},({i}{q:+}j)\n"),
 }
@@ -79,3 +83,23 @@ def test_a_bad_line_is_named_after_the_samples_before_it(tmp_path):
     with pytest.raises(InputError, match="line 10,002 .* 'overrun'"):
         blocks.extend(open_recording(saved(tmp_path, content + "overrun\n1, 2\n"), RATE).blocks())
     assert sum(block.size for block in blocks) == VALUES.size
+
+
+@pytest.mark.parametrize("delimiter", ";\t ")
+def test_decimal_commas_among_whole_numbers(tmp_path, delimiter):
+    values = np.where(np.arange(VALUES.size) % 5, np.round(VALUES), VALUES)
+    content = "".join(f"{x.real:g}{delimiter}{x.imag:g}\n" for x in values).replace(".", ",")
+    assert_array_equal(read(saved(tmp_path, content), RATE), values)
+
+
+def test_a_remark_on_a_late_line_is_passed_over_but_a_third_number_is_not(tmp_path):
+    content = text("", "{i},{q}\n")
+    assert read(saved(tmp_path, content + "1,2,overrun\n"), RATE).size == VALUES.size + 1
+    with pytest.raises(InputError, match="line 10,001"):
+        read(saved(tmp_path, content + "1,2,3\n"), RATE)
+
+
+def test_thousands_separators_are_not_taken_for_decimal_commas(tmp_path):
+    content = "".join(f"{round(20 * x.real):,};{round(20 * x.imag):,}\n" for x in VALUES)
+    with pytest.raises(InputError, match="thousands separator"):
+        open_recording(saved(tmp_path, content), RATE)

@@ -28,12 +28,18 @@ def test_figures_are_means_over_the_first_lock_and_errors_over_all():
     assert (signal.frequency, signal.es_n0_db, signal.estimated_ber) == pytest.approx((105, 20, 2 / 400))
 
 
-@pytest.mark.parametrize(("swap_iq", "remedy"), [(False, "give --swap-iq"), (True, "leave out --swap-iq")])
-def test_a_mirrored_spectrum_is_named_with_its_remedy(tmp_path, swap_iq, remedy):
+def test_a_mirror_image_is_named_with_both_its_causes_and_no_advice(tmp_path):
     findings = found([locked(0), Synced(0, 5, 32), Synced(1, 9, 32, mirrored=True)])
-    source = recording(tmp_path, selection=Selection(swap_iq=swap_iq))
-    (warning,) = make_report(source, {}, findings, 1000, "", None)["warnings"]
-    assert "mirrored" in warning and "signal 1 right" in warning and remedy in warning
+    (warning,) = make_report(recording(tmp_path), {}, findings, 1000, "", None)["warnings"]
+    assert "signal 1 right" in warning and "CCSDS" in warning and "mirrored spectrum" in warning and "--" not in warning
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "since"), [(9e3, -9e3, 600), (9e3, 9e3, None), (9e3, -5e3, None), (5, -5, None)]
+)
+def test_only_a_return_at_the_negative_frequency_is_a_mirror(before, after, since):
+    records = [locked(0, frequency=before), Searching(500, "lost"), locked(600, frequency=after)]
+    assert found(records).mirrored_since == since
 
 
 def test_events_are_bounded_but_no_span_is_dropped():

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import sigmf
@@ -42,10 +44,12 @@ def test_overwriting_replaces_results_only_and_only_at_the_end(tmp_path):
     assert contents(tmp_path) == {"signal0.bits": b"new", "notes.txt": b"old"}
 
 
-@pytest.mark.parametrize("given", ["residual.sigmf-meta", "residual"])
-def test_an_input_is_never_replaced(tmp_path, given):
-    (tmp_path / "residual.sigmf-meta").touch()
-    with pytest.raises(InputError, match="is an input"), OutputFolder(tmp_path, True, [tmp_path / given]):
+@pytest.mark.parametrize("link", [os.link, os.symlink])
+@pytest.mark.parametrize("name", ["residual.sigmf-meta", "signal0.bits.partial"])
+def test_an_input_is_never_replaced_under_any_name(tmp_path, link, name):
+    (tmp_path / "input").touch()
+    link(tmp_path / "input", tmp_path / name)
+    with pytest.raises(InputError, match="is an input"), OutputFolder(tmp_path, True, [tmp_path / "input"]):
         pass
 
 
@@ -75,7 +79,7 @@ def test_gaps_are_zeros_wherever_they_lie(tmp_path):
 def test_iq_is_valid_sigmf_with_a_capture_for_each_lock_and_a_file_for_each_rate(tmp_path):
     def run(start, sample_rate=500e3):
         samples = np.full(100, start, np.complex64)
-        return Waveforms(start, sample_rate, 1000.0, 3 * samples, samples, {1: 2 * samples})
+        return Waveforms(start, sample_rate, 1000.0, samples, {1: 2 * samples})
 
     with OutputFolder(tmp_path / "out", False) as folder:
         writer = IqWriter(folder, recording(tmp_path))
@@ -98,7 +102,7 @@ def test_iq_goes_on_in_one_capture_while_another_signal_comes_and_goes(tmp_path)
     for start, signals in ((0, (0,)), (200, (0, 1)), (400, (0,)), (600, (0, 1))):
         records += [
             locked(start, signals),
-            Waveforms(start, 5e5, 0.0, samples, samples, dict.fromkeys(signals, samples)),
+            Waveforms(start, 5e5, 0.0, samples, dict.fromkeys(signals, samples)),
         ]
     with OutputFolder(tmp_path / "out", False) as folder:
         writer = IqWriter(folder, recording(tmp_path))

@@ -2,6 +2,7 @@
 
 #include "dsp/bindings/arrays.h"
 #include "sdis_gr/dsp/clicks.h"
+#include "sdis_gr/dsp/interpolation.h"
 
 PYBIND11_MODULE(_kernel, module) {
   using namespace sdis_gr::dsp;
@@ -26,6 +27,11 @@ PYBIND11_MODULE(_kernel, module) {
           },
           "parts"_a, "frame"_a = 0)
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
+  module.attr("INTERPOLATION_REACH") = kInterpolationReach;
+  module.def("interpolate", [](const InputArray<Complex>& samples, double first, double step, Index count) {
+    return to_array(
+        without_gil([&] { return interpolate(samples.data(), samples.size(), first, step, count); }));
+  });
   module.def("find_clicks", [](const InputArray<Complex>& samples, Index block, Index frame) {
     return to_array(without_gil([&] { return find_clicks(samples.data(), samples.size(), block, frame); }));
   });

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 
 from sdis_gr.blocks.controls import Wanted
@@ -10,7 +11,7 @@ from sdis_gr.blocks.messages import Message, Reporter
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
 from sdis_gr.blocks.slot import EnabledPorts
-from sdis_gr.blocks.worker import Worker
+from sdis_gr.blocks.worker import Stopped, Worker
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.receiver.backlog import Backlog, Overflow
@@ -49,8 +50,9 @@ class Driver:
 
     def _push(self, samples: Samples) -> None:
         receiver = self._receiver
-        self.known.feed(receiver, self.worker.wait_while_stopped)
-        self._pass_on(self.backlog.push(receiver, samples, self._wanted.settings.effort))
+        self.known.feed(receiver, self.worker.raise_if_stopped)
+        with suppress(Stopped):  # the receiver has the samples, and its attempt stays due
+            self._pass_on(self.backlog.push(receiver, samples, self._wanted.settings.effort))
         if not receiver.locked:
             self._say(self._reporter.report_search(receiver.position, receiver.reason))
 
@@ -76,7 +78,7 @@ class Driver:
 
     def _should_stop(self) -> bool:
         """On a live stream, a search is not worth finishing once its samples are dropped or its settings are old."""
-        self.worker.wait_while_stopped()
+        self.worker.raise_if_stopped()
         outdated = self.latest is not self._wanted and _needs_restart(self._wanted, self.latest)
         return self.backlog.overflows > 0 or (self.backlog.live and outdated)
 

@@ -31,7 +31,7 @@ class KnownInput:
             self._pieces.append(bits & np.uint8(1))
             self._put += bits.size
 
-    def feed(self, receiver: Receiver, wait_while_stopped: Callable[[], None]) -> None:
+    def feed(self, receiver: Receiver, raise_if_stopped: Callable[[], None]) -> None:
         """Give what it wants for its next samples. They wait for bits from a file, but not for a live transmitter's."""
         while wanted := receiver.known_wanted:
             ended = self.ended
@@ -47,5 +47,5 @@ class KnownInput:
             else:
                 self._overdue = min(self._overdue, time.monotonic() + _PATIENCE)
                 time.sleep(_PATIENCE / 500)
-                wait_while_stopped()
+                raise_if_stopped()
         self._overdue = math.inf

@@ -31,6 +31,7 @@ class _Sentinel(gr.sync_block):
     def __init__(self, dtype: DTypeLike) -> None:
         gr.sync_block.__init__(self, "sentinel", [dtype], None)
         self.set_output_multiple(BUFFER_ITEMS // 8)  # so that it is seldom called
+        self.set_max_noutput_items(BUFFER_ITEMS)  # under a flowgraph's lower limit, it would never be
         self._runs = 0
         self._stopped_at = math.inf
 

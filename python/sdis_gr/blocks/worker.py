@@ -7,57 +7,54 @@ from typing import Any
 from sdis_gr.receiver.backlog import Backlog
 
 
+class Stopped(Exception):
+    """The flowgraph has stopped while an item was being handled."""
+
+
 class Worker:
-    """Handles the backlog's items in order. Stopped in the middle of one, it waits there, so nothing is lost."""
+    """Handles the backlog's items in order. One that a stop cuts short is handled again at the next start."""
 
     def __init__(self, backlog: Backlog[Any], handle: Callable[[Any], None]) -> None:
         self._backlog = backlog
         self._handle = handle
         self._changed = backlog.changed
-        self._running = self._alive = self._busy = self._waiting = False
+        self._thread: threading.Thread | None = None
+        self._running = False
+        self._in_hand: list[Any] = []  # at most one item
         self.error: Exception | None = None  # that ended the thread
 
     @property
     def idle(self) -> bool:
         with self._changed:
-            return not (self._busy or len(self._backlog))
+            return not (self._in_hand or len(self._backlog))
 
     def start(self) -> None:
-        with self._changed:
-            self._running = True
-            self._changed.notify_all()
-            if not self._alive:
-                self._alive = True
-                threading.Thread(target=self._work, name="sdis separator", daemon=True).start()
+        self._running = True
+        self._thread = threading.Thread(target=self._work, name="sdis separator", daemon=True)
+        self._thread.start()
 
     def stop(self) -> None:
-        """Returns once the thread is outside the kernels, where Python could not end it safely."""
         with self._changed:
             self._running = False
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._waiting or not self._alive)
+        if self._thread is not None:
+            self._thread.join()
 
-    def wait_while_stopped(self) -> None:
-        """For `handle` to call often."""
+    def raise_if_stopped(self) -> None:
+        """For `handle` to call often, wherever it can begin again."""
         if not self._running:
-            with self._changed:
-                self._waiting = True
-                self._changed.notify_all()
-                self._changed.wait_for(lambda: self._running)
-                self._waiting = False
+            raise Stopped
 
     def _work(self) -> None:
-        while self._await_item():
-            try:
-                self._handle(self._backlog.take())
-            except Exception as error:
-                self.error = error
-
-    def _await_item(self) -> bool:
-        with self._changed:
-            self._busy = False
-            self._changed.notify_all()
-            self._changed.wait_for(lambda: len(self._backlog) or not self._running or self.error)
-            self._busy = self._alive = self._running and self.error is None
-            self._changed.notify_all()
-            return self._alive
+        try:
+            while True:
+                with self._changed:
+                    self._changed.wait_for(lambda: not (self._running and self.idle))
+                    self.raise_if_stopped()
+                    self._in_hand = self._in_hand or [self._backlog.take()]
+                self._handle(self._in_hand[0])
+                self._in_hand = []
+        except Stopped:
+            pass
+        except Exception as error:
+            self.error = error

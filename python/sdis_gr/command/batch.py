@@ -6,7 +6,7 @@ import os
 import zlib
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from sdis_gr.command.job import Request
 from sdis_gr.command.values import count
 from sdis_gr.errors import InputError
 from sdis_gr.recordings.listing import list_recordings, short_name
-from sdis_gr.reports.folder import write_whole
+from sdis_gr.reports.folder import protect_inputs, results_in, write_whole
 from sdis_gr.reports.summary import locked_share
 from sdis_gr.reports.wording import counted, error_rate, table, with_prefix
 
@@ -44,6 +44,8 @@ def run(args: Namespace) -> int:
     request = options.read_separation_request(args)
     request = replace(request, known=request.known and request.known.absolute())
     folders = _result_folders(list_recordings(args.inputs), args.output.absolute())
+    outputs = [args.output / SUMMARY, *(result for folder in folders.values() for result in results_in(folder))]
+    protect_inputs([*folders, *filter(None, [request.known])], outputs)
     _prepare(args.output)
     outcomes = dict.fromkeys(folders, JobResult(error="not finished"))
     try:
@@ -96,7 +98,8 @@ def _run_all(folders: dict[Path, Path], request: Request, args: Namespace) -> It
                 outcome = future.result()
             except Exception as error:  # even a worker's death must not stop the other files
                 outcome = JobResult(error=f"{type(error).__name__}: {error}".partition("\n")[0])
-            yield futures[future], outcome
+            yield futures.pop(future), outcome
+            future.release()  # or Dask would separate the file again when the worker that holds the result dies
 
 
 def _signals(outcome: JobResult) -> list[dict[str, Any]]:
@@ -110,14 +113,19 @@ def _note(outcome: JobResult) -> str:
 
 def _as_csv(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:
     """One row a signal, or one for a recording without any."""
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore", lineterminator="\n")
-    writer.writeheader()
+    lines = [_csv_line(_COLUMNS)]
     for path, outcome in outcomes.items():
         about = {"recording": path, "results": folders[path], "status": outcome.status, "note": _note(outcome)}
         signals = [{"signal": number, **signal} for number, signal in enumerate(_signals(outcome))]
-        writer.writerows(about | signal for signal in signals or [{}])
-    return text.getvalue()
+        lines += [_csv_line(map((about | signal).get, _COLUMNS)) for signal in signals or [{}]]
+    return "".join(lines)
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    """The writer quotes only the line ends that it uses itself, so it is left with both."""
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue().removesuffix("\r\n") + "\n"
 
 
 def _as_table(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:

@@ -37,7 +37,7 @@ def _process(path: Path, request: Request, output: Path, overwrite: bool) -> Job
     if not overwrite and (earlier := _earlier_report(output)):
         if (earlier.get("input"), earlier.get("options")) != (describe_input(recording), request.as_json(recording)):
             raise InputError(f"{output} holds results of another recording or other options: give --overwrite")
-        if not earlier["partial"]:
+        if not earlier["partial"] and all((output / name).is_file() for name in _files_of(earlier)):
             return JobResult(earlier, skipped=True)
         overwrite = True
     # A worker that was killed leaves only partial files, and those are made again.
@@ -52,3 +52,13 @@ def _earlier_report(output: Path) -> Report | None:
     except (FileNotFoundError, ValueError):
         return None
     return report if isinstance(report, dict) else None
+
+
+def _files_of(report: Report) -> list[str]:
+    """Reports without a list of their files still tell what must be there."""
+    options, names = report["options"], []
+    for number, signal in enumerate(report["signals"]):
+        wanted = {"bits": True, "soft": True, "data": signal.get("code"), "sync": signal["sync_words"]}
+        wanted |= {"frames": signal.get("frames"), "sigmf-meta": options["iq"], "sigmf-data": options["iq"]}
+        names += [f"signal{number}.{extension}" for extension, is_there in wanted.items() if is_there]
+    return list(report.get("files", names + ["report.html"] * options["plots"]))

@@ -19,7 +19,7 @@ from sdis_gr.model.separability import assess
 from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings
-from sdis_gr.reports.folder import write_whole
+from sdis_gr.reports.folder import protect_inputs, write_whole
 from sdis_gr.reports.report import FORMAT_VERSION, describe_input, suggest_code, timed_from_file
 from sdis_gr.reports.summary import input_line
 from sdis_gr.reports.symptoms import CODE_WINDOW
@@ -42,6 +42,7 @@ def run(args: Namespace) -> int:
     if args.save_csi and args.save_csi.exists() and not args.overwrite:
         raise InputError(f"{args.save_csi} already exists: choose another name, or give --overwrite")
     recording = request.open(args.input)
+    protect_inputs(request.files_read(recording), filter(None, [args.save_csi]))
     early_warnings = list(recording.warnings)
     warn(*early_warnings)
     channel, hidden, reason = _first_lock(recording, request)
@@ -64,7 +65,7 @@ def run(args: Namespace) -> int:
 def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, list[Code | None], str | None]:
     """The channel and any code that each signal obeys unasked, or else the reason why there is no lock."""
     findings = Findings()
-    with watching(recording.length, quiet=False) as watcher, request.playback(recording, watcher) as playback:
+    with watching(recording, quiet=False) as watcher, request.playback(recording, watcher) as playback:
         for _, records in playback.play(watcher.until_stopped(recording.blocks())):
             findings.add(records)
             if len(findings.events) > 1 or any(each.decided_bits >= CODE_WINDOW for each in findings.signals.values()):

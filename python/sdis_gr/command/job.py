@@ -44,6 +44,9 @@ class Request:
     def open(self, path: Path) -> Recording:
         return open_recording(path, self.hints, self.selection)
 
+    def files_read(self, recording: Recording) -> list[Path]:
+        return [*recording.layout.files, *filter(None, [self.known])]
+
     def settings_for(self, recording: Recording) -> Settings:
         skipped = recording.first_sample / recording.sample_rate
         channel = self.channel and replace(self.channel, time=self.channel.time - skipped)
@@ -80,19 +83,20 @@ def separate_recording(
     recording: Recording, request: Request, output: Path, overwrite: bool, watcher: Watcher
 ) -> Report:
     """If the user stops the run, or the input fails part-way, what was decoded is kept and marked partial."""
-    inputs = [Path(recording.name), *filter(None, [request.known])]
+    inputs = request.files_read(recording)
     with request.playback(recording, watcher) as playback, OutputFolder(output, overwrite, inputs) as folder:
         results, receiver = _Results(folder, recording, request.plots), playback.receiver
         strain = _Strain(receiver, recording.sample_rate)
         try:
-            for samples, records in playback.play(watcher.until_stopped(recording.blocks()), recording.is_pipe):
+            for samples, records in playback.play(watcher.until_stopped(recording.blocks()), recording.layout.pipe):
                 results.add(samples, records)
                 strain.note(records)
                 watcher.show(receiver.position, receiver.locked)
-            stopped = INTERRUPTED if watcher.stopped else None
+            failure = None
         except InputError as error:
             results.add(*playback.finish())
-            stopped = str(error)
+            failure = str(error)
+        stopped = INTERRUPTED if watcher.stopped else failure
         results.findings.close(receiver.position)
         options = request.as_json(recording)
         report = make_report(recording, options, results.findings, receiver.position, receiver.verdict, stopped)
@@ -136,9 +140,10 @@ class _Results:
 
     def commit(self, report: Report) -> None:
         self._iq.close()
-        self._folder.file(REPORT).write(json.dumps(report, indent=1, default=float).encode() + b"\n")
         if self._glimpses:
             from sdis_gr.reports.page import render_page  # Matplotlib is slow to import
 
             self._folder.file("report.html").write(render_page(report, self._glimpses).encode())
+        report["files"] = self._folder.names
+        self._folder.file(REPORT).write(json.dumps(report, indent=1, default=float).encode() + b"\n")
         self._folder.commit()

@@ -10,7 +10,14 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from sdis_gr.command.console import ExitStatus, complain, describe_error
+from sdis_gr.command.console import (
+    ExitStatus,
+    complain,
+    describe_error,
+    drop_unwritten_output,
+    handling,
+    replace_closed_streams,
+)
 from sdis_gr.errors import InputError
 
 SUBCOMMANDS = {
@@ -47,23 +54,25 @@ class _ShowVersion(argparse.Action):
 def main(words: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     _tune_process()
+    replace_closed_streams()
     words = sys.argv[1:] if words is None else list(words)
     try:
         args = _parser(words[0] if words else None).parse_args(words)
-        status = int(args.run(args))
+        with handling(signal.SIGTERM, signal.default_int_handler):
+            status = int(args.run(args))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
         complain("interrupted")
         return ExitStatus.INTERRUPTED
     except BrokenPipeError:
-        # Whoever read our output has left. Python must not try to flush it again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return ExitStatus.OUTPUT_CLOSED
     except (InputError, OSError) as error:
         complain(describe_error(error))
     except ImportError as error:
         complain(f"{error}: run `sdis doctor`")
+    finally:
+        drop_unwritten_output()
     return ExitStatus.BAD_INPUT
 
 

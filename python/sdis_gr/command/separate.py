@@ -26,7 +26,7 @@ def run(args: Namespace) -> int:
     recording = request.open(args.input)
     early_warnings = list(recording.warnings)
     warn(*early_warnings)
-    with watching(recording.length, args.quiet) as watcher:
+    with watching(recording, args.quiet) as watcher:
         report = separate_recording(recording, request, args.output, args.overwrite, watcher)
     warn(*report["warnings"][len(early_warnings) :])
     if not args.quiet:

@@ -15,6 +15,7 @@ from sdis_gr.command.values import count, quantity, seconds
 from sdis_gr.errors import InputError
 from sdis_gr.model.code import CODE_NAMES, Code
 from sdis_gr.model.modulation import MAX_SIGNALS, MODULATION_NAMES, Modulation, parse_modulations
+from sdis_gr.reports.folder import protect_inputs
 from sdis_gr.reports.wording import counted, printable
 from sdis_gr.simulation.files import MixtureFiles, read_bits
 from sdis_gr.simulation.scenario import (
@@ -116,6 +117,7 @@ def run(args: Namespace) -> int:
         mirrored=args.mirrored,
     )
     files, samples = MixtureFiles(args.output), round(args.symbols * scenario.samples_per_symbol)
+    protect_inputs(_payload_files(args), files.paths)
     with tqdm(total=samples, unit=" samples", unit_scale=True, delay=1, leave=False, disable=None) as bar:
         files.write(scenario, samples, args.overwrite, bar.update)
     contents = f"{counted(samples, 'sample')} of {counted(len(scenario.transmitters), 'signal')}"
@@ -135,6 +137,11 @@ def _transmitters(args: Namespace) -> tuple[Transmitter, ...]:
         replace(transmitter, **dict(map(_field, fields)))
         for transmitter, (_, *fields) in zip(typical, descriptions, strict=True)
     )
+
+
+def _payload_files(args: Namespace) -> list[Path]:
+    fields = (field.partition("=") for text in args.signal or () for field in text.split(","))
+    return [Path(value.strip()) for name, _, value in fields if name.strip() == "payload"]
 
 
 def _field(text: str) -> tuple[str, Any]:

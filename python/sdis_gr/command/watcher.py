@@ -2,10 +2,14 @@
 
 import signal
 import sys
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
+
+from sdis_gr.command.console import handling
+from sdis_gr.errors import InputError
+from sdis_gr.recordings.recording import Recording
+from sdis_gr.recordings.source import Pipe
 
 _Item = TypeVar("_Item")
 
@@ -13,15 +17,20 @@ _Item = TypeVar("_Item")
 class Watcher:
     """Made bare, it shows nothing and never stops."""
 
-    def __init__(self, bar: Any = None) -> None:
+    def __init__(self, bar: Any = None, pipe: Pipe | None = None) -> None:
         self.stopped = False
+        self._pipe = pipe
         self._bar = bar
 
     def until_stopped(self, items: Iterable[_Item]) -> Iterator[_Item]:
-        for item in items:
-            yield item
-            if self.stopped:
-                return
+        try:
+            for item in items:
+                yield item
+                if self.stopped:
+                    return
+        except InputError:
+            if not self.stopped:  # which cuts a compressed pipe short
+                raise
 
     def show(self, position: int, locked: bool) -> None:
         if self._bar is not None:
@@ -33,19 +42,21 @@ class Watcher:
         if self.stopped and number == signal.SIGINT:
             raise KeyboardInterrupt
         self.stopped = True
+        if self._pipe is not None:
+            self._pipe.hang_up()
 
 
 @contextmanager
-def watching(samples: int | None, quiet: bool) -> Iterator[Watcher]:
+def watching(recording: Recording, quiet: bool) -> Iterator[Watcher]:
     """Within it, Ctrl-C and SIGTERM end the input instead of the process."""
     with ExitStack() as stack:
         bar = None
         if not quiet and sys.stderr.isatty():
             from tqdm import tqdm
 
-            bar = stack.enter_context(tqdm(desc="searching", total=samples, unit="S", unit_scale=True, leave=False))
-        watcher = Watcher(bar)
-        if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
-                stack.callback(signal.signal, number, signal.signal(number, watcher.stop))
+            bar = tqdm(desc="searching", total=recording.length, unit="S", unit_scale=True, leave=False)
+            stack.enter_context(bar)
+        watcher = Watcher(bar, recording.layout.pipe)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            stack.enter_context(handling(number, watcher.stop))
         yield watcher

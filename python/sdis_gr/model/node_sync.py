@@ -78,7 +78,7 @@ class NodeSync:
 def node_syncs(checks: ParityChecks, modulation: Modulation) -> list[NodeSync]:
     """Those that have these checks and give different data, but for its complement. No receiver can tell them apart.
 
-    The standard's come first, and then those that GNU Radio's constellation gives in a spectrum that is not mirrored.
+    Those of the standard's encoder and constellation, in a spectrum that is not mirrored, come first.
     """
     distinct: list[NodeSync] = []
     for sync in _by_checks(checks.code, modulation)[checks]:
@@ -91,8 +91,9 @@ def _by_checks(code: Code, modulation: Modulation) -> dict[ParityChecks, list[No
     """Every way that the code can lie in such a signal's bits."""
     found: dict[ParityChecks, list[NodeSync]] = {}
     cycle, period = cycle_of(code), 2 * code.inputs
-    # Whether the two axes are exchanged, and whether one is inverted. Either alone is a mirror.
-    axes = [(0, 0), (1, 1), (0, 1), (1, 0)] if modulation.width == 2 else [(0, 0)]
+    # Whether the two axes are exchanged, and whether one is inverted. Either alone is the standard's QPSK, which is the
+    # mirror image of GNU Radio's.
+    axes = [(1, 0), (0, 1), (0, 0), (1, 1)] if modulation.width == 2 else [(0, 0)]
     if modulation.staggered:
         axes = [(0, 0), (0, 1), (1, 0), (1, 1)]  # a quarter turn only delays it
     usual = (code.inverts_second, not code.inverts_second)

@@ -115,8 +115,7 @@ class Waveforms:
 
     start: float  # position of the first item
     sample_rate: float
-    frequency: float  # Hz from the centre of the recording
-    mixture: Samples
+    frequency: float  # Hz from the centre of the recording, as the lock began
     residual: Samples  # the mixture less every signal
     alone: dict[int, Samples]  # by signal: the mixture less the others
 

@@ -62,13 +62,12 @@ class Follower:
         """With the same signals, in a new session."""
         self.relay = self._relay_from(retuned(state, max(state.tuning.start, math.floor(state.position))))
 
-    def follow(self, relay: Relay, steps: Iterable[Step], should_stop: Callable[[], bool]) -> bool:
+    def follow(self, relay: Relay, steps: Iterable[Step]) -> bool:
         """Take the relay's steps. Returns whether it left off, since the lock was lost or has a new session."""
         for step in steps:
             self._accept([step])
             if relay.lost is not None:
                 return True
-            should_stop()  # which may wait, while a flowgraph is stopped
             other = recoded(step, self.settings) if self.settings.codes else None
             outdated = other or (step.checkpoint and step.off_tune) or relay.effort != self.effort
             if outdated and relay.resume.position > relay.start + 2 * relay.resume.period:

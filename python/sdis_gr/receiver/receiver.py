@@ -42,7 +42,10 @@ class Receiver:
     """Raw IQ in, records out. See `records` for what they say."""
 
     def __init__(self, settings: Settings, should_stop: Callable[[], bool] = bool) -> None:
-        """`should_stop` is asked often during long work. While it says so, searches are given up."""
+        """`should_stop` is asked often during a search, which is given up while it says so.
+
+        If it raises instead, the samples stay taken, and the next call makes that attempt again.
+        """
         self._should_stop = should_stop
         self._other_settings: Settings | None = None
         saved = TunedLock.of_channel(settings.channel, settings.sample_rate) if settings.channel else None
@@ -194,7 +197,7 @@ class Receiver:
         """Demodulate. Returns whether the state changed."""
         if relay.lost is not None:
             return self._after_loss(relay, end, closing)
-        if self._follower.follow(relay, relay.run(self._history, end, closing, patient), self._should_stop):
+        if self._follower.follow(relay, relay.run(self._history, end, closing, patient)):
             return True
         if closing:
             self._follower.finish(relay, spare)
@@ -305,7 +308,7 @@ class Receiver:
                 return relay
             if relay.lost is not None:
                 self._after_loss(relay, seam, closing=True)
-            elif not self._follower.follow(relay, relay.run(self._history, seam), self._should_stop):
+            elif not self._follower.follow(relay, relay.run(self._history, seam)):
                 return relay
         return None
 

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
-import numpy as np
-
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.model.arrays import Samples
-from sdis_gr.model.records import Gap, Locked, Record, Searching, Status, Symbols, Waveforms
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
+from sdis_gr.model.records import Gap, Locked, Record, Searching, Status, Symbols
+from sdis_gr.model.tracking import Track
 from sdis_gr.receiver.identity import continues, keep_rotation, recognise
 from sdis_gr.receiver.session import Step
+from sdis_gr.receiver.waveforms import WaveformJoiner
 
 _REMEMBERED = 6  # signals that can be recognised when they return
 _MARGIN = 8  # symbols, by which a lock's first may precede its first sample
@@ -40,7 +38,7 @@ class Streams:
         self._loss: Searching | None = None  # not yet said
         self._unbroken = False  # whether the present lock goes on with signals of the one before
         self.end = 0.0  # input position up to which there are decisions
-        self._waveforms_end = 0.0
+        self._waveforms = WaveformJoiner()
         self._reported = 0.0  # the position of the last `Status`
         self._unreported: dict[int, tuple[float, int]] = {}  # since then, by signal: expected errors and bits
 
@@ -67,13 +65,14 @@ class Streams:
         """`taken` is the number of input samples so far."""
         if not any(decided.estimates.size for decided in step.progress.signals):
             return self._status(step)
-        records = [] if self._unbroken else self.confirm_loss()
+        records = self._waveforms.end_session(step, self.sample_rate)
+        records += [] if self._unbroken else self.confirm_loss()
         self._loss = None
         if self._announced != self._numbers:
             records.append(self._announce(step.before))
         for index, number in enumerate(self._numbers):
             records += self._symbols(number, index, step)
-        records += self._waveforms(step)
+        records += self._waveforms.add(step, self._numbers, self.sample_rate)
         self.end = max(self.end, min(step.after.position, taken))
         for number, decided in zip(self._numbers, step.progress.signals, strict=True):
             errors, bits = self._unreported.get(number, (0, 0))
@@ -109,12 +108,13 @@ class Streams:
         if loss is None:
             return []
         self._announced = ()
-        return [loss]
+        return [*self._waveforms.end_lock(self.sample_rate), loss]
 
     def close(self, end: int) -> list[Record]:
         """Fill every stream up to the end of the input."""
         missing = [math.ceil(stream.symbols_before(end)) for stream in self._streams]
-        return [gap for n, count in enumerate(missing) if count > 1 for gap in self._silence(n, count)]
+        gaps = [gap for n, count in enumerate(missing) if count > 1 for gap in self._silence(n, count)]
+        return self._waveforms.end_lock(self.sample_rate) + gaps
 
     def pass_time(self, position: int) -> list[Record]:
         """No lock will be followed back beyond `position`, so the last one's signals are silent up to there."""
@@ -151,24 +151,3 @@ class Streams:
         records.append(Symbols(number, track.modulation, start + first * period, period, **fields))
         stream.last = step.after.having([step.after.lock.tracks[index].advanced(stop - count)])
         return records
-
-    def _waveforms(self, step: Step) -> list[Record]:
-        tuning, progress = step.before.tuning, step.progress
-        spacing = tuning.period / SAMPLES_PER_SYMBOL
-        repeated = max(0, round((self._waveforms_end - step.waveforms_start) / spacing))
-        if progress.residual.size <= repeated:
-            return []
-        self._waveforms_end = step.waveforms_start + progress.residual.size * spacing
-        unscale = np.float32(1 / tuning.scale)
-        residual: Samples = progress.residual[repeated:] * unscale
-        signals: list[Samples] = [wave[repeated:] * unscale for wave in progress.remodulated]
-        return [
-            Waveforms(
-                step.waveforms_start + repeated * spacing,
-                self.sample_rate / spacing,
-                self.sample_rate * tuning.frequency,
-                sum(signals, residual),
-                residual,
-                {number: residual + signal for number, signal in zip(self._numbers, signals, strict=True)},
-            )
-        ]

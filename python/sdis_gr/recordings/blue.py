@@ -36,12 +36,18 @@ def read_blue(source: Source) -> Layout:
         raise InputError("the BLUE header is damaged")
     keywords = read_at(source, _BLOCK * block, min(length, _MOST_KEYWORD_BYTES)) if min(block, length) > 0 else b""
     segment, warnings = rest_of(source, int(offset), _centre_frequency(keywords, order)), []
-    if size and (segment.size is None or size <= segment.size):
+    # The data is padded to a whole block, and the keywords may follow.
+    keywords_follow = length > 0 and _BLOCK * block >= offset
+    room = _BLOCK * block - int(offset) if keywords_follow else None
+    room = min((each for each in (room, segment.size) if each is not None), default=None)
+    if size and (room is None or room - _BLOCK < size <= room):
         segment = replace(segment, size=int(size))
-    elif segment.size is not None:
-        warnings.append(f"the BLUE header gives {size:,.0f} bytes, but {segment.size:,} follow: using the file's size")
+    elif room is not None:
+        segment = replace(segment, size=room)
+        warnings.append(f"the BLUE header gives {size:,.0f} bytes, but there are {room:,}: reading those")
     sample_rate = float(f"{1 / step:.12g}") if step > 0 else None
-    return Layout("MIDAS BLUE", source.open, encoding, (segment,), sample_rate, tuple(warnings))
+    trailer = 2 * _BLOCK + length * keywords_follow
+    return Layout("MIDAS BLUE", source.open, encoding, (segment,), sample_rate, tuple(warnings), trailer=trailer)
 
 
 def _centre_frequency(keywords: bytes, order: str) -> float | None:

@@ -31,6 +31,7 @@ _MOST_LEFT = 0.25
 class Fault(Enum):
     SAME_AUDIO = "same audio"
     OPPOSITE_AUDIO = "opposite audio"  # the same, with one channel inverted
+    ONE_AXIS = "one axis"  # one channel is a multiple of the other, which BPSK at 0 Hz may be too: it is not mended
     LATE_Q = "late Q"
     LATE_I = "late I"
 
@@ -72,7 +73,10 @@ class ChannelCheck:
     def fault(self) -> Fault | None:
         if not self.frames:
             return None
-        if self._may_be_audio and self._is_one_signal():
+        if self._power - abs(self._square) < _MOST_DIFFERENCE * (self._power + abs(self._square)):
+            weaker, stronger = self._power - abs(self._square.real), self._power + abs(self._square.real)
+            if not self._may_be_audio or stronger >= _MOST_IMBALANCE * weaker:
+                return Fault.ONE_AXIS
             return Fault.SAME_AUDIO if self._square.imag > 0 else Fault.OPPOSITE_AUDIO
         if (as_is := self._impropriety(0)) < _BEYOND_CHANCE:
             return None
@@ -81,11 +85,6 @@ class ChannelCheck:
         if rival < _BEYOND_CHANCE or min(late_q, late_i) > _MOST_LEFT * rival:
             return None
         return Fault.LATE_Q if late_q < late_i else Fault.LATE_I
-
-    def _is_one_signal(self) -> bool:
-        across, along = self._power - abs(self._square), self._power + abs(self._square)
-        weaker, stronger = self._power - abs(self._square.real), self._power + abs(self._square.real)
-        return across < _MOST_DIFFERENCE * along and stronger < _MOST_IMBALANCE * weaker
 
     def _impropriety(self, delay: int) -> float:
         """What is left once Q's `delay` is undone: a chi-squared sum, less its mean for noise."""

@@ -5,10 +5,8 @@ import gzip
 import lzma
 import re
 import sys
-import tarfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
 
@@ -35,33 +33,20 @@ def without_extension(name: str) -> str:
     return next((name[: -len(each)] for each in EXTENSIONS if name.lower().endswith(each)), name)
 
 
-def unpacked(source: Source, offset: int = 0) -> Source | None:
-    """None if what begins at `offset` is not compressed."""
+def unpacked(source: Source, offset: int = 0, open_ended: bool = False) -> Source | None:
+    """None if what begins at `offset` is not compressed. If `open_ended`, the data may stop without its end mark."""
     for method, (magic, _) in _METHODS.items():
         if re.match(magic, source.head[offset : offset + 16]):
-            return converted(source, partial(_unpack, method), offset)
+            return converted(source, partial(_unpack, method, open_ended), offset)
     return None
 
 
-def first_in_tar(source: Source) -> Source:
-    def extract(file: IO[bytes]) -> Iterator[bytes]:
-        with _naming_damage("tar"), tarfile.open(fileobj=file, mode="r|") as archive:
-            if (entry := archive.next()) is not None and entry.isfile():
-                yield from pieces_of(archive.extractfile(entry))
-
-    return converted(source, extract)
-
-
-def _unpack(method: str, file: IO[bytes]) -> Iterator[bytes]:
-    with _naming_damage(method), _METHODS[method][1](file) as plain:
-        yield from pieces_of(plain)
-
-
-@contextmanager
-def _naming_damage(method: str) -> Iterator[None]:
+def _unpack(method: str, open_ended: bool, file: IO[bytes]) -> Iterator[bytes]:
     try:
-        yield
+        with _METHODS[method][1](file) as plain:
+            yield from pieces_of(plain)
     except EOFError:
-        raise InputError(f"the {method} data is cut short") from None
-    except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, tarfile.TarError) as error:
+        if not open_ended:
+            raise InputError(f"the {method} data is cut short") from None
+    except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
         raise InputError(f"the {method} data is damaged: {error}") from None

@@ -29,10 +29,10 @@ def converted(source: Source, convert: Callable[[IO[bytes]], Iterator[bytes]], o
 def generated(origin: Source, pieces: Callable[[], Pieces]) -> Source:
     """Damage is reported when reading comes to it, so that the samples before it are not lost."""
     first, start = pieces(), bytearray()
-    if origin.is_pipe:
+    if origin.pipe:
         _take(first, start, PIPE_HEAD_BYTES)
         head = bytes(start)
-        return Source(origin.name, head, None, partial(_streamed, lambda: first, head), is_pipe=True)
+        return Source(origin.name, head, None, partial(_streamed, lambda: first, head), origin.pipe)
     with closing(first):
         try:
             if _take(first, start, HELD_BYTES):

@@ -1,9 +1,10 @@
 """What a header says: every file format is read into one `Layout`."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from sdis_gr.recordings.encoding import Encoding
-from sdis_gr.recordings.source import Opener, Source
+from sdis_gr.recordings.source import Opener, Pipe, Source
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class Layout:
     channels: int = 1  # whose samples take turns
     two_are_iq: bool = True  # unless the format has a way of its own to say so
     is_sound: bool = False  # so that I and Q may turn out to be one real signal twice
-    is_pipe: bool = False
+    trailer: int = 0  # bytes after the last segment that the format accounts for
+    pipe: Pipe | None = None
+    files: tuple[Path, ...] = ()  # all that are read
 
 
 def rest_of(source: Source, offset: int = 0, frequency: float | None = None) -> Segment:

@@ -70,7 +70,7 @@ class Mender:
     def _mended(self, samples: Samples) -> Samples | Reals:
         self._position += samples.size
         before, self._last = self._last, samples[-1:] if samples.size else self._last
-        if self._fault is None:
+        if self._fault is None or self._fault is Fault.ONE_AXIS:
             return samples
         if self._fault.is_audio:
             with np.errstate(invalid="ignore"):  # the analytic filter deals with what is not finite

@@ -28,7 +28,7 @@ def read_npy(source: Source) -> Layout:
     try:
         read_header = npy.read_array_header_1_0 if npy.read_magic(header)[0] == 1 else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(header)
-    except (ValueError, SyntaxError, TokenError, TypeError) as error:
+    except (ValueError, SyntaxError, TokenError, TypeError, MemoryError, RecursionError) as error:
         raise InputError(f"the .npy header is damaged: {str(error)[:80]}") from None
     axes = [size for size in (shape[::-1] if fortran_order else shape) if size != 1]  # the slowest first
     if dtype.names and len(fields := {dtype[name] for name in dtype.names}) == 1:
@@ -57,7 +57,7 @@ def _encoding(dtype: "np.dtype[Any]") -> Encoding:
 
 def _interleaved(source: Source, offset: int, channels: int, length: int, size: int) -> Source:
     """For channels of `length` samples of `size` bytes, stored one after the other."""
-    if source.is_pipe:
+    if source.pipe:
         raise InputError("the array's channels lie one after the other, so it cannot be piped: name the file")
 
     def pieces() -> Pieces:

@@ -5,10 +5,11 @@ from pathlib import Path
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.settings import MAX_SAMPLE_RATE
+from sdis_gr.recordings.archives import first_in_tar
 from sdis_gr.recordings.audio import is_audio, read_audio
 from sdis_gr.recordings.blue import is_blue, read_blue
 from sdis_gr.recordings.channels import Choice, encoding_of
-from sdis_gr.recordings.compression import first_in_tar, unpacked, without_extension
+from sdis_gr.recordings.compression import unpacked, without_extension
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.foreign import refuse_foreign
 from sdis_gr.recordings.headerless import read_headerless
@@ -62,16 +63,17 @@ def _read_layout(path: Path, hints: Hints, facts: NameFacts, choice: Choice) -> 
     """Also gives the choice that is left to make among its channels."""
     if str(path) != "-":
         if files := find_sigmf(path, choice):
-            return read_sigmf(files), files.choice
+            layout = read_sigmf(files)
+            return replace(layout, files=(path, *layout.files)), files.choice
         if detached := find_detached(path):
-            return read_meta_sink(*detached), choice
+            return replace(read_meta_sink(*detached), files=detached), choice
     stored = open_source(path)
     said_to_be_bare = hints.encoding and hints.trust_encoding and without_extension(path.name) == path.name
     plain = None if said_to_be_bare else unpacked(stored)
     extension = Path(without_extension(path.name)).suffix.lower()
     source = first_in_tar(plain) if plain and extension == ".coco" else plain or stored
-    layout = _read_source(source, None if plain or stored.is_pipe else path, extension, hints, facts)
-    return replace(layout, is_pipe=stored.is_pipe), choice
+    layout = _read_source(source, None if plain or stored.pipe else path, extension, hints, facts)
+    return replace(layout, pipe=stored.pipe, files=(Path("/dev/stdin") if str(path) == "-" else path,)), choice
 
 
 def _read_source(source: Source, path: Path | None, extension: str, hints: Hints, facts: NameFacts) -> Layout:

@@ -12,6 +12,7 @@ from sdis_gr.receiver.backlog import Backlog, Overflow
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.recording import Break
+from sdis_gr.recordings.source import Pipe
 
 _NO_SAMPLES = np.empty(0, np.complex64)
 
@@ -29,15 +30,15 @@ class Playback:
         self._known = known
         self._closed = False
 
-    def play(self, blocks: Iterable[Samples | Break], may_be_live: bool = False) -> Played:
-        """The last records are those of the stream's end. Blocks that `may_be_live` are read beside the search."""
-        for block in self._read_ahead(blocks) if may_be_live else blocks:
+    def play(self, blocks: Iterable[Samples | Break], pipe: Pipe | None = None) -> Played:
+        """The last records are those of the stream's end. A `pipe` may be live, and is read beside the search."""
+        for block in self._read_ahead(blocks, pipe) if pipe else blocks:
             if isinstance(block, Break):
                 yield _NO_SAMPLES, self.receiver.interrupt(block.retune_hz)
             elif isinstance(block, Overflow):
                 yield _NO_SAMPLES, self.receiver.skip(block.samples)
             elif block.size:
-                yield block, self._push(block, more=not may_be_live)
+                yield block, self._push(block, more=not pipe)
         yield self.finish()
 
     def finish(self) -> tuple[Samples, list[Record]]:
@@ -48,7 +49,7 @@ class Playback:
             self.receiver.push_known(bits)
         return self._backlog.push(self.receiver, block, self._effort, more)
 
-    def _read_ahead(self, blocks: Iterable[Samples | Break]) -> Iterator[Samples | Break | Overflow]:
+    def _read_ahead(self, blocks: Iterable[Samples | Break], pipe: Pipe) -> Iterator[Samples | Break | Overflow]:
         backlog = self._backlog
         reader = threading.Thread(target=self._read, args=(blocks,), name="sdis reader", daemon=True)
         reader.start()
@@ -65,6 +66,7 @@ class Playback:
             with backlog.changed:
                 self._closed = True
                 backlog.changed.notify_all()
+            pipe.hang_up()
             reader.join()
 
     def _read(self, blocks: Iterable[Samples | Break]) -> None:

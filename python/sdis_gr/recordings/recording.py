@@ -65,7 +65,7 @@ class Recording:
 
     @property
     def is_pipe(self) -> bool:
-        return self.layout.is_pipe
+        return self.layout.pipe is not None
 
     def frequency_at(self, position: float) -> float | None:
         """The centre frequency, `position` samples into the selection."""
@@ -108,6 +108,11 @@ class Recording:
         since = f" from sample {self.first_sample + position:,} on" if position else ""
         if fault.is_audio:
             warning = f"both channels hold the same audio, not I and Q: reading it as one real signal{since}"
+        elif fault is Fault.ONE_AXIS:
+            warning = (
+                f"I and Q hold one real signal{since}, so each carrier has a mirror image, "
+                "and its bits and frequency may be those of the image"
+            )
         else:
             warning = f"I and Q are out of step by one sample: putting them back in step{since}"
         if warning not in self.warnings:
@@ -135,6 +140,20 @@ class Recording:
             stream.seek(segment.offset + int(first - start) * self.layout.encoding.size)
             yield from self._read(stream, stop - first)
             previous = segment
+        if self._stop == self._starts[-1] < math.inf:
+            self._warn_of_unread_bytes(stream)
+
+    def _warn_of_unread_bytes(self, stream: Stream) -> None:
+        """Reading to the very end also makes an archive test its checksum."""
+        last = self.layout.segments[-1]
+        stream.seek(last.offset + (last.size or 0) + self.layout.trailer)
+        while (count := stream.readinto(bytearray(1))) is None:
+            pass  # the pipe has waited already
+        if count:
+            cause = "it has grown since it was opened, or its header gives too small a length"
+            self.warnings.append(
+                f"the recording goes on after the {self._starts[-1]:,} samples that were read: {cause}"
+            )
 
     def _read(self, stream: Stream, wanted: float) -> Iterator[Samples | Reals]:
         encoding = self.layout.encoding

@@ -3,35 +3,21 @@
 The `sigmf` library unpacks a compressed archive into memory, so archives are streamed here instead.
 """
 
-import itertools
-import lzma
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from sdis_gr.errors import InputError
 from sdis_gr.recordings import compression
+from sdis_gr.recordings.archives import Member, list_archive
 from sdis_gr.recordings.channels import Choice, choose_recording
 from sdis_gr.recordings.documents import read_json_object
 from sdis_gr.recordings.source import open_source
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
-MAX_MEMBERS = 1000
 MAX_METADATA_BYTES = 8 << 20
-_ARCHIVE_ERRORS = (tarfile.TarError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError)
-
-
-@dataclass(frozen=True)
-class Member:
-    size: int | None  # None if it shows only at the end
-    open: Callable[[], AbstractContextManager[Any]]
 
 
 @dataclass(frozen=True)
@@ -70,14 +56,14 @@ def _by_shared_name(base: str, extensions: tuple[str, ...], choice: Choice) -> S
 
 def _side_by_side(metadata: Path, choice: Choice) -> SigmfFiles:
     def member(path: Path) -> Member:
-        return Member(path.stat().st_size, partial(path.open, "rb"))
+        return Member(path, path.stat().st_size, partial(path.open, "rb"))
 
     def find(name: str) -> Member | None:
         if (metadata.parent / name).is_file():
             return member(metadata.parent / name)
         packed = filter(None, (with_extension(str(metadata.parent / name), each) for each in compression.EXTENSIONS))
         plain = next((compression.unpacked(open_source(path)) for path in packed), None)
-        return Member(plain.size, plain.open) if plain else None
+        return Member(Path(plain.name), plain.size, plain.open) if plain else None
 
     base = str(metadata)[: -len(META)]
     return SigmfFiles(member(metadata), (with_extension(base, DATA) or Path(base + DATA)).name, find, choice)
@@ -104,49 +90,9 @@ def _in_collection(path: Path, choice: Choice) -> SigmfFiles:
 
 
 def _in_archive(path: Path, choice: Choice) -> SigmfFiles:
-    with _naming_damage():
-        listing = _zip_members(path) if path.name.lower().endswith(".zip") else _tar_members(path)
-        members = dict(itertools.islice(listing, MAX_MEMBERS + 1))
-    if len(members) > MAX_MEMBERS:
-        raise InputError(f"the archive holds more than {MAX_MEMBERS:,} files")
+    members = list_archive(path)
     # macOS adds a hidden ._ twin of every file.
     found = sorted(name for name in members if name.name.lower().endswith(META) and not name.name.startswith("._"))
     index, choice = choose_recording([name.stem for name in found], choice, "archive")
     metadata = found[index]
     return SigmfFiles(members[metadata], metadata.stem + DATA, lambda name: members.get(metadata.parent / name), choice)
-
-
-def _tar_members(path: Path) -> Iterator[tuple[PurePosixPath, Member]]:
-    @contextmanager
-    def open_member(entry: tarfile.TarInfo) -> Iterator[Any]:
-        with _naming_damage(), tarfile.open(path) as archive:
-            yield archive.extractfile(entry)
-
-    with tarfile.open(path) as archive:
-        for entry in archive:
-            if entry.isfile():
-                yield PurePosixPath(entry.name), Member(entry.size, partial(open_member, entry))
-
-
-def _zip_members(path: Path) -> Iterator[tuple[PurePosixPath, Member]]:
-    @contextmanager
-    def open_member(entry: zipfile.ZipInfo) -> Iterator[Any]:
-        if entry.flag_bits & 1:
-            raise InputError("the archive is encrypted")
-        with _naming_damage(), zipfile.ZipFile(path) as archive, archive.open(entry) as file:
-            yield file
-
-    with zipfile.ZipFile(path) as archive:
-        for entry in archive.infolist():
-            yield PurePosixPath(entry.filename), Member(entry.file_size, partial(open_member, entry))
-
-
-@contextmanager
-def _naming_damage() -> Iterator[None]:
-    try:
-        yield
-    except (FileNotFoundError, PermissionError):
-        raise
-    except (*_ARCHIVE_ERRORS, OSError, UnicodeDecodeError) as error:
-        cause = str(error).partition("\n")[0].rstrip(":")
-        raise InputError(f"the archive is damaged: {cause}") from None

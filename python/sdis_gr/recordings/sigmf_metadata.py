@@ -2,15 +2,17 @@
 
 import math
 import re
+from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 from typing import Any
 
 from sdis_gr.errors import InputError
+from sdis_gr.recordings.archives import Member
 from sdis_gr.recordings.documents import read_json_object
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.layout import Layout, Segment
-from sdis_gr.recordings.sigmf_files import MAX_METADATA_BYTES, Member, SigmfFiles
+from sdis_gr.recordings.sigmf_files import MAX_METADATA_BYTES, SigmfFiles
 
 MAX_CAPTURES = 10_000
 _MOST_CHANNELS = 1024
@@ -31,11 +33,13 @@ def read_sigmf(files: SigmfFiles) -> Layout:
     if not 0 < (channels := int(header.get("core:num_channels", 1))) <= _MOST_CHANNELS:
         raise InputError(f"core:num_channels must be from 1 to {_MOST_CHANNELS:,}")
     data = _find_data(files, header.get("core:dataset", files.data_name))
-    data_end = math.inf if data.size is None else data.size - int(header.get("core:trailing_bytes", 0))
+    trailer = int(header.get("core:trailing_bytes", 0))
+    data_end = math.inf if data.size is None else data.size - trailer
     segments = _segments(header, captures, channels * encoding.size, data_end)
     warnings = ("the data ends before its last capture starts",) if segments[-1].offset > data_end else ()
     sample_rate = float(header["core:sample_rate"]) if "core:sample_rate" in header else None
-    return Layout("SigMF", data.open, encoding, segments, sample_rate, warnings, channels, two_are_iq=False)
+    layout = Layout("SigMF", data.open, encoding, segments, sample_rate, warnings, channels, two_are_iq=False)
+    return replace(layout, trailer=trailer, files=(files.metadata.path, data.path))
 
 
 def _checked(document: Fields) -> tuple[Fields, list[Fields]]:

@@ -20,6 +20,7 @@ _FEWEST_WORDS = 256
 _MOST_OCTAVES = 14  # between the first and ninth deciles of the magnitudes
 _RANDOM_BYTE = 74  # rms
 _SMALL_BYTE = 62
+_ENDS, _MIDDLE = (0, 255), (127, 128, 129)  # where cu8 clips, and where ci8 does
 
 
 def probe(source: Source, offset: int = 0) -> bytes:
@@ -63,13 +64,27 @@ def _likely_integers(stored: NDArray[np.uint8]) -> str | None:
     """Byte lanes 0 to 3 hold I Q I Q for 8-bit samples, and the two bytes of I and of Q for 16-bit ones."""
     lanes = stored.reshape(-1, 4)
     centred, signed = lanes - 127.5, lanes.view(np.int8).astype(float)
+    eight_bits = _likely_bytes(stored)
     if _are_small_pairs(centred) and np.abs(centred.mean(axis=0)).max() < 20:
-        return "cu8"
+        return eight_bits
     if _are_low_and_high(signed[:, ::2], signed[:, 1::2]):
         return "ci16_le"
     if _are_low_and_high(signed[:, 1::2], signed[:, ::2]):
         return "ci16_be"
-    return "ci8" if _are_small_pairs(signed) else None
+    return eight_bits if _are_small_pairs(signed) else None
+
+
+def _likely_bytes(stored: NDArray[np.uint8]) -> str | None:
+    """Clipped, either kind of byte looks like a faint signal of the other. What is not clipped tells them apart."""
+    at_ends, at_middle = np.isin(stored, _ENDS), np.isin(stored, _MIDDLE)
+    others = stored[~at_ends & ~at_middle]
+    if others.size < _FEWEST_WORDS:
+        return None
+    if _rms(others.view(np.int8).astype(float)) < _SMALL_BYTE:
+        return "ci8"
+    if _rms(others - 127.5) < _SMALL_BYTE:
+        return "cu8"
+    return "cu8" if at_ends.sum() > at_middle.sum() else "ci8"
 
 
 def _are_small_pairs(lanes: Reals) -> bool:

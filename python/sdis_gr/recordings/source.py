@@ -1,5 +1,7 @@
 """Where stored bytes come from: a file, or a pipe that a radio is writing to."""
 
+from __future__ import annotations
+
 import fcntl
 import os
 import select
@@ -36,7 +38,7 @@ class Source:
     head: bytes  # the first bytes, from which the format is told
     size: int | None  # None if it shows only at the end
     open: Opener
-    is_pipe: bool = False  # it can be opened only once, and may be live
+    pipe: Pipe | None = None  # that it comes through: it can then be opened only once, and may be live
 
 
 def open_source(path: Path) -> Source:
@@ -70,10 +72,11 @@ def _pipe_source(name: str, descriptor: int) -> Source:
     head = b""
     while len(head) < PIPE_HEAD_BYTES and (more := os.read(descriptor, PIPE_HEAD_BYTES)):
         head += more
-    return Source(name, head, None, lambda: closing(_Pipe(descriptor, head)), is_pipe=True)
+    pipe = Pipe(descriptor, head)
+    return Source(name, head, None, lambda: closing(pipe), pipe)
 
 
-class _Pipe:
+class Pipe:
     """Hands on whatever has arrived."""
 
     def __init__(self, descriptor: int, head: bytes) -> None:
@@ -81,6 +84,11 @@ class _Pipe:
         self._head = head  # what is left of it
         self._position = 0  # of the first unread byte
         self._wanted = 0
+        self._hung_up = False
+
+    def hang_up(self) -> None:
+        """The data ends here, for whoever waits for more. Another thread or a signal handler may call this."""
+        self._hung_up = True
 
     def seek(self, offset: int, /) -> None:
         """Forwards only. The bytes in between are dropped as they arrive."""
@@ -93,6 +101,8 @@ class _Pipe:
         if self._head:
             count = min(len(self._head), len(target))
             target[:count], self._head = self._head[:count], self._head[count:]
+        elif self._hung_up:
+            return 0
         elif select.select([self._descriptor], [], [], _PIPE_WAIT_SECONDS)[0]:
             count = os.readv(self._descriptor, [target])
         else:

@@ -22,7 +22,9 @@ _WRAP = 1 << 32
 _OVERFLOWED = (_WRAP - 1, _WRAP // 2, _WRAP // 2 - 1)  # what else a conversion to 32 bits leaves
 _NAME_ERROR = 1e6  # Hz, by which a name may round a frequency
 _MOST_BETWEEN = 8  # other chunks between two of data
+_MOST_AFTER = 1000  # and after the last
 _CHUNK = struct.Struct("<4sI")
+_KIWI_TIME = _CHUNK.pack(b"kiwi", 10)
 _DS64_DATA_SIZE = struct.Struct("<8xQ")
 _AUXI_FREQUENCY = struct.Struct("<32xI")  # after two Windows time stamps
 
@@ -42,17 +44,19 @@ def read_wav(source: Source, claimed: Encoding | None, named_frequency: float | 
     header = _read_header(source.head)
     encoding, sample_rate, channels = _read_format(header.chunks.get(b"fmt ", b""))
     frequency = _centre_frequency(header.chunks.get(b"auxi", b""), named_frequency)
-    container, warnings = "WAV" if source.head.startswith(b"RIFF") else "RF64", []
+    container, warnings, trailer = "WAV" if source.head.startswith(b"RIFF") else "RF64", [], 0
     if _has_more_data(header, source):
         source = converted(source, _joined_data, header.data_offset - _CHUNK.size)
         segment = rest_of(source, 0, frequency)
     else:
         size, warnings = (None, []) if source.size is None else _true_size(header, source, source.size)
+        trailer = 0 if source.size is None or size is None else source.size - header.data_offset - size
         segment = Segment(header.data_offset, size, frequency)
     if encoding.width == 1 and (claimed.kind if claimed else _likely_kind(source, segment.offset)) == "i":
         encoding = replace(encoding, kind="i")
         warnings += ["the bytes are signed, though WAV's are not: reading them so"] * (claimed is None)
-    return Layout(container, source.open, encoding, (segment,), sample_rate, tuple(warnings), channels, is_sound=True)
+    layout = Layout(container, source.open, encoding, (segment,), sample_rate, tuple(warnings), channels)
+    return replace(layout, is_sound=True, trailer=trailer)
 
 
 def _read_header(head: bytes) -> _Header:
@@ -65,7 +69,7 @@ def _read_header(head: bytes) -> _Header:
             if size == _WRAP - 1 and len(chunks.get(b"ds64", b"")) >= _DS64_DATA_SIZE.size:
                 (size,) = _DS64_DATA_SIZE.unpack_from(chunks[b"ds64"])
             return _Header(chunks, offset, size)
-        chunks[name] = head[offset : offset + size]
+        chunks[name] = _within_one_packet(head[offset : offset + size])
         offset += size + size % 2
     raise InputError(f"the WAV header is damaged: no data chunk within the first {len(head):,} bytes")
 
@@ -90,6 +94,8 @@ def _likely_kind(source: Source, offset: int) -> str:
 
 def _has_more_data(header: _Header, source: Source) -> bool:
     """A KiwiSDR writes a time and a data chunk for each packet."""
+    if b"kiwi" in header.chunks:
+        return True
     offset, size = header.data_offset, header.data_size
     for _ in range(_MOST_BETWEEN):
         offset += size + size % 2
@@ -105,8 +111,14 @@ def _joined_data(file: IO[bytes]) -> Iterator[bytes]:
         name, size = _chunk_header(stored)
         if not name:
             raise InputError("the WAV is damaged: a chunk ends where no other begins")
-        yield from (piece for piece in pieces_of(file, size) if name == b"data")
+        yield from (piece for piece in map(_within_one_packet, pieces_of(file, size)) if name == b"data")
         file.read(size % 2)
+
+
+def _within_one_packet(contents: bytes) -> bytes:
+    if _KIWI_TIME in contents:
+        raise InputError("the WAV is damaged: a chunk's size is so large that it covers others")
+    return contents
 
 
 def _chunk_header(stored: bytes) -> tuple[bytes, int]:
@@ -116,11 +128,14 @@ def _chunk_header(stored: bytes) -> tuple[bytes, int]:
 
 
 def _true_size(header: _Header, source: Source, file_size: int) -> tuple[int, list[str]]:
-    """The stated size is believed if the file ends there, or goes on with another chunk."""
+    """The stated size is believed if the file ends there, or goes on with other chunks."""
     stated, present = header.data_size, file_size - header.data_offset
-    padded = stated + stated % 2
-    if stated <= present < padded + _CHUNK.size or _chunk_at(source, header.data_offset + padded, file_size):
+    padded = header.data_offset + stated + stated % 2
+    unread = file_size - (end := _end_of_chunks(source, padded, file_size))
+    if stated <= present and unread < _CHUNK.size:
         return stated, []
+    if end > padded:
+        return stated, [f"the WAV's last {unread:,} bytes lie in no chunk, and were not read"]
     if stated == 0:
         fault = "is zero"
     elif present >= _WRAP:
@@ -130,9 +145,14 @@ def _true_size(header: _Header, source: Source, file_size: int) -> tuple[int, li
     return present, [f"the WAV length field {fault}: using the file's size"]
 
 
-def _chunk_at(source: Source, offset: int, file_size: int) -> bool:
-    name, size = _chunk_header(read_at(source, offset, _CHUNK.size))
-    return bool(name) and offset + _CHUNK.size + size <= file_size < offset + _WRAP
+def _end_of_chunks(source: Source, offset: int, file_size: int) -> int:
+    """Of those that follow each other from `offset` on, and hold no samples."""
+    for _ in range(_MOST_AFTER):
+        name, size = _chunk_header(read_at(source, offset, _CHUNK.size))
+        if name in (b"", b"data") or not offset + _CHUNK.size + size <= file_size < offset + _WRAP:
+            break
+        offset += _CHUNK.size + size + size % 2
+    return offset
 
 
 def _centre_frequency(auxi: bytes, named: float | None) -> float | None:

@@ -22,7 +22,8 @@ def read_ziq(source: Source) -> Layout:
     if bits not in _ENCODINGS or offset > len(source.head):
         raise InputError("the .ziq header is damaged")
     if compressed:
-        if (plain := unpacked(source, offset)) is None:
+        # SatDump's recorder never ends its Zstandard frame.
+        if (plain := unpacked(source, offset, open_ended=True)) is None:
             raise InputError("the .ziq header promises Zstandard data, but none follows")
         source, offset = plain, 0
     encoding = Encoding.named(_ENCODINGS[bits])

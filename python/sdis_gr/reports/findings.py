@@ -11,7 +11,7 @@ from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import node_syncs
 from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
-from sdis_gr.reports.symptoms import HiddenCode, Outliers, Pairing
+from sdis_gr.reports.symptoms import HiddenCode, Outliers, Pairing, is_mirror_image
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
@@ -102,6 +102,8 @@ class Findings:
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
         self.dropped = 0  # samples
+        self.mirrored_since: int | None = None  # where a lock first came back at the negative of its frequency
+        self._last_channel: Channel | None = None
         self._locked_since: dict[int, int] = {}
 
     @property
@@ -123,6 +125,7 @@ class Findings:
                 case Dropped():
                     self.dropped += record.samples
                 case Locked():
+                    self._note_mirror(record)
                     self._set_locked(record.signals, record.sample)
                     self._read_channel(record)
                     self._note(record)
@@ -141,7 +144,12 @@ class Findings:
             self.signals[number] = SignalFindings(modulation)
         return self.signals[number]
 
+    def _note_mirror(self, lock: Locked) -> None:
+        if self._last_channel is not None and is_mirror_image(self._last_channel, lock.channel):
+            self.mirrored_since = self.mirrored_since or lock.sample
+
     def _read_channel(self, record: Locked | Status) -> None:
+        self._last_channel = record.channel
         for number, csi in zip(record.signals, record.channel.signals, strict=True):
             self._signal(number, csi.modulation).add_snapshot(csi, record.channel)
 

@@ -27,6 +27,23 @@ def results_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if _RESULT.fullmatch(path.name)) if folder.is_dir() else []
 
 
+def protect_inputs(inputs: Iterable[Path], outputs: Iterable[Path]) -> None:
+    """Files are compared by identity, so no link or other spelling of a name gets past this."""
+    identities = set(map(_identity, inputs)) - {None}
+    for path in outputs:
+        for written in (path, Path(f"{path}{PARTIAL}")):
+            if _identity(written) in identities:
+                raise InputError(f"{written} is an input and would be replaced: choose another output")
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
 def write_whole(path: Path, text: str) -> None:
     """For a file on its own: it appears complete or not at all."""
     partial = Path(f"{path}{PARTIAL}")
@@ -43,7 +60,7 @@ class OutputFolder:
     def __init__(self, path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
         self.path = path
         self._overwrite = overwrite
-        self._inputs = {each.resolve() for each in inputs}
+        self._inputs = inputs
         self._files: dict[str, BinaryIO] = {}
 
     def __enter__(self) -> OutputFolder:
@@ -66,6 +83,10 @@ class OutputFolder:
         if isinstance(error, OSError):
             kept = f"; what was written is in the {PARTIAL} files" if self._files else ""
             raise InputError(f"cannot write to {self.path}: {error.strerror or error}{kept}") from None
+
+    @property
+    def names(self) -> list[str]:
+        return sorted(self._files)
 
     def file(self, name: str) -> BinaryIO:
         """Made on first use."""
@@ -99,9 +120,7 @@ class OutputFolder:
         except OSError:
             pass  # some network file systems have no locks
         earlier = results_in(self.path)
-        for path in earlier:
-            if {path.resolve(), path.resolve().with_suffix("")} & self._inputs:
-                raise InputError(f"{path} is an input and would be replaced: choose another output folder")
+        protect_inputs(self._inputs, earlier)
         if earlier and not self._overwrite:
             raise InputError(f"{self.path} already holds results: choose another folder, or give --overwrite")
         if not os.access(self.path, os.W_OK):

@@ -100,17 +100,20 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
 
 
 def _mirrored(recording: Recording, findings: Findings) -> list[str]:
+    warnings = [
+        f"the lock returned at {(recording.first_sample + sample) / recording.sample_rate:.3f} s at the mirror image "
+        "of its frequency, as it does when a lost byte exchanges I and Q: the bits from there on may be mirrored"
+        for sample in filter(None, [findings.mirrored_since])
+    ]
     numbers = [
         str(n) for n, signal in sorted(findings.signals.items()) if 2 * signal.mirrored_words > signal.sync_words
     ]
-    if not numbers:
-        return []
-    if recording.is_real:
-        remedy = "--swap-iq cannot mend audio, so record the other sideband"
-    else:
-        remedy = f"{'leave out' if recording.selection.swap_iq else 'give'} --swap-iq to mend the whole recording"
-    signals = f"signal{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
-    return [f"the spectrum is mirrored: the sync word has put {signals} right; {remedy}"]
+    if numbers:
+        warnings.append(
+            f"the sync word has put signal{'s' * (len(numbers) > 1)} {', '.join(numbers)} right, from the mirror image "
+            "of GNU Radio's constellation: CCSDS and DVB send QPSK that way, and a mirrored spectrum looks the same"
+        )
+    return warnings
 
 
 def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:

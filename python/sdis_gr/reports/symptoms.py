@@ -1,4 +1,4 @@
-"""What a signal's output shows that the receiver was not told: Manchester coding, a code, or a poor fit."""
+"""What a signal's output shows that the receiver was not told: Manchester coding, a code, a mirror or a poor fit."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import CODED_MODULATIONS, Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import recognise
@@ -25,8 +26,24 @@ _HARMFUL = 0.75  # of the way to a decision boundary; a clean signal's small fla
 _SURPRISE = math.log(1e6)
 _BATCH = 32  # excerpts, which take NumPy little longer than one
 
+_SAME_CARRIER = 2e-4  # cycles a symbol: five times the error of a lock's first estimate
+_DRIFT_IN_A_GAP = 0.01  # likewise; I and Q that are a sample out of step bias the estimate too
+
 CODE_WINDOW = 8192  # bits, which show rate 1/2 at an error rate of 12%, and 7/8 at 2%
 _MOST_WINDOWS = 4  # that are looked at, each four times as far into the signal as the last
+
+
+def is_mirror_image(before: Channel, after: Channel) -> bool:
+    """Whether the same signals lie at the negatives of their frequencies, and clearly not where they were."""
+    old, new = (sorted(channel.signals, key=lambda csi: csi.frequency) for channel in (before, after))
+    if len(old) != len(new):
+        return False
+    moved = max(abs(was.frequency - now.frequency) / now.symbol_rate for was, now in zip(old, new, strict=True))
+    return moved > _SAME_CARRIER and all(
+        (was.modulation, True) == (now.modulation, was.has_rate_of(now))
+        and abs(was.frequency + now.frequency) / now.symbol_rate < min(moved / 10, _DRIFT_IN_A_GAP)
+        for was, now in zip(reversed(old), new, strict=True)
+    )
 
 
 class HiddenCode:

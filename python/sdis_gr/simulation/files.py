@@ -80,11 +80,11 @@ class MixtureFiles:
         return Truth(modulation, bits, sent, read_bits(path.with_suffix(".data")) if coded else None)
 
     @property
-    def _paths(self) -> list[Path]:
+    def paths(self) -> list[Path]:
         return [self.metadata, self.truth, self.data, *self.bits, *self.decoded]
 
     def _check_room(self, samples: int, overwrite: bool) -> None:
-        if not overwrite and (taken := next((path for path in self._paths if path.exists()), None)):
+        if not overwrite and (taken := next((path for path in self.paths if path.exists()), None)):
             raise InputError(f"{taken} already exists: choose another name, or give --overwrite")
         self.data.parent.mkdir(parents=True, exist_ok=True)
         needed, free = samples * _SAMPLE.itemsize, shutil.disk_usage(self.data.parent).free
@@ -94,14 +94,14 @@ class MixtureFiles:
     @contextmanager
     def _replacing(self) -> Iterator[Callable[[Path], Path]]:
         """Files are written under other names, and take the place of earlier ones only once all are whole."""
-        staged = {path: Path(f"{path}{PARTIAL}") for path in self._paths}
+        staged = {path: Path(f"{path}{PARTIAL}") for path in self.paths}
         try:
             for path in staged.values():
                 path.unlink(missing_ok=True)
             yield staged.__getitem__
-            for path in self._paths:
+            for path in self.paths:
                 path.unlink(missing_ok=True)
-            for path in reversed(self._paths):
+            for path in reversed(self.paths):
                 if staged[path].exists():
                     staged[path].replace(path)
         finally:

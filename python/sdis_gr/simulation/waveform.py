@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from sdis_gr.model.arrays import Bits, Points, Reals, Samples
-from sdis_gr.model.code import MEMORY
+from sdis_gr.model.code import MEMORY, Code
+from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.simulation.carrier import BLOCK, Carrier
 from sdis_gr.simulation.scenario import Scenario, Transmitter
@@ -66,7 +67,9 @@ class Waveform:
             period, skipped = divmod(first * modulation.width, len(code.kept))
             periods = (skipped + count * modulation.width) // len(code.kept) + 1
             bits = code.encode(self.data(period * code.inputs - MEMORY, periods * code.inputs + MEMORY))
-            return modulation.to_points(bits[skipped:][: count * modulation.width])
+            points = modulation.to_points(bits[skipped:][: count * modulation.width])
+            # At this rate alone, a receiver cannot tell the standard's QPSK from its mirror image, GNU Radio's.
+            return modulation.turned(0, code is Code.RATE_5_6 and modulation is Modulation.QPSK)[points]
         if payload is not None:
             places = first * modulation.width + np.arange(count * modulation.width)
             return modulation.to_points(payload[places % len(payload)])
