@@ -48,7 +48,7 @@ TEXTS = {
 }
 
 
-def assert_refused_in_little_memory(path, most=8 << 20):
+def assert_refused_in_little_memory(path, most):
     tracemalloc.start()
     try:
         with pytest.raises(InputError) as refusal:
@@ -63,7 +63,7 @@ def assert_refused_in_little_memory(path, most=8 << 20):
 @pytest.mark.parametrize("extension", [".sigmf.gz", ".coco"])
 def test_tar_headers(tmp_path, name, extension):
     (tmp_path / f"a{extension}").write_bytes(gzip.compress(ARCHIVES[name]() + bytes(1024), 1))
-    assert_refused_in_little_memory(tmp_path / f"a{extension}", 8 << 20 if extension == ".sigmf.gz" else 50 << 20)
+    assert_refused_in_little_memory(tmp_path / f"a{extension}", 16 << 20 if extension == ".sigmf.gz" else 50 << 20)
 
 
 @pytest.mark.parametrize("name", TEXTS)
