@@ -15,6 +15,7 @@ include(cmake/Kernels.cmake)
 add_subdirectory(lib/dsp)
 add_subdirectory(lib/detection)
 add_subdirectory(lib/paper)
+add_subdirectory(lib/links)
 add_subdirectory(lib/experiments)
 
 # The package carries its own copy of the block descriptions, for `sdis register`.

@@ -27,6 +27,7 @@ dependencies:
   - pybind11>=2.12
   - libhwy
   - eigen
+  - libcorrect
   - pytest
   - pytest-xdist
   - hypothesis

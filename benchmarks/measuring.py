@@ -82,7 +82,11 @@ def run_locked(mixture: Mixture, symbols: int, clock: Callable[[], float] = time
 
 
 def run_command(
-    scenario: Scenario, samples: Samples, clock: Callable[[], float] = time.process_time, threads: int | None = 1
+    scenario: Scenario,
+    samples: Samples,
+    clock: Callable[[], float] = time.process_time,
+    threads: int | None = 1,
+    **more: str | None,
 ) -> Run:
     """Times `sdis separate`, from a file of samples to files of bits and soft bits, told as `settings_for` is."""
     with tempfile.TemporaryDirectory() as folder:
@@ -95,7 +99,7 @@ def run_command(
             "rolloff": scenario.rolloff,
             "threads": threads,
         }
-        flags = [f"--{name}={value}" for name, value in told.items() if value]
+        flags = [f"--{name}={value}" for name, value in (told | more).items() if value]
         start = clock()
         if main(["separate", str(source), "-o", str(output), "--no-plots", "--quiet", *flags]):
             raise SystemExit("the command failed")
@@ -129,6 +133,11 @@ def final_ber(streams: Sequence[Bits], truths: Sequence[Truth], symbols: int) ->
     part, scored = slice(first * width, symbols * width), range(_UNSCORED_TAIL, symbols - first - _UNSCORED_TAIL)
     ends = [Truth(truth.modulation, truth.bits[part], scored) for truth in truths]
     return float(np.mean([each.ber for each in score([bits[part] for bits in streams], ends)]))
+
+
+def peak_megabytes() -> float:
+    """Unlike getrusage, this does not start from the parent's peak."""
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:

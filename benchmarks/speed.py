@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import speed_kinds
+import speed_links
 import speed_search
 import speed_streaming
 import speed_threads
@@ -142,6 +143,7 @@ def main() -> int:
         "receivers": receivers,
         "narrow": narrow,
         "kinds": speed_kinds.kinds,
+        "links": speed_links.links,
         "efforts": efforts,
         "length": speed_streaming.length,
         "delay": speed_streaming.delay,

@@ -3,7 +3,6 @@
 import time
 from argparse import Namespace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from measuring import (
@@ -12,6 +11,7 @@ from measuring import (
     blocks_of,
     fastest,
     in_new_process,
+    peak_megabytes,
     run_locked,
     settings_for,
     two_signals,
@@ -19,6 +19,7 @@ from measuring import (
 )
 
 from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Symbols
@@ -61,8 +62,7 @@ def _stream(samples: int) -> tuple[float, float]:
         seconds += time.process_time() - start
     if not receiver.locked:
         raise SystemExit(f"the stream ended without a lock: {receiver.reason}")
-    # Unlike getrusage, this does not start from the parent's peak.
-    return seconds, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return seconds, peak_megabytes()
 
 
 def delay(_: Namespace) -> bool:
@@ -79,11 +79,11 @@ def delay(_: Namespace) -> bool:
 
 def _worst_delay(mixture: Mixture, settings: Settings) -> float:
     """The greatest age that a symbol reaches before it is given out."""
-    receiver, period = Receiver(settings), mixture.scenario.samples_per_symbol
+    receiver, chains, period = Receiver(settings), Chains(settings), mixture.scenario.samples_per_symbol
     awaited = [0.0] * len(mixture.truths)  # the position of each signal's next symbol
     worst = 0.0
     for block in blocks_of(mixture.samples, _SMALL_PUSH):
-        records = receiver.push(block)
+        records = chains.push(receiver.push(block))
         if receiver.position > LEAD_IN * period:
             worst = max(worst, receiver.position - min(awaited))
         for record in records:

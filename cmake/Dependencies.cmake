@@ -64,6 +64,21 @@ find_package(Eigen3 CONFIG QUIET)
 require(Eigen "${Eigen3_VERSION}" 3.4 "apt install libeigen3-dev, or ${conda_route}")
 find_package(Threads REQUIRED)
 
+# Debian has libfec, and conda-forge has libcorrect with a libfec of its own.
+find_path(FEC_INCLUDE_DIR fec.h)
+find_library(FEC_LIBRARY fec)
+if(NOT FEC_INCLUDE_DIR OR NOT FEC_LIBRARY)
+  message(FATAL_ERROR "sdis_gr needs libfec or libcorrect, and found neither. Cure: apt install libfec-dev, or \
+conda install -c conda-forge libcorrect.")
+endif()
+add_library(fec::fec INTERFACE IMPORTED)
+target_include_directories(fec::fec INTERFACE ${FEC_INCLUDE_DIR})
+target_link_libraries(fec::fec INTERFACE ${FEC_LIBRARY})
+if(EXISTS ${FEC_INCLUDE_DIR}/correct.h)
+  find_library(CORRECT_LIBRARY correct REQUIRED)
+  target_link_libraries(fec::fec INTERFACE ${CORRECT_LIBRARY})
+endif()
+
 if(SKBUILD)
   set(SDIS_PACKAGE_DESTINATION sdis_gr)
   return()

@@ -41,6 +41,13 @@ parameters:
   options: ['', ccsds, 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8', 'ccsds,none']
   option_labels: [None, CCSDS 1/2, CCSDS 2/3, CCSDS 3/4, CCSDS 5/6, CCSDS 7/8, 'CCSDS 1/2, none']
   hide: ${ 'none' if code else 'part' }
+- id: link
+  label: Link
+  dtype: string
+  default: ''
+  options: ['', auto, ccsds, ax25, dvb-s]
+  option_labels: [None, Try all, CCSDS, AX.25, DVB-S]
+  hide: ${ 'none' if link else 'part' }
 - id: method
   label: Method
   dtype: enum
@@ -99,6 +106,12 @@ parameters:
   dtype: bool
   default: 'False'
   hide: part
+- id: iq_sps
+  label: IQ Samples a Symbol
+  category: Ports
+  dtype: int
+  default: '2'
+  hide: ${ 'part' if alone or residual else 'all' }
 - id: known
   label: Known Bits Input
   category: Ports
@@ -166,6 +179,11 @@ outputs:
   multiplicity: ${ signals }
   optional: true
   hide: ${ 'ccsds' not in code.lower() }
+- label: ts
+  dtype: byte
+  multiplicity: ${ signals }
+  optional: true
+  hide: ${ 'dvb' not in link.lower() and 'auto' not in link.lower() }
 - id: status
   domain: message
   optional: true
@@ -175,7 +193,11 @@ outputs:
 - id: frames
   domain: message
   optional: true
-  hide: ${ frame_length is None }
+  hide: ${ frame_length is None or not sync_word }
+- id: packets
+  domain: message
+  optional: true
+  hide: ${ not link }
 
 asserts:
 - ${ sample_rate > 0 }
@@ -189,10 +211,12 @@ asserts:
 - ${ offset is None or abs(offset) <= sample_rate / 2 }
 - ${ not code or set(code.lower().replace(' ', '').split(',')) <= {'none', 'ccsds', 'ccsds:1/2', 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8'} }
 - ${ code.count(',') + 1 in (1, signals) }
+- ${ not link or set(link.lower().replace(' ', '').split(',')) <= {'auto', 'ccsds', 'ax25', 'dvb-s'} }
+- ${ 2 <= iq_sps <= 64 }
 - ${ 1 <= effort <= 5 }
 - ${ threads is None or 1 <= threads <= 256 }
 - ${ soft_scale > 0 }
-- ${ frame_length is None or (sync_word != '' and 1 <= frame_length <= 65536) }
+- ${ frame_length is None or ((sync_word != '' or 'ccsds' in link.lower() or 'auto' in link.lower()) and 1 <= frame_length <= 65536) }
 - ${ method == 'whitened' or (signals == 2 and not (known or alone or residual or code)) }
 
 templates:
@@ -203,7 +227,7 @@ templates:
         offset=${offset}, method='${method}', effort=${effort}, threads=${threads},
         sync_word=${sync_word}, differential=${differential}, known=${known}, soft=${soft}, soft_scale=${soft_scale},
         constellation=${constellation}, alone=${alone}, residual=${residual}, frame_length=${frame_length},
-        orientation='${orientation}', code=${code})
+        orientation='${orientation}', code=${code}, link=${link}, iq_sps=${iq_sps})
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_modulation(${modulation})
@@ -220,10 +244,11 @@ documentation: |-
   Symbol Rate: one for all signals, or one for each in the same order, as in [9600, 1200].
   Offset: from the centre of the band to the carrier. None takes the strongest.
   Code: the K = 7 convolutional code, for all signals or one for each, as in ccsds,none. It is decoded while separating, which needs 5 dB less. Sync words, differential decoding and frames then apply to the data.
+  Link: gives packets, and finds the code by itself. Of a list, as in ccsds,ax25, each signal gets the one that fits it.
   Effort: trades speed for sensitivity.
   Soft Scale: multiplies the log-likelihood ratios. gr-fec's decoder saturates at 2.65, so use 0.2 for it.
   Sync Word: hexadecimal, as in 0x1ACFFC1D; one for all signals, or one for each with commas between. It settles the constellation's rotation, as differential coding does. Without either, the bits may be those of a rotated constellation.
-  Frame Length: so many bytes after each sync word come out of the frames port.
+  Frame Length: so many bytes after each sync word come out of the frames port. CCSDS needs it only where frames do not follow each other.
   Orientation: choose GNU Radio's for Constellation Decoder, whose QPSK points lie on the diagonals.
 
   The sample rate, modulation, symbol rate, offset, effort and soft scale may change while the flowgraph runs. A bad value is logged, and the last good one stays.
@@ -233,11 +258,13 @@ documentation: |-
   bits: one a byte; zeros while the signal is absent or unlocked.
   soft: one log-likelihood ratio a bit, positive for 1.
   const: one point a symbol, the other signals removed.
-  alone, residual: IQ at two samples a symbol of the fastest signal, while locked, with the other signals or all signals removed.
+  alone, residual: IQ at so many samples a symbol of the fastest signal, while locked, with the other signals or all signals removed.
   data: with a code, the decoded bits, one a byte; zeros while a signal is not being decoded.
+  ts: with a DVB link, the transport stream.
   status: a dictionary with the state, each signal's CSI and its estimated bit error rate, for the PSK Separator Status block.
   lock: the pair (locked . #t or #f), for an LED Indicator.
   frames: PDUs, with the signal's number and the time in their metadata.
+  packets: likewise, each of the link's packets that passed its check.
 
   Stream tags: state (searching or locked), rx_rate, rx_time (if the input has it), sync, and dropped (if a live stream was more than the machine could do).
 

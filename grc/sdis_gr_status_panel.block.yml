@@ -31,7 +31,7 @@ templates:
     ${gui_hint() % f'self.{id}.widget'}
 
 documentation: |-
-  Shows the PSK Separator's status port in a QT GUI window: whether there is a lock, why not, and each signal's modulation, symbol rate, carrier, Es/N0 and estimated error rate.
+  Shows the PSK Separator's status port in a QT GUI window: whether there is a lock, why not, and each signal's modulation, symbol rate, carrier, Es/N0, estimated error rate and frames.
 
   Rows: the number of signals to leave room for. More are added when they appear.
 

@@ -57,6 +57,10 @@ void Traceback::weigh(const Merge& merge, Index reach) {
   const auto difference = static_cast<uint8_t>(std::min<float>(Decision::kUnopposed, steps_behind));
   float key = merge.loser;
   for (Index at = merge.step; at >= 0 && at > merge.step - reach && key != step(at).traced; --at) {
+    // A code's paths can part further back than the decisions that are still kept.
+    if (step(at).symbol < first_kept_[step(at).signal]) {
+      return;
+    }
     Decision& held = decision(step(at));
     const int differing = held.label ^ label_of(key);
     for (size_t bit = 0; bit < held.reliability.size(); ++bit) {

@@ -1,7 +1,7 @@
 """Blind separation of PSK signals that share one frequency.
 
-`separate` takes arrays. `separator`, `status_panel`, `sdis` and `mixture_source` are GNU Radio blocks, and only they
-need GNU Radio.
+`separate` and `separate_stream` take arrays. `separator`, `status_panel`, `sdis` and `mixture_source` are GNU Radio
+blocks, and only they need GNU Radio.
 """
 
 from importlib import import_module
@@ -13,10 +13,19 @@ if TYPE_CHECKING:
     from sdis_gr.blocks.separator import separator
     from sdis_gr.blocks.status_panel import status_panel
     from sdis_gr.reports.result import SeparatedSignal, Separation
-    from sdis_gr.separation import separate
+    from sdis_gr.separation import separate, separate_stream
 
 __version__ = "1.0.0"
-__all__ = ["SeparatedSignal", "Separation", "mixture_source", "sdis", "separate", "separator", "status_panel"]
+__all__ = [
+    "SeparatedSignal",
+    "Separation",
+    "mixture_source",
+    "sdis",
+    "separate",
+    "separate_stream",
+    "separator",
+    "status_panel",
+]
 
 _HOMES = {
     "SeparatedSignal": "sdis_gr.reports.result",
@@ -24,6 +33,7 @@ _HOMES = {
     "mixture_source": "sdis_gr.blocks.mixture_source",
     "sdis": "sdis_gr.blocks.sdis",
     "separate": "sdis_gr.separation",
+    "separate_stream": "sdis_gr.separation",
     "separator": "sdis_gr.blocks.separator",
     "status_panel": "sdis_gr.blocks.status_panel",
 }

@@ -1,6 +1,7 @@
 """Separation from Python: arrays in, a result out. It needs neither files nor GNU Radio."""
 
-from collections.abc import Iterator, Sequence
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.links.table import parse_links
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import parse_codes
@@ -16,7 +18,7 @@ from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, par
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.playback import Playback
 from sdis_gr.recordings.recording import BLOCK_SAMPLES
-from sdis_gr.reports.result import Separation, gather
+from sdis_gr.reports.result import Gatherer, Separation
 
 
 def separate(
@@ -36,38 +38,62 @@ def separate(
     threads: int | None = None,
     frame_length: int | None = None,
     code: str | Sequence[str] | None = None,
+    link: str | Sequence[str] | None = None,
 ) -> Separation:
     """Separate the signals in complex `samples`. What is not given is estimated.
 
     The arguments are those of `sdis separate`: `modulation` is "qpsk" for two such signals, or a name for each;
     `symbol_rate` and `code` are one for all or one for each; `offset` is the carrier's frequency; `channel` comes
-    from an earlier result; `known` is one signal's bits. A bad argument raises a ValueError that names the cause.
+    from an earlier result; `known` is one signal's bits; `link` gives packets.
+    A bad argument raises a ValueError that names the cause.
     """
+    options = {name: value for name, value in locals().items() if name != "samples"}
+    playback = _playback(**options)
+    if not (array := np.asarray(samples)).size:
+        raise InputError(f"samples must be one-dimensional and not empty, but their shape is {array.shape}")
+    records = [record for _, batch in playback.play(_blocks(array)) for record in batch]
+    return Gatherer().gather(records, playback.receiver.position, playback.receiver.verdict)
+
+
+def separate_stream(chunks: Iterable[ArrayLike], sample_rate: float, **options: Any) -> Iterator[Separation]:
+    """`separate`, with its keywords, for samples that come in pieces. Memory does not grow with their number.
+
+    It yields whenever something new is decided, and once more at the end. Each result holds the signals found so far,
+    with their figures so far and only what is new of their arrays. Joined, those are the arrays of `separate`.
+    """
+    arguments = inspect.signature(separate).bind_partial(sample_rate=sample_rate, **options)
+    arguments.apply_defaults()
+    return _results(_playback(**arguments.arguments), chunks)
+
+
+def _results(playback: Playback, chunks: Iterable[ArrayLike]) -> Iterator[Separation]:
+    gatherer, receiver = Gatherer(), playback.receiver
+    # The receiver keeps its samples, and a radio's driver fills the same buffer again.
+    blocks = (block for chunk in chunks for block in _blocks(np.array(chunk)))
+    for block, records in playback.play(blocks, patient=False):
+        if records or not block.size:
+            yield gatherer.gather(records, receiver.position, receiver.verdict)
+
+
+def _playback(sample_rate: float, modulation: Any, known: ArrayLike | None, **options: Any) -> Playback:
     names = modulation if modulation is None or isinstance(modulation, str) else ",".join(modulation)
     settings = Settings(
         sample_rate,
         modulations=None if names is None else parse_modulations(names),
-        symbol_rates=parse_symbol_rates(symbol_rate),
-        rolloff=rolloff,
-        offset=offset,
-        method=method,
-        effort=effort,
-        channel=channel,
+        symbol_rates=parse_symbol_rates(options.pop("symbol_rate")),
         known=known is not None,
-        framing=parse_framing(sync_word, differential),
-        threads=threads,
-        frame_length=frame_length,
-        codes=parse_codes(code),
+        framing=parse_framing(options.pop("sync_word"), options.pop("differential")),
+        codes=parse_codes(options.pop("code")),
+        links=parse_links(options.pop("link")),
+        **options,
     )
-    playback = Playback(settings, None if known is None else KnownBitsReader.from_array(known))
-    records = [record for _, batch in playback.play(_blocks(np.asarray(samples))) for record in batch]
-    return gather(records, playback.receiver.position, playback.receiver.verdict)
+    return Playback(settings, None if known is None else KnownBitsReader.from_array(known))
 
 
 def _blocks(samples: "np.ndarray[Any, Any]") -> Iterator[Samples]:
-    if samples.ndim != 1 or not samples.size:
-        raise InputError(f"samples must be one-dimensional and not empty, but their shape is {samples.shape}")
-    if samples.dtype.kind != "c":
+    if samples.ndim != 1:
+        raise InputError(f"samples must be one-dimensional, but their shape is {samples.shape}")
+    if samples.size and samples.dtype.kind != "c":
         raise InputError(
             f"samples must be complex, not {samples.dtype}: "
             "use x[0::2] + 1j * x[1::2] for interleaved IQ, or scipy.signal.hilbert(x) for a real signal"

@@ -70,7 +70,12 @@ class DescriptionTest(gr_unittest.TestCase):
 
     def test_grc_and_the_separator_number_the_ports_alike(self):
         sizes = {"byte": 1, "float": 4, "complex": 8}
-        for parameters, count in (({}, 2), ({"residual": "True"}, 3), ({"signals": "3", "alone": "True"}, 6)):
+        for parameters, count in (
+            ({}, 2),
+            ({"residual": "True"}, 3),
+            ({"signals": "3", "alone": "True"}, 6),
+            ({"link": "auto"}, 4),
+        ):
             block = self.place("separator", **parameters)
             outputs = self.make(block).to_basic_block().output_signature()
             shown = [port for port in block.active_sources if port.domain == "stream"]
@@ -89,6 +94,8 @@ class DescriptionTest(gr_unittest.TestCase):
             ("separator", {"effort": "6"}),
             ("separator", {"soft": "True", "soft_scale": "0"}),
             ("separator", {"frame_length": "10"}),
+            ("separator", {"link": "atsc"}),
+            ("separator", {"iq_sps": "1"}),
             ("separator", {"method": "sdis", "known": "True"}),
             ("sdis", {"gains": "[1]"}),
             ("sdis", {"timings": "[0, 2]"}),
@@ -142,6 +149,12 @@ class ExampleTest(SeparationTest):
         self.assertIn("locked", self.call(sys.executable, "file_to_bits.py", "--samp-rate", "600k"))
         streams = [np.fromfile(self.folder / f"signal{signal}.bits", np.uint8) for signal in range(2)]
         self.assert_separated(streams, self.mixture.truths)
+
+    def test_a_file_becomes_packets(self):
+        simulate(pair("bpsk", link="ax25"), 4000).samples.tofile(self.folder / "packets.cf32")
+        printed = self.call(sys.executable, "file_to_packets.py", "--path", "packets.cf32")
+        self.assertEqual(printed.count("(form . kiss)"), 22)
+        self.assertIn("(good_frames . 11)", printed)
 
     def test_two_texts_are_printed(self):
         printed = self.call(sys.executable, "two_texts.py")

@@ -39,6 +39,10 @@ def test_it_starts_without_numpy_and_sends_a_broken_installation_to_the_doctor()
         ("--csi absent.json", "absent.json: No such file"),
         ("--known absent.bits", "absent.bits: No such file"),
         ("--method sdis --iq", "whitened"),
+        ("--iq-sps 1", "from 2 to 64"),
+        ("--link ccsds --frame-length 20", "parity included"),
+        ("--link ax25 --frame-length 20", "needs a sync word"),
+        ("--stdout -1", "numbered from 0"),
         ("--colour", "unrecognized arguments"),
     ],
 )

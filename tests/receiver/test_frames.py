@@ -4,7 +4,9 @@ from scenes import QPSK, of_kind
 
 from sdis_gr import separate
 from sdis_gr.framing.frames import FrameCutter
+from sdis_gr.links.chain import Chains
 from sdis_gr.model.records import Frame, Gap, Searching, Symbols, Synced
+from sdis_gr.model.settings import Framing, Settings
 
 BITS = np.unpackbits(np.frombuffer(b"..WWabcWWdefg", np.uint8))
 
@@ -19,14 +21,15 @@ def test_frames_are_the_bytes_after_each_word_however_the_symbols_are_cut(size):
     cutter, records = FrameCutter(3), []
     for first in range(0, BITS.size, size):
         words = [Synced(0, bit, 16) for bit in (16, 56) if first <= bit < first + size]
-        records += cutter.push([*words, run(first, first + size)])
+        records += [out for record in (*words, run(first, first + size)) for out in cutter.push(record)]
     assert of_kind(records, Frame) == [Frame(0, 64.0, b"abc"), Frame(0, 144.0, b"def")]
 
 
 @pytest.mark.parametrize("interruption", [Gap(0, QPSK, 1), Searching(80, "lost")])
 def test_a_frame_that_the_lock_ends_in_is_left_out(interruption):
-    records = FrameCutter(3).push([Synced(0, 16, 16), run(0, 40), interruption, run(40, 104)])
-    assert not of_kind(records, Frame)
+    chains = Chains(Settings(1e6, framing=(Framing(tuple(BITS[16:32])),), frame_length=3))
+    records = chains.push([run(0, 40), interruption, run(40, 104)]) + chains.end()
+    assert [frame.payload for frame in of_kind(records, Frame)] == [b"def"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@ import pytest
 
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
-from sdis_gr.framing.framer import HOLD, Framer
+from sdis_gr.framing.framer import HOLD
+from sdis_gr.links.chain import Chains
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.records import Gap, Locked, Searching, Symbols, Synced
@@ -57,8 +58,8 @@ def differential_points(modulation, bits):
 
 
 def framed(framing, records):
-    framer = Framer(framing)
-    return [out for record in records for out in framer.push([record])] + framer.flush()
+    chains = Chains(Settings(1e6, framing=framing))
+    return [out for record in records for out in chains.push([record])] + chains.end()
 
 
 def joined(records, field="bits", signal=0):
@@ -215,7 +216,7 @@ def test_framings_may_be_given_in_either_order(second):
 
 
 def test_no_more_than_the_hold_is_kept_back():
-    out = Framer(BY_WORD).push(plainly(random_bits(60_000), 0, cut=30_000))
+    out = Chains(Settings(1e6, framing=BY_WORD)).push(plainly(random_bits(60_000), 0, cut=30_000))
     assert len(joined(out, "estimates")) == 30_000 - HOLD
 
 
@@ -268,7 +269,7 @@ def test_differential_coding_is_that_of_gnu_radio(name):
 @pytest.mark.parametrize("sync_word", [(1, 0) * 4, (1, 0) * 200, (2,) * 32])
 def test_an_unusable_word_is_refused(sync_word):
     with pytest.raises(InputError, match="sync word"):
-        Framer((Framing(sync_word),))
+        framed((Framing(sync_word),), [])
 
 
 def received(payloads, framing, method):
@@ -278,7 +279,7 @@ def received(payloads, framing, method):
     mixture = simulate(replace(scenario, transmitters=senders), len(payloads[0]) // 2)
     settings = Settings(scenario.sample_rate, (QPSK, QPSK), (scenario.symbol_rate,), method=method, framing=framing)
     receiver = Receiver(settings)
-    return receiver.push(mixture.samples) + receiver.flush()
+    return framed(framing, receiver.push(mixture.samples) + receiver.flush())
 
 
 def frames(sync_words):

@@ -83,7 +83,7 @@ def search_carrier(
         settings.most_signals,
         staggered=carrier.staggered,
         two_clocks=carrier.two_clocks,
-        codes_for=settings.codes_for if settings.codes else None,
+        codes_for=settings.codes_for if settings.seeks_code else None,
         slope=carrier.slope,
     )
     doubted = False

@@ -128,7 +128,7 @@ class RateSearch(Contest):
         )
         found = TunedLock(Lock(tuple(shortlist(lines, CLEAR)), rolloff, 0), own).under(whole).lock
         return [
-            replace(_with_carrier_of(line, track), modulation=line.modulation, ring_ratio=None)
+            replace(_with_carrier_of(line, track), modulation=line.modulation, ring_ratio=None, checks=None)
             for line in found.tracks
             if abs(math.remainder((line.time - track.time) / track.period, 1)) < _NEAR_TIMING
         ]

@@ -193,7 +193,7 @@ def _search(
     settings = attempt.settings
     clues = Clues(lock.rolloff_of(fastest), lock.noise, lowest_floor, True, settings.modulations, settings.most_signals)
     find_known = known_signal_finder(attempt, tuning, clues.rolloff)
-    clues = replace(clues, find_known=find_known, codes_for=settings.codes_for if settings.codes else None)
+    clues = replace(clues, find_known=find_known, codes_for=settings.codes_for if settings.seeks_code else None)
     if attempt.known is not None:
         lock = lock.having(
             _as_known(attempt, samples, emission, TunedLock(lock.having([x]), tuning)) or x for x in lock.tracks

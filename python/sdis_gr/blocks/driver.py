@@ -12,6 +12,7 @@ from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
 from sdis_gr.blocks.slot import EnabledPorts
 from sdis_gr.blocks.worker import Stopped, Worker
+from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.receiver.backlog import Backlog, Overflow
@@ -28,7 +29,7 @@ class Driver:
         self.latest = wanted  # of those in the backlog
         self._wanted = wanted
         self._publish = publish
-        self._receiver = self._new_receiver()
+        self._receiver, self._chains = self._new_receiver(), Chains(wanted.settings)
         self._radio = RadioState(wanted.settings.sample_rate)
         self.outputs = Outputs(enabled, wanted.settings, self._radio)
         self.outputs_lock = threading.Lock()
@@ -63,12 +64,12 @@ class Driver:
 
     def _restart(self, wanted: Wanted) -> None:
         """End this receiver's stream, and make one with those settings."""
-        self._pass_on(self._receiver.flush())
+        self._pass_on(self._receiver.flush(), last=True)
         self._say(self._reporter.restart(self._receiver.position))
         self._radio.restart(self._receiver.position, wanted.settings.sample_rate)
         self.outputs.restart(wanted.settings)
         self._wanted = wanted
-        self._receiver = self._new_receiver()
+        self._receiver, self._chains = self._new_receiver(), Chains(wanted.settings)
 
     def _new_receiver(self) -> Receiver:
         receiver = Receiver(self._wanted.settings, self._should_stop)
@@ -82,7 +83,8 @@ class Driver:
         outdated = self.latest is not self._wanted and _needs_restart(self._wanted, self.latest)
         return self.backlog.overflows > 0 or (self.backlog.live and outdated)
 
-    def _pass_on(self, records: list[Record]) -> None:
+    def _pass_on(self, records: list[Record], last: bool = False) -> None:
+        records = self._chains.push(records) + (self._chains.end() if last else [])
         self._radio.sample_rate, self._reporter.effort = self._receiver.sample_rate, self._receiver.effort
         with self.outputs_lock:
             self.outputs.put(records)

@@ -1,7 +1,8 @@
 """The receiver's records, as the separator's messages."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -11,9 +12,10 @@ from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, time_value
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status
+from sdis_gr.model.records import Dropped, Frame, Locked, Packets, Record, Searching, Status
+from sdis_gr.reports.frame_counts import FrameCounts
 
-PORTS = ("status", "lock", "frames")
+PORTS = ("status", "lock", "frames", "packets")
 INTERVAL = 0.1  # seconds of input between reports while nothing changes
 
 Message = tuple[str, Any]  # the port's name and a PMT
@@ -32,11 +34,14 @@ class Reporter:
         self._is_locked = False
         self._known: int | None = None  # the signal that sends the user's bits
         self._reason: str | None = None  # why there is no lock, as last reported
+        self._counts: defaultdict[int, FrameCounts] = defaultdict(FrameCounts)
+        self._last_status: Status | None = None  # of the present lock
         self._unreported: list[Status] = []
 
     def restart(self, position: int) -> list[Message]:
         """The receiver has ended there, and a new one counts from 0. Gives what is still unsaid of the old."""
-        messages = list(self._report_quality())
+        messages = list(self._report_last_quality())
+        self._counts.clear()
         self._first_sample += position
         self._first_second += position / self._radio.sample_rate
         self._is_locked = False
@@ -46,18 +51,22 @@ class Reporter:
         for record in records:
             if isinstance(record, Status):
                 self._unreported.append(record)
+                self._last_status = record
             elif isinstance(record, Searching):
-                yield from self._report_quality()
+                yield from self._report_last_quality()
                 self._is_locked = False
                 yield from self.report_search(record.sample, record.reason)
             elif isinstance(record, Frame):
-                yield from self._report_frame(record)
+                yield from self._report_pdus("frames", record, [record.payload])
+            elif isinstance(record, Packets):
+                self._counts[record.signal].add(record)
+                yield from self._report_pdus("packets", record, record.payloads, link=record.link, form=record.form)
             elif isinstance(record, Dropped):
                 self._reason = NoLockReason.OVERLOADED.value
                 drop = {"reason": self._reason, "dropped": record.samples}
                 yield "status", _dictionary(self._heading("searching", record.sample) | drop)
             elif isinstance(record, Locked):
-                yield from self._report_quality()
+                yield from self._report_last_quality()
                 if not self._is_locked:
                     yield _lock_message(True)
                 self._is_locked, self._reason, self._reported_at = True, None, -math.inf
@@ -76,11 +85,20 @@ class Reporter:
             self._reason = reason
             yield "status", _dictionary(self._heading("searching", position) | {"reason": reason})
 
-    def _report_frame(self, frame: Frame) -> Iterator[Message]:
-        if (port := self._outputs.port_of(frame.signal)) is not None:
-            fields = {"signal": port, "time": self._first_second + frame.start / self._radio.sample_rate}
-            payload = pmt.init_u8vector(len(frame.payload), list(frame.payload))
-            yield "frames", pmt.cons(_dictionary(fields | self._place(max(frame.start, 0))), payload)
+    def _report_pdus(
+        self, name: str, record: Frame | Packets, payloads: Sequence[bytes], **more: str
+    ) -> Iterator[Message]:
+        if payloads and (port := self._outputs.port_of(record.signal)) is not None:
+            fields = {"signal": port, "time": self._first_second + record.start / self._radio.sample_rate}
+            about = _dictionary(fields | self._place(max(record.start, 0)) | more)
+            yield from ((name, pmt.cons(about, pmt.init_u8vector(len(each), list(each)))) for each in payloads)
+
+    def _report_last_quality(self) -> Iterator[Message]:
+        """A lock's last frames come after its last status."""
+        if self._counts and self._last_status and not self._unreported:
+            self._unreported = [self._last_status]
+        self._last_status = None
+        return self._report_quality()
 
     def _report_quality(self) -> Iterator[Message]:
         statuses, self._unreported = self._unreported, []
@@ -97,7 +115,8 @@ class Reporter:
         for index, (signal, csi) in enumerate(zip(record.signals, channel.signals, strict=True)):
             fields = _describe_signal(csi, channel) | {"known": signal == self._known}
             extras = {"port": self._outputs.port_of(signal), "estimated_ber": estimated_ber.get(signal)}
-            pmt.vector_set(signals, index, _dictionary(fields | extras))
+            counts = self._counts.get(signal, FrameCounts()).fields()
+            pmt.vector_set(signals, index, _dictionary(fields | extras | counts))
         findings = {"rolloff": float(channel.rolloff), "noise": float(channel.noise), "signals": signals}
         return _dictionary(self._heading("locked", record.sample) | findings | {"effort": int(self.effort)})
 

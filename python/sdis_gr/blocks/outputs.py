@@ -10,7 +10,8 @@ import pmt
 from sdis_gr.blocks.output_queue import OutputQueue, Tags
 from sdis_gr.blocks.radio_tags import RadioState, time_value
 from sdis_gr.blocks.slot import LOCKED, SEARCHING, EnabledPorts, Ports, Slot
-from sdis_gr.model.records import Data, Dropped, Gap, Locked, Record, Searching, Symbols, Synced, Waveforms
+from sdis_gr.links.table import LINKS, TRANSPORT_STREAM
+from sdis_gr.model.records import Data, Dropped, Gap, Locked, Packets, Record, Searching, Symbols, Synced, Waveforms
 from sdis_gr.model.settings import Settings
 
 _LONGEST_LAG = 1 << 15  # symbols by which one signal's records may trail another's
@@ -27,6 +28,8 @@ class Outputs:
         rate = min((float(code.rate) for code in settings.codes if code), default=0.0)
         self._slots = [Slot(enabled, rate) for _ in range(enabled.signals)]
         self._alone = [OutputQueue(np.complex64) if enabled.alone else None for _ in self._slots]
+        has_streams = any(LINKS[name].form == TRANSPORT_STREAM for name in settings.links.names)
+        self._transport = [OutputQueue(np.uint8) if has_streams else None for _ in self._slots]
         self._residual = OutputQueue(np.complex64) if enabled.residual else None
         self._symbols: Counter[int] = Counter()  # in each signal's records so far, gaps counted
         self._data_bits: Counter[int] = Counter()  # likewise
@@ -40,6 +43,7 @@ class Outputs:
             *self._alone,
             self._residual,
             *(slot.data.bits if settings.codes else None for slot in self._slots),
+            *self._transport,
         ]
 
     def put(self, records: Iterable[Record]) -> None:
@@ -48,14 +52,16 @@ class Outputs:
                 self._begin_lock(record)
             elif isinstance(record, Searching):
                 self._end_lock()
-            elif isinstance(record, Synced):
+            elif isinstance(record, Synced) and (self._settings.codes or not record.decoded):
                 self._syncs.append(record)
             elif isinstance(record, Symbols):
                 self._put_symbols(record)
             elif isinstance(record, Gap):
                 self._put_gap(record)
-            elif isinstance(record, Data):
+            elif isinstance(record, Data) and self._settings.codes:
                 self._put_data(record)
+            elif isinstance(record, Packets):
+                self._put_packets(record)
             elif isinstance(record, Waveforms):
                 self._put_waveforms(record)
             elif isinstance(record, Dropped):
@@ -115,7 +121,7 @@ class Outputs:
         slot.width = run.modulation.width
         slot.pad_to(first)
         self._begin_run(slot, run, syncs)
-        if run.checks:
+        if run.checks and self._settings.codes:
             slot.rate = float(run.checks.code.rate)
         else:
             slot.undecoded += run.bits.size * slot.rate
@@ -140,6 +146,11 @@ class Outputs:
         elif data.bits.size:
             self._begin_run(slot.data, data, syncs)
             slot.data.bits.put(data.bits)
+
+    def _put_packets(self, packets: Packets) -> None:
+        port = self.port_of(packets.signal)
+        if port is not None and packets.form == TRANSPORT_STREAM and (queue := self._transport[port]) is not None:
+            queue.put(np.frombuffer(b"".join(packets.payloads), np.uint8))
 
     def _take_syncs(self, signal: int, decoded: bool, first_bit: int) -> list[int]:
         """The bit after each word, as GNU Radio's Correlate Access Code has it, counted from `first_bit`."""

@@ -17,9 +17,11 @@ from sdis_gr.blocks.radio_tags import read_radio_tags
 from sdis_gr.blocks.slot import EnabledPorts
 from sdis_gr.blocks.streaming import POLL_SECONDS, Buffers, Streaming
 from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.links.table import parse_links
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.code import parse_codes
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 
 _IQ, _KNOWN = range(2)  # the inputs
 
@@ -34,9 +36,9 @@ class separator(Streaming, gr.basic_block):
 
     Inputs: IQ, and with `known` the bits of the signal that you sent yourself.
     Outputs, for signal i of N: its bits at port i; if turned on, its `soft` bits at N + i, its `constellation` at
-    2N + i, its IQ `alone` at 3N + i, the `residual` at 4N, and with a `code` its data at 4N + 1 + i.
-    Any may be left open.
-    Messages: `status`, `lock` and `frames` out, and `command` in.
+    2N + i, its IQ `alone` at 3N + i, the `residual` at 4N, with a `code` its data at 4N + 1 + i, and with a DVB `link`
+    its transport stream at 5N + 1 + i. Any may be left open.
+    Messages: `status`, `lock`, `frames` and `packets` out, and `command` in.
 
     `modulation` is `M[,M[,M]]`. `signals` is N: by default one for each modulation named, or two.
     `symbol_rate` is one number for all signals, or a list with one for each. `code` is `NAME[,NAME[,NAME]]`.
@@ -66,6 +68,8 @@ class separator(Streaming, gr.basic_block):
         frame_length: int | None = None,
         orientation: str = "axis",
         code: str | None = None,
+        link: str | None = None,
+        iq_sps: int = SAMPLES_PER_SYMBOL,
     ) -> None:
         signals, modulations = count_signals(signals, modulation)
         settings = Settings(
@@ -82,6 +86,8 @@ class separator(Streaming, gr.basic_block):
             threads=threads,
             frame_length=frame_length,
             codes=parse_codes(code),
+            links=parse_links(link),
+            iq_sps=iq_sps,
         )
         self._controls = Controls(settings, signals, soft_scale)
         enabled = EnabledPorts(signals, soft, constellation, alone, residual, orientation)

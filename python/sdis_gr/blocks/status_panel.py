@@ -6,9 +6,9 @@ import pmt
 from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
-from sdis_gr.reports.wording import error_rate, with_prefix
+from sdis_gr.reports.wording import error_rate, frame_counts, with_prefix
 
-_HEADINGS = ("Signal", "Modulation", "Symbol rate", "Carrier", "Es/N0", "Error rate")
+_HEADINGS = ("Signal", "Modulation", "Symbol rate", "Carrier", "Es/N0", "Error rate", "Frames")
 _COLOURS = {"locked": "#1b7f3b", "searching": "#b3261e"}
 _UNKNOWN = "–"
 
@@ -81,4 +81,5 @@ def _describe(signal: dict[str, Any]) -> list[str]:
         with_prefix(round(signal["frequency"]), "Hz", 5),
         f"{signal['es_n0_db']:.1f} dB" if "es_n0_db" in signal else _UNKNOWN,
         error_rate(signal["estimated_ber"]) if "estimated_ber" in signal else _UNKNOWN,
+        frame_counts(signal) if "link" in signal else _UNKNOWN,
     ]

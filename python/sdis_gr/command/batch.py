@@ -25,6 +25,7 @@ from sdis_gr.reports.wording import counted, error_rate, table, with_prefix
 SUMMARY = "summary.csv"
 _SIGNAL_COLUMNS = ("modulation", "symbol_rate", "frequency", "gain", "es_n0_db", "estimated_ber", "decided_bits")
 _COLUMNS = ("recording", "results", "status", "note", "signal", *_SIGNAL_COLUMNS)
+_LINK_COLUMNS = ("link", "good_frames", "corrected_frames", "failed_frames")  # which earlier summaries lack
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -42,6 +43,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     request = options.read_separation_request(args)
+    if request.unknown_link:
+        raise InputError(request.unknown_link)
     request = replace(request, known=request.known and request.known.absolute())
     folders = _result_folders(list_recordings(args.inputs), args.output.absolute())
     outputs = [args.output / SUMMARY, *(result for folder in folders.values() for result in results_in(folder))]
@@ -113,11 +116,11 @@ def _note(outcome: JobResult) -> str:
 
 def _as_csv(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:
     """One row a signal, or one for a recording without any."""
-    lines = [_csv_line(_COLUMNS)]
+    lines = [_csv_line(_COLUMNS + _LINK_COLUMNS)]
     for path, outcome in outcomes.items():
         about = {"recording": path, "results": folders[path], "status": outcome.status, "note": _note(outcome)}
         signals = [{"signal": number, **signal} for number, signal in enumerate(_signals(outcome))]
-        lines += [_csv_line(map((about | signal).get, _COLUMNS)) for signal in signals or [{}]]
+        lines += [_csv_line(map((about | signal).get, _COLUMNS + _LINK_COLUMNS)) for signal in signals or [{}]]
     return "".join(lines)
 
 

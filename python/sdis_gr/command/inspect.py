@@ -14,15 +14,14 @@ from sdis_gr.command.job import Request
 from sdis_gr.command.watcher import watching
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.code import Code
 from sdis_gr.model.separability import assess
 from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
-from sdis_gr.reports.findings import Findings
+from sdis_gr.reports.findings import Findings, SignalFindings
 from sdis_gr.reports.folder import protect_inputs, write_whole
-from sdis_gr.reports.report import FORMAT_VERSION, describe_input, suggest_code, timed_from_file
+from sdis_gr.reports.report import FORMAT_VERSION, describe_input, suggest_code, suggest_link, timed_from_file
 from sdis_gr.reports.summary import input_line
-from sdis_gr.reports.symptoms import CODE_WINDOW
+from sdis_gr.reports.symptoms import LINK_WINDOW
 from sdis_gr.reports.wording import counted, decibels, es_n0_db, printable, table, with_prefix
 
 
@@ -39,36 +38,39 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     request = options.read_request(args)
+    if request.unknown_link:
+        raise InputError(request.unknown_link)
     if args.save_csi and args.save_csi.exists() and not args.overwrite:
         raise InputError(f"{args.save_csi} already exists: choose another name, or give --overwrite")
     recording = request.open(args.input)
     protect_inputs(request.files_read(recording), filter(None, [args.save_csi]))
     early_warnings = list(recording.warnings)
     warn(*early_warnings)
-    channel, hidden, reason = _first_lock(recording, request)
+    channel, signals, reason = _first_lock(recording, request)
     warn(*recording.warnings[len(early_warnings) :])
     if channel and args.save_csi:
         write_whole(args.save_csi, channel_file_text(channel))
     if args.json:
-        print(json.dumps(_as_json(recording, channel, hidden, reason), indent=1, default=float))
+        print(json.dumps(_as_json(recording, channel, signals, reason), indent=1, default=float))
     else:
         print(f"{printable(recording.name)}: {input_line(describe_input(recording), recording.length)}")
         if channel:
             print(_in_words(channel))
-    warn(*(suggest_code(number, code) for number, code in enumerate(hidden) if code))
+    warn(*(suggest_code(number, each.suggested_code) for number, each in enumerate(signals) if each.suggested_code))
+    warn(*(suggest_link(number, each.suggested_link) for number, each in enumerate(signals) if each.suggested_link))
     if channel is None:
         complain(f"no lock: {reason}")
         return ExitStatus.NO_LOCK
     return ExitStatus.DONE
 
 
-def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, list[Code | None], str | None]:
-    """The channel and any code that each signal obeys unasked, or else the reason why there is no lock."""
-    findings = Findings()
+def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, list[SignalFindings], str | None]:
+    """The channel and what each signal's first bits show, or else the reason why there is no lock."""
+    findings = Findings(suggest_links=True)
     with watching(recording, quiet=False) as watcher, request.playback(recording, watcher) as playback:
         for _, records in playback.play(watcher.until_stopped(recording.blocks())):
             findings.add(records)
-            if len(findings.events) > 1 or any(each.decided_bits >= CODE_WINDOW for each in findings.signals.values()):
+            if len(findings.events) > 1 or any(each.decided_bits >= LINK_WINDOW for each in findings.signals.values()):
                 break
             watcher.show(playback.receiver.position, playback.receiver.locked)
         if watcher.stopped and not findings.first_lock:
@@ -76,13 +78,13 @@ def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None,
     findings.close(playback.receiver.position)
     if (locked := findings.first_lock) is None:
         return None, [], playback.receiver.verdict
-    hidden = [findings.signals[number].suggested_code for number in locked.signals]
-    return timed_from_file(locked.channel, recording), hidden, None
+    return timed_from_file(locked.channel, recording), [findings.signals[number] for number in locked.signals], None
 
 
 def _as_json(
-    recording: Recording, channel: Channel | None, hidden: list[Code | None], reason: str | None
+    recording: Recording, channel: Channel | None, signals: list[SignalFindings], reason: str | None
 ) -> dict[str, Any]:
+    hidden, links = [each.suggested_code for each in signals], [each.suggested_link for each in signals]
     codes = {"codes": [csi.code for csi in channel.signals] if channel else [], "suggested_codes": hidden}
     return {
         "format_version": FORMAT_VERSION,
@@ -91,6 +93,7 @@ def _as_json(
         "channel": channel and channel_as_json(channel),
         "separability": channel and asdict(assess(channel)),
         **{key: [code and code.value for code in each] for key, each in codes.items() if any(each)},
+        **({"suggested_links": links} if any(links) else {}),
     }
 
 

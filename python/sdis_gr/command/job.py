@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import Settings
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.known_bits import KnownBitsReader
@@ -26,8 +27,9 @@ from sdis_gr.reports.folder import REPORT, OutputFolder
 from sdis_gr.reports.glimpses import Glimpses
 from sdis_gr.reports.iq import IqWriter
 from sdis_gr.reports.report import Report, make_report
+from sdis_gr.reports.standard_output import SignalPipe
 
-INTERRUPTED = "interrupted"
+INTERRUPTED, OUTPUT_CLOSED = "interrupted", "standard output was closed"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Request:
     channel: Channel | None = None
     known: Path | None = None
     plots: bool = False
+    unknown_link: str | None = None  # what is wrong with its name
 
     def open(self, path: Path) -> Recording:
         return open_recording(path, self.hints, self.selection)
@@ -76,32 +79,52 @@ class Request:
             "plots": self.plots,
             **({"frame_length": settings.frame_length} if settings.frame_length else {}),
             **({"code": [code.value if code else "none" for code in settings.codes]} if settings.codes else {}),
+            **({"link": list(settings.links.names)} if settings.links.names else {}),
+            **({"iq_sps": settings.iq_sps} if settings.iq_sps != SAMPLES_PER_SYMBOL else {}),
         }
 
 
 def separate_recording(
-    recording: Recording, request: Request, output: Path, overwrite: bool, watcher: Watcher
+    recording: Recording,
+    request: Request,
+    output: Path | None,
+    overwrite: bool,
+    watcher: Watcher,
+    pipe: SignalPipe | None = None,
 ) -> Report:
     """If the user stops the run, or the input fails part-way, what was decoded is kept and marked partial."""
-    inputs = request.files_read(recording)
-    with request.playback(recording, watcher) as playback, OutputFolder(output, overwrite, inputs) as folder:
-        results, receiver = _Results(folder, recording, request.plots), playback.receiver
-        strain = _Strain(receiver, recording.sample_rate)
+    with ExitStack() as stack:
+        playback = stack.enter_context(request.playback(recording, watcher))
+        files = None
+        if output is not None:
+            folder = stack.enter_context(OutputFolder(output, overwrite, request.files_read(recording)))
+            files = _Files(folder, recording, request.plots)
+        receiver, findings = playback.receiver, Findings(suggest_links=not request.settings["links"].names)
+        strain, failure = _Strain(receiver, recording.sample_rate), None
+
+        def take(samples: Samples, records: list[Record]) -> None:
+            findings.add(records)
+            strain.note(records)
+            if files:
+                files.add(samples, records)
+            if pipe and not pipe.add(records):
+                watcher.stop()
+            watcher.show(receiver.position, receiver.locked)
+
         try:
-            for samples, records in playback.play(watcher.until_stopped(recording.blocks()), recording.layout.pipe):
-                results.add(samples, records)
-                strain.note(records)
-                watcher.show(receiver.position, receiver.locked)
-            failure = None
+            for played in playback.play(watcher.until_stopped(recording.blocks()), recording.layout.pipe):
+                take(*played)
         except InputError as error:
-            results.add(*playback.finish())
+            take(*playback.finish())
             failure = str(error)
-        stopped = INTERRUPTED if watcher.stopped else failure
-        results.findings.close(receiver.position)
-        options = request.as_json(recording)
-        report = make_report(recording, options, results.findings, receiver.position, receiver.verdict, stopped)
-        report["warnings"] += strain.warnings(results.findings.dropped)
-        results.commit(report)
+        findings.close(receiver.position)
+        stopped = OUTPUT_CLOSED if pipe and pipe.is_closed else INTERRUPTED if watcher.stopped else failure
+        report = make_report(
+            recording, request.as_json(recording), findings, receiver.position, receiver.verdict, stopped
+        )
+        report["warnings"] += [*strain.warnings(findings.dropped), *filter(None, [request.unknown_link])]
+        if files:
+            files.commit(report)
     return report
 
 
@@ -123,9 +146,8 @@ class _Strain:
         return lowered * (self._least < self._wanted) + lost * (dropped > 0)
 
 
-class _Results:
+class _Files:
     def __init__(self, folder: OutputFolder, recording: Recording, plots: bool) -> None:
-        self.findings = Findings()
         self._folder = folder
         self._iq = IqWriter(folder, recording)
         self._glimpses = Glimpses(recording.sample_rate) if plots else None
@@ -134,7 +156,6 @@ class _Results:
         write_streams(self._folder, records)
         self._iq.add(records)
         self._folder.flush()
-        self.findings.add(records)
         if self._glimpses:
             self._glimpses.add(samples, records)
 

@@ -9,9 +9,10 @@ from sdis_gr.command.values import channels, count, quantities, quantity, second
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
+from sdis_gr.links.table import LINK_NAMES, UnknownLink, parse_links
 from sdis_gr.model.code import CODE_NAMES, parse_codes
 from sdis_gr.model.modulation import MODULATION_NAMES, parse_modulations
-from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, EFFORTS
+from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, EFFORTS, Links
 from sdis_gr.recordings.channel_file import read_channel
 from sdis_gr.recordings.encoding import Encoding
 from sdis_gr.recordings.opening import Hints
@@ -44,6 +45,7 @@ def add_signal_flags(parser: ArgumentParser) -> None:
     flag("--rolloff", type=float, metavar="A", help="of the root-raised-cosine pulse, such as 0.35")
     flag("--offset", type=quantity, metavar="HZ", help="of the carrier from the centre (default: the strongest)")
     flag("--code", metavar="NAME[,NAME]", help=f"decode while separating: {CODE_NAMES}; or one for each signal")
+    flag("--link", metavar="NAME[,NAME]", help=f"get packets: {LINK_NAMES}; of a list, each signal's own is found")
     flag("--csi", type=Path, metavar="FILE", help="start from a channel file that `sdis inspect` saved")
     flag("--known", type=Path, metavar="FILE", help="one signal's bits, one a byte, to cancel it")
     flag = parser.add_argument_group("the receiver").add_argument
@@ -60,9 +62,11 @@ def add_signal_flags(parser: ArgumentParser) -> None:
     flag("--threads", type=count, metavar="N", help="cores to share a long lock among (default: up to 4)")
 
 
-def add_output_flags(parser: ArgumentParser) -> None:
+def add_output_flags(parser: ArgumentParser, may_pipe: bool = False) -> None:
     flag = parser.add_argument_group("the results").add_argument
-    flag("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write to")
+    flag("-o", "--output", type=Path, required=not may_pipe, metavar="DIR", help="the folder to write to")
+    if may_pipe:
+        flag("--stdout", type=int, metavar="N", help="pipe this signal's packets, or its bits; -o - means --stdout 0")
     flag("--sync-word", default="", metavar="W[,W[,W]]", help="settles the rotation: 0x1ACFFC1D, 0b0111... or none")
     flag(
         "--differential",
@@ -72,8 +76,9 @@ def add_output_flags(parser: ArgumentParser) -> None:
         metavar="yes|no[,...]",
         help="undo differential coding: of every signal, or by signal",
     )
-    flag("--frame-length", type=count, metavar="BYTES", help="write so many after each sync word to signalN.frames")
+    flag("--frame-length", type=count, metavar="BYTES", help="after each sync word, for signalN.frames or a CCSDS link")
     flag("--iq", action="store_true", help="also write each signal alone, and the residual, as SigMF")
+    flag("--iq-sps", type=count, metavar="N", help="--iq at so many samples a symbol (default: 2)")
     flag("--no-plots", action="store_true", help="leave out report.html")
     flag("--overwrite", action="store_true", help="replace earlier results")
     flag("-q", "--quiet", action="store_true", help="no progress bar or summary")
@@ -82,6 +87,10 @@ def add_output_flags(parser: ArgumentParser) -> None:
 def read_request(args: Namespace) -> Request:
     """From the recording and signal flags."""
     encoding = None if args.format is None else Encoding.named(args.format)
+    try:
+        links, unknown_link = parse_links(args.link), None
+    except UnknownLink as error:  # a pass may not come again, so its bits are kept
+        links, unknown_link = Links(), str(error)
     return Request(
         Hints(args.sample_rate, encoding, args.trust_format),
         Selection(args.start, args.duration, args.swap_iq, args.channel),
@@ -91,12 +100,14 @@ def read_request(args: Namespace) -> Request:
             "rolloff": args.rolloff,
             "offset": args.offset,
             "codes": parse_codes(args.code),
+            "links": links,
             "method": args.method,
             "effort": args.effort,
             "threads": args.threads,
         },
         None if args.csi is None else read_channel(args.csi),
         args.known,
+        unknown_link=unknown_link,
     )
 
 
@@ -105,6 +116,8 @@ def read_separation_request(args: Namespace) -> Request:
     request = read_request(args)
     framing = parse_framing(args.sync_word, [_yes_or_no(answer) for answer in args.differential.split(",")])
     settings = request.settings | {"framing": framing, "frame_length": args.frame_length, "waveforms": args.iq}
+    if args.iq_sps is not None:
+        settings |= {"iq_sps": args.iq_sps, "waveforms": True}
     return replace(request, settings=settings, plots=not args.no_plots)
 
 

@@ -18,6 +18,7 @@ from sdis_gr.model.modulation import MAX_SIGNALS, MODULATION_NAMES, Modulation, 
 from sdis_gr.reports.folder import protect_inputs
 from sdis_gr.reports.wording import counted, printable
 from sdis_gr.simulation.files import MixtureFiles, read_bits
+from sdis_gr.simulation.links import SENDERS
 from sdis_gr.simulation.scenario import (
     Clicks,
     Echo,
@@ -26,6 +27,7 @@ from sdis_gr.simulation.scenario import (
     Tone,
     Transmitter,
     encoding,
+    link_names,
     typical_transmitters,
 )
 
@@ -73,19 +75,21 @@ _SIGNAL_HELP = (
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s -o NAME [options]"
-    parser.epilog = "It writes NAME.sigmf-meta, NAME.sigmf-data, NAME.truth.json, NAME.signalN.bits and any .data."
+    parser.epilog = (
+        "It writes NAME.sigmf-meta, NAME.sigmf-data, NAME.truth.json, NAME.signalN.bits, and any data or packets."
+    )
     add = parser.add_argument
     add("-o", "--output", type=Path, required=True, metavar="NAME", help="the files' shared name")
     add("--overwrite", action="store_true", help="replace an earlier mixture of that name")
     signals = parser.add_mutually_exclusive_group()
     signals.add_argument(
         "--modulation",
-        default="qpsk",
         metavar="M[,M[,M]]",
         help=f"like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
     )
     signals.add_argument("--signal", action="append", metavar="M[,FIELD=VALUE...]", help=_SIGNAL_HELP)
     add("--code", metavar="NAME[,NAME]", help=f"{CODE_NAMES}: one for all signals, or one for each")
+    add("--link", metavar="NAME[,NAME]", help=f"send packets by {', '.join(SENDERS)}: one for all, or one for each")
     add("--symbols", type=count, default=100_000, metavar="N", help="the length (default: 100k)")
     add("--sample-rate", type=quantity, default=Scenario.sample_rate, metavar="HZ", help="default: 1M")
     add("--symbol-rate", type=quantity, default=Scenario.symbol_rate, metavar="HZ", help="default: 250k")
@@ -106,7 +110,7 @@ def run(args: Namespace) -> int:
     silent = Scenario((), args.sample_rate, args.symbol_rate, args.rolloff, args.es_n0, echo, args.seed)
     scenario = replace(
         silent,
-        transmitters=encoding(_transmitters(args), args.code),
+        transmitters=encoding(_transmitters(args), args.code, args.link),
         tones=tuple(Tone(*_numbers("--tone", text, "HZ,AMPLITUDE[,SWEEP]", "40k,0.3")) for text in args.tone),
         clicks=None if args.clicks is None else Clicks(*_numbers("--clicks", args.clicks, "AMPLITUDE,RATE", "10,50")),
         neighbour=None
@@ -127,7 +131,8 @@ def run(args: Namespace) -> int:
 
 def _transmitters(args: Namespace) -> tuple[Transmitter, ...]:
     if not args.signal:
-        modulations = () if args.modulation == "none" else parse_modulations(args.modulation)
+        names = args.modulation or ",".join(SENDERS[name][1].value for name in link_names(args.link)) or "qpsk"
+        modulations = () if names == "none" else parse_modulations(names)
         return typical_transmitters(modulations, args.symbol_rate)
     if len(args.signal) > MAX_SIGNALS:
         raise InputError(f"--signal is given {len(args.signal)} times: a mixture holds at most {MAX_SIGNALS} signals")

@@ -37,7 +37,7 @@ class Watcher:
             self._bar.set_description("locked" if locked else "searching", refresh=False)
             self._bar.update(position - self._bar.n)
 
-    def stop(self, number: int, _frame: object) -> None:
+    def stop(self, number: int = 0, _frame: object = None) -> None:
         """A second Ctrl-C does not wait."""
         if self.stopped and number == signal.SIGINT:
             raise KeyboardInterrupt

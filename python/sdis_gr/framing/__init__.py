@@ -1,1 +1,1 @@
-"""Sync words and differential decoding, which resolve the phase ambiguity."""
+"""The stages that make data, right rotations and frames of a signal's symbols."""

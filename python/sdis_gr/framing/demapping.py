@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sdis_gr.framing.stage import Run
 from sdis_gr.model.arrays import Bits, Points, Reals
 from sdis_gr.model.modulation import Modulation
-from sdis_gr.model.records import Symbols
+from sdis_gr.model.records import Data, Symbols
 
 _SUREST = 80.0  # keeps exp() within float32
 
@@ -36,14 +37,24 @@ class Demapping:
         """The bits of all but the first of `points`."""
         return self._table(modulation).take(self._keys(modulation, points), axis=0).ravel()
 
-    def read(self, symbols: Symbols, before: Symbols) -> Symbols:
-        """`before` holds the one symbol that precedes `symbols`."""
+    def relabelled(self, modulation: Modulation, bits: Bits) -> Bits:
+        """Without differential coding."""
+        if modulation.order == 2:
+            return bits ^ np.uint8(self.rotation)
+        return self._table(modulation).take(modulation.to_points(bits), axis=0).ravel()
+
+    def read(self, symbols: Run, before: Run | None) -> Run:
+        """`before` holds the one symbol that precedes `symbols`, if there is any."""
         if self == Demapping():
             return symbols
         modulation = symbols.modulation
-        points = modulation.to_points(np.concatenate([before.bits, symbols.bits]))
-        sureness = np.abs(np.concatenate([before.soft, symbols.soft])).reshape(-1, modulation.width)
+        unknown = np.zeros(modulation.width, np.uint8)
+        points = modulation.to_points(np.concatenate([unknown if before is None else before.bits, symbols.bits]))
         bits = self.bits(modulation, points)
+        if isinstance(symbols, Data):
+            return replace(symbols, bits=bits)
+        soft = np.concatenate([before.soft if isinstance(before, Symbols) else unknown, symbols.soft])
+        sureness = np.abs(soft).reshape(-1, modulation.width)
         magnitudes = self._magnitudes(modulation, points, sureness).ravel()
         estimates = symbols.estimates * np.complex64(np.exp(-2j * np.pi * self.rotation / modulation.symmetry))
         return replace(

@@ -2,78 +2,56 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
-from dataclasses import replace
+from collections import deque
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from sdis_gr.framing.demapping import Demapping
+from sdis_gr.framing.stage import BitCount, Run, payload_run
 from sdis_gr.framing.sync_word import WORD_LENGTHS, Election, SyncWord
-from sdis_gr.model.records import Gap, Locked, Record, Searching, Symbols, Synced
+from sdis_gr.model.records import Data, Record, Synced
 from sdis_gr.model.settings import Framing
 
 HOLD = 8192  # symbols held back when there is a sync word, so that it can mend those before it
 
 
 class Framer:
-    """Rewrites `Symbols` and adds `Synced`. Other records keep their order.
-
-    A change of lock overtakes the held symbols of those signals only that go on through it.
+    """Rewrites a signal's bits, and adds `Synced`.
 
     Nobody knows beforehand which signal will be number 0, so every sync word is sought in every signal, with the
     coding that was given beside it.
     """
 
-    def __init__(self, framing: tuple[Framing, ...]) -> None:
-        self._framing = framing
-        self._words = {each: SyncWord(each.sync_word) for each in framing if each.sync_word}
-        self._spans: dict[int, _Span] = {}
-        self._demappings: dict[int, Demapping] = {}  # with which each signal's last span ended
-        self._bit_counts: Counter[int] = Counter()
+    def __init__(self, framing: tuple[Framing, ...], words: dict[Framing, SyncWord]) -> None:
+        self._framing, self._words = framing, words
+        self._span: _Span | None = None
+        self._demappings: dict[type, Demapping] = {}  # with which its last span of symbols, or of data, ended
+        self._count = BitCount()
 
-    def push(self, records: list[Record]) -> list[Record]:
-        out: list[Record] = []
-        for record in records:
-            if isinstance(record, Symbols):
-                # A coded signal is framed after decoding.
-                out += [*self._end_span(record.signal), record] if record.checks else self._span_of(record).push(record)
-                self._bit_counts[record.signal] += len(record.bits)
-                continue
-            if isinstance(record, Gap):
-                out += self._end_span(record.signal)
-                self._bit_counts[record.signal] += record.symbols * record.modulation.width
-            elif isinstance(record, Locked):
-                for signal in sorted(self._spans.keys() - record.signals):
-                    out += self._end_span(signal)
-            elif isinstance(record, Searching):
-                out += self.flush()
-            out.append(record)
-        return out
-
-    def flush(self) -> list[Record]:
-        """Give out whatever is held back."""
-        return [record for signal in sorted(self._spans) for record in self._end_span(signal)]
-
-    def _end_span(self, signal: int) -> list[Record]:
-        if signal not in self._spans:
-            return []
-        span = self._spans.pop(signal)
-        records = span.release(hold=0)
-        self._demappings[signal] = span.demapping
+    def push(self, record: Record) -> list[Record]:
+        records = [record]
+        if (run := payload_run(record)) is not None:
+            self._span = self._span or self._begin(run)
+            records = self._span.push(run)
+        self._count.add(record)
         return records
 
-    def _span_of(self, symbols: Symbols) -> _Span:
-        signal = symbols.signal
-        if signal not in self._spans:
-            own = self._framing[min(signal, len(self._framing) - 1)]
-            wordless = [each for each in (own, *self._framing) if not each.sync_word]
-            plain = Demapping.candidates(symbols.modulation, (wordless or [own])[0].differential)[0]
-            demapping = self._demappings.get(signal, plain)
-            election = Election(contested=bool(wordless))
-            self._spans[signal] = _Span(symbols, self._bit_counts[signal], self._words, demapping, election)
-        return self._spans[signal]
+    def end(self) -> list[Record]:
+        span, self._span = self._span, None
+        if span is None:
+            return []
+        records = span.release(hold=0)
+        self._demappings[span.kind] = span.demapping
+        return records
+
+    def _begin(self, run: Run) -> _Span:
+        own = self._framing[min(run.signal, len(self._framing) - 1)]
+        wordless = [each for each in (own, *self._framing) if not each.sync_word]
+        plain = Demapping.candidates(run.modulation, (wordless or [own])[0].differential)[0]
+        demapping = self._demappings.get(type(run), plain)
+        return _Span(run, self._count.before(run), self._words, demapping, Election(contested=bool(wordless)))
 
 
 class _Sighting(NamedTuple):
@@ -88,27 +66,27 @@ class _Span:
     """One signal for as long as it is locked without a break. Symbols and bits are counted from its start."""
 
     def __init__(
-        self, like: Symbols, first_bit: int, words: dict[Framing, SyncWord], demapping: Demapping, election: Election
+        self, like: Run, first_bit: int, words: dict[Framing, SyncWord], demapping: Demapping, election: Election
     ) -> None:
         self.demapping = demapping  # of the next symbol to be given out
-        self._modulation = like.modulation
+        self.kind, self._modulation = type(like), like.modulation
         self._first_bit, self._words, self._election = first_bit, words, election
-        self._held: deque[Symbols] = deque()
+        self._held: deque[Run] = deque()
         self._received = self._released = 0
-        unknown = np.zeros(like.modulation.width, np.float32)
-        self._last_released = replace(like, bits=unknown.astype(np.uint8), soft=unknown)
-        self._recent = like.modulation.to_points(self._last_released.bits)  # enough for a word that straddles pushes
+        self._last_released: Run | None = None
+        # Enough for a word that straddles pushes.
+        self._recent = like.modulation.to_points(np.zeros(like.modulation.width, np.uint8))
         self._changes: deque[tuple[int, Demapping]] = deque()  # demappings to come, by their first symbol
         self._sightings: list[_Sighting] = []
         self._mirrored = demapping.mirrored  # as the newest symbols are believed to be
 
-    def push(self, symbols: Symbols) -> list[Record]:
+    def push(self, symbols: Run) -> list[Record]:
         self._held.append(symbols)
         if self._words:
             for _, together in groupby(self._search(symbols), key=lambda each: each.end):
                 for sighting in self._of_one_sense(list(together)):
                     self._weigh(sighting)
-        self._received += len(symbols.estimates)
+        self._received += len(symbols)
         return self.release(HOLD if self._words else 0)
 
     def release(self, hold: int) -> list[Record]:
@@ -118,14 +96,14 @@ class _Span:
                 self.demapping = self._changes.popleft()[1]
             stop = min(self._received - hold, self._changes[0][0] if self._changes else self._received)
             symbols = self._take(stop - self._released)
-            if count := len(symbols.estimates):
+            if count := len(symbols):
                 self._released += count
                 out += self._synced(symbols.signal)
                 out.append(self.demapping.read(symbols, self._last_released))
-                self._last_released = _part(symbols, count - 1, count)
+                self._last_released = symbols.part(count - 1, count)
         return out
 
-    def _search(self, symbols: Symbols) -> list[_Sighting]:
+    def _search(self, symbols: Run) -> list[_Sighting]:
         """The words that end among these symbols, in order."""
         modulation = self._modulation
         points = np.concatenate([self._recent, modulation.to_points(symbols.bits)])
@@ -158,13 +136,13 @@ class _Span:
             self._changes.pop()
         self._changes.append((first, sighting.demapping))
 
-    def _take(self, most: int) -> Symbols:
+    def _take(self, most: int) -> Run:
         symbols = self._held.popleft()
-        count = len(symbols.estimates)
+        count = len(symbols)
         if count <= most:
             return symbols
-        self._held.appendleft(_part(symbols, most, count))
-        return _part(symbols, 0, most)
+        self._held.appendleft(symbols.part(most, count))
+        return symbols.part(0, most)
 
     def _synced(self, signal: int) -> list[Record]:
         """The words that begin among the symbols now released."""
@@ -172,7 +150,9 @@ class _Span:
         due = [each for each in self._sightings if each.start < limit and each.demapping == self.demapping]
         self._sightings = [each for each in self._sightings if each.start >= limit]
         return [
-            Synced(signal, self._first_bit + each.start, each.end - each.start, self._is_mirrored(each))
+            Synced(
+                signal, self._first_bit + each.start, each.end - each.start, self._is_mirrored(each), self.kind is Data
+            )
             for each in sorted(due, key=lambda each: each.start)
         ]
 
@@ -180,15 +160,3 @@ class _Span:
         """Offset QPSK that is turned by a quarter has its axes exchanged, and one of them inverted as by a mirror."""
         exchanged = self._modulation.staggered and not self.demapping.differential and sighting.start % 2 == 1
         return self.demapping.mirrored != exchanged
-
-
-def _part(symbols: Symbols, first: int, stop: int) -> Symbols:
-    bits = slice(first * symbols.modulation.width, stop * symbols.modulation.width)
-    return replace(
-        symbols,
-        start=symbols.start + first * symbols.period,
-        bits=symbols.bits[bits],
-        soft=symbols.soft[bits],
-        estimates=symbols.estimates[first:stop],
-        expected_errors=symbols.expected_errors * (stop - first) / len(symbols.estimates),
-    )

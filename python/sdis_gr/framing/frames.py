@@ -1,12 +1,12 @@
 """Cuts out the bytes that follow each sync word."""
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from sdis_gr.framing.stage import BitCount, Run, payload_run
 from sdis_gr.model.arrays import Bits
-from sdis_gr.model.records import Frame, Gap, Locked, Record, Searching, Symbols, Synced
+from sdis_gr.model.records import Frame, Record, Synced
 
 
 @dataclass
@@ -21,36 +21,27 @@ class FrameCutter:
 
     def __init__(self, frame_length: int) -> None:
         self._bits = 8 * int(frame_length)
-        self._open: defaultdict[int, list[_OpenFrame]] = defaultdict(list)
-        self._bit_counts: Counter[int] = Counter()
+        self._open: list[_OpenFrame] = []
+        self._count = BitCount()
 
-    def push(self, records: list[Record]) -> list[Record]:
-        out: list[Record] = []
-        for record in records:
-            out.append(record)
-            match record:
-                case Synced():
-                    self._open[record.signal].append(_OpenFrame(record.bit + record.length))
-                case Symbols():
-                    out += self._fill(record)
-                case Gap():
-                    self._open.pop(record.signal, None)
-                    self._bit_counts[record.signal] += record.symbols * record.modulation.width
-                case Locked():
-                    for signal in self._open.keys() - record.signals:
-                        del self._open[signal]
-                case Searching():
-                    self._open.clear()
-        return out
+    def push(self, record: Record) -> list[Record]:
+        if isinstance(record, Synced):
+            self._open.append(_OpenFrame(record.bit + record.length))
+        frames = [] if (run := payload_run(record)) is None else self._fill(run)
+        self._count.add(record)
+        return [record, *frames]
 
-    def _fill(self, run: Symbols) -> list[Frame]:
-        first = self._bit_counts[run.signal]
-        end = self._bit_counts[run.signal] = first + run.bits.size
-        frames = self._open[run.signal]
+    def end(self) -> list[Record]:
+        self._open.clear()
+        return []
+
+    def _fill(self, run: Run) -> list[Frame]:
+        first, frames = self._count.before(run), self._open
+        end = first + run.bits.size
         for frame in frames:
             if frame.first >= first:
                 frame.start = run.start + (frame.first - first) // run.modulation.width * run.period
             frame.pieces.append(run.bits[max(frame.first - first, 0) : frame.first + self._bits - first])
-        self._open[run.signal] = [frame for frame in frames if frame.first + self._bits > end]
+        self._open = [frame for frame in frames if frame.first + self._bits > end]
         whole = (frame for frame in frames if frame.first + self._bits <= end)
         return [Frame(run.signal, each.start, np.packbits(np.concatenate(each.pieces)).tobytes()) for each in whole]

@@ -18,7 +18,7 @@ _WORDS_PER_BIT = 1 / 8192  # presumed
 _BIT_ERROR_RATE = 0.02  # presumed
 _LEAST = 0.5  # evidence that counts as a sighting: no wrong bit in 16, three in 32, eight in 64
 _HYSTERESIS = 6.0  # by which a rival must beat the favourite
-_FIRM = 12.0  # one perfect 32-bit word is enough: the favourite was true, even if it is overturned later
+FIRM = 12.0  # one perfect 32-bit word is enough: the favourite was true, even if it is overturned later
 _SURE = 18.0  # overturns any favourite
 
 
@@ -50,6 +50,11 @@ class SyncWord:
         whole = errors.ravel()[: max(len(bits) - self.length + 1, 0)]
         return [(int(at), float(self._evidence[whole[at]])) for at in np.flatnonzero(whole <= self._tolerated)]
 
+    def evidence(self, bits: Bits, differential: bool = False) -> float:
+        """Of all its sightings in the bits, or in their complement."""
+        forms: list[Bits] = [bits[1:] ^ bits[:-1]] if differential else [bits, bits ^ np.uint8(1)]
+        return float(sum(evidence for form in forms for _, evidence in self.find(form)))
+
 
 @dataclass
 class _Rival:
@@ -65,7 +70,7 @@ class Election:
         """`contested` says that the signal may have no sync word, so that the first sighting is not enough."""
         self._favourite: Hashable = None
         self._support = 0.0
-        self._needed = _FIRM if contested else 0.0
+        self._needed = FIRM if contested else 0.0
         self._rivals: dict[Hashable, _Rival] = {}
 
     def vote(self, demapping: Hashable, bit: int, evidence: float, surprising: bool = False) -> int | None:
@@ -78,9 +83,9 @@ class Election:
             rival = self._rivals.get(demapping, _Rival(bit, bit))
             left = rival.evidence - (bit - rival.last) * _WORDS_PER_BIT
             rival = self._rivals[demapping] = _Rival(rival.first if left > 0 else bit, bit, max(left, 0) + evidence)
-            if rival.evidence <= max(self._needed, _FIRM if surprising else 0.0):
+            if rival.evidence <= max(self._needed, FIRM if surprising else 0.0):
                 return None
-            since = rival.first if self._support >= _FIRM else 0  # the carrier slipped, or the favourite was chance
+            since = rival.first if self._support >= FIRM else 0  # the carrier slipped, or the favourite was chance
             self._favourite, self._support, evidence = demapping, 0.0, rival.evidence
         self._support += evidence
         self._needed = min(self._support + _HYSTERESIS, _SURE)

@@ -12,7 +12,7 @@ from sdis_gr.installation.interpreter import PACKAGE, VERSION, Interpreter, bloc
 
 _LIBRARIES = ["numpy", "scipy", "matplotlib", "sigmf", "soundfile", "dask", "distributed", "jinja2", "tqdm"]
 _LIBRARIES += ["backports.zstd"] * (sys.version_info < (3, 14))
-_KERNELS = ("dsp", "detection", "paper", "experiments")
+_KERNELS = ("dsp", "detection", "paper", "links", "experiments")
 _REGISTER = "run `sdis register`, then restart GRC"
 
 
@@ -76,6 +76,8 @@ def _check_kernels() -> Finding:
         if error := _import_error(f"sdis_gr.{part}._kernel"):
             if "libhwy" in error:
                 return Finding(f"Highway's library is missing: {error}", "apt install libhwy1")
+            if "libfec" in error:
+                return Finding(f"the Reed-Solomon library is missing: {error}", "apt install libfec0")
             cure = f"build for Python {VERSION}: run scripts/setup in a checkout, or install sdis_gr again"
             return Finding(f"the {part} kernel cannot be loaded: {error}", cure)
     return Finding("the compiled kernels load")

@@ -10,3 +10,4 @@ Samples: TypeAlias = NDArray["np.complexfloating[Any, Any]"]
 Reals: TypeAlias = NDArray["np.floating[Any]"]
 Bits = NDArray[np.uint8]  # one bit a byte
 Points = NDArray[np.uint8]  # indices into a constellation
+Octets = NDArray[np.uint8]  # eight bits a byte

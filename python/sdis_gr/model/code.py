@@ -52,13 +52,13 @@ class Code(Enum):
             raise InputError(f"unknown code {name!r}: use {CODE_NAMES}")
         return by_name[wanted]
 
-    def encode(self, data: Bits) -> Bits:
+    def encode(self, data: Bits, as_ccsds: bool = True) -> Bits:
         """`data` holds the encoder's `MEMORY` bits, and then whole periods."""
         outputs = np.zeros((data.size - MEMORY, 2), np.uint8)
         for output, polynomial in enumerate(_POLYNOMIALS):
             for stage in (stage for stage in range(MEMORY + 1) if polynomial >> stage & 1):
                 outputs[:, output] ^= data[stage : stage + len(outputs)]
-        outputs[:, 1] ^= self.inverts_second
+        outputs[:, 1] ^= self.inverts_second and as_ccsds
         return outputs.reshape(-1, 2 * self.inputs)[:, self.kept].ravel()
 
     def sends(self, place: int) -> bool:

@@ -61,6 +61,14 @@ class NodeSync:
                 some ^= outputs[2 * (margin + start + offset - time) + place :: 2 * step][: some.size]
         return first, data
 
+    def depuncture(self, llrs: Reals) -> Reals:
+        """A row for each data bit, with the LLRs of the encoder's two outputs: zero for one that is not sent."""
+        places = self._places_of(np.arange(llrs.size))
+        places -= places.min() // 2 * 2
+        outputs = np.zeros(places.max() // 2 * 2 + 2, np.float32)
+        outputs[places] = np.where(np.resize(self.inverted, llrs.size), -llrs, llrs)
+        return outputs.reshape(-1, 2)
+
     @property
     def _stride(self) -> int:
         """Places in a cycle."""

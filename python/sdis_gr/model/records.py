@@ -5,7 +5,10 @@ number; one with another modulation or symbol rate gets a new one. A signal's `G
 together cover the input from start to end.
 """
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
@@ -60,6 +63,20 @@ class Symbols:
     expected_errors: float  # among `bits`, from `soft`
     checks: ParityChecks | None = None  # of the code that it was decoded with
 
+    def __len__(self) -> int:
+        return self.estimates.size
+
+    def part(self, first: int, stop: int) -> Symbols:
+        bits = slice(first * self.modulation.width, stop * self.modulation.width)
+        return replace(
+            self,
+            start=self.start + first * self.period,
+            bits=self.bits[bits],
+            soft=self.soft[bits],
+            estimates=self.estimates[first:stop],
+            expected_errors=self.expected_errors * (stop - first) / max(len(self), 1),
+        )
+
 
 @dataclass(frozen=True)
 class Gap:
@@ -79,6 +96,13 @@ class Data:
     start: float  # position of the first bit
     period: float  # input samples a bit
     bits: Bits
+    modulation: ClassVar = Modulation.BPSK  # a code cannot tell data from its complement, as BPSK cannot
+
+    def __len__(self) -> int:
+        return self.bits.size
+
+    def part(self, first: int, stop: int) -> Data:
+        return replace(self, start=self.start + first * self.period, bits=self.bits[first:stop])
 
 
 @dataclass(frozen=True)
@@ -102,6 +126,20 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Packets:
+    """What a link has given of a signal, and how its frames fared since the last such record."""
+
+    signal: int
+    link: str
+    form: str  # the extension of the file that holds such packets
+    start: float  # position of the first
+    payloads: tuple[bytes, ...]
+    good: int = 0  # frames that passed their check
+    corrected: int = 0  # among those
+    failed: int = 0
+
+
+@dataclass(frozen=True)
 class Dropped:
     """So many samples of a live stream, from `sample` on, went unseen. They still count as time."""
 
@@ -111,7 +149,7 @@ class Dropped:
 
 @dataclass(frozen=True)
 class Waveforms:
-    """Complex64 IQ while locked, tuned to `frequency` and at two samples a nominal symbol."""
+    """Complex64 IQ while locked, tuned to `frequency` and at `Settings.iq_sps` samples a nominal symbol."""
 
     start: float  # position of the first item
     sample_rate: float
@@ -120,4 +158,5 @@ class Waveforms:
     alone: dict[int, Samples]  # by signal: the mixture less the others
 
 
-Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Dropped | Waveforms
+Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Packets | Dropped | Waveforms
+OfOneSignal = Symbols | Gap | Data | Synced | Frame | Packets

@@ -12,7 +12,7 @@ from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import CODED_MODULATIONS, Code, check_modulation
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
-from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, Lock
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL, Lock
 
 DEFAULT_METHOD = "whitened"
 EFFORTS = range(1, 6)
@@ -23,6 +23,7 @@ MIN_SAMPLES_PER_SYMBOL = 1.2
 MAX_SAMPLES_PER_SYMBOL = 2000
 MAX_THREADS = 256
 _MOST_THREADS_UNASKED = 4  # each holds about 30 MB
+IQ_SPS = range(SAMPLES_PER_SYMBOL, 65)
 MAX_FRAME_LENGTH = 1 << 16
 
 
@@ -32,6 +33,15 @@ class Framing:
 
     sync_word: tuple[int, ...] = ()  # bits, in the order sent
     differential: bool = False
+
+
+@dataclass(frozen=True)
+class Links:
+    """The links that the signals may be, and what they ask of the receiver."""
+
+    names: tuple[str, ...] = ()  # in `links.table`
+    codes: tuple[Code, ...] = ()  # to look for
+    take_frame_length: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,8 @@ class Settings:
     threads: int | None = None  # None: as many as help on this machine
     frame_length: int | None = None  # bytes after each sync word
     codes: tuple[Code | None, ...] = ()  # one for all signals, or one for each
+    links: Links = Links()
+    iq_sps: int = SAMPLES_PER_SYMBOL  # of the waveforms
 
     def __post_init__(self) -> None:
         _check_range("sample rate", self.sample_rate, 1e-3, MAX_SAMPLE_RATE)
@@ -63,11 +75,15 @@ class Settings:
         _check_range("threads", self.threads, 1, MAX_THREADS)
         if self.effort not in EFFORTS:
             raise InputError(f"effort is {self.effort}: use a whole number from {EFFORTS[0]} to {EFFORTS[-1]}")
+        if self.iq_sps not in IQ_SPS:
+            raise InputError(f"the IQ has {self.iq_sps} samples a symbol: use a whole number from 2 to {IQ_SPS[-1]}")
         if self.frame_length is not None:
             if self.frame_length not in range(1, MAX_FRAME_LENGTH + 1):
                 raise InputError(f"frame length is {self.frame_length}: use 1 to {MAX_FRAME_LENGTH} whole bytes")
-            if not any(each.sync_word for each in self.framing):
-                raise InputError("a frame length needs a sync word, which says where each frame begins")
+            if not (any(each.sync_word for each in self.framing) or self.links.take_frame_length):
+                raise InputError(
+                    "a frame length needs a sync word or the link ccsds, which says where each frame begins"
+                )
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
             if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):
@@ -96,13 +112,17 @@ class Settings:
     def most_signals(self) -> int:
         return len(self.modulations) if self.modulations else MAX_SIGNALS
 
+    @property
+    def seeks_code(self) -> bool:
+        return bool(self.codes or (self.links.codes and self.method == DEFAULT_METHOD))
+
     def codes_for(self, lock: Lock, number: int) -> tuple[Code, ...]:
         """Those that were named for such a signal as that of the lock, less those that its others have taken."""
         modulation = lock.tracks[number].modulation
         if modulation not in CODED_MODULATIONS:
             return ()
         if len(self.codes) < 2:
-            return tuple(filter(None, self.codes))
+            return tuple(filter(None, self.codes)) or self.links.codes
         taken = (track.checks.code for other, track in enumerate(lock.tracks) if track.checks and other != number)
         left = Counter(self.codes) - Counter(taken)
         named = zip(self.modulations or [modulation] * len(self.codes), self.codes, strict=True)

@@ -68,7 +68,7 @@ class Follower:
             self._accept([step])
             if relay.lost is not None:
                 return True
-            other = recoded(step, self.settings) if self.settings.codes else None
+            other = recoded(step, self.settings) if self.settings.seeks_code else None
             outdated = other or (step.checkpoint and step.off_tune) or relay.effort != self.effort
             if outdated and relay.resume.position > relay.start + 2 * relay.resume.period:
                 self.go_on(other or relay.resume)

@@ -20,9 +20,6 @@ from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.detection.methods import check_method
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.errors import InputError
-from sdis_gr.framing.decoder import Decoder
-from sdis_gr.framing.framer import Framer
-from sdis_gr.framing.frames import FrameCutter
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.reasons import NoLockReason
@@ -53,10 +50,7 @@ class Receiver:
         check_method(settings)
         self._history = History()
         self._known = KnownBitBuffer() if settings.known else None
-        self._streams = Streams(settings.sample_rate)
-        self._framer = Framer(settings.framing) if settings.framing else None
-        self._cutter = FrameCutter(settings.frame_length) if settings.frame_length else None
-        self._decoder = Decoder(settings.framing, settings.frame_length) if settings.codes else None
+        self._streams = Streams(settings.sample_rate, settings.iq_sps)
         period = settings.sample_rate / settings.highest_rate if settings.highest_rate else None
         self._schedule = Schedule(period, settings.sample_rate)
         self._records: list[Record] = []  # always this list, since the follower adds to it
@@ -181,10 +175,7 @@ class Receiver:
     def _hand_over(self) -> list[Record]:
         records = self._records.copy()
         self._records.clear()
-        if self._framer is not None:
-            records = self._framer.push(records) + (self._framer.flush() if self._flushed else [])
-        records = self._cutter.push(records) if self._cutter else records
-        return self._decoder.push(records, self._flushed) if self._decoder else records
+        return records
 
     def _advance(self, end: int, closing: bool, spare: int = 0, patient: bool = False) -> None:
         """Work through the samples before `end`. When `closing`, decide all but the last `spare` symbols."""

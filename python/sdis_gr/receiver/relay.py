@@ -49,7 +49,7 @@ class Relay:
         session = Session(start, settings, known)
         self._length = min(round(LEG_SYMBOLS * start.period), _LEG_SAMPLES)
         # Scouts find only the phases of signals, and only up to a rotation. A code or known bits would need more.
-        plain = METHODS[settings.method].cancels and not (settings.codes or settings.known or start.lock.tones)
+        plain = METHODS[settings.method].cancels and not (settings.seeks_code or settings.known or start.lock.tones)
         cut = plain and self._length > _SHORTEST_LEG * start.row
         self._legs = deque([_Leg(session, _frames_on(session, self._length // 32) if cut else _NEVER)])
         self._rotations: Sequence[int] = ()  # of the first leg

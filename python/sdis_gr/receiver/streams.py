@@ -30,7 +30,7 @@ class _Stream:
 
 
 class Streams:
-    def __init__(self, sample_rate: float) -> None:
+    def __init__(self, sample_rate: float, iq_sps: int) -> None:
         self.sample_rate = sample_rate
         self._streams: list[_Stream] = []
         self._numbers: tuple[int, ...] = ()  # of the present lock's tracks
@@ -38,7 +38,7 @@ class Streams:
         self._loss: Searching | None = None  # not yet said
         self._unbroken = False  # whether the present lock goes on with signals of the one before
         self.end = 0.0  # input position up to which there are decisions
-        self._waveforms = WaveformJoiner()
+        self._waveforms = WaveformJoiner(iq_sps)
         self._reported = 0.0  # the position of the last `Status`
         self._unreported: dict[int, tuple[float, int]] = {}  # since then, by signal: expected errors and bits
 

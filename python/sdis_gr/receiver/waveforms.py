@@ -43,9 +43,9 @@ class _Oscillator:
 class _Stream:
     """One lock's sampling instants and tuning. They are those of its first session."""
 
-    def __init__(self, tuning: Tuning, start: float) -> None:
+    def __init__(self, tuning: Tuning, start: float, samples_per_symbol: int) -> None:
         self.tuning = tuning
-        self.spacing = tuning.period / SAMPLES_PER_SYMBOL
+        self.spacing = tuning.period / samples_per_symbol
         self.start, self.given = start, 0
         frequency, cycles = tuning.frequency, tuning.frequency * (start - tuning.start)
         self.oscillator = _Oscillator(start, cycles, frequency, frequency, _GLIDE_SYMBOLS * tuning.period)
@@ -88,7 +88,8 @@ class _Held:
 
 
 class WaveformJoiner:
-    def __init__(self) -> None:
+    def __init__(self, samples_per_symbol: int) -> None:
+        self._samples_per_symbol = samples_per_symbol
         self._stream: _Stream | None = None
         self._held: _Held | None = None
 
@@ -108,7 +109,7 @@ class WaveformJoiner:
             held.rows = np.hstack([held.rows, np.stack([progress.residual, *progress.remodulated])])
             if stream is None or not _can_go_on(stream, tuning, held.start):
                 start = max(held.start, stream.position if stream else 0)
-                stream = self._stream = _Stream(tuning, start)
+                stream = self._stream = _Stream(tuning, start, self._samples_per_symbol)
         if self._held is None or stream is None:
             return []
         records = self._give(self._held.end - _REACH * self._held.spacing, sample_rate)

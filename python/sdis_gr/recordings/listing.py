@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sdis_gr.errors import InputError
+from sdis_gr.links.table import FORMS
 from sdis_gr.recordings.compression import without_extension
 from sdis_gr.recordings.meta_sink import find_detached
 from sdis_gr.recordings.sigmf_files import ARCHIVES, DATA, META, with_extension
 
 _NOT_RECORDINGS = (
     *(".txt", ".md", ".log", ".json", ".csv", ".html", ".pdf", ".png", ".jpg", ".py", ".sh", ".grc", ".npz"),
-    *(".bits", ".soft", ".sync", ".partial", ".sigmf-collection"),
+    *(".bits", ".soft", ".sync", ".partial", ".sigmf-collection", *(f".{form}" for form in FORMS)),
 )
 
 

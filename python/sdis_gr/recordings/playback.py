@@ -1,10 +1,11 @@
-"""Plays blocks of samples into the receiver."""
+"""Plays blocks of samples into the receiver, and its records through each signal's chain."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
@@ -26,28 +27,32 @@ class Playback:
         # Its marks are breaks, an error in reading, and None for the end.
         self._backlog: Backlog[Break | Exception | None] = Backlog(settings.sample_rate)
         self.receiver = Receiver(settings, lambda: self._backlog.overflows > 0 or should_stop())
+        self._chains = Chains(settings)
         self._effort = settings.effort
         self._known = known
         self._closed = False
 
-    def play(self, blocks: Iterable[Samples | Break], pipe: Pipe | None = None) -> Played:
-        """The last records are those of the stream's end. A `pipe` may be live, and is read beside the search."""
+    def play(self, blocks: Iterable[Samples | Break], pipe: Pipe | None = None, patient: bool = True) -> Played:
+        """The last records are those of the stream's end. A `pipe` may be live, and is read beside the search.
+
+        If `patient`, other blocks are at hand, and records may wait for the next where that saves time.
+        """
         for block in self._read_ahead(blocks, pipe) if pipe else blocks:
             if isinstance(block, Break):
-                yield _NO_SAMPLES, self.receiver.interrupt(block.retune_hz)
+                yield _NO_SAMPLES, self._chains.push(self.receiver.interrupt(block.retune_hz))
             elif isinstance(block, Overflow):
-                yield _NO_SAMPLES, self.receiver.skip(block.samples)
+                yield _NO_SAMPLES, self._chains.push(self.receiver.skip(block.samples))
             elif block.size:
-                yield block, self._push(block, more=not pipe)
+                yield block, self._push(block, more=patient and not pipe)
         yield self.finish()
 
     def finish(self) -> tuple[Samples, list[Record]]:
-        return _NO_SAMPLES, self.receiver.flush()
+        return _NO_SAMPLES, self._chains.push(self.receiver.flush()) + self._chains.end()
 
     def _push(self, block: Samples, more: bool) -> list[Record]:
         if self._known and (bits := self._known.take(self.receiver.known_wanted)).size:
             self.receiver.push_known(bits)
-        return self._backlog.push(self.receiver, block, self._effort, more)
+        return self._chains.push(self._backlog.push(self.receiver, block, self._effort, more))
 
     def _read_ahead(self, blocks: Iterable[Samples | Break], pipe: Pipe) -> Iterator[Samples | Break | Overflow]:
         backlog = self._backlog

@@ -1,4 +1,4 @@
-"""Writes each signal's `.bits`, `.soft`, `.data`, `.sync` and `.frames` files."""
+"""Writes each signal's `.bits`, `.soft`, `.data`, `.sync` and `.frames` files, and those of its link."""
 
 import os
 from collections.abc import Iterable
@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sdis_gr.model.records import Data, Frame, Gap, Record, Symbols, Synced
+from sdis_gr.links.table import as_stored
+from sdis_gr.model.records import Data, Frame, Gap, Packets, Record, Symbols, Synced
 from sdis_gr.reports.folder import OutputFolder
 
 _TYPES: "dict[str, np.dtype[Any]]" = {"bits": np.dtype("u1"), "soft": np.dtype("<f4")}
@@ -33,3 +34,5 @@ def write_streams(folder: OutputFolder, records: Iterable[Record]) -> None:
                 folder.file(f"signal{record.signal}.sync").write(b"%d\n" % record.bit)
             case Frame():
                 folder.file(f"signal{record.signal}.frames").write(record.payload)
+            case Packets():
+                folder.file(f"signal{record.signal}.{record.form}").write(as_stored(record))

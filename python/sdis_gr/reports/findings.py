@@ -9,9 +9,10 @@ from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import node_syncs
-from sdis_gr.model.records import Dropped, Frame, Locked, Record, Searching, Status, Symbols, Synced
+from sdis_gr.model.records import Dropped, Frame, Locked, Packets, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
-from sdis_gr.reports.symptoms import HiddenCode, Outliers, Pairing, is_mirror_image
+from sdis_gr.reports.frame_counts import FrameCounts
+from sdis_gr.reports.symptoms import HiddenCode, HiddenLink, Outliers, Pairing, is_mirror_image
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
@@ -40,6 +41,8 @@ class SignalFindings:
     decoded_bits: int = 0  # among the decided ones
     corrected_bits: int = 0  # among those: the code overruled the symbol's estimate
     hidden_code: HiddenCode = field(init=False)
+    hidden_link: HiddenLink | None = None  # unless a link was named
+    counts: FrameCounts = field(default_factory=FrameCounts)
     pairing: Pairing = field(default_factory=Pairing)
     outliers: Outliers = field(init=False)
     excerpts: Excerpts = field(default_factory=Excerpts)
@@ -58,6 +61,10 @@ class SignalFindings:
     def suggested_code(self) -> Code | None:
         """One that its bits obey, unless it was decoded."""
         return None if self.code else self.hidden_code.code
+
+    @property
+    def suggested_link(self) -> str | None:
+        return self.hidden_link.link if self.hidden_link else None
 
     @property
     def channel_ber(self) -> float | None:
@@ -80,10 +87,19 @@ class SignalFindings:
             self.corrected_bits += int(np.count_nonzero((self.modulation.leanings(run.estimates) > 0) != run.bits))
         else:
             self.hidden_code.add(run.soft)
+        if self.hidden_link:
+            self.hidden_link.add(run, self.hidden_code.code)
         for excerpt, weight in self.excerpts.add(run.estimates):
             self.outliers.add(excerpt, weight)
             if self.modulation is Modulation.BPSK:
                 self.pairing.add(excerpt, weight)
+
+    def end_span(self, start: int, stop: int) -> None:
+        self.spans.append((start, stop))
+        self.excerpts.interrupt()
+        self.hidden_code.interrupt()
+        if self.hidden_link:
+            self.hidden_link.interrupt(self.hidden_code.code)
 
     def add_snapshot(self, csi: SignalChannel, channel: Channel) -> None:
         self.outliers.points = self.modulation.with_rings(csi.ring_ratio)
@@ -97,7 +113,8 @@ class SignalFindings:
 
 
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, suggest_links: bool = False) -> None:
+        self._suggest_links = suggest_links
         self.signals: dict[int, SignalFindings] = {}
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
@@ -122,6 +139,8 @@ class Findings:
                     self.signals[record.signal].mirrored_words += record.mirrored
                 case Frame():
                     self.signals[record.signal].frames += 1
+                case Packets():
+                    self.signals[record.signal].counts.add(record)
                 case Dropped():
                     self.dropped += record.samples
                 case Locked():
@@ -139,9 +158,14 @@ class Findings:
         """The stream has ended, after that many samples."""
         self._set_locked((), samples)
 
+    def spans_of(self, number: int, samples: int) -> list[tuple[int, int]]:
+        """With any lock that goes on after so many samples."""
+        since = self._locked_since.get(number)
+        return self.signals[number].spans + ([] if since is None else [(since, samples)])
+
     def _signal(self, number: int, modulation: Modulation) -> SignalFindings:
         if number not in self.signals:
-            self.signals[number] = SignalFindings(modulation)
+            self.signals[number] = SignalFindings(modulation, hidden_link=HiddenLink() if self._suggest_links else None)
         return self.signals[number]
 
     def _note_mirror(self, lock: Locked) -> None:
@@ -155,9 +179,7 @@ class Findings:
 
     def _set_locked(self, numbers: tuple[int, ...], sample: int) -> None:
         for number in self._locked_since.keys() - numbers:
-            self.signals[number].spans.append((self._locked_since.pop(number), int(sample)))
-            self.signals[number].excerpts.interrupt()
-            self.signals[number].hidden_code.interrupt()
+            self.signals[number].end_span(self._locked_since.pop(number), int(sample))
         for number in numbers:
             self._locked_since.setdefault(number, int(sample))
 

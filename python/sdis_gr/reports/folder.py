@@ -12,13 +12,14 @@ from types import TracebackType
 from typing import BinaryIO
 
 from sdis_gr.errors import InputError
+from sdis_gr.links.table import FORMS
 
 REPORT = "report.json"
 PARTIAL = ".partial"
 _BUFFER_BYTES = 1 << 20  # a few large writes cost the system half as much as many small ones
+_STREAMS = "|".join(["bits", "soft", "data", "sync", "frames", *FORMS])
 _RESULT = re.compile(
-    r"(report\.(json|html)|signal\d+\.(bits|soft|data|sync|frames)|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))"
-    r"(\.partial)?"
+    rf"(report\.(json|html)|signal\d+\.({_STREAMS})|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))(\.partial)?"
 )
 
 

@@ -60,6 +60,10 @@ def suggest_code(number: int, code: Code) -> str:
     return f"the bits of signal {number} obey a convolutional code: give --code {code.value} to decode them"
 
 
+def suggest_link(number: int, link: str) -> str:
+    return f"signal {number} holds {link} frames: give --link {link} to get its packets"
+
+
 def _about_signals(recording: Recording, options: dict[str, Any], findings: Findings) -> list[str]:
     symptoms = [line for number, signal in sorted(findings.signals.items()) for line in _symptoms(number, signal)]
     return _not_found(options, findings) + _mirrored(recording, findings) + symptoms
@@ -68,7 +72,9 @@ def _about_signals(recording: Recording, options: dict[str, Any], findings: Find
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
     if signal.suggested_code:
         yield suggest_code(number, signal.suggested_code)
-    if signal.node_syncs > 1 and not signal.sync_words:
+    if signal.suggested_link:
+        yield suggest_link(number, signal.suggested_link)
+    if signal.node_syncs > 1 and not (signal.sync_words or signal.counts.link):
         yield f"the code fits signal {number} in several ways, and only a sync word can tell which gives its data"
     if signal.pairing.is_manchester:
         yield f"signal {number} is Manchester-coded: its bits come in opposite pairs, and are the chips, two a data bit"
@@ -92,6 +98,11 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     uncoded = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.code]
     if codes and len(uncoded) > codes.count("none"):
         warnings.append(f"the code was not found in signal {' or '.join(uncoded)}, which has no .data file")
+    unlinked = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.counts.link]
+    if unlinked and (links := options.get("link")):
+        warnings.append(
+            f"no frame of {' or '.join(links)} was found in signal {' or '.join(unlinked)}: only bits came out"
+        )
     words = options.get("sync_word", [])
     without = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.sync_words]
     if any(words) and len(without) > words.count(""):
@@ -128,6 +139,8 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         "estimated_ber": signal.estimated_ber,
         **({"code": signal.code.value, "channel_ber": signal.channel_ber} if signal.code else {}),
         **({"suggested_code": signal.suggested_code.value} if signal.suggested_code else {}),
+        **signal.counts.fields(),
+        **({"suggested_link": signal.suggested_link} if signal.suggested_link else {}),
         "decided_bits": signal.decided_bits,
         "sync_words": signal.sync_words,
         "frames": signal.frames,

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
-from sdis_gr.model.records import Data, Frame, Gap, Record, Searching, Symbols, Synced
+from sdis_gr.model.records import Data, Frame, Gap, OfOneSignal, Packets, Record, Searching, Symbols, Synced
 from sdis_gr.reports.findings import Findings, SignalFindings
 
 
@@ -33,6 +33,11 @@ class SeparatedSignal:
     code: str | None = None  # that it was decoded with
     data: Bits | None = field(default=None, repr=False)  # the decoded bits, one a byte
     channel_ber: float | None = None  # the share of its bits that the code put right
+    link: str | None = None  # whose frames it holds
+    packets: tuple[bytes, ...] = field(default=(), repr=False)  # those that passed their check
+    good_frames: int = 0
+    corrected_frames: int = 0  # among the good ones
+    failed_frames: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +54,27 @@ class Separation:
         return bool(self.signals)
 
 
-def gather(records: list[Record], samples: int, reason: str) -> Separation:
-    findings = Findings()
-    findings.add(records)
-    findings.close(samples)
-    by_signal = defaultdict(list)
-    for record in records:
-        if isinstance(record, Symbols | Gap | Data | Synced | Frame):
-            by_signal[record.signal].append(record)
-    signals = tuple(_signal(findings.signals[number], by_signal[number]) for number in sorted(findings.signals))
-    losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
-    first_lock = findings.first_lock
-    return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
+class Gatherer:
+    """Each result has the arrays of the records since the last, and the figures of all so far."""
+
+    def __init__(self) -> None:
+        self._findings = Findings()
+
+    def gather(self, records: list[Record], samples: int, reason: str) -> Separation:
+        findings = self._findings
+        findings.add(records)
+        by_signal = defaultdict(list)
+        for record in records:
+            if isinstance(record, OfOneSignal):
+                by_signal[record.signal].append(record)
+        numbers = sorted(findings.signals)
+        signals = tuple(_signal(findings.signals[n], findings.spans_of(n, samples), by_signal[n]) for n in numbers)
+        losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
+        first_lock = findings.first_lock
+        return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
 
 
-def _signal(found: SignalFindings, records: list[Symbols | Gap | Data | Synced | Frame]) -> SeparatedSignal:
+def _signal(found: SignalFindings, spans: list[tuple[int, int]], records: list[OfOneSignal]) -> SeparatedSignal:
     def joined(name: str, kind: type, per_symbol: int) -> Any:
         runs: Iterator[Any] = (
             np.zeros(record.symbols * per_symbol, kind) if isinstance(record, Gap) else getattr(record, name)
@@ -73,7 +84,7 @@ def _signal(found: SignalFindings, records: list[Symbols | Gap | Data | Synced |
         return np.concatenate([np.empty(0, kind), *runs])
 
     data = [np.append(np.zeros(each.zeros, np.uint8), each.bits) for each in records if isinstance(each, Data)]
-    syncs = (record for record in records if isinstance(record, Synced) and record.decoded == bool(data))
+    syncs = (record for record in records if isinstance(record, Synced) and record.decoded == bool(found.code))
     return SeparatedSignal(
         found.modulation.value,
         found.symbol_rate,
@@ -82,13 +93,15 @@ def _signal(found: SignalFindings, records: list[Symbols | Gap | Data | Synced |
         found.es_n0_db,
         found.estimated_ber,
         found.known,
-        tuple(found.spans),
+        tuple(spans),
         bits=joined("bits", np.uint8, found.modulation.width),
         soft=joined("soft", np.float32, found.modulation.width),
         symbols=joined("estimates", np.complex64, 1),
         sync_words=tuple(record.bit for record in syncs),
         frames=tuple(record.payload for record in records if isinstance(record, Frame)),
         code=found.code and found.code.value,
-        data=np.concatenate(data) if data else None,
+        data=np.concatenate([np.empty(0, np.uint8), *data]) if found.code else None,
         channel_ber=found.channel_ber,
+        packets=tuple(payload for record in records if isinstance(record, Packets) for payload in record.payloads),
+        **vars(found.counts),
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sdis_gr.reports.report import Report
-from sdis_gr.reports.wording import counted, error_rate, printable, table, with_prefix
+from sdis_gr.reports.wording import counted, error_rate, frame_counts, printable, table, with_prefix
 
 _EVENTS_SHOWN = 6
 
@@ -26,7 +26,8 @@ def signal_rows(report: Report) -> list[list[str]]:
     """A heading, then one row a signal."""
     heading = ["signal", "modulation", "symbol rate", "frequency", "Es/N0", "locked", "bits decided", "estimated BER"]
     coded = any("code" in signal for signal in report["signals"])
-    return [heading + ["code", "channel BER"] * coded] + [
+    linked = any("link" in signal for signal in report["signals"])
+    return [heading + ["code", "channel BER"] * coded + ["frames"] * linked] + [
         [
             str(number) + " (known)" * signal["known"],
             signal["modulation"],
@@ -37,6 +38,7 @@ def signal_rows(report: Report) -> list[list[str]]:
             f"{signal['decided_bits']:,}",
             error_rate(signal["estimated_ber"]),
             *([signal["code"], error_rate(signal["channel_ber"])] if "code" in signal else ["none", "-"] * coded),
+            *([frame_counts(signal)] if "link" in signal else ["none"] * linked),
         ]
         for number, signal in enumerate(report["signals"])
     ]

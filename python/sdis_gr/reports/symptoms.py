@@ -1,15 +1,19 @@
-"""What a signal's output shows that the receiver was not told: Manchester coding, a code, a mirror or a poor fit."""
+"""What a signal's output shows that the receiver was not told: Manchester coding, a code, a link or a fault."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.links.suggestion import fitting_link
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import CODED_MODULATIONS, Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import recognise
+from sdis_gr.model.records import Symbols
 
 # Of an excerpt's 128 pairs, random data makes 0.5 +- 0.044 opposite.
 _LIKE_DATA = (0.25, 0.75)
@@ -30,6 +34,7 @@ _SAME_CARRIER = 2e-4  # cycles a symbol: five times the error of a lock's first 
 _DRIFT_IN_A_GAP = 0.01  # likewise; I and Q that are a sample out of step bias the estimate too
 
 CODE_WINDOW = 8192  # bits, which show rate 1/2 at an error rate of 12%, and 7/8 at 2%
+LINK_WINDOW = 1 << 17  # bits: four of the longest CCSDS frames at rate 1/2
 _MOST_WINDOWS = 4  # that are looked at, each four times as far into the signal as the last
 
 
@@ -70,6 +75,37 @@ class HiddenCode:
             checks = recognise(np.concatenate(self._window), tuple(Code), self._modulation)
             self.code, self._left = (checks.code, 0) if checks else (None, self._left - 1)
             self._window, self._next = [], 4 * self._next
+
+
+class HiddenLink:
+    """Whether a link that was not named gives good frames, within the first bits of the signal."""
+
+    def __init__(self) -> None:
+        self.link: str | None = None
+        self._left = LINK_WINDOW
+        self._runs: list[Symbols] = []
+
+    @property
+    def is_looking(self) -> bool:
+        return self._left > 0
+
+    def add(self, run: Symbols, code: Code | None) -> None:
+        if self._runs and (run.checks is None) != (self._runs[0].checks is None):
+            self.interrupt(code)
+        if self.is_looking:
+            self._runs.append(run.part(0, min(len(run), math.ceil(self._left / run.modulation.width))))
+            self._left -= self._runs[-1].bits.size
+            if not self.is_looking:
+                self.interrupt(code)
+
+    def interrupt(self, code: Code | None) -> None:
+        runs, self._runs = self._runs, []
+        if runs:
+            joined: dict[str, Any] = {
+                name: np.concatenate([vars(run)[name] for run in runs]) for name in ("bits", "soft", "estimates")
+            }
+            self.link = fitting_link(replace(runs[0], **joined), code)
+            self._left *= self.link is None
 
 
 class Pairing:

@@ -1,7 +1,8 @@
 """Numbers and foreign text, made fit for people to read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 LOWEST_BER = 1e-9  # soft bits do not resolve less
 
@@ -35,6 +36,10 @@ def es_n0_db(gain: float, noise: float) -> float:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def frame_counts(signal: Mapping[str, Any]) -> str:
+    return "{link}: {good_frames:,} good, {corrected_frames:,} corrected, {failed_frames:,} failed".format_map(signal)
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -15,10 +15,12 @@ import numpy as np
 import sigmf
 
 from sdis_gr.errors import InputError
+from sdis_gr.links.table import FORMS, LINKS
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
 from sdis_gr.recordings.documents import read_json_object
 from sdis_gr.reports.folder import PARTIAL
+from sdis_gr.simulation.links import sent_by
 from sdis_gr.simulation.scenario import Scenario
 from sdis_gr.simulation.scoring import Truth
 from sdis_gr.simulation.source import MixtureSource
@@ -42,6 +44,7 @@ class MixtureFiles:
         self.truth = Path(f"{base}.truth.json")
         self.bits = [Path(f"{base}.signal{signal}.bits") for signal in range(MAX_SIGNALS)]
         self.decoded = [path.with_suffix(".data") for path in self.bits]
+        self.packets = [path.with_suffix(f".{form}") for path in self.bits for form in FORMS]
 
     def write(self, scenario: Scenario, samples: int, overwrite: bool, on_written: Callable[[int], object]) -> None:
         """Memory does not grow with the length. `on_written` is told of each piece's samples."""
@@ -56,6 +59,10 @@ class MixtureFiles:
                 _write_bits(partial(source.bits, signal), source.symbols_so_far(signal), staged(self.bits[signal]))
                 if sender.code:
                     _write_bits(partial(source.data, signal), source.data_so_far(signal), staged(self.decoded[signal]))
+                if sender.link:
+                    link, sent = LINKS[sender.link], sent_by(sender.link, signal, scenario.seed)
+                    path = self.bits[signal].with_suffix(f".{link.form}")
+                    staged(path).write_bytes(b"".join(map(link.stored, sent.packets)))
             staged(self.truth).write_text(json.dumps(_describe(source), indent=2) + "\n", "utf-8")
             staged(self.metadata).write_text(_sigmf_metadata(scenario) + "\n", "utf-8")
 
@@ -81,7 +88,7 @@ class MixtureFiles:
 
     @property
     def paths(self) -> list[Path]:
-        return [self.metadata, self.truth, self.data, *self.bits, *self.decoded]
+        return [self.metadata, self.truth, self.data, *self.bits, *self.decoded, *self.packets]
 
     def _check_room(self, samples: int, overwrite: bool) -> None:
         if not overwrite and (taken := next((path for path in self.paths if path.exists()), None)):
@@ -162,10 +169,11 @@ def _describe(source: MixtureSource) -> dict[str, Any]:
 
 def _describe_signal(source: MixtureSource, signal: int) -> dict[str, Any]:
     transmitter, sent = source.scenario.transmitters[signal], source.sent(signal)
-    fields = {name: value for name, value in asdict(transmitter).items() if name not in ("payload", "code")}
+    fields = {name: value for name, value in asdict(transmitter).items() if name not in ("payload", "code", "link")}
     return fields | {
         "modulation": transmitter.modulation.value,
         **({"code": transmitter.code.value} if transmitter.code else {}),
+        **({"link": transmitter.link} if transmitter.link else {}),
         "stop": _finite(transmitter.stop),
         "symbols": source.symbols_so_far(signal),
         "sent": [sent.start, sent.stop],

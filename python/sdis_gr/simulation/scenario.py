@@ -6,10 +6,12 @@ from itertools import cycle
 from typing import Any
 
 from sdis_gr.errors import InputError
+from sdis_gr.links.table import LINKS
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.code import Code, check_modulation, parse_codes
 from sdis_gr.model.modulation import MAX_SIGNALS, RING_RATIOS, Modulation, parse_modulations
+from sdis_gr.simulation.links import SENDERS
 
 PULSES = ("rrc", "rectangular", "limited")
 MAX_TONES = 16
@@ -44,6 +46,7 @@ class Transmitter:
     rolloff: float | None = None  # likewise
     ring_ratio: float | None = None  # of 16APSK, if it is not 2.85
     code: Code | None = None  # the payload, or the random bits, are then its data
+    link: str | None = None  # whose packets it sends, in place of a payload
 
     def __post_init__(self) -> None:
         _check("gain", self.gain, 0, 1e15)
@@ -68,6 +71,12 @@ class Transmitter:
             if self.modulation.ring_ratio is None:
                 raise InputError(f"{self.modulation.value} has no ring ratio")
         check_modulation(self.code, self.modulation)
+        if self.link is not None and link_names(self.link) != [self.link]:
+            raise InputError(f"a transmitter's link is one name in lower case, not {self.link!r}")
+        if self.link is not None and self.payload is not None:
+            raise InputError("a link sends packets of its own, and takes no payload")
+        if self.link is not None and not (self.code or self.modulation in LINKS[self.link].modulations):
+            raise InputError(f"the link {self.link} cannot be sent by uncoded {self.modulation.value}")
         if self.pulse not in PULSES:
             raise InputError(f"unknown pulse {self.pulse!r}: use one of {', '.join(PULSES)}")
         if self.payload is not None and (not len(self.payload) or self.payload.max() > 1):
@@ -217,18 +226,29 @@ def typical_transmitters(modulations: tuple[Modulation, ...], symbol_rate: float
     )
 
 
-def encoding(transmitters: tuple[Transmitter, ...], code: str | None) -> tuple[Transmitter, ...]:
-    """`code` is one name for all, or one for each. A transmitter that has a code keeps it."""
-    codes = parse_codes(code)
-    if len(codes) not in (0, 1, len(transmitters)):
-        raise InputError(f"{len(codes)} codes given: give one, or one for each of {len(transmitters)} signals")
-    return tuple(replace(each, code=each.code or named) for each, named in zip(transmitters, cycle(codes or [None])))
+def encoding(transmitters: tuple[Transmitter, ...], code: str | None, link: str | None) -> tuple[Transmitter, ...]:
+    """Each is one name for all, or one for each. A transmitter keeps a code that it has, and a link implies one."""
+    codes, links = parse_codes(code), link_names(link)
+    for kind, names in (("codes", codes), ("links", links)):
+        if len(names) not in (0, 1, len(transmitters)):
+            raise InputError(f"{len(names)} {kind} given: give one, or one for each of {len(transmitters)} signals")
+    return tuple(
+        replace(each, code=each.code or named or (SENDERS[name][2] if name and code is None else None), link=name)
+        for each, named, name in zip(transmitters, cycle(codes or [None]), cycle(links or [None]))
+    )
 
 
-def pair(modulations: str = "qpsk", *, code: str | None = None, **fields: Any) -> Scenario:
+def link_names(link: str | None) -> list[str]:
+    names = [name.strip().lower() for name in link.split(",")] if link else []
+    if unknown := [name for name in names if name not in SENDERS]:
+        raise InputError(f"unknown link {unknown[0]!r}: use one of {', '.join(SENDERS)}")
+    return names
+
+
+def pair(modulations: str = "qpsk", *, code: str | None = None, link: str | None = None, **fields: Any) -> Scenario:
     """A mixture like the paper's. `modulations` is `M[,M[,M]]`; `fields` are the other ones of `Scenario`."""
-    symbol_rate = fields.get("symbol_rate", Scenario.symbol_rate)
-    return Scenario(encoding(typical_transmitters(parse_modulations(modulations), symbol_rate), code), **fields)
+    transmitters = typical_transmitters(parse_modulations(modulations), fields.get("symbol_rate", Scenario.symbol_rate))
+    return Scenario(encoding(transmitters, code, link), **fields)
 
 
 def _check(name: str, value: float, lowest: float, highest: float) -> None:

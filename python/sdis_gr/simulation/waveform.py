@@ -14,6 +14,7 @@ from sdis_gr.model.code import MEMORY, Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.links import sent_by
 from sdis_gr.simulation.scenario import Scenario, Transmitter
 
 _PAGE = 8192  # symbols that share one random seed
@@ -39,6 +40,9 @@ class Waveform:
         self._scenario = scenario
         self._index = index
         self._transmitter = transmitter
+        self._payload = (
+            sent_by(transmitter.link, index, scenario.seed).bits if transmitter.link else transmitter.payload
+        )
         self._symbol_rate = scenario.symbol_rate_of(self._transmitter)
         self._symbols_per_sample = Fraction(self._symbol_rate) / Fraction(scenario.sample_rate)
         self._rolloff = transmitter.rolloff or scenario.rolloff
@@ -58,22 +62,23 @@ class Waveform:
 
     def data(self, first: int, count: int) -> Bits:
         """The bits before coding. Number 0 is the newest in the encoder for symbol 0."""
-        payload = self._transmitter.payload
+        payload = self._payload
         return self._random(first, count, 2) if payload is None else payload[(first + np.arange(count)) % len(payload)]
 
     def _whole_symbols(self, first: int, count: int) -> Points:
-        modulation, payload = self._transmitter.modulation, self._transmitter.payload
-        if code := self._transmitter.code:
+        modulation, code, link = self._transmitter.modulation, self._transmitter.code, self._transmitter.link
+        if code:
             period, skipped = divmod(first * modulation.width, len(code.kept))
             periods = (skipped + count * modulation.width) // len(code.kept) + 1
-            bits = code.encode(self.data(period * code.inputs - MEMORY, periods * code.inputs + MEMORY))
-            points = modulation.to_points(bits[skipped:][: count * modulation.width])
-            # At this rate alone, a receiver cannot tell the standard's QPSK from its mirror image, GNU Radio's.
-            return modulation.turned(0, code is Code.RATE_5_6 and modulation is Modulation.QPSK)[points]
-        if payload is not None:
-            places = first * modulation.width + np.arange(count * modulation.width)
-            return modulation.to_points(payload[places % len(payload)])
-        return self._random(first, count, modulation.order)
+            data = self.data(period * code.inputs - MEMORY, periods * code.inputs + MEMORY)
+            bits = code.encode(data, as_ccsds=link != "dvb-s")[skipped:][: count * modulation.width]
+        elif self._payload is not None:
+            bits = self.data(first * modulation.width, count * modulation.width)
+        else:
+            return self._random(first, count, modulation.order)
+        # The standards' QPSK is the mirror image of GNU Radio's. Rate 5/6 obeys the same checks in both.
+        as_standard = modulation is Modulation.QPSK and (link is not None or code is Code.RATE_5_6)
+        return modulation.to_points(1 - bits.reshape(-1, 2)[:, ::-1] if as_standard else bits)
 
     def symbol_after(self, seconds: float) -> int:
         """The first symbol that peaks at or after a time."""
