@@ -52,7 +52,7 @@ class NodeSync:
         count = max(int(self._places_of(bits.size + beyond).min()) // 2 - first, 0)
         margin = _PERIODS_OF_CONTEXT * self._stride
         outputs = np.zeros(2 * (count + 2 * margin), np.uint8)
-        outputs[places + 2 * (margin - first)] = bits ^ np.resize(np.array(self.inverted, np.uint8), bits.size)
+        outputs[places + 2 * (margin - first)] = bits ^ self._inversions(bits.size)
         data, step = np.zeros(count, np.uint8), self.code.inputs
         head = min((_PERIODS_OF_CONTEXT - 1) * step, count)  # whose earlier outputs are not all there
         for (start, stop, ahead), offset in product(((0, head, True), (head, count, False)), range(step)):
@@ -66,7 +66,7 @@ class NodeSync:
         places = self._places_of(np.arange(llrs.size))
         places -= places.min() // 2 * 2
         outputs = np.zeros(places.max() // 2 * 2 + 2, np.float32)
-        outputs[places] = np.where(np.resize(self.inverted, llrs.size), -llrs, llrs)
+        outputs[places] = np.where(self._inversions(llrs.size), -llrs, llrs)
         return outputs.reshape(-1, 2)
 
     @property
@@ -77,6 +77,9 @@ class NodeSync:
     def _places_of(self, bits: NDArray[np.intp]) -> NDArray[np.intp]:
         cycles, within = np.divmod(bits, len(self.places))
         return np.take(self.places, within) + self._stride * cycles  # type: ignore[no-any-return]
+
+    def _inversions(self, count: int) -> Bits:
+        return np.tile(np.array(self.inverted, np.uint8), count // len(self.inverted) + 1)[:count]
 
     def _inverts(self, bit: int) -> int:
         return self.inverted[bit % len(self.inverted)]
