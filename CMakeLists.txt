@@ -15,6 +15,7 @@ include(cmake/Kernels.cmake)
 add_subdirectory(lib/dsp)
 add_subdirectory(lib/detection)
 add_subdirectory(lib/paper)
+add_subdirectory(lib/dvbs2)
 add_subdirectory(lib/links)
 add_subdirectory(lib/experiments)
 

@@ -30,7 +30,7 @@ from impairments import Link, impaired
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
-from sdis_gr.model.modulation import PSK, Modulation
+from sdis_gr.model.modulation import PSK, SEARCHED, Modulation
 from sdis_gr.simulation import Mixture, Scenario, Transmitter, score, simulate
 from sdis_gr.simulation.decoys import KINDS, decoy
 
@@ -61,7 +61,7 @@ def draw_pair(seed: int) -> Link:
 
 def draw_any(seed: int) -> Link:
     scenario, rng = draw_pair(seed).scenario, np.random.default_rng([seed, 2])
-    kinds = [list(Modulation)[i] for i in rng.integers(len(Modulation), size=2)]
+    kinds = [SEARCHED[i] for i in rng.integers(len(SEARCHED), size=2)]
     first, second = (
         replace(each, modulation=kind, ring_ratio=kind.ring_ratio and rng.choice(DVB_S2_RINGS))
         for each, kind in zip(scenario.transmitters, kinds, strict=True)

@@ -45,8 +45,8 @@ parameters:
   label: Link
   dtype: string
   default: ''
-  options: ['', auto, ccsds, ax25, dvb-s]
-  option_labels: [None, Try all, CCSDS, AX.25, DVB-S]
+  options: ['', auto, ccsds, ax25, dvb-s, dvb-s2]
+  option_labels: [None, Try all, CCSDS, AX.25, DVB-S, DVB-S2]
   hide: ${ 'none' if link else 'part' }
 - id: method
   label: Method
@@ -211,7 +211,7 @@ asserts:
 - ${ offset is None or abs(offset) <= sample_rate / 2 }
 - ${ not code or set(code.lower().replace(' ', '').split(',')) <= {'none', 'ccsds', 'ccsds:1/2', 'ccsds:2/3', 'ccsds:3/4', 'ccsds:5/6', 'ccsds:7/8'} }
 - ${ code.count(',') + 1 in (1, signals) }
-- ${ not link or set(link.lower().replace(' ', '').split(',')) <= {'auto', 'ccsds', 'ax25', 'dvb-s'} }
+- ${ not link or {name.split(':')[0] for name in link.lower().replace(' ', '').split(',')} <= {'auto', 'ccsds', 'ax25', 'dvb-s', 'dvb-s2'} }
 - ${ 2 <= iq_sps <= 64 }
 - ${ 1 <= effort <= 5 }
 - ${ threads is None or 1 <= threads <= 256 }
@@ -244,7 +244,7 @@ documentation: |-
   Symbol Rate: one for all signals, or one for each in the same order, as in [9600, 1200].
   Offset: from the centre of the band to the carrier. None takes the strongest.
   Code: the K = 7 convolutional code, for all signals or one for each, as in ccsds,none. It is decoded while separating, which needs 5 dB less. Sync words, differential decoding and frames then apply to the data.
-  Link: gives packets, and finds the code by itself. Of a list, as in ccsds,ax25, each signal gets the one that fits it.
+  Link: gives packets, and finds the code by itself. Of a list, as in ccsds,ax25, each signal gets the one that fits it. For DVB-S2 with a Gold code other than 0, type dvb-s2:NUMBER.
   Effort: trades speed for sensitivity.
   Soft Scale: multiplies the log-likelihood ratios. gr-fec's decoder saturates at 2.65, so use 0.2 for it.
   Sync Word: hexadecimal, as in 0x1ACFFC1D; one for all signals, or one for each with commas between. It settles the constellation's rotation, as differential coding does. Without either, the bits may be those of a rotated constellation.

@@ -1,6 +1,8 @@
 #include "sdis_gr/dsp/low_pass_bank.h"
 
+#include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
 namespace sdis_gr::dsp {
 namespace {
@@ -8,20 +10,32 @@ namespace {
 // For x from -1 to 1.
 double blackman(double x) { return 0.42 + 0.5 * std::cos(kPi * x) + 0.08 * std::cos(2 * kPi * x); }
 
+std::vector<float> windowed_sinc(double width, Index length, Index phases) {
+  const double half = static_cast<double>(length) / 2;
+  std::vector<float> response(length * phases + 1);
+  for (size_t i = 0; i < response.size(); ++i) {
+    const double offset = static_cast<double>(i) / static_cast<double>(phases) - half;
+    response[i] = static_cast<float>(width * sinc(width * offset) * blackman(offset / half));
+  }
+  return response;
+}
+
 }  // namespace
 
 LowPassBank::LowPassBank(double width, Index length, Index phases)
-    : length_(length),
+    : LowPassBank(windowed_sinc(width, length, phases), phases, 4 / (3 * width)) {}
+
+LowPassBank::LowPassBank(const std::vector<float>& response, Index phases, double longest_step)
+    : length_(static_cast<Index>(response.size() - 1) / std::max<Index>(phases, 1)),
       phases_(phases),
-      zeros_(static_cast<Index>(kResampledTogether / width) + kMaxLanes + 1),
-      taps_((phases + 1) * (length + zeros_) + zeros_) {
-  const double half = static_cast<double>(length) / 2;
+      zeros_(static_cast<Index>((kResampledTogether - 1) * longest_step) + kMaxLanes + 1) {
+  if (phases < 1 || length_ < 1 || length_ % kMaxLanes != 0 || !(longest_step > 0)) {
+    throw std::invalid_argument("a filter bank's length, phases or step is out of range");
+  }
+  taps_.resize((phases + 1) * (length_ + zeros_) + zeros_);
   for (Index phase = 0; phase <= phases; ++phase) {
-    for (Index m = 0; m < length; ++m) {
-      const double offset =
-          static_cast<double>(m + 1) - half - static_cast<double>(phase) / static_cast<double>(phases);
-      taps_[zeros_ + phase * (length + zeros_) + m] =
-          static_cast<float>(width * sinc(width * offset) * blackman(offset / half));
+    for (Index m = 0; m < length_; ++m) {
+      taps_[zeros_ + phase * (length_ + zeros_) + m] = response[(m + 1) * phases - phase];
     }
   }
 }

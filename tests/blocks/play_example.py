@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import re
 import sys
 import time
 
@@ -30,6 +31,13 @@ def shows_a_lock():
     return listed and all(abs(fourth_power(probe) + 1) < 0.2 for probe in probes)
 
 
+def decodes_both_streams():
+    return all(
+        row[1].text() == "QPSK 1/2" and "margin" in row[4].text() and re.match("dvb-s2: [1-9]", row[6].text())
+        for row in panel.rows
+    )
+
+
 def fits_a_small_screen():
     bars = example.top_scroll.horizontalScrollBar(), example.top_scroll.verticalScrollBar()
     return example.width() <= 1366 and example.height() <= 700 and not any(bar.maximum() for bar in bars)
@@ -52,7 +60,7 @@ def wait_until(condition):
 
 example.start()
 example.show()
-wait_until(shows_a_lock)
+wait_until(decodes_both_streams if sys.argv[1] == "dvb_s2" else shows_a_lock)
 wait_until(fits_a_small_screen)
 if hasattr(example, "mixture"):
     example.set_es_n0_db(-30)

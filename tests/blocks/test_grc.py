@@ -142,6 +142,12 @@ class ExampleTest(SeparationTest):
     def test_the_simulation_locks(self):
         self.call(sys.executable, HERE / "play_example.py", "simulation")
 
+    def test_two_of_gr_dtvs_transmitters_give_two_transport_streams(self):
+        self.call(sys.executable, HERE / "play_example.py", "dvb_s2")
+        for signal in range(2):
+            packets = np.fromfile(self.folder / f"signal{signal}.ts", np.uint8)[: 20 * 188].reshape(20, 188)
+            self.assertTrue(np.all(packets[:, :3] == (0x47, 1, signal)) and np.all(packets[:, 4:] == signal))
+
     def test_playback_of_sigmf_locks(self):
         self.call(sys.executable, HERE / "play_example.py", "playback")
 

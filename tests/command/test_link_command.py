@@ -32,6 +32,33 @@ def test_each_link_is_simulated_suggested_written_and_counted(tmp_path, link, ca
         assert size == 1 or len(found) == size * signal["good_frames"]
 
 
+def test_dvb_s2_is_simulated_named_decoded_and_piped(tmp_path, capsysbinary):
+    recording, out = tmp_path / "mix.sigmf-meta", tmp_path / "out"
+    flags = "--sample-rate", "500k", "--symbols", "75k", "--es-n0", 20, "--modcod", "qpsk3/4,8psk2/3"
+    assert sdis("simulate", "-o", recording, *flags) == 0 and sdis("inspect", recording) == 0
+    assert capsysbinary.readouterr().err.count(b"give --link dvb-s2") == 2
+    assert sdis("separate", recording, "-o", out, "--link", "dvb-s2", "--stdout", 1, "--iq") == 0
+    said, report = capsysbinary.readouterr(), report_in(out)
+    assert said.out == (out / "signal1.ts").read_bytes() and b"8psk 2/3" in said.err and report["warnings"] == []
+    assert "qpsk 3/4" in (out / "report.html").read_text()
+    for number, (signal, margin_db) in enumerate(zip(report["signals"], (13.4, 9.9), strict=True)):
+        assert (out / f"signal{number}.ts").read_bytes() in 2 * (tmp_path / f"mix.signal{number}.ts").read_bytes()
+        assert signal["margin_db"] == pytest.approx(margin_db, abs=0.3) and signal["good_frames"] > 0
+        assert (out / f"signal{number}.bbframes").stat().st_size == (6051, 5380)[number] * signal["good_frames"]
+    residual = sigmf.fromfile(out / "residual").read_samples()[:60_000]
+    assert np.mean(np.abs(residual) ** 2) < 2 * 1.81 / 100  # the noise of the whole band
+
+
+def test_a_saved_channel_of_32apsk_opens_with_its_link(tmp_path, capsys):
+    recording, saved = tmp_path / "mix.sigmf-meta", tmp_path / "channel.json"
+    flags = "--sample-rate", "500k", "--symbols", "50k", "--es-n0", 30, "--modcod", "qpsk1/2,32apsk3/4"
+    assert sdis("simulate", "-o", recording, *flags) == 0
+    assert sdis("inspect", recording, "--link", "dvb-s2", "--save-csi", saved) == 0
+    assert "32apsk 3/4 (dvb-s2)" in capsys.readouterr().out
+    assert sdis("inspect", recording, "--csi", saved) == 2 and "with the link dvb-s2" in capsys.readouterr().err
+    assert sdis("inspect", recording, "--csi", saved, "--link", "dvb-s2") == 0
+
+
 def test_of_a_list_each_signal_gets_its_own_and_the_report_suggests_them(tmp_path):
     recording, out = simulated(tmp_path, "dvb-s,ax25"), tmp_path / "out"
     assert sdis("separate", recording, "-o", out, "--link", "ax25,dvb-s", "--no-plots") == 0

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.records import Gap, Symbols
 from sdis_gr.model.settings import Settings, parse_symbol_rates
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import Scenario, Transmitter, score, simulate
 
 RATE, SYMBOL_RATE, SAMPLES_PER_SYMBOL = 1e6, 250e3, 4
-BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = Modulation
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED
 FIRST = Transmitter(QPSK, gain=1, frequency=300, phase=0.4, timing=0.05)
 SECOND = Transmitter(QPSK, gain=0.8, frequency=-200, phase=2, timing=0.4)
 THIRD = Transmitter(QPSK, gain=0.6, frequency=900, phase=-1, timing=0.7)

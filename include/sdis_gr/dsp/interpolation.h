@@ -1,16 +1,14 @@
-// Band-limited interpolation between samples.
+// Filtering at any instants between samples.
 #pragma once
 
 #include <vector>
 
-#include "sdis_gr/dsp/planar.h"
+#include "sdis_gr/dsp/low_pass_bank.h"
 
 namespace sdis_gr::dsp {
 
-// Samples either side. The response is then flat up to 0.43 cycles a sample.
-constexpr Index kInterpolationReach = 16;
-
-// The values at the positions first + k step, for a step of up to 4/3. Zeros lie beyond both ends.
-std::vector<Complex> interpolate(const Complex* samples, Index size, double first, double step, Index count);
+// The bank's outputs at the positions first + k step. Zeros lie beyond both ends of the samples.
+std::vector<Complex> interpolate(const LowPassBank& bank, const Complex* samples, Index size, double first,
+                                 double step, Index count);
 
 }  // namespace sdis_gr::dsp

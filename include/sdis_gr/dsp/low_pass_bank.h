@@ -1,4 +1,4 @@
-// The polyphase low-pass filter of a resampler: a sinc under Blackman's window.
+// The polyphase low-pass filter of a resampler or a matched filter.
 #pragma once
 
 #include <vector>
@@ -11,9 +11,13 @@ class LowPassBank {
  public:
   LowPassBank() = default;
 
-  // It passes a band of `width` cycles a sample, for steps of up to 4/3 over that. See FilterBank for the
-  // rest.
+  // A sinc under Blackman's window. It passes a band of `width` cycles a sample, for steps of up to 4/3 over
+  // that. See FilterBank for the rest.
   LowPassBank(double width, Index length, Index phases);
+
+  // Of any response, given at `phases` points a sample from -length / 2 to length / 2, for steps of up to
+  // `longest_step`. The length is a multiple of kMaxLanes.
+  LowPassBank(const std::vector<float>& response, Index phases, double longest_step);
 
   FilterBank filters() const { return {taps_.data() + zeros_, length_, length_ + zeros_, phases_}; }
   Index length() const { return length_; }

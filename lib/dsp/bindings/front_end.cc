@@ -27,11 +27,14 @@ PYBIND11_MODULE(_kernel, module) {
           },
           "parts"_a, "frame"_a = 0)
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
-  module.attr("INTERPOLATION_REACH") = kInterpolationReach;
-  module.def("interpolate", [](const InputArray<Complex>& samples, double first, double step, Index count) {
-    return to_array(
-        without_gil([&] { return interpolate(samples.data(), samples.size(), first, step, count); }));
-  });
+  py::class_<LowPassBank>(module, "FilterBank")
+      .def(py::init<double, Index, Index>(), py::kw_only(), "width"_a, "length"_a, "phases"_a)
+      .def(py::init<const std::vector<float>&, Index, double>(), "response"_a, "phases"_a, "longest_step"_a)
+      .def("at", [](const LowPassBank& self, const InputArray<Complex>& samples, double first, double step,
+                    Index count) {
+        return to_array(without_gil(
+            [&] { return interpolate(self, samples.data(), samples.size(), first, step, count); }));
+      });
   module.def("find_clicks", [](const InputArray<Complex>& samples, Index block, Index frame) {
     return to_array(without_gil([&] { return find_clicks(samples.data(), samples.size(), block, frame); }));
   });

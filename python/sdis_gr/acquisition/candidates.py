@@ -19,7 +19,7 @@ from sdis_gr.dsp.segments import even_parts
 from sdis_gr.dsp.spectrum import apart
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.tracking import Track
 
 _SHORT_STRETCHES = (2048, 8192)  # for carriers that do not stay coherent, and signals that have just begun
@@ -159,7 +159,7 @@ def known_signal_finder(
     def look_for_known(baseband: Samples, start: int) -> Track | None:
         expected = round(known.expected(tuning.position(start), tuning.period))
         reach = round(1.001 * LONGEST_DELAY * settings.sample_rate / tuning.period)
-        kinds = dict.fromkeys(settings.modulations or Modulation)
+        kinds = dict.fromkeys(settings.modulations or SEARCHED)
         track = find_known(baseband, rolloff, known, kinds, range(expected - reach, expected + reach))
         return track and replace(track, time=track.time + start)
 

@@ -16,7 +16,7 @@ from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.dsp.spectrum import Band, apart, fit_shape, power_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.model.tracking import SAME_RATE
 
@@ -85,7 +85,7 @@ def find_carriers(
     # The spectrum's own repeat makes a line at the sample rate.
     lines = [line for line in lines if _is_in_range(1 / (line.rate * band.width))]
     rates = [(rate, Clock.CLEAR) for rate in _distinct(lines)]
-    kinds, offset_qpsk = settings.modulations or tuple(Modulation), []
+    kinds, offset_qpsk = settings.modulations or SEARCHED, []
     if all(kind.staggered for kind in kinds):
         rates = []  # a saturated amplifier gives it a line at twice its rate
     if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):

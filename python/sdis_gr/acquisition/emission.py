@@ -22,7 +22,7 @@ from sdis_gr.dsp.envelope import constant_envelope_centre
 from sdis_gr.dsp.slope import find_slope
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAME_RATE
@@ -162,7 +162,7 @@ def _is_lone_alias(candidate: Candidate) -> bool:
 
 
 def _no_fit(settings: Settings, period: float) -> NoLock:
-    kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or Modulation))
+    kinds = "/".join(kind.value.upper() for kind in dict.fromkeys(settings.modulations or SEARCHED))
     return NoLock(NoLockReason.NOT_PSK, (kinds, settings.sample_rate / period), period)
 
 

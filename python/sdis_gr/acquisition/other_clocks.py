@@ -15,7 +15,7 @@ from sdis_gr.dsp.peaks import running_median, squared
 from sdis_gr.dsp.spectrum import survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.settings import MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL
 
@@ -47,7 +47,7 @@ class View:
         if slowest >= fastest:
             return []
         given = [rate * unit for rate in settings.symbol_rates]
-        kinds = settings.modulations or tuple(Modulation)
+        kinds = settings.modulations or SEARCHED
         lines = []
         if given:
             lines += edges.hidden_clock_lines([rate for rate in given if slowest < rate < fastest], SAME_RATE)

@@ -16,7 +16,7 @@ from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 # Of its own rate: the error of a fitted centre. Scouts for 16 points lose too much to so wide a search.
@@ -103,8 +103,8 @@ class RateSearch(Contest):
         return distances.index(min(distances))
 
     def _kinds_of(self, track: Track) -> list[Modulation]:
-        named = self._named[self._clock_of(track)] or Modulation
-        return [kind for kind in Modulation if kind in named and kind.staggered == track.modulation.staggered]
+        named = self._named[self._clock_of(track)] or SEARCHED
+        return [kind for kind in SEARCHED if kind in named and kind.staggered == track.modulation.staggered]
 
     def _choices(self, shape: Track, baseband: Samples, start: int) -> list[Track]:
         """One of each kind, with its carrier from a line if it has one. The baseband begins at time `start`."""

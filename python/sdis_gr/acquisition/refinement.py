@@ -15,7 +15,7 @@ from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.acquisition.summary import hidden_tones, summarise
 from sdis_gr.dsp.slope import levelled
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock
 
 RESIDUAL_REACH = 4000  # symbols on either side of the anchor that are searched for a further signal
@@ -27,7 +27,7 @@ WORTH_ANOTHER_LOOK = 0.1  # a gain of score
 class Refinement(Contest):
     def __init__(self, stretch: Stretch, clues: Clues) -> None:
         super().__init__(stretch, clues)
-        self._kinds = [kind for kind in Modulation if kind in (clues.modulations or Modulation)]
+        self._kinds = [kind for kind in SEARCHED if kind in (clues.modulations or SEARCHED)]
         self._simple = [kind for kind in self._kinds if not kind.is_dense]
         self._clocked = [kind for kind in self._kinds if not kind.staggered]  # those that make a clock line
         self._psk = [kind for kind in self._kinds if kind.is_psk]

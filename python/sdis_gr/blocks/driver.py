@@ -12,11 +12,11 @@ from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
 from sdis_gr.blocks.slot import EnabledPorts
 from sdis_gr.blocks.worker import Stopped, Worker
+from sdis_gr.dvbs2.dispatcher import Dispatcher
 from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.receiver.backlog import Backlog, Overflow
-from sdis_gr.receiver.receiver import Receiver
 
 Mark = Wanted | RadioTags | None  # None is the end of the input
 
@@ -71,8 +71,8 @@ class Driver:
         self._wanted = wanted
         self._receiver, self._chains = self._new_receiver(), Chains(wanted.settings)
 
-    def _new_receiver(self) -> Receiver:
-        receiver = Receiver(self._wanted.settings, self._should_stop)
+    def _new_receiver(self) -> Dispatcher:
+        receiver = Dispatcher(self._wanted.settings, self._should_stop)
         if self._wanted.other_sample_rate is not None:
             receiver.doubt_sample_rate(self._wanted.other_sample_rate)
         return receiver

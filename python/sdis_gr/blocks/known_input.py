@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sdis_gr.dvbs2.dispatcher import Dispatcher
 from sdis_gr.model.arrays import Bits
-from sdis_gr.receiver.receiver import Receiver
 
 _PATIENCE = 0.5  # seconds; bits that cannot get ahead of the samples in this time are live
 _READ_AHEAD = 1 << 19
@@ -31,7 +31,7 @@ class KnownInput:
             self._pieces.append(bits & np.uint8(1))
             self._put += bits.size
 
-    def feed(self, receiver: Receiver, raise_if_stopped: Callable[[], None]) -> None:
+    def feed(self, receiver: Dispatcher, raise_if_stopped: Callable[[], None]) -> None:
         """Give what it wants for its next samples. They wait for bits from a file, but not for a live transmitter's."""
         while wanted := receiver.known_wanted:
             ended = self.ended

@@ -60,7 +60,8 @@ class Reporter:
                 yield from self._report_pdus("frames", record, [record.payload])
             elif isinstance(record, Packets):
                 self._counts[record.signal].add(record)
-                yield from self._report_pdus("packets", record, record.payloads, link=record.link, form=record.form)
+                payloads = record.payloads if record.is_payload else ()
+                yield from self._report_pdus("packets", record, payloads, link=record.link, form=record.form)
             elif isinstance(record, Dropped):
                 self._reason = NoLockReason.OVERLOADED.value
                 drop = {"reason": self._reason, "dropped": record.samples}
@@ -133,7 +134,10 @@ def _describe_signal(csi: SignalChannel, channel: Channel) -> dict[str, Any]:
     numbers = {name: float(getattr(csi, name)) for name in ("symbol_rate", "frequency", "gain", "phase", "timing")}
     es_n0_db = 10 * math.log10(csi.gain**2 / noise) if csi.gain and noise else None
     code = csi.code and csi.code.value
-    return {"modulation": csi.modulation.value, **numbers, **shape, "es_n0_db": es_n0_db, "code": code}
+    fields = {"modulation": csi.modulation.value, **numbers, **shape, "es_n0_db": es_n0_db, "code": code}
+    if csi.modcod and csi.modcod.rate and es_n0_db is not None:
+        fields |= {"modcod": csi.modcod.name, "margin_db": es_n0_db - csi.modcod.threshold_db}
+    return fields
 
 
 def _lock_message(locked: bool) -> Message:

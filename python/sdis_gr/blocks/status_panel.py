@@ -74,12 +74,13 @@ class _Panel(QtWidgets.QGroupBox):
 
 
 def _describe(signal: dict[str, Any]) -> list[str]:
+    margin = f", margin {signal['margin_db']:.1f}" if "margin_db" in signal else ""
     return [
         str(signal.get("port", "no port")) + " (known)" * signal["known"],
-        f"{signal['modulation']} {signal.get('code', '')}".strip().upper(),
+        f"{signal.get('modcod', signal['modulation'])} {signal.get('code', '')}".strip().upper(),
         with_prefix(signal["symbol_rate"], "Bd", 5),
         with_prefix(round(signal["frequency"]), "Hz", 5),
-        f"{signal['es_n0_db']:.1f} dB" if "es_n0_db" in signal else _UNKNOWN,
+        f"{signal['es_n0_db']:.1f} dB{margin}" if "es_n0_db" in signal else _UNKNOWN,
         error_rate(signal["estimated_ber"]) if "estimated_ber" in signal else _UNKNOWN,
         frame_counts(signal) if "link" in signal else _UNKNOWN,
     ]

@@ -85,6 +85,7 @@ def _as_json(
     recording: Recording, channel: Channel | None, signals: list[SignalFindings], reason: str | None
 ) -> dict[str, Any]:
     hidden, links = [each.suggested_code for each in signals], [each.suggested_link for each in signals]
+    modcods = [csi.modcod and csi.modcod.name for csi in channel.signals] if channel else []
     codes = {"codes": [csi.code for csi in channel.signals] if channel else [], "suggested_codes": hidden}
     return {
         "format_version": FORMAT_VERSION,
@@ -93,6 +94,7 @@ def _as_json(
         "channel": channel and channel_as_json(channel),
         "separability": channel and asdict(assess(channel)),
         **{key: [code and code.value for code in each] for key, each in codes.items() if any(each)},
+        **({"modcods": modcods} if any(modcods) else {}),
         **({"suggested_links": links} if any(links) else {}),
     }
 
@@ -116,6 +118,8 @@ def _in_words(channel: Channel) -> str:
 
 
 def _kind(csi: SignalChannel) -> str:
+    if csi.modcod:
+        return f"{csi.modcod.name} (dvb-s2)"
     detail = f"rings {csi.ring_ratio:.2f}" if csi.ring_ratio else csi.code and csi.code.value
     return csi.modulation.value + (f" ({detail})" if detail else "")
 

@@ -9,13 +9,13 @@ from typing import Any
 
 from sdis_gr.command.console import warn
 from sdis_gr.command.watcher import Watcher
+from sdis_gr.dvbs2.dispatcher import Dispatcher
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
-from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.opening import Hints, open_recording
@@ -131,7 +131,7 @@ def separate_recording(
 class _Strain:
     """What a live stream cost that was more than the machine could do. Drops are also said as they happen."""
 
-    def __init__(self, receiver: Receiver, sample_rate: float) -> None:
+    def __init__(self, receiver: Dispatcher, sample_rate: float) -> None:
         self._receiver, self._sample_rate = receiver, sample_rate
         self._wanted = self._least = receiver.effort
 

@@ -13,7 +13,9 @@ from tqdm import tqdm
 from sdis_gr.command.console import ExitStatus
 from sdis_gr.command.values import count, quantity, seconds
 from sdis_gr.errors import InputError
+from sdis_gr.links.table import DVB_S2
 from sdis_gr.model.code import CODE_NAMES, Code
+from sdis_gr.model.modcod import modcod_named
 from sdis_gr.model.modulation import MAX_SIGNALS, MODULATION_NAMES, Modulation, parse_modulations
 from sdis_gr.reports.folder import protect_inputs
 from sdis_gr.reports.wording import counted, printable
@@ -88,6 +90,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"like the paper's: {MODULATION_NAMES}, one name meaning two; none for noise alone (default: qpsk)",
     )
     signals.add_argument("--signal", action="append", metavar="M[,FIELD=VALUE...]", help=_SIGNAL_HELP)
+    signals.add_argument("--modcod", metavar="M[,M]", help="DVB-S2 signals, like 8psk2/3; one name means two")
     add("--code", metavar="NAME[,NAME]", help=f"{CODE_NAMES}: one for all signals, or one for each")
     add("--link", metavar="NAME[,NAME]", help=f"send packets by {', '.join(SENDERS)}: one for all, or one for each")
     add("--symbols", type=count, default=100_000, metavar="N", help="the length (default: 100k)")
@@ -110,7 +113,7 @@ def run(args: Namespace) -> int:
     silent = Scenario((), args.sample_rate, args.symbol_rate, args.rolloff, args.es_n0, echo, args.seed)
     scenario = replace(
         silent,
-        transmitters=encoding(_transmitters(args), args.code, args.link),
+        transmitters=_transmitters(args),
         tones=tuple(Tone(*_numbers("--tone", text, "HZ,AMPLITUDE[,SWEEP]", "40k,0.3")) for text in args.tone),
         clicks=None if args.clicks is None else Clicks(*_numbers("--clicks", args.clicks, "AMPLITUDE,RATE", "10,50")),
         neighbour=None
@@ -130,6 +133,18 @@ def run(args: Namespace) -> int:
 
 
 def _transmitters(args: Namespace) -> tuple[Transmitter, ...]:
+    if not args.modcod:
+        return encoding(_unencoded(args), args.code, args.link)
+    modcods = [modcod_named(name) for name in args.modcod.split(",")]
+    if len(modcods) > MAX_SIGNALS:
+        raise InputError(f"{len(modcods)} MODCODs given: a mixture holds at most {MAX_SIGNALS} signals")
+    modcods *= 2 if len(modcods) == 1 else 1
+    typical = typical_transmitters(tuple(each.modulation for each in modcods), args.symbol_rate)
+    linked = encoding(typical, args.code, args.link or DVB_S2)
+    return tuple(replace(each, modcod=modcod.name) for each, modcod in zip(linked, modcods, strict=True))
+
+
+def _unencoded(args: Namespace) -> tuple[Transmitter, ...]:
     if not args.signal:
         names = args.modulation or ",".join(SENDERS[name][1].value for name in link_names(args.link)) or "qpsk"
         modulations = () if names == "none" else parse_modulations(names)

@@ -63,7 +63,10 @@ class Demodulator(Protocol):
         ...
 
     def push_priors(self, signal: int, llrs: Reals) -> None:
-        """Append to the prior LLRs of its bits, likewise. Its soft bits then include them; the rest is extrinsic."""
+        """Append to the prior LLRs of its bits, likewise. They steer the search, whose soft bits stay capped.
+
+        For extrinsic values, use `dvbs2.detector`.
+        """
         ...
 
     def push(self, baseband: Samples) -> Progress: ...

@@ -1,5 +1,7 @@
 """Built from lib/dsp. The headers in include/sdis_gr/dsp explain each argument."""
 
+from typing import overload
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -22,6 +24,9 @@ class FrontEnd:
 
 def find_clicks(samples: Samples, block: int, frame: int) -> NDArray[np.intp]: ...
 
-INTERPOLATION_REACH: int
-
-def interpolate(samples: Samples, first: float, step: float, count: int) -> Samples: ...
+class FilterBank:
+    @overload
+    def __init__(self, *, width: float, length: int, phases: int) -> None: ...
+    @overload
+    def __init__(self, response: list[float], phases: int, longest_step: float) -> None: ...
+    def at(self, samples: Samples, first: float, step: float, count: int) -> Samples: ...

@@ -77,7 +77,7 @@ def holds_tone(spectrum: Reals) -> bool:
     return bool(spectrum.max() > _TONE_CONTRAST * np.median(spectrum))
 
 
-def find_bands(spectrum: Reals) -> tuple[list[Band], float]:
+def find_bands(spectrum: Reals, contrast: float = _LEAST_CONTRAST) -> tuple[list[Band], float]:
     """The carriers wider than a tone, the strongest first, and the lowest noise floor.
 
     A receiver's passband is a band too, above its stop band. So each wide band is searched again, above its own floor.
@@ -85,20 +85,22 @@ def find_bands(spectrum: Reals) -> tuple[list[Band], float]:
     level = running_median(spectrum, _TONE_BINS, "wrap")
     floor = float(np.percentile(level, _FLOOR_PERCENTILE))
     bands: list[Band] = []
-    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool)):
+    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool), contrast):
         free = np.zeros(level.size, bool)
         free[bins] = True
-        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free)
+        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free, contrast)
         bands += [band, *(each for each, _ in inner if each.width < band.width / 2)]
     return bands, floor
 
 
-def _bands_above(floor: float, spectrum: Reals, level: Reals, free: Mask) -> list[tuple[Band, Indices]]:
+def _bands_above(
+    floor: float, spectrum: Reals, level: Reals, free: Mask, contrast: float
+) -> list[tuple[Band, Indices]]:
     found = []
     for _ in range(_MOST_BANDS):
         left = level * free
         peak = int(np.argmax(left))
-        if left[peak] <= max(_LEAST_CONTRAST * floor, 1e-4 * level.max()):
+        if left[peak] <= max(contrast * floor, 1e-4 * level.max()):
             break
         first, last = _edge_bins(left, peak, floor)
         bins = np.arange(first, last + 1) % level.size

@@ -12,7 +12,7 @@ from sdis_gr.installation.interpreter import PACKAGE, VERSION, Interpreter, bloc
 
 _LIBRARIES = ["numpy", "scipy", "matplotlib", "sigmf", "soundfile", "dask", "distributed", "jinja2", "tqdm"]
 _LIBRARIES += ["backports.zstd"] * (sys.version_info < (3, 14))
-_KERNELS = ("dsp", "detection", "paper", "links", "experiments")
+_KERNELS = ("dsp", "detection", "paper", "links", "dvbs2", "experiments")
 _REGISTER = "run `sdis register`, then restart GRC"
 
 

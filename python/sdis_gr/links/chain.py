@@ -35,6 +35,9 @@ class Chains:
                 continue
             if isinstance(record, Locked | Searching):
                 out += self.end(staying=record.signals if isinstance(record, Locked) else ())
+            if isinstance(record, Locked):
+                signals = zip(record.signals, record.channel.signals, strict=True)
+                self._chains |= {signal: _Chain([]) for signal, csi in signals if csi.modcod}  # they come as packets
             out.append(record)
         return out
 

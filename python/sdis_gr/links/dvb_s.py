@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -24,10 +25,16 @@ _LEAST_RIGHT = 58
 _LEAST_RIGHT_WHEN_DUE = 44  # which chance gives once in 500 groups
 
 
+@cache
+def dispersal_sequence(count: int) -> Octets:
+    """So many bytes. DVB-S2 has it too."""
+    seed = [0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1]
+    return np.packbits(shift_register(seed, (14, 15), len(seed) + 8 * count)[len(seed) :])
+
+
 def _dispersal() -> Octets:
     """What is added to each packet of a group. It runs on through the sync bytes, but leaves them alone."""
-    seed = [0, 0, 0, 0, 0, 0, 0, 1, 0, 1, 0, 1, 0, 0, 1]
-    sequence = np.packbits(shift_register(seed, (14, 15), len(seed) + 8 * (GROUP * PACKET - 1))[len(seed) :])
+    sequence = dispersal_sequence(GROUP * PACKET - 1)
     rows = np.concatenate([sequence[:1], sequence]).reshape(GROUP, PACKET)
     rows[:, 0] = _SYNCS ^ SYNC
     return rows

@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdis_gr.model.code import Code
+from sdis_gr.model.modcod import Modcod
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.tracking import SAME_RATE
 
@@ -27,6 +28,7 @@ class SignalChannel:
     rolloff: float | None = None  # if it has one of its own
     ring_ratio: float | None = None  # of 16APSK
     code: Code | None = None  # that it is decoded with
+    modcod: Modcod | None = None  # of its latest frame, if it is DVB-S2
 
     def has_rate_of(self, other: SignalChannel) -> bool:
         return abs(self.symbol_rate / other.symbol_rate - 1) < SAME_RATE

@@ -5,6 +5,7 @@ Inside the project, point k of M-PSK lies at exp(2j pi k / M), and that of any o
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 
@@ -39,6 +40,15 @@ _QAM = np.array([1, -1, 3, -3, -3, 3, -1, 1, -3, 3, -1, 1, 1, -1, 3, -3]) + 1j *
 )
 _APSK_DEGREES = np.array([45, -45, 135, -135, 15, -15, 165, -165, 75, -75, 105, -105, 45, -45, 135, -135])
 _APSK = np.exp(1j * np.radians(_APSK_DEGREES)) / np.where(np.arange(16) < 12, 1, 2.85)
+_APSK32_DEGREES: list[list[float]] = [
+    [45, 75, -45, -75, 135, 105, -135, -105],
+    [22.5, 67.5, -45, -90, 135, 90, -157.5, -112.5],
+    [15, 45, -15, -45, 165, 135, -165, -135],
+    [0, 45, -22.5, -67.5, 157.5, 112.5, 180, -135],
+]
+_APSK32 = (
+    np.exp(1j * np.radians(_APSK32_DEGREES)) * np.tile([[2.84] * 2, [5.27] * 2, [2.84, 1], [5.27] * 2], 4)
+).ravel()
 
 
 def _with_unit_power(points: Samples) -> Samples:
@@ -56,6 +66,7 @@ class Modulation(Enum):
     OQPSK = "oqpsk", Constellation(_OQPSK, tuple(range(4)), symmetry=2, line_power=2, staggered=True)
     QAM16 = "16qam", Constellation(_QAM, tuple(range(16)), symmetry=4, line_power=4)
     APSK16 = "16apsk", Constellation(_APSK, tuple(range(16)), symmetry=4, line_power=12, ring_ratio=2.85)
+    APSK32 = "32apsk", Constellation(_APSK32, tuple(range(32)), symmetry=4, line_power=16)
 
     def __new__(cls, name: str, *_row: Constellation) -> Modulation:
         member = object.__new__(cls)
@@ -73,8 +84,8 @@ class Modulation(Enum):
         self._points = row.points if self.is_psk else _with_unit_power(row.points)
 
     @classmethod
-    def named(cls, name: str) -> Modulation:
-        by_name = {member._value_: member for member in cls}
+    def named(cls, name: str, among: Iterable[Modulation] | None = None) -> Modulation:
+        by_name = {member._value_: member for member in among or SEARCHED}
         if (found := by_name.get(name.strip().lower())) is None:
             raise InputError(f"unknown modulation {name!r}: use {MODULATION_NAMES}")
         return found
@@ -124,7 +135,8 @@ class Modulation(Enum):
 
 
 PSK = tuple(member for member in Modulation if member.is_psk)
-MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in Modulation).rsplit(", ", 1))
+SEARCHED = tuple(member for member in Modulation if member is not Modulation.APSK32)  # that needs DVB-S2's headers
+MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in SEARCHED).rsplit(", ", 1))
 
 
 def parse_modulations(text: str) -> tuple[Modulation, ...]:

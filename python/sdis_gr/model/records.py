@@ -12,6 +12,7 @@ from typing import ClassVar
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
+from sdis_gr.model.modcod import Modcod
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.parity_checks import ParityChecks
 
@@ -65,6 +66,10 @@ class Symbols:
 
     def __len__(self) -> int:
         return self.estimates.size
+
+    @property
+    def error_rate(self) -> float:
+        return self.expected_errors / max(self.bits.size, 1)
 
     def part(self, first: int, stop: int) -> Symbols:
         bits = slice(first * self.modulation.width, stop * self.modulation.width)
@@ -137,6 +142,16 @@ class Packets:
     good: int = 0  # frames that passed their check
     corrected: int = 0  # among those
     failed: int = 0
+    modcod: Modcod | None = None  # of those frames
+    is_payload: bool = True  # what the signal is for, as a transport stream is and the frames around it are not
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something that the user should know. The remark follows "signal N", if it is about one."""
+
+    signal: int | None
+    remark: str
 
 
 @dataclass(frozen=True)
@@ -158,5 +173,5 @@ class Waveforms:
     alone: dict[int, Samples]  # by signal: the mixture less the others
 
 
-Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Packets | Dropped | Waveforms
+Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Packets | Notice | Dropped | Waveforms
 OfOneSignal = Symbols | Gap | Data | Synced | Frame | Packets

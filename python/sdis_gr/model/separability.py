@@ -17,7 +17,13 @@ from sdis_gr.model.pulse import raised_cosine_spectrum
 
 # The least margin, in dB, for each verdict.
 _VERDICTS = ((9.0, "easy"), (5.0, "separable"), (2.0, "marginal"), (-np.inf, "not separable"))
-_POWER_APART_DB = {1: 5, 2: 5, 3: 9, 4: 12}  # by bits a symbol: the weaker stays within the cells of the stronger
+_POWER_APART_DB = {
+    1: 5,
+    2: 5,
+    3: 9,
+    4: 12,
+    5: 15,
+}  # by bits a symbol: the weaker stays within the cells of the stronger
 _BINS = 64  # in a symbol rate
 _NOISE_RISES_DB = np.arange(-30, 60, 0.1)
 
@@ -53,8 +59,13 @@ def _margin_db(channel: Channel, group: list[SignalChannel]) -> float:
     strengths = strengths[strengths > 0]
     noise = max(channel.noise_of(fastest), 1e-12 * strengths.max()) * 10 ** (_NOISE_RISES_DB / 10)
     capacity = weight * np.log2(1 + strengths / noise[:, None]).sum(axis=1)
-    bits = sum(csi.modulation.width * (csi.code.rate if csi.code else 1) * csi.symbol_rate for csi in group)
+    bits = sum(csi.modulation.width * _code_rate(csi) * csi.symbol_rate for csi in group)
     return float(np.interp(-bits / fastest.symbol_rate, -capacity, _NOISE_RISES_DB))
+
+
+def _code_rate(csi: SignalChannel) -> float:
+    code = csi.code or csi.modcod
+    return float(code.rate) if code else 1
 
 
 def _spectrum(channel: Channel, csi: SignalChannel, frequency: Reals) -> Reals:
@@ -89,6 +100,8 @@ def _contrast(channel: Channel, a: int, b: int) -> str:
         effect = "the offset of one sets them apart"
     elif timing >= 0.15:
         effect = "the timing sets them apart"
+    elif first.modcod and second.modcod:
+        effect = "their codes set them apart"
     elif power >= _POWER_APART_DB[max(first.modulation.width, second.modulation.width)]:
         effect = "with timing this close, the power sets them apart"
     else:

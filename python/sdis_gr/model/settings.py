@@ -11,7 +11,7 @@ import numpy as np
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import CODED_MODULATIONS, Code, check_modulation
-from sdis_gr.model.modulation import MAX_SIGNALS, Modulation
+from sdis_gr.model.modulation import MAX_SIGNALS, SEARCHED, Modulation
 from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL, Lock
 
 DEFAULT_METHOD = "whitened"
@@ -42,6 +42,7 @@ class Links:
     names: tuple[str, ...] = ()  # in `links.table`
     codes: tuple[Code, ...] = ()  # to look for
     take_frame_length: bool = False
+    gold_codes: tuple[int, ...] = ()  # that DVB-S2 may be scrambled with; none if it was not named
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Settings:
                 raise InputError(
                     "a frame length needs a sync word or the link ccsds, which says where each frame begins"
                 )
+        if self.known and self.links.gold_codes and len(self.links.names) == 1:
+            raise InputError("known bits cannot be used with the link dvb-s2, which decodes both signals without them")
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
             if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):
@@ -93,6 +96,8 @@ class Settings:
             _check_range("the channel's number of signals", len(self.channel.signals), 1, MAX_SIGNALS)
             _check_range("the channel's roll-off", self.channel.rolloff, MIN_ROLLOFF, 1)
             for csi in self.channel.signals:
+                if csi.modulation not in SEARCHED and not self.links.gold_codes:
+                    raise InputError(f"the channel's {csi.modulation.value} is only demodulated with the link dvb-s2")
                 _check_range("the channel's symbol rate", csi.symbol_rate, lowest, highest, why)
                 _check_range("the channel's gain", csi.gain, 1e-30, 1e30)
                 _check_range("the channel's frequency", csi.frequency, -self.sample_rate / 2, self.sample_rate / 2)

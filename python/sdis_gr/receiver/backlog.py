@@ -9,7 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import EFFORTS
 from sdis_gr.receiver.pace import Pace
-from sdis_gr.receiver.receiver import Receiver
 
 Mark = TypeVar("Mark")
 
@@ -29,6 +28,20 @@ _PIECE = 1 << 18  # samples that are joined for one push
 _REFILL_SECONDS = 0.02  # within which a source that was held up goes on
 _BEHIND_SECONDS = 0.5  # more than a radio's transfers and the scheduler account for
 _RECOVERY_SECONDS = 10.0  # without falling behind, after which the effort rises by one
+
+
+class Paced(Protocol):
+    """What the backlog needs of a `Receiver`."""
+
+    effort: int
+
+    @property
+    def attempts(self) -> int: ...
+    @property
+    def locked(self) -> bool: ...
+    @property
+    def is_shared(self) -> bool: ...
+    def push(self, samples: Samples, hurried: bool, patient: bool) -> list[Record]: ...
 
 
 @dataclass(frozen=True)
@@ -94,7 +107,7 @@ class Backlog(Generic[Mark]):
             self._samples -= size
         return np.concatenate(pieces) if len(pieces) > 1 else item
 
-    def push(self, receiver: Receiver, samples: Samples, effort: int, more: bool = False) -> list[Record]:
+    def push(self, receiver: Paced, samples: Samples, effort: int, more: bool = False) -> list[Record]:
         """Push samples that were taken, with as much of `effort` as there is time for. `more` may be sure to come."""
         behind = min(self._worth(_BEHIND_SECONDS), _MOST_SAMPLES // 8)
         self._shed = min(self._shed, effort - EFFORTS[0]) if self.live else 0

@@ -21,7 +21,7 @@ from sdis_gr.detection.methods import check_method
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits, Samples
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
@@ -76,6 +76,10 @@ class Receiver:
         return self._follower.relay is not None
 
     @property
+    def has_locked(self) -> bool:
+        return self._streams.end > 0
+
+    @property
     def is_shared(self) -> bool:
         """Whether several threads are at work, so that it pays to be `patient`."""
         return self._follower.relay is not None and self._follower.relay.is_shared
@@ -94,13 +98,12 @@ class Receiver:
         """The number of input samples taken."""
         return self._history.end
 
-    @property
-    def known_wanted(self) -> int:
-        """How many more known bits should come before the next push of samples."""
+    def known_wanted_at(self, position: int) -> int:
+        """How many more known bits should come before the samples that follow that position."""
         if self._known is None:
             return 0
-        reach = self.position + 2 * _PIECE + LONGEST_DELAY * self._settings.sample_rate
-        widest = max(self._settings.modulations or Modulation, key=lambda modulation: modulation.width)
+        reach = position + 2 * _PIECE + LONGEST_DELAY * self._settings.sample_rate
+        widest = max(self._settings.modulations or SEARCHED, key=lambda modulation: modulation.width)
         period = self._schedule.period or MIN_SAMPLES_PER_SYMBOL
         return max(0, self._known.bit_at(reach, period, widest) - self._known.end)
 
@@ -146,6 +149,14 @@ class Receiver:
         self._follower.cut_off()
         self._unlock(NoLockReason.OVERLOADED)
         self._records.append(Dropped(self._history.end, count))
+        self._history.skip(count)
+        self._schedule.restart(self._history.end)
+        return self._hand_over()
+
+    def pass_over(self, count: int) -> list[Record]:
+        """So many samples are another receiver's."""
+        self._advance(self._history.end, closing=True)
+        self._unlock(NoLockReason.SIGNALS_CHANGED)
         self._history.skip(count)
         self._schedule.restart(self._history.end)
         return self._hand_over()

@@ -6,14 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sdis_gr.dsp import _kernel
+from sdis_gr.dsp.interpolation import REACH, interpolate
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.records import Record, Waveforms
 from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL
 from sdis_gr.receiver.session import Step
 
-_REACH = _kernel.INTERPOLATION_REACH  # samples either side
 # The band has room for a carrier 0.2 of the symbol rate off centre, and a session's may move 0.12 between checkpoints.
 _STEADY_WITHIN = 0.05  # cycles a symbol
 _GLIDE_SYMBOLS = 1024  # the time constant: slow against any carrier loop
@@ -81,8 +80,8 @@ class _Held:
     def interpolate(self, first: float, spacing: float, count: int) -> list[Samples]:
         """What later calls cannot need is forgotten."""
         offset, step = (first - self.start) / self.spacing, spacing / self.spacing
-        rows = [_kernel.interpolate(row, offset, step, count) for row in self.rows]
-        spent = min(max(math.floor(offset + count * step) - _REACH, 0), self.rows.shape[1])
+        rows = [interpolate(row, offset, step, count) for row in self.rows]
+        spent = min(max(math.floor(offset + count * step) - REACH, 0), self.rows.shape[1])
         self.rows, self.start = self.rows[:, spent:], self.start + spent * self.spacing
         return rows
 
@@ -98,7 +97,7 @@ class WaveformJoiner:
         held = self._held
         if held is None or not step.progress.residual.size or held.goes_on_in(step):
             return []
-        records = self._give(min(held.end, step.waveforms_start + 2 * _REACH * held.spacing), sample_rate)
+        records = self._give(min(held.end, step.waveforms_start + 2 * REACH * held.spacing), sample_rate)
         self._held = None
         return records
 
@@ -112,7 +111,7 @@ class WaveformJoiner:
                 stream = self._stream = _Stream(tuning, start, self._samples_per_symbol)
         if self._held is None or stream is None:
             return []
-        records = self._give(self._held.end - _REACH * self._held.spacing, sample_rate)
+        records = self._give(self._held.end - REACH * self._held.spacing, sample_rate)
         if step.checkpoint:
             stream.follow(step.after.frequency)
         return records

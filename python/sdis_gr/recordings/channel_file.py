@@ -26,7 +26,9 @@ _OPTIONAL_RANGES = {"rolloff": (MIN_ROLLOFF, 1), "ring_ratio": RING_RATIOS}  # o
 
 def channel_as_json(channel: Channel) -> dict[str, Any]:
     """A code is left out: where it lies in the bits has to be found anew in any case."""
-    described = (asdict(csi) | {"modulation": csi.modulation.value, "code": None} for csi in channel.signals)
+    described = (
+        asdict(csi) | {"modulation": csi.modulation.value, "code": None, "modcod": None} for csi in channel.signals
+    )
     signals = [{name: value for name, value in each.items() if value is not None} for each in described]
     return {**{name: getattr(channel, name) for name in _CHANNEL_RANGES}, "signals": signals}
 
@@ -65,8 +67,8 @@ def _csi(fields: Any, where: str, version: int) -> SignalChannel:
         raise InputError(f"{where} must be an object")
     ranges = _SIGNAL_RANGES | {name: span for name, span in _OPTIONAL_RANGES.items() if name in fields and version > 1}
     _check_fields(fields, {"modulation", *ranges}, where)
-    modulation = Modulation.named(str(fields["modulation"])[:40])
-    return SignalChannel(modulation, code=None, **_numbers(fields, ranges, f"{where}."))
+    modulation = Modulation.named(str(fields["modulation"])[:40], Modulation)
+    return SignalChannel(modulation, code=None, modcod=None, **_numbers(fields, ranges, f"{where}."))
 
 
 def _check_fields(fields: dict[str, Any], expected: set[str], where: str) -> None:

@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from sdis_gr.dvbs2.dispatcher import Dispatcher
 from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.backlog import Backlog, Overflow
-from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.recording import Break
 from sdis_gr.recordings.source import Pipe
@@ -26,7 +26,7 @@ class Playback:
     ) -> None:
         # Its marks are breaks, an error in reading, and None for the end.
         self._backlog: Backlog[Break | Exception | None] = Backlog(settings.sample_rate)
-        self.receiver = Receiver(settings, lambda: self._backlog.overflows > 0 or should_stop())
+        self.receiver = Dispatcher(settings, lambda: self._backlog.overflows > 0 or should_stop())
         self._chains = Chains(settings)
         self._effort = settings.effort
         self._known = known

@@ -7,9 +7,10 @@ import numpy as np
 
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.code import Code
+from sdis_gr.model.modcod import DUMMY, Modcod
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import node_syncs
-from sdis_gr.model.records import Dropped, Frame, Locked, Packets, Record, Searching, Status, Symbols, Synced
+from sdis_gr.model.records import Dropped, Frame, Locked, Notice, Packets, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
 from sdis_gr.reports.frame_counts import FrameCounts
 from sdis_gr.reports.symptoms import HiddenCode, HiddenLink, Outliers, Pairing, is_mirror_image
@@ -47,6 +48,8 @@ class SignalFindings:
     outliers: Outliers = field(init=False)
     excerpts: Excerpts = field(default_factory=Excerpts)
     _snapshots: int = 0
+    _latest_modcod: Modcod | None = None
+    _decoded_modcods: set[Modcod] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.outliers = Outliers(self.modulation)
@@ -78,9 +81,26 @@ class SignalFindings:
     def es_n0_db(self) -> float:
         return es_n0_db(self.gain, self.noise)
 
+    @property
+    def modcods(self) -> list[Modcod]:
+        """Of DVB-S2, the most demanding last. A header may be misread, so those of good frames count if any."""
+        found = self._decoded_modcods or set(filter(None, [self._latest_modcod])) - {DUMMY}
+        return sorted(found, key=lambda modcod: modcod.threshold_db)
+
+    @property
+    def margin_db(self) -> float | None:
+        return self.es_n0_db - self.modcods[-1].threshold_db if self.modcods else None
+
+    def add_packets(self, packets: Packets) -> None:
+        self.counts.add(packets)
+        if packets.good and packets.modcod:
+            self._decoded_modcods.add(packets.modcod)
+
     def add_symbols(self, run: Symbols) -> None:
         self.decided_bits += run.bits.size
         self.expected_errors += float(run.expected_errors)
+        if self._latest_modcod:
+            return  # its headers have said what it is
         if run.checks:
             self.code, self.decoded_bits = run.checks.code, self.decoded_bits + run.bits.size
             self.node_syncs = max(self.node_syncs, len(node_syncs(run.checks, self.modulation)))
@@ -102,6 +122,7 @@ class SignalFindings:
             self.hidden_link.interrupt(self.hidden_code.code)
 
     def add_snapshot(self, csi: SignalChannel, channel: Channel) -> None:
+        self._latest_modcod = csi.modcod
         self.outliers.points = self.modulation.with_rings(csi.ring_ratio)
         if not self.spans:
             self.rolloff, self.ring_ratio = float(channel.rolloff_of(csi)), csi.ring_ratio
@@ -119,6 +140,7 @@ class Findings:
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
         self.dropped = 0  # samples
+        self.notices: set[Notice] = set()
         self.mirrored_since: int | None = None  # where a lock first came back at the negative of its frequency
         self._last_channel: Channel | None = None
         self._locked_since: dict[int, int] = {}
@@ -140,7 +162,9 @@ class Findings:
                 case Frame():
                     self.signals[record.signal].frames += 1
                 case Packets():
-                    self.signals[record.signal].counts.add(record)
+                    self.signals[record.signal].add_packets(record)
+                case Notice():
+                    self.notices.add(record)
                 case Dropped():
                     self.dropped += record.samples
                 case Locked():

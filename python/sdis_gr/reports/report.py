@@ -12,6 +12,7 @@ from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings, SignalFindings
 
 FORMAT_VERSION = 1
+_SHORTFALL_DB = 0.5  # the most by which one DVB-S2 signal alone misses the standard's threshold
 
 Report = dict[str, Any]
 
@@ -66,7 +67,8 @@ def suggest_link(number: int, link: str) -> str:
 
 def _about_signals(recording: Recording, options: dict[str, Any], findings: Findings) -> list[str]:
     symptoms = [line for number, signal in sorted(findings.signals.items()) for line in _symptoms(number, signal)]
-    return _not_found(options, findings) + _mirrored(recording, findings) + symptoms
+    notices = sorted(f"signal {each.signal} " * (each.signal is not None) + each.remark for each in findings.notices)
+    return _not_found(options, findings) + _mirrored(recording, findings) + symptoms + notices
 
 
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
@@ -74,6 +76,9 @@ def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
         yield suggest_code(number, signal.suggested_code)
     if signal.suggested_link:
         yield suggest_link(number, signal.suggested_link)
+    if signal.margin_db is not None and signal.counts.failed_frames and not signal.counts.good_frames:
+        weak, hidden = "its Es/N0 is too low", "it has another Gold code, or it lies too close to another signal"
+        yield f"no frame of signal {number} could be decoded: {weak if signal.margin_db < _SHORTFALL_DB else hidden}"
     if signal.node_syncs > 1 and not (signal.sync_words or signal.counts.link):
         yield f"the code fits signal {number} in several ways, and only a sync word can tell which gives its data"
     if signal.pairing.is_manchester:
@@ -140,6 +145,7 @@ def _signal(signal: SignalFindings, origin: int) -> dict[str, Any]:
         **({"code": signal.code.value, "channel_ber": signal.channel_ber} if signal.code else {}),
         **({"suggested_code": signal.suggested_code.value} if signal.suggested_code else {}),
         **signal.counts.fields(),
+        **({"modcods": [x.name for x in signal.modcods], "margin_db": signal.margin_db} if signal.modcods else {}),
         **({"suggested_link": signal.suggested_link} if signal.suggested_link else {}),
         "decided_bits": signal.decided_bits,
         "sync_words": signal.sync_words,

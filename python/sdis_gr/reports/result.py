@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sdis_gr.links.table import BBFRAMES
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.records import Data, Frame, Gap, OfOneSignal, Packets, Record, Searching, Symbols, Synced
@@ -38,6 +39,9 @@ class SeparatedSignal:
     good_frames: int = 0
     corrected_frames: int = 0  # among the good ones
     failed_frames: int = 0
+    modcods: tuple[str, ...] = ()  # of DVB-S2, the most demanding last
+    margin_db: float | None = None  # of its Es/N0 over the standard's threshold for that one
+    bbframes: tuple[bytes, ...] = field(default=(), repr=False)  # of DVB-S2, the good ones
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +88,7 @@ def _signal(found: SignalFindings, spans: list[tuple[int, int]], records: list[O
         return np.concatenate([np.empty(0, kind), *runs])
 
     data = [np.append(np.zeros(each.zeros, np.uint8), each.bits) for each in records if isinstance(each, Data)]
+    packets = [record for record in records if isinstance(record, Packets)]
     syncs = (record for record in records if isinstance(record, Synced) and record.decoded == bool(found.code))
     return SeparatedSignal(
         found.modulation.value,
@@ -102,6 +107,9 @@ def _signal(found: SignalFindings, spans: list[tuple[int, int]], records: list[O
         code=found.code and found.code.value,
         data=np.concatenate([np.empty(0, np.uint8), *data]) if found.code else None,
         channel_ber=found.channel_ber,
-        packets=tuple(payload for record in records if isinstance(record, Packets) for payload in record.payloads),
+        packets=tuple(payload for each in packets if each.is_payload for payload in each.payloads),
+        modcods=tuple(modcod.name for modcod in found.modcods),
+        margin_db=found.margin_db,
+        bbframes=tuple(payload for each in packets if each.form == BBFRAMES for payload in each.payloads),
         **vars(found.counts),
     )

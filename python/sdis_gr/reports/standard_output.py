@@ -30,7 +30,7 @@ class SignalPipe:
     def _add(self, records: Iterable[Record]) -> None:
         for record in records:
             match record:
-                case Packets(signal=self.signal):
+                case Packets(signal=self.signal, is_payload=True):
                     self._write(as_stored(record))
                 case Symbols(signal=self.signal) if not self._has_link:
                     self._write(record.bits.tobytes())

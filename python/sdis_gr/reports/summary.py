@@ -27,10 +27,11 @@ def signal_rows(report: Report) -> list[list[str]]:
     heading = ["signal", "modulation", "symbol rate", "frequency", "Es/N0", "locked", "bits decided", "estimated BER"]
     coded = any("code" in signal for signal in report["signals"])
     linked = any("link" in signal for signal in report["signals"])
-    return [heading + ["code", "channel BER"] * coded + ["frames"] * linked] + [
+    rated = any("modcods" in signal for signal in report["signals"])
+    return [heading + ["code", "channel BER"] * coded + ["margin"] * rated + ["frames"] * linked] + [
         [
             str(number) + " (known)" * signal["known"],
-            signal["modulation"],
+            ", ".join(signal.get("modcods", [signal["modulation"]])),
             with_prefix(signal["symbol_rate"], "Bd"),
             with_prefix(round(signal["frequency"], 2), "Hz"),
             f"{signal['es_n0_db']:.1f} dB",
@@ -38,6 +39,7 @@ def signal_rows(report: Report) -> list[list[str]]:
             f"{signal['decided_bits']:,}",
             error_rate(signal["estimated_ber"]),
             *([signal["code"], error_rate(signal["channel_ber"])] if "code" in signal else ["none", "-"] * coded),
+            *([f"{signal['margin_db']:.1f} dB"] if "modcods" in signal else ["-"] * rated),
             *([frame_counts(signal)] if "link" in signal else ["none"] * linked),
         ]
         for number, signal in enumerate(report["signals"])

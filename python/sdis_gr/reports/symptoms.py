@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.dvbs2.headers import has_header
 from sdis_gr.links.suggestion import fitting_link
+from sdis_gr.links.table import DVB_S2
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import CODED_MODULATIONS, Code
@@ -104,7 +106,7 @@ class HiddenLink:
             joined: dict[str, Any] = {
                 name: np.concatenate([vars(run)[name] for run in runs]) for name in ("bits", "soft", "estimates")
             }
-            self.link = fitting_link(replace(runs[0], **joined), code)
+            self.link = DVB_S2 if has_header(joined["estimates"]) else fitting_link(replace(runs[0], **joined), code)
             self._left *= self.link is None
 
 

@@ -73,7 +73,12 @@ class MixtureFiles:
             raise InputError(f"{self.truth} is not a truth file of format version {FORMAT_VERSION}")
         try:
             signals = [
-                (Modulation.named(str(s["modulation"])), s["symbols"], range(*s["sent"]), bool(s.get("code")))
+                (
+                    Modulation.named(str(s["modulation"]), Modulation),
+                    s["symbols"],
+                    range(*s["sent"]),
+                    bool(s.get("code")),
+                )
                 for s in document["signals"]
             ]
         except (KeyError, TypeError, ValueError):
@@ -169,11 +174,13 @@ def _describe(source: MixtureSource) -> dict[str, Any]:
 
 def _describe_signal(source: MixtureSource, signal: int) -> dict[str, Any]:
     transmitter, sent = source.scenario.transmitters[signal], source.sent(signal)
-    fields = {name: value for name, value in asdict(transmitter).items() if name not in ("payload", "code", "link")}
+    optional = ("payload", "code", "link", "modcod")
+    fields = {name: value for name, value in asdict(transmitter).items() if name not in optional}
     return fields | {
         "modulation": transmitter.modulation.value,
         **({"code": transmitter.code.value} if transmitter.code else {}),
         **({"link": transmitter.link} if transmitter.link else {}),
+        **({"modcod": transmitter.sent_modcod.name} if transmitter.sent_modcod else {}),
         "stop": _finite(transmitter.stop),
         "symbols": source.symbols_so_far(signal),
         "sent": [sent.start, sent.stop],

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdis_gr.links import ax25, ccsds, dvb_s
-from sdis_gr.links.table import G3RUH
+from sdis_gr.links.table import DVB_S2, G3RUH
 from sdis_gr.model.arrays import Bits, Octets
 from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import Modulation
@@ -52,11 +52,17 @@ def _dvb_s(signal: int, random: np.random.Generator) -> Sent:
     return Sent(tuple(map(bytes, packets)), dvb_s.encode(packets))
 
 
+def _dvb_s2(signal: int, random: np.random.Generator) -> Sent:
+    """Its frames are more than bits: see `dvb_s2.modulated`."""
+    return Sent(tuple(map(bytes, transport_stream(signal, random))), np.zeros(0, np.uint8))
+
+
 # With the modulation and the code that each has unless the user says otherwise.
 SENDERS = {
     "ccsds": (_ccsds, Modulation.QPSK, Code.RATE_1_2),
     "ax25": (_ax25, Modulation.BPSK, None),
     "dvb-s": (_dvb_s, Modulation.QPSK, Code.RATE_1_2),
+    DVB_S2: (_dvb_s2, Modulation.QPSK, None),
 }
 
 

@@ -6,10 +6,11 @@ from itertools import cycle
 from typing import Any
 
 from sdis_gr.errors import InputError
-from sdis_gr.links.table import LINKS
+from sdis_gr.links.table import DVB_S2, LINKS
 from sdis_gr.model.arrays import Bits
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.code import Code, check_modulation, parse_codes
+from sdis_gr.model.modcod import MODCODS, Modcod, modcod_named
 from sdis_gr.model.modulation import MAX_SIGNALS, RING_RATIOS, Modulation, parse_modulations
 from sdis_gr.simulation.links import SENDERS
 
@@ -47,6 +48,14 @@ class Transmitter:
     ring_ratio: float | None = None  # of 16APSK, if it is not 2.85
     code: Code | None = None  # the payload, or the random bits, are then its data
     link: str | None = None  # whose packets it sends, in place of a payload
+    modcod: str | None = None  # of dvb-s2, if it is not its modulation's lowest rate from 1/2 up
+
+    @property
+    def sent_modcod(self) -> Modcod | None:
+        if self.link != DVB_S2:
+            return None
+        choices = [modcod_named(self.modcod)] if self.modcod else [each for each in MODCODS if each.rate >= 0.5]
+        return next((each for each in choices if each.modulation is self.modulation), None)
 
     def __post_init__(self) -> None:
         _check("gain", self.gain, 0, 1e15)
@@ -75,7 +84,16 @@ class Transmitter:
             raise InputError(f"a transmitter's link is one name in lower case, not {self.link!r}")
         if self.link is not None and self.payload is not None:
             raise InputError("a link sends packets of its own, and takes no payload")
-        if self.link is not None and not (self.code or self.modulation in LINKS[self.link].modulations):
+        if self.modcod and self.link != DVB_S2:
+            raise InputError(f"a MODCOD needs the link {DVB_S2}")
+        if self.link == DVB_S2:
+            if not self.sent_modcod:
+                raise InputError(
+                    f"the link {DVB_S2} cannot send {self.modcod or 'its frames'} by {self.modulation.value}"
+                )
+            if self.code or self.manchester or self.ring_ratio:
+                raise InputError(f"the link {DVB_S2} has codes and rings of its own")
+        elif self.link is not None and not (self.code or self.modulation in LINKS[self.link].modulations):
             raise InputError(f"the link {self.link} cannot be sent by uncoded {self.modulation.value}")
         if self.pulse not in PULSES:
             raise InputError(f"unknown pulse {self.pulse!r}: use one of {', '.join(PULSES)}")

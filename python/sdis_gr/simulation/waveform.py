@@ -14,10 +14,12 @@ from sdis_gr.model.code import MEMORY, Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.dvb_s2 import modulated
 from sdis_gr.simulation.links import sent_by
 from sdis_gr.simulation.scenario import Scenario, Transmitter
 
 _PAGE = 8192  # symbols that share one random seed
+_LATEST_FIRST_FRAME = 20_000  # symbols
 _DEGREE = 7  # of the polynomial that stands for one symbol period of the pulse
 # A pulse with sharp edges is averaged over these instants of each sample, as a radio's filter would. Sampled at one
 # instant, it would alias and lose its timing.
@@ -47,6 +49,11 @@ class Waveform:
         self._symbols_per_sample = Fraction(self._symbol_rate) / Fraction(scenario.sample_rate)
         self._rolloff = transmitter.rolloff or scenario.rolloff
         self._constellation = transmitter.modulation.with_rings(transmitter.ring_ratio).astype(np.complex64)
+        self._frames: Samples | None = None  # of DVB-S2
+        if transmitter.link and (modcod := transmitter.sent_modcod):
+            frames = modulated(sent_by(transmitter.link, index, scenario.seed).packets, modcod, self._rolloff)
+            late = np.random.default_rng([scenario.seed, index, 3]).integers(_LATEST_FIRST_FRAME)
+            self._frames = np.roll(frames, late) * np.complex64(cmath.exp(-1j * modcod.turn))
         self._reach = pulse_reach(self._rolloff) + math.ceil(self._paths()[-1][0])
         self._polynomials = self._fit_pulse()
         self._offsets = np.arange(BLOCK, dtype=float)
@@ -55,6 +62,9 @@ class Waveform:
 
     def points(self, first: int, count: int) -> Points:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
+        if self._frames is not None:
+            symbols = self._frames.take(first % self._frames.size + np.arange(count), mode="wrap")
+            return np.abs(symbols[:, None] - self._constellation).argmin(axis=1).astype(np.uint8)
         if not self._transmitter.manchester:
             return self._whole_symbols(first, count)
         data, modulation = self._whole_symbols(first // 2, count // 2 + 1), self._transmitter.modulation
@@ -168,7 +178,10 @@ class Waveform:
         return values
 
     def _symbols(self, first: int, count: int, points: Samples) -> Samples:
-        symbols = points.take(self.points(first, count))
+        if self._frames is None or points is not self._constellation:
+            symbols = points.take(self.points(first, count))
+        else:
+            symbols = self._frames.take(first % self._frames.size + np.arange(count), mode="wrap")
         sent = self.sent_among(first, count)
         symbols[: sent.start] = symbols[sent.stop :] = 0
         return symbols

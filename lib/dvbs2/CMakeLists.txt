@@ -1,0 +1,1 @@
+sdis_add_kernel(dvbs2 dvbs2_kernel bch.cc header_search.cc ldpc.cc scores.cc soft_detector.cc bindings/receiver.cc)

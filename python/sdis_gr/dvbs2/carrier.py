@@ -1,0 +1,110 @@
+"""A frame's carrier: a first estimate that needs no decoder, and a smoother for what the detector says of it."""
+
+import math
+from functools import cache, lru_cache
+
+import numpy as np
+from scipy import fft, linalg, special
+
+from sdis_gr.model.arrays import Bits, Reals, Samples
+from sdis_gr.model.modcod import Modcod
+
+BLOCK = 256  # symbols, over which the gain and the phase are held
+# The variance that a symbol adds. The phase's is that of -71 dBc/Hz at 1 kHz, for 333 kBd. Allowing for it costs
+# under 0.05 dB on a steady carrier.
+PHASE_NOISE = 1e-5
+GAIN_NOISE = 2e-7  # of its logarithm: 0.7 dB in a normal frame
+
+_SHORT_BLOCK = 16  # over which a harmonic does not turn, at the frequencies that a header leaves open
+_PADDING = 2
+_PHASES = np.arange(64) * math.tau / 64
+_CELLS, _CELL = 64, 1 / 12  # of a table over the complex plane, each way
+
+
+def first_estimate(
+    symbols: Samples, known: Bits, modcod: Modcod, snr: float, frequency_error: float
+) -> tuple[float, Reals]:
+    """The frequency in cycles a symbol, and each block's phase once that is taken out.
+
+    `symbols` are descrambled and of unit gain, so that the known ones should be 1. The others' likelihood repeats with
+    the constellation's symmetry, and is a sum of harmonics of the phase. The phase's posterior comes from a BCJR over a
+    grid (Peleg, Shamai and Galán 2000), so the known symbols settle which repeat it is.
+    """
+    places = np.flatnonzero(known)
+    cells = np.clip(symbols.view(np.float32) * np.float32(1 / _CELL) + _CELLS / 2, 0, _CELLS - 1).astype(np.uint8)
+    indices = cells.view("<u2")
+    indices[places] = _CELLS  # no cell's
+    blocks = math.ceil(symbols.size / BLOCK)
+    lines = {1: np.zeros(blocks * BLOCK // _SHORT_BLOCK, np.complex64)}
+    np.add.at(lines[1], places // _SHORT_BLOCK, 2 * snr * symbols[places])
+    for order, table in _harmonics(modcod, round(10 * math.log10(snr))).items():
+        sums = np.add.reduceat(table.take(indices), np.arange(0, symbols.size, _SHORT_BLOCK))
+        lines[order] = np.append(sums, np.zeros(lines[1].size - sums.size, np.complex64))
+
+    frequency = _likeliest_frequency(lines, frequency_error)
+    turns = frequency * (_SHORT_BLOCK * np.arange(lines[1].size) + (_SHORT_BLOCK - 1) / 2)
+    log_likelihood = np.zeros((blocks, _PHASES.size))
+    for order, line in lines.items():
+        sums = (line * np.exp(-1j * math.tau * order * turns)).reshape(blocks, -1).sum(axis=1)
+        log_likelihood += np.outer(sums, np.exp(-1j * order * _PHASES)).real
+    return frequency, _likeliest_phases(log_likelihood)
+
+
+def smoothed(weighted: Reals, weights: Reals, noise: float) -> Reals:
+    """The likeliest random walk, given each block's observation times its weight."""
+    stiffness = 1 / (noise * BLOCK)
+    bands = np.array([np.full(weights.size, -stiffness), weights + 2 * stiffness])
+    bands[1, [0, -1]] -= stiffness
+    return np.asarray(linalg.solveh_banded(bands, weighted, check_finite=False))
+
+
+def _likeliest_frequency(lines: dict[int, Samples], error: float) -> float:
+    """Pilots fit several almost equally well, so the peaks' heights are interpolated."""
+    size = fft.next_fast_len(_PADDING * lines[1].size)
+    finest = size * max(lines)
+    reach = math.ceil(4 * error * finest * _SHORT_BLOCK)
+    bins = np.arange(-reach - 1, reach + 2)
+    fit = -0.5 * (bins / (error * finest * _SHORT_BLOCK)) ** 2
+    for order, line in lines.items():
+        spectrum = fft.fft(line, finest if order == 1 else size)
+        fit += np.abs(spectrum.take(np.rint(bins * order * spectrum.size / finest).astype(int), mode="wrap"))
+    slopes, bends = (fit[2:] - fit[:-2]) / 2, np.maximum(2 * fit[1:-1] - fit[2:] - fit[:-2], 1e-9)
+    offsets = np.clip(slopes / bends, -0.5, 0.5)
+    best = np.argmax(fit[1:-1] + offsets * (slopes - bends * offsets / 2))
+    return float(bins[1 + best] + offsets[best]) / (finest * _SHORT_BLOCK)
+
+
+def _likeliest_phases(log_likelihood: Reals) -> Reals:
+    # A floor, so that one spoilt block cannot hold the path.
+    likelihood = np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=1, keepdims=True), -30))
+    both_ways = np.stack([likelihood, likelihood[::-1]], axis=1)
+    predicted, walk = np.ones_like(both_ways), _random_walk()
+    for block in range(1, len(predicted)):
+        np.dot(predicted[block - 1] * both_ways[block - 1], walk, out=predicted[block])
+        if block % 4 == 0:
+            predicted[block] /= predicted[block].sum(axis=1, keepdims=True)
+    posterior = predicted[:, 0] * likelihood * predicted[::-1, 1]
+    return np.unwrap(np.arctan2(posterior @ np.sin(_PHASES), posterior @ np.cos(_PHASES)))
+
+
+@cache
+def _random_walk() -> Reals:
+    """From each phase of the grid to each other, in one block."""
+    variance = PHASE_NOISE * BLOCK / _PHASES[1] ** 2  # in steps of the grid
+    apart = np.minimum(np.arange(_PHASES.size), _PHASES.size - np.arange(_PHASES.size))
+    return np.asarray(linalg.circulant(special.ive(apart, variance) + 1e-12))
+
+
+@lru_cache(maxsize=16)
+def _harmonics(modcod: Modcod, snr_db: int) -> dict[int, Samples]:
+    """For each order: a table by cell, whose real part is that harmonic of a symbol's log-likelihood."""
+    radii = np.linspace(0, _CELLS * _CELL * 0.71, 48)
+    distances = np.abs(np.multiply.outer(radii, np.exp(1j * _PHASES))[..., None] - modcod.points)
+    terms = 2 * fft.rfft(special.logsumexp(-(10 ** (snr_db / 10)) * distances**2, axis=2)).real / _PHASES.size
+    middles = (np.arange(_CELLS) + 0.5 - _CELLS / 2) * _CELL
+    plane = middles + 1j * middles[:, None]
+    tables = {}
+    for order in (4, 12, 16)[: len(modcod.ring_ratios) + 1] if modcod.ring_ratios else (len(modcod.points),):
+        values = np.interp(np.abs(plane), radii, terms[:, order]) * np.exp(1j * order * np.angle(plane))
+        tables[order] = np.pad(values.astype(np.complex64), [(0, 0), (0, 256 - _CELLS)]).ravel()
+    return tables

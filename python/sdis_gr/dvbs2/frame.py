@@ -1,0 +1,257 @@
+"""One physical-layer frame: its channel, what the detector says of its symbols, and its decoder."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdis_gr.dsp.peaks import squared
+from sdis_gr.dvbs2 import _kernel, carrier
+from sdis_gr.dvbs2.baseband import Baseband, Pulses
+from sdis_gr.dvbs2.baseband_frames import has_valid_header
+from sdis_gr.dvbs2.carrier import BLOCK
+from sdis_gr.dvbs2.clock import Clock
+from sdis_gr.dvbs2.codes import frame_code
+from sdis_gr.dvbs2.physical_layer import SLOT, Header, frame_pattern, known_symbols
+from sdis_gr.model.arrays import Octets, Reals, Samples
+from sdis_gr.model.modcod import DUMMY
+
+_ITERATIONS = 6  # of the decoder, which take about as long as one pass of the detector
+# Neighbouring symbols share parity checks, so a bit's own evidence comes back to it through the detector. Scaling the
+# decoder's extrinsic values stops that from running away, and gains 0.5 dB for two of QPSK 3/4 or 8PSK 2/3.
+_TRUST = np.float32(0.75)
+_FEW_CHECKS = 40  # that fail. BCH puts up to 12 bits right, and most bits are in two or three checks
+_LEAST_PROGRESS = 0.004  # in the decoder's certainty, in one round
+_PATIENCE = 3  # rounds without that
+_HARMLESS = 0.01  # of the noise: 0.04 dB
+_DAMPING = 1.5  # Both signals' steps answer the same error, and together would overshoot.
+_SIGNIFICANT = 6.0  # chi-square with two degrees of freedom, at 5%
+_HIGHEST_SNR = 100  # that a first estimate believes
+_ECHO_SYMBOLS = 2000  # which measure an amplitude five times as well as a header does
+_FIRST_WEIGHT = 0.01  # of that estimate, in a block of which the detector has said nothing
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Of a frame's channel, from its signal's other frames."""
+
+    pulses: Pulses
+    clock: Clock
+    frequency_error: float  # rms
+    amplitude: float | None
+
+
+class PlFrame:
+    """It is a `Run` of soft_detector.h, which explains the arrays."""
+
+    first = 0
+
+    def __init__(self, header: Header, pulses: Pulses, mirrored: bool, gold_code: int, baseband: Baseband) -> None:
+        self.header, self.pulses, self.mirrored, self.gold_code = header, pulses, mirrored, gold_code
+        length, self.width = header.length, header.modcod.modulation.width
+        self.stop = min(length, max(math.ceil((baseband.end - pulses.start) / pulses.period), SLOT))
+        self.known = known_symbols(header)
+        self._pattern = self._as_received(frame_pattern(header, gold_code))
+        self.points = self._as_received(header.modcod.points)
+        self.priors, self.extrinsic = np.zeros((2, length * self.width), np.float32)
+        self.precisions, self.energies = np.zeros((2, length), np.float32)
+        self.means = np.zeros(length, np.complex64)
+        self.log_gains: Samples = np.zeros(math.ceil(length / BLOCK), complex)  # over the carrier of `pulses`
+        self._middles: Reals = np.arange(BLOCK / 2, BLOCK * self.log_gains.size, BLOCK, float)
+        self._filter(baseband)
+        self.estimates = self.matched.copy()
+
+        self.restart()
+        self.bbframe: Octets | None = None
+        self.corrected = False  # by BCH
+        self.estimated_with: object = None  # what was known when its channel was last estimated
+        self.is_measured = False  # for the last time
+        self.is_given = False
+        self._payload_scale = 1.0
+
+    @property
+    def start(self) -> float:
+        return self.pulses.start
+
+    @property
+    def period(self) -> float:
+        return self.pulses.period
+
+    @property
+    def end(self) -> float:
+        return self.pulses.time(self.stop)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is still being decoded."""
+        return self._decoder is not None
+
+    @property
+    def is_decoded(self) -> bool:
+        return self.bbframe is not None or self.header.modcod is DUMMY
+
+    @property
+    def is_stalled(self) -> bool:
+        return self._idle_rounds >= _PATIENCE
+
+    @property
+    def frequency(self) -> float:
+        """With what the phases add."""
+        return self.pulses.frequency + float(np.diff(self.log_gains.imag).mean()) / (math.tau * BLOCK * self.period)
+
+    @property
+    def header_amplitude(self) -> float:
+        return math.exp(self.log_gains.real[: math.ceil(self.stop / BLOCK)].mean())
+
+    @property
+    def amplitude(self) -> float:
+        """The rms of its other symbols."""
+        return self.header_amplitude * self._payload_scale
+
+    def overlaps(self, start: float, stop: float) -> bool:
+        return self.start < stop and start < self.end
+
+    def levelled_estimates(self) -> Samples:
+        """With the channel taken out, and a mean energy of 1."""
+        return self.estimates * self._carrier.conj() * self._by_symbol(np.exp(-self.log_gains) / self._payload_scale)
+
+    def estimate_channel(self, prediction: Prediction, baseband: Baseband) -> None:
+        """Afresh, from the symbols' estimates alone."""
+        self.pulses, self._clock = prediction.pulses, prediction.clock
+        known, count = self.known[: self.stop], self.stop
+        level = (self.estimates * (self.pulses.carrier(self.known.size) * self._pattern).conj())[:count]
+        level = level.conj() if self.mirrored else level
+        amplitude, noise = float(np.abs(level[:SLOT].mean())), float(level[:SLOT].var())
+        if prediction.amplitude and (prediction.amplitude - amplitude) ** 2 < 9 * noise / (2 * SLOT):
+            amplitude = prediction.amplitude
+        amplitude = max(amplitude, 1e-6)
+        self._choose_scale((float(squared(level[SLOT:]).sum()) / max(count - SLOT, 1) - noise) / amplitude**2)
+        level *= np.float32(1 / (amplitude * self._payload_scale))
+        snr = min(max(amplitude**2 / (noise + 1e-30), 1 / _HIGHEST_SNR), _HIGHEST_SNR) * self._payload_scale**2
+        error = prediction.frequency_error * self.period
+        turn, phases = carrier.first_estimate(level, known, self.header.modcod, snr, error)
+        sign = -1 if self.mirrored else 1
+        self.pulses = replace(self.pulses, frequency=self.pulses.frequency + sign * turn / self.period)
+        self.log_gains[:] = math.log(amplitude) + 1j * sign * np.pad(
+            phases, (0, self.log_gains.size - phases.size), "edge"
+        )
+        self._weights = np.full((3, self.log_gains.size), _FIRST_WEIGHT)
+        self._weighted = self._weights * [self.log_gains.imag, self.log_gains.real, self._block_times()]
+        self._idle_rounds, self._certainty = 0, 0.0
+        self._filter(baseband)
+        self._set_gains()
+
+    def refine_channel(self, detected: Reals, baseband: Baseband) -> Reals:
+        """One Gauss-Newton step, after a pass of the detector over the blocks that are marked.
+
+        Returns their sums of misfits, of precisions and of symbols.
+        """
+        turn = cmath.exp(1j * math.tau * self.pulses.frequency * self.period)
+        scores = _kernel.score_blocks(self, self.known.size, BLOCK, turn).T.astype(float)
+        weights = scores[1:6:2] * (_DAMPING if self.is_open else 1) + _FIRST_WEIGHT
+        steps = scores[0:6:2] * [[1], [1], [self.period]]
+        weighted = weights * [self.log_gains.imag, self.log_gains.real, self._block_times()] + steps.clip(
+            -weights, weights
+        )
+        self._weights, self._weighted = (
+            np.where(detected, weights, self._weights),
+            np.where(detected, weighted, self._weighted),
+        )
+        self.log_gains.imag = carrier.smoothed(self._weighted[0], self._weights[0], carrier.PHASE_NOISE)
+        self.log_gains.real = carrier.smoothed(self._weighted[1], self._weights[1], carrier.GAIN_NOISE)
+
+        symbols, times, weights = self.timings()
+        clock = Clock.fit(symbols, times, weights, self._clock.period, self._clock.period_variance)
+        errors = (clock.start + symbols * clock.period - self._block_times()) ** 2
+        # A small error in timing adds twice its square, times the signal's power, to the noise.
+        snr = self.amplitude**2 * scores[7].sum() / max(scores[8].sum(), 1)
+        if 2 * snr * errors.mean() > _HARMLESS * self.period**2 and weights @ errors > _SIGNIFICANT:
+            self.move(replace(self.pulses, start=clock.start, period=clock.period), baseband)
+        self._set_gains()
+        return np.asarray(scores[6:] * detected)
+
+    def timings(self) -> tuple[Reals, Reals, Reals]:
+        """For each block: its middle symbol, the time measured for that, and one over the variance."""
+        return self._middles, self._weighted[2] / self._weights[2], self._weights[2] / self.period**2
+
+    def move(self, pulses: Pulses, baseband: Baseband) -> None:
+        """To another clock or roll-off."""
+        self.pulses = pulses
+        self._filter(baseband)
+
+    def decode(self) -> None:
+        """One round. The decoder keeps its messages from the last."""
+        assert self._decoder is not None
+        self.rounds += 1
+        failed_checks, certainty = self._decoder.iterate(self.extrinsic, _ITERATIONS, self.priors)
+        self.priors *= _TRUST
+        self._idle_rounds = self._idle_rounds + 1 if certainty - self._certainty < _LEAST_PROGRESS else 0
+        self._certainty = certainty
+        if failed_checks > _FEW_CHECKS:
+            return
+        code, bits = frame_code(self.header), self._decoder.decisions(self.priors.size)
+        if (found := code.bbframe(bits)) is None or not has_valid_header(found[0]):
+            return
+        self.bbframe, self.corrected, self._decoder = found[0], found[1] > 0, None
+        sent = self.points.take(code.labels(bits))
+        sent[np.flatnonzero(self.known)] = 1
+        self._pattern, self.known = self._pattern * sent, np.ones_like(self.known)
+        self._set_gains()
+
+    def restart(self) -> None:
+        """Forget what the decoder has said."""
+        self._decoder = None if self.header.modcod is DUMMY else _kernel.LdpcDecoder(frame_code(self.header).ldpc)
+        self.rounds, self._certainty, self._idle_rounds = 0, 0.0, 0
+        self.priors[:] = 0
+
+    def wake(self) -> None:
+        """For one more round at least."""
+        self._idle_rounds = min(self._idle_rounds, _PATIENCE - 1)
+
+    def give_up(self) -> None:
+        self._decoder, self.is_measured = None, True
+
+    def cut_off(self) -> None:
+        """All but its header."""
+        self.give_up()
+        self.stop = SLOT
+
+    def echo_in(self, baseband: Baseband, time: float) -> float:
+        """The amplitude of a copy of it that begins then, judged by its data."""
+        count = min(self.stop, _ECHO_SYMBOLS)
+        data = (self.means * self._carrier.conj() * (known_symbols(self.header) == 0))[:count]
+        matched = baseband.matched(replace(self.pulses, start=time), count)
+        return self.amplitude * float(abs(np.vdot(data, matched)) / (squared(data).sum() + 1e-30))
+
+    def cancel(self, baseband: Baseband) -> None:
+        """Take the frame's expected waveform out of it."""
+        pulses = self.pulses
+        first = max(math.floor((baseband.start - pulses.reach - pulses.start) / pulses.period), 0)
+        stop = min(math.ceil((baseband.end + pulses.reach - pulses.start) / pulses.period), self.stop)
+        if first < stop:
+            symbols = self.means[first:stop] * self._carrier[: stop - first].conj()
+            baseband.add(replace(pulses, start=pulses.time(first)), -symbols)
+
+    def _choose_scale(self, power: float) -> None:
+        """APSK is sent with a mean energy of 1, or with an outer radius of 1. `power` is over the header's."""
+        points = self.header.modcod.points
+        self._payload_scale = min(1, float(1 / np.abs(points).max()), key=lambda scale: abs(scale**2 - power))
+        self.points = self._as_received(points * self._payload_scale)
+
+    def _block_times(self) -> Reals:
+        return np.asarray(self.pulses.time(self._middles))
+
+    def _by_symbol(self, by_block: Samples) -> Samples:
+        return by_block.astype(np.complex64).repeat(BLOCK)[: self.known.size]
+
+    def _as_received(self, symbols: Samples) -> Samples:
+        return np.asarray(symbols.conj() if self.mirrored else symbols, np.complex64)
+
+    def _filter(self, baseband: Baseband) -> None:
+        self._carrier = self.pulses.carrier(self.known.size)
+        self.matched = baseband.matched(self.pulses, self.known.size) * self._carrier
+
+    def _set_gains(self) -> None:
+        self.gains = self._carrier * self._by_symbol(np.exp(self.log_gains)) * self._pattern
+        np.copyto(self.means, self.gains, where=self.known.view(bool))

@@ -1,0 +1,75 @@
+"""Finds a signal in a stretch of baseband: its symbol rate by a clock line, and then its headers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sdis_gr.acquisition.symbol_rate import Edges, rough_rates
+from sdis_gr.dvbs2.baseband import Baseband, Pulses
+from sdis_gr.dvbs2.frame import PlFrame
+from sdis_gr.dvbs2.headers import Reading, candidates
+from sdis_gr.dvbs2.physical_layer import SLOT
+from sdis_gr.dvbs2.transmission import Transmission
+from sdis_gr.dvbs2.window import Window
+from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+
+# The best of a search's 2 10^9 tries scores about 21 by chance, and this once in a million searches.
+_LEAST_EVIDENCE = 35.0
+_RATES = rough_rates(0.25, 1.2)  # of the band's width
+_MOST_RATES = 3
+_FEWEST_SYMBOLS = 2048
+_LINE_ERROR = 0.3  # cycles rms over the span. Another signal of the same rate pulls a line
+_WIDTH_ERROR = 0.003  # rms, of the width that fits a band's spectrum
+
+
+@dataclass(frozen=True)
+class Found:
+    reading: Reading
+    transmission: Transmission | None  # none for DVB-S2X
+
+
+def find_signal(
+    window: Window, start: float, stop: float, rolloff: float, gold_codes: Sequence[int], s2x: bool = False
+) -> Found | None:
+    """One more than the window has. Its headers are read as far as they go, in both directions."""
+    if stop - start < _FEWEST_SYMBOLS:
+        return None
+    residual = window.residual(start, stop)
+    for rough, error in _clocks(residual, rolloff, is_first=not window.transmissions):
+        for reading in candidates(residual, rough, s2x):
+            if reading.header.is_s2x:
+                if reading.score > _LEAST_EVIDENCE:
+                    return Found(reading, None)
+            elif not _is_known(reading, window, residual):
+                transmission = Transmission(reading, error, gold_codes)
+                transmission.is_in_line = bool(_frames_in_line(reading, window))
+                transmission.read_on(window.residual, window.baseband.end)
+                transmission.read_back(window.residual, window.baseband.start, of_any_length=False)
+                if transmission.evidence > _LEAST_EVIDENCE:
+                    transmission.read_back(window.residual, window.baseband.start, of_any_length=True)
+                    return Found(reading, transmission)
+    return None
+
+
+def _frames_in_line(reading: Reading, window: Window) -> list[PlFrame]:
+    return [frame for frame in window.frames if abs(frame.start - reading.pulses.start) < SLOT * frame.period]
+
+
+def _is_known(reading: Reading, window: Window, residual: Baseband) -> bool:
+    """Whether it is the header of a signal in hand, or what an echo or a filter has left of one."""
+    start, amplitude = reading.pulses.start, math.sqrt(reading.snr * reading.noise)
+    is_echo = any(frame.echo_in(residual, start) > amplitude / 2 for frame in _frames_in_line(reading, window))
+    return is_echo or any(each.has_header_at(start) for each in window.transmissions)
+
+
+def _clocks(baseband: Baseband, rolloff: float, is_first: bool) -> list[tuple[Pulses, float]]:
+    """Each with the relative error of its period."""
+    edges, symbols = Edges(baseband.samples, SAMPLES_PER_SYMBOL), baseband.end - baseband.start
+    clocks: list[tuple[Pulses, float]] = []
+    for line in sorted(edges.clock_lines(_RATES), key=lambda line: -line.excess):
+        if all(abs(line.rate - 1 / other.period) * symbols > 2 for other, _ in clocks):
+            error = _LINE_ERROR / (line.rate * symbols)
+            clocks.append((Pulses(0, 1 / line.rate, edges.centre(line.rate, None), rolloff), error))
+    # Two equal signals half a symbol apart cancel each other's line. One that is left in a residual has its own.
+    is_lineless = is_first and all(abs(each.period - 1) > 4 * _WIDTH_ERROR for each, _ in clocks)
+    return clocks[:_MOST_RATES] + [(Pulses(0, 1, 0, rolloff), _WIDTH_ERROR)] * is_lineless
