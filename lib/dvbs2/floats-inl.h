@@ -9,6 +9,10 @@
 
 #include <hwy/highway.h>
 
+#include <algorithm>
+#include <array>
+#include <complex>
+
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::dvbs2::HWY_NAMESPACE {
 
@@ -65,6 +69,27 @@ struct PairCell {
 
   Cell re, im;
 };
+
+// The other lanes are 0.
+HWY_INLINE Pair load_pairs(const std::complex<float>* items, int count = kLanes) {
+  std::array<std::complex<float>, kLanes> padded{};
+  if (count < kLanes) {
+    std::copy_n(items, count, padded.begin());
+  }
+  Pair pair = zero_pair();
+  LoadInterleaved2(kFloats, reinterpret_cast<const float*>(count < kLanes ? padded.data() : items), pair.re,
+                   pair.im);
+  return pair;
+}
+
+HWY_INLINE void store_pairs(Pair pair, std::complex<float>* items, int count) {
+  std::array<std::complex<float>, kLanes> padded;
+  StoreInterleaved2(pair.re, pair.im, kFloats,
+                    reinterpret_cast<float*>(count < kLanes ? padded.data() : items));
+  if (count < kLanes) {
+    std::copy_n(padded.begin(), count, items);
+  }
+}
 
 // To 2 parts in 10,000, for x up to 0. Below -60 it stays there, so that no product is denormal.
 HWY_INLINE Vec exp2(Vec x) {

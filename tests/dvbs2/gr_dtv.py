@@ -63,8 +63,8 @@ def waveform(symbols, delay=500.0, level_db=0.0, cycles=0.0, rate=1.0, rolloff=0
     """`delay` is in symbols of SYMBOL_RATE, and `cycles` a symbol of it."""
     up, fine = round(8 * SAMPLE_RATE / (SYMBOL_RATE * rate)), 8 * SAMPLE_RATE / SYMBOL_RATE
     taps = root_raised_cosine(np.arange(-24 * up, 24 * up + 1) / up, rolloff)
-    early = np.zeros(round(delay * fine) - 24 * up)
-    samples = signal.upfirdn(np.append(early, taps), np.append(symbols, np.zeros(200)), up, 8)
+    whole, part = divmod(round(delay * fine) - 24 * up, 8)
+    samples = np.pad(signal.upfirdn(np.pad(taps, (part, 0)), np.pad(symbols, (0, 200)), up, 8), (whole, 0))
     turns = cycles * SYMBOL_RATE / SAMPLE_RATE * np.arange(samples.size) + delay / 7
     return samples * 10 ** (level_db / 20) * np.exp(2j * np.pi * turns)
 

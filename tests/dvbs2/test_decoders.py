@@ -34,7 +34,8 @@ def test_the_ldpc_decoder_agrees_with_plain_sum_product(edges, es_n0_db):
     llrs, extrinsic = llrs_of(np.zeros(360 * groups), es_n0_db), np.zeros(360 * groups, np.float32)
     _kernel.LdpcDecoder(_kernel.LdpcCode(layers, np.arange(llrs.size, dtype=np.uint32))).iterate(llrs, 2, extrinsic)
     exact = sum_product(rows, llrs, 2)
-    assert np.std(extrinsic - exact) < 0.07 * np.std(exact)
+    assert np.std(extrinsic - exact) < 0.07 * np.sqrt(edges) * 2  # what ldpc.cc allows each edge, for two iterations
+    assert np.corrcoef(extrinsic, exact)[0, 1] > 0.99
 
 
 @pytest.mark.parametrize("modcod", ["qpsk 1/4", "qpsk 1/2", "qpsk 3/4", "qpsk 9/10"])

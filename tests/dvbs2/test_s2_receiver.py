@@ -6,6 +6,7 @@ from gr_dtv import SAMPLE_RATE, SHORT_QPSK, received, transmit, two, waveform
 
 import sdis_gr
 from sdis_gr.dvbs2.baseband_frames import crc8
+from sdis_gr.dvbs2.headers import has_header
 from sdis_gr.dvbs2.physical_layer import HEADERS, S2X_HEADERS, Header, frame_pattern
 from sdis_gr.errors import InputError
 from sdis_gr.model.modcod import modcod_named
@@ -102,6 +103,14 @@ def test_a_second_signal_that_comes_and_goes():
     )
 
 
+@pytest.mark.parametrize("fault", ["echo", "compression"])
+def test_what_distortion_leaves_of_the_headers_is_no_second_signal(fault):
+    sent = transmit("8psk 3/4")
+    clean = waveform(sent.symbols)
+    distorted = clean + 0.15j * np.roll(clean, 4) if fault == "echo" else clean / np.sqrt(1 + np.abs(clean) ** 2)
+    assert_all_packets(separate(received([distorted], 30)), sent)
+
+
 def test_cuts_and_threads_change_nothing():
     samples = two(5.5)[0]
     whole = separate(samples)
@@ -138,8 +147,15 @@ def test_s2x_is_named():
     assert "DVB-S2X" in separate(received([waveform(frames.ravel())], 0.5)).reason
 
 
+def test_headers_are_recognised_among_a_blind_locks_symbols():
+    random = np.random.default_rng(0)
+    assert has_header(transmit().symbols[500:] + random.normal(0, 0.7, (5 * SHORT_QPSK - 500, 2)) @ [1, 1j])
+    signs = random.choice([1, -1], 500_000)
+    assert not any(has_header((signs * 1j**turns).astype("c8")) for turns in (0, np.arange(signs.size) % 4))
+
+
 def test_without_the_link_the_reason_names_it():
-    assert "give --link dvb-s2" in separate(two(2)[0], None).reason
+    assert "give --link dvb-s2" in separate(received([waveform(transmit(frames=2).symbols)], -1), None).reason
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from references import shortened_bcjr
 
+from sdis_gr.dsp.tuning import phasors
 from sdis_gr.dvbs2.baseband import Baseband, Pulses
 from sdis_gr.dvbs2.detector import Overlaps, detect, detect_alone
 from sdis_gr.model.modcod import modcod_named
@@ -20,7 +21,7 @@ class Pair:
         self.baseband = Baseband(self._noise(2 * (count + 80)), 0)
         self.runs = [self._run(*each, count) for each in zip(modcods, self.pulses, (1, 0.8j), strict=True)]
         for run, pulses in zip(self.runs, self.pulses, strict=True):
-            run.matched = self.baseband.matched(pulses, run.stop) * pulses.carrier(run.stop)
+            run.matched = self.baseband.matched(pulses, run.stop) * phasors(pulses.cycles, 0, run.stop)
 
     def _noise(self, size):
         return (self.random.normal(0, np.sqrt(self.noise / 2), (size, 2)) @ [1, 1j]).astype(np.complex64)
@@ -33,7 +34,7 @@ class Pair:
         turned = (gain * 1j ** self.random.integers(4, size=count)).astype("c8")
         self.baseband.add(pulses, (turned * np.where(run.known, 1, run.points[labels])).astype("c8"))
         run.gains, run.signs = (
-            turned * pulses.carrier(count),
+            turned * phasors(pulses.cycles, 0, count),
             2 * (labels[:, None] >> np.arange(width)[::-1] & 1).ravel() - 1,
         )
         run.priors, run.extrinsic = np.zeros((2, count * width), "f4")
@@ -61,10 +62,11 @@ class Pair:
         columns = []
         for _, n, k in symbols:
             one, alone = np.zeros(self.runs[n].stop, "c8"), Baseband(np.zeros_like(self.baseband.samples), 0)
-            one[k] = self.pulses[n].carrier(one.size)[k].conj()
+            one[k] = phasors(self.pulses[n].cycles, 0, one.size)[k].conj()
             alone.add(self.pulses[n], one)
             outputs = [
-                alone.matched(x, run.stop) * x.carrier(run.stop) for x, run in zip(self.pulses, self.runs, strict=True)
+                alone.matched(x, run.stop) * phasors(x.cycles, 0, run.stop)
+                for x, run in zip(self.pulses, self.runs, strict=True)
             ]
             columns.append(np.concatenate(outputs)[order])
         runs, scale = [(self.runs[n], k) for _, n, k in symbols], self.noise**-0.5

@@ -7,7 +7,7 @@ from sdis_gr.detection.methods import METHODS
 from sdis_gr.errors import InputError
 from sdis_gr.framing.framer import HOLD
 from sdis_gr.links.chain import Chains
-from sdis_gr.model.channel import Channel
+from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.records import Gap, Locked, Searching, Symbols, Synced
 from sdis_gr.model.settings import Framing, Settings
@@ -153,7 +153,7 @@ def test_a_short_word_shows_a_mirror_by_repeating_but_not_by_chance():
 
 
 def locked(*signals):
-    return Locked(0, signals, Channel((), 0.35, 0.1))
+    return Locked(0, signals, Channel((SignalChannel(QPSK, 1, 0, 1, 0, 0),) * len(signals), 0.35, 0.1))
 
 
 @pytest.mark.parametrize("differential", [False, True])
@@ -199,7 +199,7 @@ def test_a_carrier_slip_spoils_only_the_rest_of_its_frame():
 
 def test_each_lock_is_settled_anew_and_gaps_count_towards_positions():
     first, second = random_bits(4000, words=[100]), random_bits(4000, words=[3000], seed=1)
-    between = [Searching(8000, "lost"), Gap(0, QPSK, 500), Locked(10_000, (0,), Channel((), 0.35, 0.1))]
+    between = [Searching(8000, "lost"), Gap(0, QPSK, 500), replace(locked(0), sample=10_000)]
     out = framed(BY_WORD, [*plainly(first, 1), *between, *plainly(second, 2)])
     assert [type(record) for record in out] == [Synced, Symbols, Searching, Gap, Locked, Synced, Symbols]
     assert np.array_equal(joined(out), np.concatenate([first, second]))

@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 
 from sdis_gr.detection.contract import Decided
 from sdis_gr.detection.rotation import rotated
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.records import Locked, Searching, Status, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver import relay
@@ -99,7 +99,7 @@ def test_a_signal_that_ends_within_a_leg_ends_there_for_any_threads(cuts):
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("modulation", Modulation)
+@pytest.mark.parametrize("modulation", SEARCHED)
 def test_rotated_decisions_are_those_of_rotated_points(modulation):
     """Each bit's LLR is its distance to the nearest point that opposes it, less that to the point decided."""
 

@@ -5,7 +5,7 @@ import pytest
 from example_records import recording
 
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.records import Locked, Symbols
 from sdis_gr.reports.excerpts import LENGTH, Excerpts
 from sdis_gr.reports.findings import Findings
@@ -63,7 +63,7 @@ def test_a_short_burst_is_not_manchester_for_its_alternating_lead_in(reported):
         assert reported(BPSK, np.concatenate([np.resize((1, -1), idle), data(BPSK, 200)]))[0] == []
 
 
-@pytest.mark.parametrize("modulation", Modulation)
+@pytest.mark.parametrize("modulation", SEARCHED)
 @pytest.mark.parametrize("cut", [77, SIZE])
 def test_heavy_tails_raise_the_estimated_error_rate(reported, modulation, cut):
     estimates = data(modulation) + noise(25)

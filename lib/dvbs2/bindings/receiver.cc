@@ -6,6 +6,8 @@
 #include "sdis_gr/dvbs2/bch.h"
 #include "sdis_gr/dvbs2/header_search.h"
 #include "sdis_gr/dvbs2/ldpc.h"
+#include "sdis_gr/dvbs2/mixer.h"
+#include "sdis_gr/dvbs2/phase_walk.h"
 #include "sdis_gr/dvbs2/soft_detector.h"
 
 namespace {
@@ -163,6 +165,20 @@ PYBIND11_MODULE(_kernel, module) {
             return self.correct(word.mutable_data(), static_cast<int>(word.size()));
           },
           py::arg("word").noconvert());
+  module.def("mix", [](const InputArray<Complex>& items, const InputArray<Complex>& starts,
+                       const InputArray<Complex>& within) {
+    if (starts.size() * within.size() < items.size()) {
+      throw std::invalid_argument("the carrier is shorter than the items");
+    }
+    ExactArray<Complex> mixed(items.size());
+    Complex* out = mixed.mutable_data();
+    without_gil([&] { mix(items.data(), items.size(), starts.data(), within.data(), within.size(), out); });
+    return mixed;
+  });
+  module.attr("PHASES") = kPhases;
+  module.def("likeliest_phases", [](const InputArray<double>& logs, double variance) {
+    return to_array(likeliest_phases(logs.data(), logs.size() / kPhases, variance));
+  });
   module.def("header_powers", [](const InputArray<Complex>& symbols,
                                  const std::array<float, kHeaderSymbols>& signs, bool in_quadrature) {
     return to_array(header_powers(symbols, {signs, in_quadrature}));

@@ -6,10 +6,21 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sdis_gr.dsp.interpolation import match_pulses, pulse_reach, shape_pulses
-from sdis_gr.dsp.tuning import phasors
+from sdis_gr.dvbs2 import _kernel
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+
+BLOCK = 256  # symbols, over which the gain and the phase are held
+
+
+def mixed(items: Samples, frequency: float, first: float = 0, log_gains: Samples | float = 0) -> Samples:
+    """Times exp(2j pi frequency n), from n = `first` on, and times each block's gain."""
+    turn = 1j * math.tau * frequency
+    starts = np.exp(log_gains + turn * (first + np.arange(0, items.size, BLOCK)))
+    return _kernel.mix(items, starts, np.exp(turn * np.arange(BLOCK)))
 
 
 @dataclass(frozen=True)
@@ -28,9 +39,10 @@ class Pulses:
     def time(self, symbol: Any) -> Any:
         return self.start + symbol * self.period
 
-    def carrier(self, count: int) -> Samples:
-        """At each peak."""
-        return phasors(self.frequency * self.period, 0, count)
+    @property
+    def cycles(self) -> float:
+        """Of the carrier, from one peak to the next."""
+        return self.frequency * self.period
 
 
 @dataclass(frozen=True)
@@ -55,17 +67,17 @@ class Baseband:
     def matched(self, pulses: Pulses, count: int, timings: int = 1) -> Samples:
         """The matched filter's output for so many symbols, with the carrier taken out."""
         near = self.part(pulses.start - pulses.reach, pulses.time(count) + pulses.reach)
-        tuned = near.samples * near._carrier(-pulses.frequency, pulses.start)
+        tuned = near._mixed(near.samples, -pulses.frequency, pulses.start)
         return match_pulses(tuned, *near._in_samples(pulses), count * timings, pulses.rolloff, timings)
 
     def add(self, pulses: Pulses, symbols: Samples) -> None:
         """The reverse of `matched`."""
         near = self.part(pulses.start - pulses.reach, pulses.time(symbols.size) + pulses.reach)
         shaped = shape_pulses(symbols, *near._in_samples(pulses), near.samples.size, pulses.rolloff)
-        near.samples[:] += shaped * near._carrier(pulses.frequency, pulses.start)
+        near.samples[:] += near._mixed(shaped, pulses.frequency, pulses.start)
 
     def _in_samples(self, pulses: Pulses) -> tuple[float, float]:
         return SAMPLES_PER_SYMBOL * pulses.start - self.first, SAMPLES_PER_SYMBOL * pulses.period
 
-    def _carrier(self, frequency: float, origin: float) -> Samples:
-        return phasors(frequency / SAMPLES_PER_SYMBOL, self.first - SAMPLES_PER_SYMBOL * origin, self.samples.size)
+    def _mixed(self, samples: Samples, frequency: float, origin: float) -> Samples:
+        return mixed(samples, frequency / SAMPLES_PER_SYMBOL, self.first - SAMPLES_PER_SYMBOL * origin)

@@ -1,15 +1,16 @@
 """A frame's carrier: a first estimate that needs no decoder, and a smoother for what the detector says of it."""
 
 import math
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft, linalg, special
 
+from sdis_gr.dvbs2 import _kernel
+from sdis_gr.dvbs2.baseband import BLOCK
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.modcod import Modcod
 
-BLOCK = 256  # symbols, over which the gain and the phase are held
 # The variance that a symbol adds. The phase's is that of -71 dBc/Hz at 1 kHz, for 333 kBd. Allowing for it costs
 # under 0.05 dB on a steady carrier.
 PHASE_NOISE = 1e-5
@@ -17,7 +18,7 @@ GAIN_NOISE = 2e-7  # of its logarithm: 0.7 dB in a normal frame
 
 _SHORT_BLOCK = 16  # over which a harmonic does not turn, at the frequencies that a header leaves open
 _PADDING = 2
-_PHASES = np.arange(64) * math.tau / 64
+_PHASES = np.arange(_kernel.PHASES) * math.tau / _kernel.PHASES
 _CELLS, _CELL = 64, 1 / 12  # of a table over the complex plane, each way
 
 
@@ -27,8 +28,7 @@ def first_estimate(
     """The frequency in cycles a symbol, and each block's phase once that is taken out.
 
     `symbols` are descrambled and of unit gain, so that the known ones should be 1. The others' likelihood repeats with
-    the constellation's symmetry, and is a sum of harmonics of the phase. The phase's posterior comes from a BCJR over a
-    grid (Peleg, Shamai and Galán 2000), so the known symbols settle which repeat it is.
+    the constellation's symmetry, and is a sum of harmonics of the phase. The known symbols settle which repeat it is.
     """
     places = np.flatnonzero(known)
     cells = np.clip(symbols.view(np.float32) * np.float32(1 / _CELL) + _CELLS / 2, 0, _CELLS - 1).astype(np.uint8)
@@ -36,7 +36,8 @@ def first_estimate(
     indices[places] = _CELLS  # no cell's
     blocks = math.ceil(symbols.size / BLOCK)
     lines = {1: np.zeros(blocks * BLOCK // _SHORT_BLOCK, np.complex64)}
-    np.add.at(lines[1], places // _SHORT_BLOCK, 2 * snr * symbols[places])
+    held, firsts = np.unique(places // _SHORT_BLOCK, return_index=True)
+    lines[1][held] = 2 * snr * np.add.reduceat(symbols[places], firsts)
     for order, table in _harmonics(modcod, round(10 * math.log10(snr))).items():
         sums = np.add.reduceat(table.take(indices), np.arange(0, symbols.size, _SHORT_BLOCK))
         lines[order] = np.append(sums, np.zeros(lines[1].size - sums.size, np.complex64))
@@ -47,7 +48,7 @@ def first_estimate(
     for order, line in lines.items():
         sums = (line * np.exp(-1j * math.tau * order * turns)).reshape(blocks, -1).sum(axis=1)
         log_likelihood += np.outer(sums, np.exp(-1j * order * _PHASES)).real
-    return frequency, _likeliest_phases(log_likelihood)
+    return frequency, np.unwrap(_kernel.likeliest_phases(log_likelihood, PHASE_NOISE * BLOCK / _PHASES[1] ** 2))
 
 
 def smoothed(weighted: Reals, weights: Reals, noise: float) -> Reals:
@@ -72,27 +73,6 @@ def _likeliest_frequency(lines: dict[int, Samples], error: float) -> float:
     offsets = np.clip(slopes / bends, -0.5, 0.5)
     best = np.argmax(fit[1:-1] + offsets * (slopes - bends * offsets / 2))
     return float(bins[1 + best] + offsets[best]) / (finest * _SHORT_BLOCK)
-
-
-def _likeliest_phases(log_likelihood: Reals) -> Reals:
-    # A floor, so that one spoilt block cannot hold the path.
-    likelihood = np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=1, keepdims=True), -30))
-    both_ways = np.stack([likelihood, likelihood[::-1]], axis=1)
-    predicted, walk = np.ones_like(both_ways), _random_walk()
-    for block in range(1, len(predicted)):
-        np.dot(predicted[block - 1] * both_ways[block - 1], walk, out=predicted[block])
-        if block % 4 == 0:
-            predicted[block] /= predicted[block].sum(axis=1, keepdims=True)
-    posterior = predicted[:, 0] * likelihood * predicted[::-1, 1]
-    return np.unwrap(np.arctan2(posterior @ np.sin(_PHASES), posterior @ np.cos(_PHASES)))
-
-
-@cache
-def _random_walk() -> Reals:
-    """From each phase of the grid to each other, in one block."""
-    variance = PHASE_NOISE * BLOCK / _PHASES[1] ** 2  # in steps of the grid
-    apart = np.minimum(np.arange(_PHASES.size), _PHASES.size - np.arange(_PHASES.size))
-    return np.asarray(linalg.circulant(special.ive(apart, variance) + 1e-12))
 
 
 @lru_cache(maxsize=16)

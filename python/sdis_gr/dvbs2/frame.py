@@ -8,9 +8,8 @@ import numpy as np
 
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dvbs2 import _kernel, carrier
-from sdis_gr.dvbs2.baseband import Baseband, Pulses
+from sdis_gr.dvbs2.baseband import BLOCK, Baseband, Pulses, mixed
 from sdis_gr.dvbs2.baseband_frames import has_valid_header
-from sdis_gr.dvbs2.carrier import BLOCK
 from sdis_gr.dvbs2.clock import Clock
 from sdis_gr.dvbs2.codes import frame_code
 from sdis_gr.dvbs2.physical_layer import SLOT, Header, frame_pattern, known_symbols
@@ -24,6 +23,7 @@ _TRUST = np.float32(0.75)
 _FEW_CHECKS = 40  # that fail. BCH puts up to 12 bits right, and most bits are in two or three checks
 _LEAST_PROGRESS = 0.004  # in the decoder's certainty, in one round
 _PATIENCE = 3  # rounds without that
+_SAME_TIME = 0.002  # symbols, which cost 50 dB less than the signal
 _HARMLESS = 0.01  # of the noise: 0.04 dB
 _DAMPING = 1.5  # Both signals' steps answer the same error, and together would overshoot.
 _SIGNIFICANT = 6.0  # chi-square with two degrees of freedom, at 5%
@@ -62,6 +62,8 @@ class PlFrame:
         self._filter(baseband)
         self.estimates = self.matched.copy()
 
+        self._decoder: _kernel.LdpcDecoder | None
+        self.rounds: int
         self.restart()
         self.bbframe: Octets | None = None
         self.corrected = False  # by BCH
@@ -114,13 +116,14 @@ class PlFrame:
 
     def levelled_estimates(self) -> Samples:
         """With the channel taken out, and a mean energy of 1."""
-        return self.estimates * self._carrier.conj() * self._by_symbol(np.exp(-self.log_gains) / self._payload_scale)
+        return mixed(self.estimates, -self.pulses.cycles, 0, -self.log_gains - math.log(self._payload_scale))
 
     def estimate_channel(self, prediction: Prediction, baseband: Baseband) -> None:
         """Afresh, from the symbols' estimates alone."""
+        is_moved = any(abs(self.pulses.time(k) - prediction.pulses.time(k)) > _SAME_TIME for k in (0, self.stop))
         self.pulses, self._clock = prediction.pulses, prediction.clock
         known, count = self.known[: self.stop], self.stop
-        level = (self.estimates * (self.pulses.carrier(self.known.size) * self._pattern).conj())[:count]
+        level = mixed(self.estimates[:count], -self.pulses.cycles) * self._pattern[:count].conj()
         level = level.conj() if self.mirrored else level
         amplitude, noise = float(np.abs(level[:SLOT].mean())), float(level[:SLOT].var())
         if prediction.amplitude and (prediction.amplitude - amplitude) ** 2 < 9 * noise / (2 * SLOT):
@@ -139,7 +142,8 @@ class PlFrame:
         self._weights = np.full((3, self.log_gains.size), _FIRST_WEIGHT)
         self._weighted = self._weights * [self.log_gains.imag, self.log_gains.real, self._block_times()]
         self._idle_rounds, self._certainty = 0, 0.0
-        self._filter(baseband)
+        if is_moved:
+            self._filter(baseband)
         self._set_gains()
 
     def refine_channel(self, detected: Reals, baseband: Baseband) -> Reals:
@@ -147,7 +151,7 @@ class PlFrame:
 
         Returns their sums of misfits, of precisions and of symbols.
         """
-        turn = cmath.exp(1j * math.tau * self.pulses.frequency * self.period)
+        turn = cmath.exp(1j * math.tau * self.pulses.cycles)
         scores = _kernel.score_blocks(self, self.known.size, BLOCK, turn).T.astype(float)
         weights = scores[1:6:2] * (_DAMPING if self.is_open else 1) + _FIRST_WEIGHT
         steps = scores[0:6:2] * [[1], [1], [self.period]]
@@ -217,12 +221,14 @@ class PlFrame:
         self.give_up()
         self.stop = SLOT
 
-    def echo_in(self, baseband: Baseband, time: float) -> float:
-        """The amplitude of a copy of it that begins then, judged by its data."""
+    def explains(self, residual: Baseband, time: float, amplitude: float) -> bool:
+        """A header at that time: what follows it is an echo of this frame, or too weak to be a signal's data."""
         count = min(self.stop, _ECHO_SYMBOLS)
-        data = (self.means * self._carrier.conj() * (known_symbols(self.header) == 0))[:count]
-        matched = baseband.matched(replace(self.pulses, start=time), count)
-        return self.amplitude * float(abs(np.vdot(data, matched)) / (squared(data).sum() + 1e-30))
+        is_data = known_symbols(self.header)[:count] == 0
+        own = mixed(self.means[:count], -self.pulses.cycles) * is_data
+        left = residual.matched(replace(self.pulses, start=time), count) * is_data
+        is_echo = self.amplitude * abs(np.vdot(own, left)) > amplitude / 2 * squared(own).sum()
+        return bool(is_echo or squared(left).sum() < (amplitude / 2) ** 2 * is_data.sum())
 
     def cancel(self, baseband: Baseband) -> None:
         """Take the frame's expected waveform out of it."""
@@ -230,7 +236,7 @@ class PlFrame:
         first = max(math.floor((baseband.start - pulses.reach - pulses.start) / pulses.period), 0)
         stop = min(math.ceil((baseband.end + pulses.reach - pulses.start) / pulses.period), self.stop)
         if first < stop:
-            symbols = self.means[first:stop] * self._carrier[: stop - first].conj()
+            symbols = mixed(self.means[first:stop], -pulses.cycles)
             baseband.add(replace(pulses, start=pulses.time(first)), -symbols)
 
     def _choose_scale(self, power: float) -> None:
@@ -242,16 +248,12 @@ class PlFrame:
     def _block_times(self) -> Reals:
         return np.asarray(self.pulses.time(self._middles))
 
-    def _by_symbol(self, by_block: Samples) -> Samples:
-        return by_block.astype(np.complex64).repeat(BLOCK)[: self.known.size]
-
     def _as_received(self, symbols: Samples) -> Samples:
         return np.asarray(symbols.conj() if self.mirrored else symbols, np.complex64)
 
     def _filter(self, baseband: Baseband) -> None:
-        self._carrier = self.pulses.carrier(self.known.size)
-        self.matched = baseband.matched(self.pulses, self.known.size) * self._carrier
+        self.matched = mixed(baseband.matched(self.pulses, self.known.size), self.pulses.cycles)
 
     def _set_gains(self) -> None:
-        self.gains = self._carrier * self._by_symbol(np.exp(self.log_gains)) * self._pattern
+        self.gains = mixed(self._pattern, self.pulses.cycles, 0, self.log_gains)
         np.copyto(self.means, self.gains, where=self.known.view(bool))

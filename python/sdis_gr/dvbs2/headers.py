@@ -12,9 +12,8 @@ import numpy as np
 from scipy import fft
 
 from sdis_gr.dsp.peaks import refine_peak, squared, vertex
-from sdis_gr.dsp.tuning import phasors
 from sdis_gr.dvbs2 import _kernel
-from sdis_gr.dvbs2.baseband import Baseband, Pulses
+from sdis_gr.dvbs2.baseband import Baseband, Pulses, mixed
 from sdis_gr.dvbs2.physical_layer import HEADERS, S2X_HEADERS, SLOT, Header
 from sdis_gr.model.arrays import Reals, Samples
 
@@ -24,7 +23,7 @@ _SEARCH_TIMINGS = 2  # which cost 0.3 dB on average
 # Cycles a symbol. Steps of half a turn over the header cost 0.3 dB on average.
 _SEARCH_FREQUENCIES = np.arange(-20, 21) / (2 * SLOT)
 _LEAST_CANDIDATE = 0.15  # of the energy: a score of 14.5
-_PLAIN = 0.55  # of the energy. BPSK cannot pass half, and MSK passes this once in 10^10 symbols
+_CLEAR = 0.3  # of the energy: a score of 32, which chance reaches once in 10^11 symbols
 _MOST_CANDIDATES = 48
 _FFT_SIZE = 1024
 OTHER_HEADER = math.log(len(_ALL))  # what a score must pay for the choice of its header
@@ -104,12 +103,16 @@ def candidates(baseband: Baseband, rough: Pulses, s2x: bool = False) -> Iterator
 
 def has_header(symbols: Samples) -> bool:
     """Among symbols whose carrier has been taken out."""
-    return symbols.size > SLOT and bool((header_powers(symbols, 0, False) > _PLAIN * SLOT * _energies(symbols)).any())
+    if symbols.size < SLOT:
+        return False
+    # Symbols that turn by quarters, as a header's do, correlate twice as well by chance.
+    likeness = abs(np.sum(symbols[::2] ** 2) - np.sum(symbols[1::2] ** 2)) / (squared(symbols).sum() + 1e-30)
+    return bool(np.any(header_powers(symbols, 0, False) > _CLEAR * (1 + likeness) * SLOT * _energies(symbols)))
 
 
 def header_powers(symbols: Samples, frequency: float, s2x: bool) -> Reals:
     """From each symbol on: the highest squared correlation with a header of that standard, mirrored or not."""
-    return _kernel.header_powers(symbols * phasors(-frequency - 0.25, 0, symbols.size), _signs(s2x), s2x)
+    return _kernel.header_powers(mixed(symbols, -frequency - 0.25), _signs(s2x), s2x)
 
 
 def _energies(symbols: Samples) -> Reals:

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Mapping
-from statistics import median
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,10 +10,9 @@ import numpy as np
 from sdis_gr.dsp.interpolation import REACH, interpolate
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.dvbs2._kernel import BLOCK_TIME
-from sdis_gr.dvbs2.carrier import BLOCK
+from sdis_gr.dvbs2.baseband import BLOCK
 from sdis_gr.dvbs2.detector import detect_alone
 from sdis_gr.dvbs2.frame import PlFrame
-from sdis_gr.dvbs2.noise import blocks_of
 from sdis_gr.dvbs2.session import Session
 from sdis_gr.dvbs2.transmission import Transmission
 from sdis_gr.model.channel import Channel, SignalChannel
@@ -22,6 +20,8 @@ from sdis_gr.model.modcod import DUMMY
 from sdis_gr.model.records import Record, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+
+_SAMPLED = 7  # one bit in so many gives the error rate. It has no factor in common with a symbol's width
 
 
 def channel_of(frames: Mapping[Transmission, PlFrame], time: float, session: Session, sample_rate: float) -> Channel:
@@ -44,8 +44,7 @@ def channel_of(frames: Mapping[Transmission, PlFrame], time: float, session: Ses
             modcod=modcod,
         )
         signals.append(csi)
-    measured = [each for each in session.window.frames if each.is_decoded and each.is_measured] or frames.values()
-    noise = median(level for each in measured for level in session.window.noise.of(blocks_of(each.start, each.end)))
+    noise = session.window.measured_noise(frames.values())
     noise /= SAMPLES_PER_SYMBOL * min(frame.period for frame in frames.values()) * tuning.scale**2
     return Channel(tuple(signals), next(iter(frames)).rolloff, noise, tuning.position(time) / sample_rate)
 
@@ -65,9 +64,9 @@ def symbols_of(signal: int, frame: PlFrame, tuning: Tuning) -> Symbols:
     starts = np.arange(0, count, BLOCK_TIME)
     snrs = frame.amplitude**2 * np.add.reduceat(frame.precisions[:count], starts) / np.diff(starts, append=count)
     detect_alone(run, (1 / (snrs + 1e-9)).tolist())
-    odds = np.exp(-np.minimum(np.abs(soft), 60))
+    odds = np.exp(-np.minimum(np.abs(soft[::_SAMPLED]), 60))
     start, period = tuning.position(frame.start), tuning.period * frame.period
-    bits, errors = (soft > 0).view(np.uint8), float((odds / (1 + odds)).sum())
+    bits, errors = (soft > 0).view(np.uint8), soft.size * float((odds / (1 + odds)).mean())
     return Symbols(signal, modulation, start, period, bits, soft, estimates, errors)
 
 

@@ -56,10 +56,10 @@ def _frames_in_line(reading: Reading, window: Window) -> list[PlFrame]:
 
 
 def _is_known(reading: Reading, window: Window, residual: Baseband) -> bool:
-    """Whether it is the header of a signal in hand, or what an echo or a filter has left of one."""
+    """Whether it is the header of a signal in hand, or what an echo or distortion has left of one."""
     start, amplitude = reading.pulses.start, math.sqrt(reading.snr * reading.noise)
-    is_echo = any(frame.echo_in(residual, start) > amplitude / 2 for frame in _frames_in_line(reading, window))
-    return is_echo or any(each.has_header_at(start) for each in window.transmissions)
+    is_left_over = any(frame.explains(residual, start, amplitude) for frame in _frames_in_line(reading, window))
+    return is_left_over or any(each.has_header_at(start) for each in window.transmissions)
 
 
 def _clocks(baseband: Baseband, rolloff: float, is_first: bool) -> list[tuple[Pulses, float]]:

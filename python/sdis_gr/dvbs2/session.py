@@ -20,7 +20,7 @@ MOST_SIGNALS = 2
 _FIRST_ROLLOFF = 0.25  # until a BBFRAME says which it is
 _ROOM = 0.6  # the roll-off that the front end passes
 _FURTHEST = 0.15  # cycles a symbol from the tuning, beyond which a new session is tuned anew
-_STEP_SECONDS, _STEP_SYMBOLS = 0.1, (1 << 14, 1 << 17)  # fewest and most
+_STEP_SECONDS, _STEP_SYMBOLS = 0.25, (1 << 14, 1 << 18)  # fewest and most
 _LOOK_AHEAD = 2 * LONGEST_FRAME  # symbols after a frame, whose decoding may still help it
 _MARGIN = 2 * SLOT  # nominal symbols, beyond which no pulse reaches
 _MOST_SEARCHES = 8  # in a step
@@ -87,7 +87,7 @@ class Session:
             window.solve(effort)
         # Searches thin out while nothing changes, once they have covered two frames.
         if window.horizon >= self._search_due:
-            self._search_due = window.horizon + 3 * max(window.horizon - self._changed - 2 * LONGEST_FRAME, 0)
+            self._search_due = window.horizon + 7 * max(window.horizon - self._changed - 2 * LONGEST_FRAME, 0)
         self.has_s2x |= any(each.is_s2x for each in window.transmissions)
         return self._finished()
 
@@ -118,7 +118,9 @@ class Session:
         vacant = [block for block in blocks_of(self.done, horizon)[1:-1] if covered[block] < MOST_SIGNALS]
         if not vacant:
             return horizon, horizon
-        return max(BLOCK_TIME * (vacant[0] - 1), self.done), min(BLOCK_TIME * (vacant[-1] + 2), horizon)
+        start, stop = max(BLOCK_TIME * (vacant[0] - 1), self.done), min(BLOCK_TIME * (vacant[-1] + 2), horizon)
+        # If nothing has changed, any other signal has been there all along.
+        return start if self._changed >= self.done else max(start, stop - 2 * LONGEST_FRAME), stop
 
     def _finished(self) -> list[tuple[Transmission, PlFrame]]:
         window = self.window

@@ -5,16 +5,17 @@ cancelled exactly, which helps those of the other signal that it overlaps.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from sdis_gr.dvbs2._kernel import BLOCK_TIME
-from sdis_gr.dvbs2.baseband import Baseband
+from sdis_gr.dvbs2.baseband import BLOCK, Baseband
 from sdis_gr.dvbs2.baseband_frames import BbHeader
-from sdis_gr.dvbs2.carrier import BLOCK
 from sdis_gr.dvbs2.detector import LEAST_NOISE, Overlaps, detect
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.noise import NoiseLevels, blocks_of
@@ -58,6 +59,13 @@ class Window:
             for frame in each.frames.values() if each is not keep else ():
                 frame.cancel(residual)
         return residual
+
+    def measured_noise(self, undecoded: Iterable[PlFrame]) -> float:
+        """Where the most signals have been decoded, or else under those frames."""
+        frames = [frame for frame in self.frames if frame.is_decoded and frame.is_measured] or undecoded
+        counts = Counter(block for frame in frames for block in blocks_of(frame.start, frame.end)[:-1])
+        most = min(max(counts.values(), default=0), len(self.transmissions))
+        return median(self.noise.of(block for block, count in counts.items() if count >= most) or [self.noise.usual])
 
     def solve(self, effort: int) -> None:
         """Until every frame is decoded or has stalled."""
