@@ -63,11 +63,12 @@ def test_a_pair_far_below_what_separating_first_needs(mirrored):
     [
         ("dvb-s2", {"pilots": False}, {"delay": 500.3, "cycles": 0.001}),
         ("dvb-s2", {}, {"delay": 2000, "rate": 0.8}),
+        ("dvb-s2", {"frames": 3}, {"delay": 2000, "rate": 0.5}),
         ("dvb-s2", {"modcod": "8psk 3/5"}, {"delay": 2000.4}),
         ("dvb-s2,dvb-s2:77", {"gold": 77, "pilots": False}, {"delay": 2000.3}),
         ("auto", {}, {"delay": 2000.5}),
     ],
-    ids=["frames in line", "two rates", "two modcods", "two gold codes", "auto"],
+    ids=["frames in line", "two rates", "half the rate", "two modcods", "two gold codes", "auto"],
 )
 def test_kinds_of_pair(link, second, path):
     sent = transmit(), transmit(seed=1, **second)

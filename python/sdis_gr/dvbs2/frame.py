@@ -29,6 +29,7 @@ _DAMPING = 1.5  # Both signals' steps answer the same error, and together would 
 _SIGNIFICANT = 6.0  # chi-square with two degrees of freedom, at 5%
 _HIGHEST_SNR = 100  # that a first estimate believes
 _ECHO_SYMBOLS = 2000  # which measure an amplitude five times as well as a header does
+_WEAKEST_IN_LINE = 0.06  # in amplitude: -24 dB, about what a real transmitter's distortion leaves
 _FIRST_WEIGHT = 0.01  # of that estimate, in a block of which the detector has said nothing
 
 
@@ -118,6 +119,10 @@ class PlFrame:
         """With the channel taken out, and a mean energy of 1."""
         return mixed(self.estimates, -self.pulses.cycles, 0, -self.log_gains - math.log(self._payload_scale))
 
+    def look_under(self, residual: Baseband) -> None:
+        """Take the first estimates from what is left of the other signals."""
+        self.estimates = mixed(residual.matched(self.pulses, self.known.size), self.pulses.cycles)
+
     def estimate_channel(self, prediction: Prediction, baseband: Baseband) -> None:
         """Afresh, from the symbols' estimates alone."""
         is_moved = any(abs(self.pulses.time(k) - prediction.pulses.time(k)) > _SAME_TIME for k in (0, self.stop))
@@ -187,7 +192,6 @@ class PlFrame:
     def decode(self) -> None:
         """One round. The decoder keeps its messages from the last."""
         assert self._decoder is not None
-        self.rounds += 1
         failed_checks, certainty = self._decoder.iterate(self.extrinsic, _ITERATIONS, self.priors)
         self.priors *= _TRUST
         self._idle_rounds = self._idle_rounds + 1 if certainty - self._certainty < _LEAST_PROGRESS else 0
@@ -223,6 +227,8 @@ class PlFrame:
 
     def explains(self, residual: Baseband, time: float, amplitude: float) -> bool:
         """A header at that time: what follows it is an echo of this frame, or too weak to be a signal's data."""
+        if amplitude < _WEAKEST_IN_LINE * self.amplitude:
+            return True
         count = min(self.stop, _ECHO_SYMBOLS)
         is_data = known_symbols(self.header)[:count] == 0
         own = mixed(self.means[:count], -self.pulses.cycles) * is_data

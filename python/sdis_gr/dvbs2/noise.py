@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ _LEAST = 1e-12  # of samples that are of about unit size
 _PRIOR_SYMBOLS = 64  # that a block's last level is worth, so that a few symbols cannot move it far
 _LEAST_SHARE = 0.25  # so that a step is at most four times as long
 _RECENT_BLOCKS = 32
+_RAISED = 1.1  # four times the roughness of a block's level
 
 
 def blocks_of(start: float, stop: float) -> range:
@@ -30,6 +32,11 @@ class NoiseLevels:
     def between(self, start: float, stop: float) -> list[float]:
         """Those that have been measured."""
         return [self._levels[block] for block in blocks_of(start, stop) if block in self._levels]
+
+    def is_raised(self, start: float, stop: float) -> bool:
+        """Over the lower quartile of all that are in hand."""
+        lowest = np.percentile(list(self._levels.values()) or [self.usual], 25)
+        return bool(median(self.of(blocks_of(start, stop))) > _RAISED * lowest)
 
     def reset(self, start: float, stop: float) -> None:
         """Something there has been modelled that was not."""

@@ -1,12 +1,15 @@
 """Which band to search for headers, and when. It depends on the samples alone, not on how they are cut."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from sdis_gr.dsp.conditioning import DC_SAMPLES, normalise
 from sdis_gr.dsp.spectrum import Band, find_bands, fit_shape, power_spectrum, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.dvbs2.physical_layer import LONGEST_FRAME
+from sdis_gr.model.arrays import Reals
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.history import History
 
@@ -18,6 +21,7 @@ _HOP_SECONDS, _HOP_SAMPLES = 0.25, (1 << 15, 1 << 18)  # fewest and most
 _FEWEST_SAMPLES = 4096  # less than any frame has
 _LEAST_CONTRAST = 1.35  # over the floor. QPSK 1/4 has 1.58 at its threshold, and noise reaches 1.27
 _MOST_BANDS = 3
+_WIDER = (1.17, 4)  # A band's own skirts give 1.11, and the search reaches a quarter of a band's width.
 _BINS = 64  # across a band, when its shape is fitted
 _LONGEST_PAUSE = 31  # searches' lengths, between those of a carrier that has no headers
 
@@ -72,7 +76,8 @@ class Schedule:
     def _survey(self, history: History) -> None:
         settings = self._settings
         spectrum = survey_spectrum(normalise(history.view(self._start, self._next))[0])
-        bands = find_bands(spectrum, _LEAST_CONTRAST)[0]
+        bands, floor = find_bands(spectrum, _LEAST_CONTRAST)
+        bands = _pedestal(spectrum, floor, bands[0]) + bands if bands else []
         offset = settings.channel.signals[0].frequency if settings.channel else settings.offset
         if offset is not None:
             if settings.highest_rate:
@@ -93,6 +98,13 @@ class Schedule:
         return Tuning(
             self.oldest, shape.centre, 1 / min(shape.width, 1 / 1.05), scale, dc, min(samples.size, DC_SAMPLES)
         )
+
+
+def _pedestal(spectrum: Reals, floor: float, band: Band) -> list[Band]:
+    """A wider signal that the band stands on, which shows once the band's top is cut off."""
+    lowered = np.minimum(spectrum, floor + band.power / band.width / 4)
+    under = (each for each in find_bands(lowered, _LEAST_CONTRAST)[0] if each.distance(band.centre) < 0.5)
+    return [replace(each, power=0) for each in under if _WIDER[0] < each.width / band.width < _WIDER[1]][:1]
 
 
 def _is_same(band: Band, other: Band) -> bool:

@@ -81,6 +81,7 @@ class Transmission:
         if self.may_be_cut_short and frames[-1].start < newcomer.end < frames[-1].end:
             frames[-1].cut_off()
         for frame in frames:
+            frame.is_measured = frame.is_given
             if frame.is_open:
                 frame.restart()
 

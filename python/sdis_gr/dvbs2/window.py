@@ -19,12 +19,14 @@ from sdis_gr.dvbs2.baseband_frames import BbHeader
 from sdis_gr.dvbs2.detector import LEAST_NOISE, Overlaps, detect
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.noise import NoiseLevels, blocks_of
+from sdis_gr.dvbs2.physical_layer import SLOT
 from sdis_gr.dvbs2.transmission import Transmission
 from sdis_gr.model.arrays import Reals, Samples
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _BLOCKS_A_TASK = 8
+_MOST_MEASUREMENTS = 4
 # The most rounds for one frame; and the detector's passes in each, once one has not been enough.
 _EFFORTS = {1: (6, 1), 2: (15, 1), 3: (40, 5), 4: (80, 8), 5: (160, 12)}
 
@@ -81,6 +83,8 @@ class Window:
             if active := [frame for frame in inner if not frame.is_stalled]:
                 decoding = [frame for frame in open_ if frame in active or _over(frame, active)]
                 self._detect(decoding, decoding, passes)
+                for frame in active:
+                    frame.rounds += 1
                 continue
             overlaid = [frame for frame in inner if not all(other.is_decoded for other in _over(frame, frames))]
             if passes == most_passes or not overlaid:
@@ -88,12 +92,7 @@ class Window:
             passes = most_passes
             for frame in overlaid:
                 frame.wake()
-        # Once more with the decoded symbols, which measure the channel best.
-        unmeasured = [frame for frame in ready if not (frame.is_open or frame.is_measured)]
-        self._detect(unmeasured, [])
-        for frame in unmeasured:
-            frame.is_measured = True
-        self.noise.settle()
+        self._measure([frame for frame in ready if not (frame.is_open or frame.is_measured)])
 
     def forget_before(self, time: float) -> None:
         self.baseband = self.baseband.part(time, self.baseband.end)
@@ -104,12 +103,25 @@ class Window:
             each for each in self.transmissions if each.frames or not each.has_ended or each.end > time
         ]
 
+    def _measure(self, frames: list[PlFrame]) -> None:
+        """Once more with the decoded symbols, which measure the channel best; and again where it fits badly."""
+        misfits = frames
+        for _ in range(_MOST_MEASUREMENTS):
+            self._detect(misfits, [])
+            self.noise.settle()
+            decoded = (frame for frame in misfits if frame.is_decoded)
+            misfits = [frame for frame in decoded if self.noise.is_raised(frame.start, frame.end)]
+        for frame in frames:
+            frame.is_measured = True
+
     def _extend(self) -> None:
         """A header that could not be read is tried again, since more of the other signal may have been cancelled."""
         for each in self.transmissions:
             each.read_on(self.residual, self.baseband.end)
             for frame in each.make_frames(self.baseband, self.is_closing):
                 self.noise.reset(frame.start, frame.end)
+                if any(other.rounds for other in _over(frame, self.frames)):
+                    frame.look_under(self.residual(frame.start - SLOT, frame.end + SLOT, keep=each))
 
     def _estimate_channels(self, stalled: list[PlFrame]) -> None:
         """Of new frames; and of those that have stalled, if more is known now than when they were last estimated."""
