@@ -38,10 +38,10 @@ def error_rate(code: Code, way: str, es_n0_db: float, symbols: int, seed: int) -
     scenario = pair(code=code.value, es_n0_db=es_n0_db, seed=seed)
     if way != ALONE:
         return _decoded_error_rate(simulate(scenario, symbols), code, way)
-    return float(np.mean([_decoded_error_rate(simulate(x, symbols), code, way) for x in _each_alone(scenario)]))
+    return float(np.mean([_decoded_error_rate(simulate(x, symbols), code, way) for x in each_alone(scenario)]))
 
 
-def _each_alone(scenario: Scenario) -> list[Scenario]:
+def each_alone(scenario: Scenario) -> list[Scenario]:
     levels = (10 * np.log10(each.gain**2 / scenario.noise) for each in scenario.transmitters)
     return [
         replace(scenario, transmitters=(x,), es_n0_db=db) for x, db in zip(scenario.transmitters, levels, strict=True)
@@ -53,13 +53,13 @@ def _decoded_error_rate(mixture: Mixture, code: Code, way: str) -> float:
         mixture.samples, mixture.scenario.sample_rate, code=code.value * (way != AFTER), threads=1
     ).signals
     if way == AFTER:
-        data = [viterbi(llrs, code) for llrs in _in_place([signal.soft for signal in signals], mixture)]
+        data = [viterbi(llrs, code) for llrs in in_place([signal.soft for signal in signals], mixture)]
     else:
         data = [signal.data for signal in signals if signal.data is not None]
     return float(np.mean([each.ber for each in score(data, [truth.decoded for truth in mixture.truths])]))
 
 
-def _in_place(streams: list[Reals], mixture: Mixture) -> list[Reals]:
+def in_place(streams: list[Reals], mixture: Mixture) -> list[Reals]:
     """A quarter turn exchanges the bits of QPSK, and inverts one."""
     placed = []
     for truth, found in zip(

@@ -7,15 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path += [str(Path(__file__).with_name(folder)) for folder in ("paper", "receiver")]
+sys.path += [str(Path(__file__).with_name(folder)) for folder in ("dvbs2", "paper", "receiver")]
 
 from paper_setup import trial
 from scenes import BPSK, FIRST, PSK8, QPSK, RATE, SECOND, THIRD, at_baseband, both, mix, seconds
+from symbol_pairs import Pair
 
 from sdis_gr import separate
 from sdis_gr.detection.whitened import WhitenedDemodulator
+from sdis_gr.dvbs2 import _kernel
+from sdis_gr.dvbs2.codes import frame_code
+from sdis_gr.dvbs2.headers import header_powers
+from sdis_gr.dvbs2.physical_layer import Header
 from sdis_gr.experiments.methods.per_survivor import Viterbi
 from sdis_gr.experiments.trial import Conditions, draw_trial
+from sdis_gr.model.modcod import modcod_named
 from sdis_gr.paper import detect
 
 LINKS = {
@@ -42,6 +48,18 @@ def results():
     yield "per-survivor Viterbi", Viterbi().detect(draw_trial(Conditions(QPSK, 20, bits=400), 1, 0)), 0
     signals = separate(mix(es_n0_db=23, symbols=4000).samples, RATE).signals
     yield "a blind start: bits", np.concatenate([signal.bits for signal in signals]), 0
+    yield from dvb_s2_results()
+
+
+def dvb_s2_results():
+    signals = Pair(["qpsk 1/2", "8psk 2/3"], 9, 3000)
+    yield "DVB-S2: extrinsic values", signals.detect(passes=2), LLR_ERROR
+    code, run = frame_code(Header.of(modcod_named("qpsk 1/2"), True, False)), signals.runs[0]
+    yield "DVB-S2: scores", _kernel.score_blocks(run, run.stop, 256, 1), LLR_ERROR
+    yield "DVB-S2: headers", header_powers(run.matched, 0.01, False), 10 * ERROR
+    llrs = np.random.default_rng(0).normal(-2, 2, 16_380).round(1).astype(np.float32)
+    _kernel.LdpcDecoder(code.ldpc).iterate(llrs, 3, llrs)
+    yield "DVB-S2: LDPC", llrs, 0
 
 
 def differs(name, found, expected, allowed):

@@ -20,8 +20,7 @@ from sdis_gr.model.arrays import Reals, Samples
 _ALL = HEADERS + S2X_HEADERS
 _TIMINGS = 4  # a symbol, when a header is read
 _SEARCH_TIMINGS = 2  # which cost 0.3 dB on average
-# Cycles a symbol. Steps of half a turn over the header cost 0.3 dB on average.
-_SEARCH_FREQUENCIES = np.arange(-20, 21) / (2 * SLOT)
+_FREQUENCY_STEP = 1 / (2 * SLOT)  # cycles a symbol. Half a turn over the header costs 0.3 dB on average
 _LEAST_CANDIDATE = 0.15  # of the energy: a score of 14.5
 _CLEAR = 0.3  # of the energy: a score of 32, which chance reaches once in 10^11 symbols
 _MOST_CANDIDATES = 48
@@ -77,17 +76,17 @@ def read_header(baseband: Baseband, due: Pulses, reach: float, mirrored: bool, l
     )
 
 
-def candidates(baseband: Baseband, rough: Pulses, s2x: bool = False) -> Iterator[Reading]:
+def candidates(baseband: Baseband, rough: Pulses, frequency_reach: float, s2x: bool) -> Iterator[Reading]:
     """What correlates best, of about that period and frequency, in falling order. Most may be chance."""
     count = int((baseband.end - baseband.start) / rough.period)
     if count < SLOT:
         return
-    rough = replace(rough, start=baseband.start)
+    rough, steps = replace(rough, start=baseband.start), round(frequency_reach / _FREQUENCY_STEP)
     found: list[tuple[float, float, float]] = []
     for timing, symbols in enumerate(baseband.matched(rough, count, _SEARCH_TIMINGS).reshape(count, -1).T.copy()):
         energies = SLOT * _energies(symbols)
         least = _LEAST_CANDIDATE * energies
-        for frequency in _SEARCH_FREQUENCIES.tolist():
+        for frequency in (_FREQUENCY_STEP * np.arange(-steps, steps + 1)).tolist():
             powers = header_powers(symbols, frequency, s2x)
             places = np.flatnonzero(powers > least)
             shares = powers[places] / energies[places]

@@ -19,7 +19,7 @@ _NARROWEST = LONGEST_FRAME / _MOST_SAMPLES  # cycles a sample, so that a search 
 _SLOWEST_AMONG_OTHERS = 20e3  # Bd. Other links wait for the search, which at this rate is 5 s
 _HOP_SECONDS, _HOP_SAMPLES = 0.25, (1 << 15, 1 << 18)  # fewest and most
 _FEWEST_SAMPLES = 4096  # less than any frame has
-_LEAST_CONTRAST = 1.35  # over the floor. QPSK 1/4 has 1.58 at its threshold, and noise reaches 1.27
+_LEAST_CONTRAST = 1.35  # over the floor. QPSK 1/4 has 1.58 at its threshold, and noise has 1.15
 _MOST_BANDS = 3
 _WIDER = (1.17, 4)  # A band's own skirts give 1.11, and the search reaches a quarter of a band's width.
 _BINS = 64  # across a band, when its shape is fitted
@@ -77,6 +77,7 @@ class Schedule:
         settings = self._settings
         spectrum = survey_spectrum(normalise(history.view(self._start, self._next))[0])
         bands, floor = find_bands(spectrum, _LEAST_CONTRAST)
+        bands = [band for band in bands if floor + band.power / band.width > _LEAST_CONTRAST * floor]  # not just a peak
         bands = _pedestal(spectrum, floor, bands[0]) + bands if bands else []
         offset = settings.channel.signals[0].frequency if settings.channel else settings.offset
         if offset is not None:

@@ -15,8 +15,6 @@ from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 
 # The best of a search's 2 10^9 tries scores about 21 by chance, and this once in a million searches.
 _LEAST_EVIDENCE = 35.0
-_RATES = rough_rates(0.25, 1.2)  # of the band's width
-_MOST_RATES = 3
 _FEWEST_SYMBOLS = 2048
 _LINE_ERROR = 0.3  # cycles rms over the span. Another signal of the same rate pulls a line
 _WIDTH_ERROR = 0.003  # rms, of the width that fits a band's spectrum
@@ -28,26 +26,43 @@ class Found:
     transmission: Transmission | None  # none for DVB-S2X
 
 
+@dataclass(frozen=True)
+class Scope:
+    rates: list[float]  # rough ones, of the band's width
+    most_clocks: int
+    frequency_reach: float  # cycles a symbol
+    needs_line: bool
+
+
+TO_DECODE = Scope(rough_rates(0.25, 1.2), 3, 0.11, needs_line=False)
+TO_NAME = Scope(rough_rates(0.8, 1.2), 1, 0.025, needs_line=True)  # a tenth of the work, beside the blind search
+
+
 def find_signal(
-    window: Window, start: float, stop: float, rolloff: float, gold_codes: Sequence[int], s2x: bool = False
+    window: Window, start: float, stop: float, rolloff: float, gold_codes: Sequence[int], scope: Scope
 ) -> Found | None:
     """One more than the window has. Its headers are read as far as they go, in both directions."""
     if stop - start < _FEWEST_SYMBOLS:
         return None
-    residual = window.residual(start, stop)
-    for rough, error in _clocks(residual, rolloff, is_first=not window.transmissions):
-        for reading in candidates(residual, rough, s2x):
-            if reading.header.is_s2x:
-                if reading.score > _LEAST_EVIDENCE:
-                    return Found(reading, None)
-            elif not _is_known(reading, window, residual):
-                transmission = Transmission(reading, error, gold_codes)
-                transmission.is_in_line = bool(_frames_in_line(reading, window))
-                transmission.read_on(window.residual, window.baseband.end)
-                transmission.read_back(window.residual, window.baseband.start, of_any_length=False)
-                if transmission.evidence > _LEAST_EVIDENCE:
-                    transmission.read_back(window.residual, window.baseband.start, of_any_length=True)
-                    return Found(reading, transmission)
+    residual, is_first = window.residual(start, stop), not window.transmissions
+    lined = _clocks(residual, rolloff, scope)
+    # Two equal signals half a symbol apart cancel each other's line. One that is left in a residual has its own.
+    may_lack_line = is_first and not scope.needs_line and all(abs(x.period - 1) > 4 * _WIDTH_ERROR for x, _ in lined)
+    for rough, error in lined + [(Pulses(0, 1, 0, rolloff), _WIDTH_ERROR)] * may_lack_line:
+        for reading in candidates(residual, rough, scope.frequency_reach, s2x=False):
+            if reading.header.is_s2x or _is_known(reading, window, residual):
+                continue
+            transmission = Transmission(reading, error, gold_codes)
+            transmission.is_in_line = bool(_frames_in_line(reading, window))
+            transmission.read_on(window.residual, window.baseband.end)
+            transmission.read_back(window.residual, window.baseband.start, of_any_length=False)
+            if transmission.evidence > _LEAST_EVIDENCE:
+                transmission.read_back(window.residual, window.baseband.start, of_any_length=True)
+                return Found(reading, transmission)
+    for rough, _ in lined[:is_first]:
+        for reading in candidates(residual, rough, scope.frequency_reach, s2x=True):
+            if reading.header.is_s2x and reading.score > _LEAST_EVIDENCE:
+                return Found(reading, None)
     return None
 
 
@@ -62,14 +77,12 @@ def _is_known(reading: Reading, window: Window, residual: Baseband) -> bool:
     return is_left_over or any(each.has_header_at(start) for each in window.transmissions)
 
 
-def _clocks(baseband: Baseband, rolloff: float, is_first: bool) -> list[tuple[Pulses, float]]:
+def _clocks(baseband: Baseband, rolloff: float, scope: Scope) -> list[tuple[Pulses, float]]:
     """Each with the relative error of its period."""
     edges, symbols = Edges(baseband.samples, SAMPLES_PER_SYMBOL), baseband.end - baseband.start
     clocks: list[tuple[Pulses, float]] = []
-    for line in sorted(edges.clock_lines(_RATES), key=lambda line: -line.excess):
+    for line in sorted(edges.clock_lines(scope.rates), key=lambda line: -line.excess):
         if all(abs(line.rate - 1 / other.period) * symbols > 2 for other, _ in clocks):
             error = _LINE_ERROR / (line.rate * symbols)
             clocks.append((Pulses(0, 1 / line.rate, edges.centre(line.rate, None), rolloff), error))
-    # Two equal signals half a symbol apart cancel each other's line. One that is left in a residual has its own.
-    is_lineless = is_first and all(abs(each.period - 1) > 4 * _WIDTH_ERROR for each, _ in clocks)
-    return clocks[:_MOST_RATES] + [(Pulses(0, 1, 0, rolloff), _WIDTH_ERROR)] * is_lineless
+    return clocks[: scope.most_clocks]

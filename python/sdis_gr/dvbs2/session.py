@@ -10,7 +10,7 @@ from sdis_gr.dvbs2._kernel import BLOCK_TIME
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.noise import blocks_of
 from sdis_gr.dvbs2.physical_layer import LONGEST_FRAME, SLOT
-from sdis_gr.dvbs2.search import find_signal
+from sdis_gr.dvbs2.search import TO_DECODE, TO_NAME, find_signal
 from sdis_gr.dvbs2.transmission import Transmission
 from sdis_gr.dvbs2.window import Map, Window
 from sdis_gr.model.arrays import Samples
@@ -36,6 +36,7 @@ class Session:
         self.searches = 0
         self.has_s2x = False
         self._rolloff, self._gold_codes = settings.rolloff or _FIRST_ROLLOFF, settings.links.gold_codes or (0,)
+        self._scope = TO_DECODE if settings.links.gold_codes else TO_NAME
         self._front_end = tuning.front_end(_ROOM)
         symbols = min(max(_STEP_SECONDS * settings.sample_rate / tuning.period, _STEP_SYMBOLS[0]), _STEP_SYMBOLS[1])
         self.step = math.ceil(symbols * tuning.period)  # input samples
@@ -63,9 +64,7 @@ class Session:
         """For one more signal between those times. Returns whether there was one."""
         window = self.window
         self.searches += 1
-        found = find_signal(window, start, stop, self._rolloff, self._gold_codes)
-        if not (found or window.transmissions):
-            found = find_signal(window, start, stop, self._rolloff, self._gold_codes, s2x=True)
+        found = find_signal(window, start, stop, self._rolloff, self._gold_codes, self._scope)
         if found is None or found.transmission is None:
             self.has_s2x |= found is not None
             return False
