@@ -70,7 +70,7 @@ def _after_separating(mixture: Mixture, header: Header, frames: int) -> int:
         first = header.length + int(header_powers(by_frame.astype(np.complex64), 0, False).argmax())
         for symbols in leanings[first:][: frames * header.length].reshape(frames, -1):
             channel, decoder = -(symbols * pattern.conj()).astype("c8").view("f4"), _kernel.LdpcDecoder(code.ldpc)
-            decoder.iterate(channel, _ITERATIONS, np.empty_like(channel))
+            decoder.iterate(channel, _ITERATIONS, _ITERATIONS, np.empty_like(channel))
             good += code.bbframe(decoder.decisions(channel.size)) is not None
     return good
 

@@ -58,7 +58,7 @@ def dvb_s2_results():
     yield "DVB-S2: scores", _kernel.score_blocks(run, run.stop, 256, 1), LLR_ERROR
     yield "DVB-S2: headers", header_powers(run.matched, 0.01, False), 10 * ERROR
     llrs = np.random.default_rng(0).normal(-2, 2, 16_380).round(1).astype(np.float32)
-    _kernel.LdpcDecoder(code.ldpc).iterate(llrs, 3, llrs)
+    _kernel.LdpcDecoder(code.ldpc).iterate(llrs, 3, 3, llrs)
     yield "DVB-S2: LDPC", llrs, 0
 
 

@@ -1,4 +1,4 @@
-// Vectors of real and complex floats, with quick logarithms and powers to the base 2.
+// Vectors of real and complex floats, with quick powers of 2.
 
 #if defined(SDIS_DVBS2_FLOATS_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef SDIS_DVBS2_FLOATS_INL_H
@@ -99,14 +99,6 @@ HWY_INLINE Vec exp2(Vec x) {
   const Vec value =
       MulAdd(MulAdd(MulAdd(all(0.0782F), part, all(0.2261F)), part, all(0.6957F)), part, all(1));
   return BitCast(kFloats, Add(BitCast(kInts, value), hn::ShiftLeft<23>(ConvertTo(kInts, whole))));
-}
-
-// To 0.001. A float's bits are its logarithm, but for the bend between powers of two.
-HWY_INLINE Vec log2(Vec x) {
-  const auto bits = Sub(BitCast(kInts, x), BitCast(kInts, all(1)));
-  const Vec rough = Mul(ConvertTo(kFloats, bits), all(0x1p-23F));
-  const Vec part = Sub(rough, Floor(rough));
-  return MulAdd(NegMulAdd(part, part, part), NegMulAdd(all(0.1582F), part, all(0.4228F)), rough);
 }
 
 }  // namespace sdis_gr::dvbs2::HWY_NAMESPACE

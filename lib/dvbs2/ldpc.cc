@@ -145,10 +145,13 @@ void LdpcDecoder::set_channel(const float* llrs) {
   }
 }
 
-int LdpcDecoder::iterate(int iterations) {
+int LdpcDecoder::iterate(int fewest, int most) {
   int failed = -1;
-  for (int done = 0; done < iterations && failed != 0; ++done) {
+  bool is_gaining = true;
+  for (int done = 0; done < most && failed != 0 && (done < fewest || is_gaining); ++done) {
+    const int before = failed;
     failed = HWY_DYNAMIC_DISPATCH(iterate_once)(*code_, totals_.data(), messages_.data());
+    is_gaining = before < 0 || 20 * failed < 19 * before;
   }
   return failed;
 }

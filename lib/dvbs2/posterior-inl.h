@@ -45,16 +45,21 @@ HWY_INLINE Vec prior_of(Vec llr) {
   return Mul(Min(Max(llr, all(-kSurestPrior)), all(kSurestPrior)), all(kBitsPerNat));
 }
 
-HWY_INLINE Vec log_of_sum(const Cell* terms, int count) {
-  Vec most = terms[0].get();
-  for (int i = 1; i < count; ++i) {
-    most = Max(most, terms[i].get());
+// The larger term, plus log2(1 + 2^-d) for their distance d. Here that is (1 - d / 8.25)^4, to within 0.02.
+HWY_INLINE Vec log_of_sum(Vec a, Vec b) {
+  const Vec near = Max(NegMulAdd(Abs(Sub(a, b)), all(1 / 8.25F), all(1)), Zero(kFloats));
+  const Vec square = Mul(near, near);
+  return MulAdd(square, square, Max(a, b));
+}
+
+// `count` is a power of two. The terms are used up.
+HWY_INLINE Vec log_of_sum(Cell* terms, int count) {
+  for (int half = count / 2; half > 0; half /= 2) {
+    for (int i = 0; i < half; ++i) {
+      terms[i].set(log_of_sum(terms[i].get(), terms[i + half].get()));
+    }
   }
-  Vec sum = Zero(kFloats);
-  for (int i = 0; i < count; ++i) {
-    sum = Add(sum, exp2(Sub(terms[i].get(), most)));
-  }
-  return Add(most, log2(sum));
+  return terms[0].get();
 }
 
 // What rounding has ruined says nothing.

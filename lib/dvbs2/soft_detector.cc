@@ -362,7 +362,7 @@ void detect(const std::vector<Run>& runs, const Overlaps& overlaps, int passes,
         std::all_of(runs.begin(), runs.end(), is_valid))) {
     throw std::invalid_argument("the detector's noise, span, neighbours or runs are out of range");
   }
-  constexpr Index kSettling = 16;  // symbols, after which a segment has forgotten its edge
+  constexpr Index kSettling = 12;  // symbols, after which a segment has forgotten its edge
   Block block;
   block.margin = kSettling + overlaps.neighbours;
   double longest = 0;

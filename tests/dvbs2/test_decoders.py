@@ -32,7 +32,7 @@ def test_the_ldpc_decoder_agrees_with_plain_sum_product(edges, es_n0_db):
     for layer in rows:
         layer[0, 0] = -1
     llrs, extrinsic = llrs_of(np.zeros(360 * groups), es_n0_db), np.zeros(360 * groups, np.float32)
-    _kernel.LdpcDecoder(_kernel.LdpcCode(layers, np.arange(llrs.size, dtype=np.uint32))).iterate(llrs, 2, extrinsic)
+    _kernel.LdpcDecoder(_kernel.LdpcCode(layers, np.arange(llrs.size, dtype=np.uint32))).iterate(llrs, 2, 2, extrinsic)
     exact = sum_product(rows, llrs, 2)
     assert np.std(extrinsic - exact) < 0.07 * np.sqrt(edges) * 2  # what ldpc.cc allows each edge, for two iterations
     assert np.corrcoef(extrinsic, exact)[0, 1] > 0.99
@@ -44,7 +44,7 @@ def test_a_frame_is_decoded_at_the_standards_threshold_and_not_a_decibel_under_i
     found = []
     for margin in (0.1, -1):
         llrs, decoder = llrs_of(bits, modcod_named(modcod).threshold_db + margin), _kernel.LdpcDecoder(code.ldpc)
-        decoder.iterate(llrs, 50, np.zeros_like(llrs))
+        decoder.iterate(llrs, 50, 50, np.zeros_like(llrs))
         found.append(code.bbframe(decoder.decisions(llrs.size)))
     assert np.array_equal(found[0][0], bbframe) and found[1] is None
 

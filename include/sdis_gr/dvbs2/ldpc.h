@@ -31,8 +31,9 @@ class LdpcDecoder {
 
   void set_channel(const float* llrs);
 
-  // Stops early if every check holds. Returns how many failed in the last iteration.
-  int iterate(int iterations);
+  // Stops as soon as every check holds. Beyond the `fewest` iterations, it goes on while each makes a
+  // twentieth fewer fail. Returns how many failed in the last.
+  int iterate(int fewest, int most);
 
   // What the checks say of each bit, without its own channel LLR.
   void extrinsic(float* llrs) const;

@@ -112,17 +112,18 @@ void bind_ldpc(py::module_& module) {
       .def(py::init<std::shared_ptr<LdpcCode>>())
       .def(
           "iterate",
-          [](LdpcDecoder& self, ExactArray<float>& channel, int iterations, ExactArray<float>& extrinsic) {
+          [](LdpcDecoder& self, ExactArray<float>& channel, int fewest, int most,
+             ExactArray<float>& extrinsic) {
             const float* in = by_place(self, channel);
             float* out = by_place(self, extrinsic);
             return without_gil([&] {
               self.set_channel(in);
-              const int failed = self.iterate(iterations);
+              const int failed = self.iterate(fewest, most);
               self.extrinsic(out);
               return std::pair(failed, self.certainty());
             });
           },
-          py::arg("channel").noconvert(), "iterations"_a, py::arg("extrinsic").noconvert())
+          py::arg("channel").noconvert(), "fewest"_a, "most"_a, py::arg("extrinsic").noconvert())
       .def("decisions", [](const LdpcDecoder& self, Index size) {
         std::vector<uint8_t> bits(std::max(size, self.code().span));
         self.decisions(bits.data());

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,12 @@ def mixed(items: Samples, frequency: float, first: float = 0, log_gains: Samples
     """Times exp(2j pi frequency n), from n = `first` on, and times each block's gain."""
     turn = 1j * math.tau * frequency
     starts = np.exp(log_gains + turn * (first + np.arange(0, items.size, BLOCK)))
-    return _kernel.mix(items, starts, np.exp(turn * np.arange(BLOCK)))
+    return _kernel.mix(items, starts, _within_block(turn))
+
+
+@lru_cache(maxsize=64)
+def _within_block(turn: complex) -> Samples:
+    return np.exp(turn * np.arange(BLOCK)).astype(np.complex64)
 
 
 @dataclass(frozen=True)

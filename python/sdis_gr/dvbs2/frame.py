@@ -16,7 +16,7 @@ from sdis_gr.dvbs2.physical_layer import SLOT, Header, frame_pattern, known_symb
 from sdis_gr.model.arrays import Octets, Reals, Samples
 from sdis_gr.model.modcod import DUMMY
 
-_ITERATIONS = 6  # of the decoder, which take about as long as one pass of the detector
+_ITERATIONS = (5, 25)  # of the decoder in a round. Ten take about as long as one pass of the detector
 # Neighbouring symbols share parity checks, so a bit's own evidence comes back to it through the detector. Scaling the
 # decoder's extrinsic values stops that from running away, and gains 0.5 dB for two of QPSK 3/4 or 8PSK 2/3.
 _TRUST = np.float32(0.75)
@@ -101,7 +101,8 @@ class PlFrame:
     @property
     def frequency(self) -> float:
         """With what the phases add."""
-        return self.pulses.frequency + float(np.diff(self.log_gains.imag).mean()) / (math.tau * BLOCK * self.period)
+        turned = (self.log_gains[-1] - self.log_gains[0]).imag / (self.log_gains.size - 1)
+        return self.pulses.frequency + float(turned) / (math.tau * BLOCK * self.period)
 
     @property
     def header_amplitude(self) -> float:
@@ -192,7 +193,7 @@ class PlFrame:
     def decode(self) -> None:
         """One round. The decoder keeps its messages from the last."""
         assert self._decoder is not None
-        failed_checks, certainty = self._decoder.iterate(self.extrinsic, _ITERATIONS, self.priors)
+        failed_checks, certainty = self._decoder.iterate(self.extrinsic, *_ITERATIONS, self.priors)
         self.priors *= _TRUST
         self._idle_rounds = self._idle_rounds + 1 if certainty - self._certainty < _LEAST_PROGRESS else 0
         self._certainty = certainty

@@ -22,6 +22,6 @@ def gold_evidence(frame: PlFrame, prediction: Prediction, baseband: Baseband) ->
     if frame.is_open:
         code = frame_code(frame.header)
         detect_alone(frame, [noise] * math.ceil((frame.end - frame.start) / _kernel.BLOCK_TIME))
-        failed, _ = _kernel.LdpcDecoder(code.ldpc).iterate(frame.extrinsic, 1, frame.priors)
+        failed, _ = _kernel.LdpcDecoder(code.ldpc).iterate(frame.extrinsic, 1, 1, frame.priors)
         evidence += (code.checks - 2 * failed) ** 2 / (2 * code.checks)
     return evidence

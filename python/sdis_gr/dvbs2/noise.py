@@ -35,7 +35,7 @@ class NoiseLevels:
 
     def is_raised(self, start: float, stop: float) -> bool:
         """Over the lower quartile of all that are in hand."""
-        lowest = np.percentile(list(self._levels.values()) or [self.usual], 25)
+        lowest = sorted(self._levels.values())[len(self._levels) // 4] if self._levels else self.usual
         return bool(median(self.of(blocks_of(start, stop))) > _RAISED * lowest)
 
     def reset(self, start: float, stop: float) -> None:

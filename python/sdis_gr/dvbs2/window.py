@@ -25,7 +25,7 @@ from sdis_gr.model.arrays import Reals, Samples
 
 Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
-_BLOCKS_A_TASK = 8
+_BLOCKS_A_TASK = 16
 _MOST_MEASUREMENTS = 4
 # The most rounds for one frame; and the detector's passes in each, once one has not been enough.
 _EFFORTS = {1: (6, 1), 2: (15, 1), 3: (40, 5), 4: (80, 8), 5: (160, 12)}
@@ -155,7 +155,7 @@ class Window:
 
         def refine(frame: PlFrame) -> tuple[Any, Reals] | None:
             edges = frame.pulses.time(np.minimum(BLOCK * np.arange(frame.log_gains.size + 1), frame.stop)) // BLOCK_TIME
-            inside = np.isin(edges, blocks)
+            inside = blocks.take(blocks.searchsorted(edges), mode="clip") == edges
             if not (detected := inside[:-1] & inside[1:]).any():
                 return None
             misfits = frame.refine_channel(detected, self.baseband)
@@ -163,9 +163,10 @@ class Window:
                 frame.decode()
             return edges[:-1].astype(int), misfits
 
+        touched = [x for x in self.frames if x.overlaps(BLOCK_TIME * blocks[0], BLOCK_TIME * (blocks[-1] + 1))]
         breaks = np.flatnonzero((np.diff(blocks) > 1) | (blocks[1:] % _BLOCKS_A_TASK == 0)) + 1
         list(self._each(detect_span, np.split(blocks, breaks)))
-        self.noise.correct(list(filter(None, self._each(refine, self.frames))))
+        self.noise.correct(list(filter(None, self._each(refine, touched))))
         for each in self.transmissions:
             each.learn(frames)
             self._read_rolloff(each)
