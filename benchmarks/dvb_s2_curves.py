@@ -85,7 +85,8 @@ def plot(curves: dict[tuple[str, str], Reals], least: float, path: Path) -> None
         axes[name].grid(True, alpha=0.4)
     first = next(iter(axes.values()))
     first.set_ylabel("packet error rate")
-    first.legend(loc="center", bbox_to_anchor=(0.56, 0.5), fontsize="small")
+    figure.get_layout_engine().set(rect=(0, 0.08, 1, 0.92))
+    figure.legend(*first.get_legend_handles_labels(), loc="lower center", ncol=3, frameon=False)
     figure.savefig(path, dpi=100)
 
 
