@@ -26,7 +26,7 @@ struct Parameter {
     variance = MulAdd(own, own, variance);
     known = MulAdd(weight, if_known, known);
   }
-  HWY_INLINE float information() const { return std::min(total(variance), total(known)); }
+  HWY_INLINE float information(float scale) const { return std::min(scale * total(variance), total(known)); }
 
   Vec score, variance, known;
 };
@@ -50,9 +50,11 @@ Scores score_block(const Run& run, Index first, Index stop, Complex turn) {
     misfit = MulAdd(precision, Add(NegMulAdd(all(2), product.re, dot(estimate, estimate)), energy), misfit);
     precisions = Add(precisions, precision);
   }
-  return {total(phase.score), phase.information(), total(gain.score),
-          gain.information(), total(delay.score),  delay.information(),
-          total(misfit),      total(precisions),   static_cast<float>(count)};
+  // Where the noise is taken too high, the scores vary less than their curvature says.
+  const float scale = std::max(static_cast<float>(count) / (total(misfit) + 1), 1.0F);
+  return {total(phase.score),      phase.information(scale), total(gain.score),
+          gain.information(scale), total(delay.score),       delay.information(scale),
+          total(misfit),           total(precisions),        static_cast<float>(count)};
 }
 
 }  // namespace sdis_gr::dvbs2::HWY_NAMESPACE

@@ -45,7 +45,7 @@ def test_dvb_s2_is_simulated_named_decoded_and_piped(tmp_path, capsysbinary):
         assert (out / f"signal{number}.ts").read_bytes() in 2 * (tmp_path / f"mix.signal{number}.ts").read_bytes()
         assert signal["margin_db"] == pytest.approx(margin_db, abs=0.3) and signal["good_frames"] > 0
         assert (out / f"signal{number}.bbframes").stat().st_size == (6051, 5380)[number] * signal["good_frames"]
-    residual = sigmf.fromfile(out / "residual").read_samples()[:60_000]
+    residual = sigmf.fromfile(out / "residual").read_samples()[40_000:80_000]  # where both have whole frames
     assert np.mean(np.abs(residual) ** 2) < 2 * 1.81 / 100  # the noise of the whole band
 
 

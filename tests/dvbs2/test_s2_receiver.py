@@ -6,10 +6,15 @@ from gr_dtv import SAMPLE_RATE, SHORT_QPSK, received, transmit, two, waveform
 
 import sdis_gr
 from sdis_gr.dvbs2.baseband_frames import crc8
+from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.headers import has_header
 from sdis_gr.dvbs2.physical_layer import HEADERS, S2X_HEADERS, Header, frame_pattern
-from sdis_gr.errors import InputError
+from sdis_gr.dvbs2.receiver import S2Receiver
+from sdis_gr.errors import InputError, Stopped
+from sdis_gr.links.table import parse_links
 from sdis_gr.model.modcod import modcod_named
+from sdis_gr.model.records import Packets
+from sdis_gr.model.settings import Settings
 from sdis_gr.simulation import pair, simulate
 from sdis_gr.simulation.dvb_s2 import frame_symbols
 
@@ -76,6 +81,17 @@ def test_kinds_of_pair(link, second, path):
     assert_all_packets(separate(samples, link), *sent)
 
 
+def test_the_channel_and_the_bits_on_the_air_are_the_simulators():
+    mixture = simulate(pair(link="dvb-s2", sample_rate=SAMPLE_RATE, symbol_rate=1e6, es_n0_db=16), 110_000)
+    result = separate(mixture.samples)
+    for found, true, truth in zip(result.signals, mixture.scenario.channel.signals, mixture.truths, strict=True):
+        assert (found.frequency, found.gain) == (
+            pytest.approx(true.frequency, abs=2),
+            pytest.approx(true.gain, rel=0.02),
+        )
+        assert found.bits.size == truth.bits.size and np.mean((found.bits != truth.bits)[80_000:140_000]) < 1e-3
+
+
 def test_a_changing_modcod_with_dummy_frames_stays_one_signal():
     parts = [transmit(name, 2, seed=seed) for seed, name in enumerate(["qpsk 1/2", "16apsk 2/3", "8psk 3/4"])]
     dummy = frame_pattern(HEADERS[0], 0)
@@ -119,6 +135,17 @@ def test_cuts_and_threads_change_nothing():
     for number, signal in enumerate(whole.signals):
         soft = np.concatenate([each.signals[number].soft for each in pieces if len(each.signals) > number])
         assert np.array_equal(soft, signal.soft) and signal.good_frames == 5
+
+
+def test_a_stop_cuts_hopeless_rounds_short_and_loses_no_record(monkeypatch):
+    def stop():
+        raise Stopped
+
+    rounds, decode = [], PlFrame.decode
+    monkeypatch.setattr(PlFrame, "decode", lambda frame: rounds.append(frame.rounds) or decode(frame))
+    receiver = S2Receiver(Settings(SAMPLE_RATE, links=parse_links("dvb-s2"), threads=1), stop)
+    records = [*receiver.push(two(2)[0]), *receiver.interrupt(None)]
+    assert max(rounds) == 5 and sum(each.good + each.failed for each in records if isinstance(each, Packets)) == 10
 
 
 def test_generic_streams_come_as_bbframes():

@@ -11,8 +11,9 @@ from sdis_gr.blocks.messages import Message, Reporter
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
 from sdis_gr.blocks.slot import EnabledPorts
-from sdis_gr.blocks.worker import Stopped, Worker
+from sdis_gr.blocks.worker import Worker
 from sdis_gr.dvbs2.dispatcher import Dispatcher
+from sdis_gr.errors import Stopped
 from sdis_gr.links.chain import Chains
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record

@@ -4,11 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from sdis_gr.errors import Stopped
 from sdis_gr.receiver.backlog import Backlog
-
-
-class Stopped(Exception):
-    """The flowgraph has stopped while an item was being handled."""
 
 
 class Worker:

@@ -14,10 +14,10 @@ _WIDEST_PASSBAND = 0.9
 _TRANSITION = 0.1  # of a channel filter, which makes it 45 symbols long
 
 
-def phasors(frequency: float, first: float, count: int) -> Samples:
+def phasors(frequency: float, first: int, count: int) -> Samples:
     """exp(2j pi frequency n) from n = `first` on, as a product of two short tables."""
     fine = np.exp(2j * np.pi * frequency * np.arange(64)).astype(np.complex64)
-    coarse = np.exp(2j * np.pi * frequency * (first + np.arange(0, count, 64))).astype(np.complex64)
+    coarse = np.exp(2j * np.pi * frequency * np.arange(first, first + count, 64)).astype(np.complex64)
     return (coarse[:, None] * fine).ravel()[:count]
 
 

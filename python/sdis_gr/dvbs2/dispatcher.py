@@ -21,7 +21,7 @@ class Dispatcher:
     def __init__(self, settings: Settings, should_stop: Callable[[], bool] = bool) -> None:
         can_start = settings.channel and all(csi.modulation in SEARCHED for csi in settings.channel.signals)
         self._blind = Receiver(settings if can_start else replace(settings, channel=None), should_stop)
-        self._s2 = S2Receiver(settings)
+        self._s2 = S2Receiver(settings, should_stop)
         self._decodes_s2 = bool(settings.links.gold_codes)
         self._numbers: dict[tuple[object, int], int] = {}  # by receiver, and its own number
 

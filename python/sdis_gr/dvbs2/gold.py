@@ -9,7 +9,8 @@ from sdis_gr.dvbs2 import _kernel
 from sdis_gr.dvbs2.baseband import Baseband
 from sdis_gr.dvbs2.codes import frame_code
 from sdis_gr.dvbs2.detector import detect_alone
-from sdis_gr.dvbs2.frame import PlFrame, Prediction
+from sdis_gr.dvbs2.frame import PlFrame
+from sdis_gr.dvbs2.frame_channel import Prediction
 from sdis_gr.dvbs2.physical_layer import SLOT
 
 

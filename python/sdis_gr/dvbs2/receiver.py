@@ -1,7 +1,7 @@
 """Searches the input for DVB-S2 and decodes it. What is not DVB-S2 is handed on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -9,6 +9,7 @@ from sdis_gr.dvbs2.physical_layer import LONGEST_FRAME
 from sdis_gr.dvbs2.schedule import Schedule
 from sdis_gr.dvbs2.session import Session
 from sdis_gr.dvbs2.streams import Streams
+from sdis_gr.errors import Stopped
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Notice, Record
@@ -31,12 +32,12 @@ Outcome = Record | Claimed | Samples
 class S2Receiver:
     """Unless the settings name the link, it only says in `reason` that a carrier has headers."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, should_stop: Callable[[], bool] = bool) -> None:
         self.effort = settings.effort
         self.attempts = 0
         self.reason: NoLockReason | None = None  # of the present carrier
         self.verdict: NoLockReason | None = None  # of any so far
-        self._settings = settings
+        self._settings, self._should_stop = settings, should_stop
         self._history, self._schedule, self._streams = History(), Schedule(settings), Streams(settings)
         self._pool = ThreadPoolExecutor(settings.workers, "sdis frames") if settings.workers > 1 else None
         self._session: Session | None = None
@@ -106,7 +107,7 @@ class S2Receiver:
 
     def _decode(self, session: Session, reason: NoLockReason | None) -> Iterator[Outcome]:
         searches, had_s2x = session.searches, session.has_s2x
-        records = self._streams.add(session, session.decode(self.effort))
+        records = self._streams.add(session, session.decode(self.effort, self._is_stopping))
         self.attempts += session.searches - searches
         self._has_locked |= any(each.is_credible for each in session.window.transmissions)
         done = session.taken if session.window.is_closing else math.floor(session.tuning.position(session.done - 1))
@@ -124,6 +125,13 @@ class S2Receiver:
                 self._schedule.restart(self._handed_on)
             else:
                 self._schedule.go_on(self._handed_on)
+
+    def _is_stopping(self) -> bool:
+        """A step is always finished, so that no record is lost."""
+        try:
+            return self._should_stop()
+        except Stopped:
+            return True
 
     def _hand_on(self, position: int) -> Iterator[Samples]:
         if position > self._handed_on:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from statistics import median
 
 from sdis_gr.dsp.conditioning import blank_clicks
@@ -76,14 +77,14 @@ class Session:
         self._changed = found.reading.pulses.start
         return True
 
-    def decode(self, effort: int) -> list[tuple[Transmission, PlFrame]]:
+    def decode(self, effort: int, should_stop: Callable[[], bool]) -> list[tuple[Transmission, PlFrame]]:
         """The frames to which nothing more can happen, in order."""
         window = self.window
-        window.solve(effort)
+        window.solve(effort, should_stop)
         for _ in range(_MOST_SEARCHES):
             if not (self._is_search_due() and self.search(*self._vacant_span())):
                 break
-            window.solve(effort)
+            window.solve(effort, should_stop)
         # Searches thin out while nothing changes, once they have covered two frames.
         if window.horizon >= self._search_due:
             self._search_due = window.horizon + 7 * max(window.horizon - self._changed - 2 * LONGEST_FRAME, 0)

@@ -8,7 +8,8 @@ import numpy as np
 
 from sdis_gr.dvbs2.baseband import Baseband, Pulses
 from sdis_gr.dvbs2.clock import Clock
-from sdis_gr.dvbs2.frame import PlFrame, Prediction
+from sdis_gr.dvbs2.frame import PlFrame
+from sdis_gr.dvbs2.frame_channel import Prediction
 from sdis_gr.dvbs2.gold import gold_evidence
 from sdis_gr.dvbs2.headers import OTHER_HEADER, Reading, read_header
 from sdis_gr.dvbs2.physical_layer import HEADERS, SLOT, Header

@@ -69,10 +69,12 @@ class Window:
         most = min(max(counts.values(), default=0), len(self.transmissions))
         return median(self.noise.of(block for block, count in counts.items() if count >= most) or [self.noise.usual])
 
-    def solve(self, effort: int) -> None:
-        """Until every frame is decoded or has stalled."""
+    def solve(self, effort: int, should_stop: Callable[[], bool]) -> None:
+        """Until every frame is decoded or has stalled. Once it should stop, frames get only the least effort."""
         (most_rounds, most_passes), passes = _EFFORTS[effort], 1
         while True:
+            if should_stop():
+                most_rounds = _EFFORTS[1][0]
             self._extend()
             frames, horizon = self.frames, math.inf if self.is_closing else self.horizon + 1
             ready = [frame for frame in frames if frame.end <= horizon]
@@ -104,13 +106,13 @@ class Window:
         ]
 
     def _measure(self, frames: list[PlFrame]) -> None:
-        """Once more with the decoded symbols, which measure the channel best; and again where it fits badly."""
+        """Once more with the decoded symbols, which measure the channel best; and again after a move or a bad fit."""
         misfits = frames
         for _ in range(_MOST_MEASUREMENTS):
+            before = {frame: frame.pulses for frame in misfits if frame.is_decoded}
             self._detect(misfits, [])
             self.noise.settle()
-            decoded = (frame for frame in misfits if frame.is_decoded)
-            misfits = [frame for frame in decoded if self.noise.is_raised(frame.start, frame.end)]
+            misfits = [x for x in before if x.pulses != before[x] or self.noise.is_raised(x.start, x.end)]
         for frame in frames:
             frame.is_measured = True
 
