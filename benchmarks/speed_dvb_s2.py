@@ -6,7 +6,7 @@ from functools import partial
 
 from measuring import fastest, in_new_process, run_command, verdict
 from speed_flowgraphs import run_ordinary
-from speed_links import MOST_MEMORY_GROWTH, stream_megabytes
+from speed_links import BLOCKS, MOST_MEMORY_GROWTH, stream_megabytes
 
 from sdis_gr.simulation import Scenario, pair, simulate
 
@@ -42,6 +42,6 @@ def dvb_s2(args: Namespace) -> bool:
             met.append(verdict(f"{claim}, at most {most}", ratio <= most))
         else:
             print(f"  {claim}")
-    short, long = (in_new_process(stream_megabytes, _PAIR, blocks) for blocks in (12, 120))
+    short, long = (in_new_process(stream_megabytes, _PAIR, blocks) for blocks in BLOCKS)
     is_flat = long <= min(MOST_MEMORY_GROWTH * short, MOST_MEGABYTES)
     return verdict(f"{short:.0f} MB, and {long:.0f} at ten times the input", is_flat) and all(met)

@@ -13,6 +13,7 @@ from sdis_gr.simulation import MixtureSource, Scenario, pair, simulate
 MOST_ADDED = 0.2
 MOST_MEMORY_GROWTH = 1.05
 SYMBOLS, LEAD_IN = 2_000_000, 150_000  # in which a run without a link looks for one to suggest
+BLOCKS = (32, 320)  # the heap takes about 30 to reach its size
 _SAMPLE_RATE = 2 * Scenario.symbol_rate
 
 
@@ -45,7 +46,7 @@ def links(args: Namespace) -> bool:
         else:
             print(f"  {claim} the time of its bits, since it has no code")
     for name in list(LINKS)[::2]:
-        short, long = (in_new_process(stream_megabytes, LINKS[name], blocks) for blocks in (8, 80))
+        short, long = (in_new_process(stream_megabytes, LINKS[name], blocks) for blocks in BLOCKS)
         met.append(
             verdict(
                 f"{name}: {short:.0f} MB, and {long:.0f} at ten times the input", long <= MOST_MEMORY_GROWTH * short

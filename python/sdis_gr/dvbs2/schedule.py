@@ -96,16 +96,21 @@ class Schedule:
         samples, scale, dc = normalise(history.view(self._start, stop))
         spectrum = power_spectrum(samples, 1 << math.ceil(math.log2(_BINS / band.width)))
         shape = fit_shape(spectrum, band.centre, band.width, self._settings.rolloff, fixed_width=not band.power)
-        return Tuning(
-            self.oldest, shape.centre, 1 / min(shape.width, 1 / 1.05), scale, dc, min(samples.size, DC_SAMPLES)
-        )
+        # Two signals of unlike rates are no one raised cosine, and the fit may then take only the narrower.
+        fit = shape if _WIDER[0] * shape.width > band.width else band
+        return Tuning(self.oldest, fit.centre, 1 / min(fit.width, 1 / 1.05), scale, dc, min(samples.size, DC_SAMPLES))
 
 
 def _pedestal(spectrum: Reals, floor: float, band: Band) -> list[Band]:
     """A wider signal that the band stands on, which shows once the band's top is cut off."""
     lowered = np.minimum(spectrum, floor + band.power / band.width / 4)
-    under = (each for each in find_bands(lowered, _LEAST_CONTRAST)[0] if each.distance(band.centre) < 0.5)
-    return [replace(each, power=0) for each in under if _WIDER[0] < each.width / band.width < _WIDER[1]][:1]
+    distances = np.abs((np.arange(spectrum.size) / spectrum.size - band.centre) % 1 - 0.5)
+    for each in find_bands(lowered, _LEAST_CONTRAST)[0]:
+        if each.distance(band.centre) < 0.5 and _WIDER[0] < each.width / band.width < _WIDER[1]:
+            shoulders = spectrum[(distances > 0.55 * band.width) & (distances < 0.55 * each.width)]
+            if shoulders.sum() > _LEAST_CONTRAST * floor * shoulders.size:  # or it is only the noise's roughness
+                return [replace(each, power=0)]
+    return []
 
 
 def _is_same(band: Band, other: Band) -> bool:
