@@ -20,7 +20,6 @@ _DAMPING = 1.5  # Both signals' steps answer the same error, and together would 
 _SIGNIFICANT = 6.0  # chi-square with two degrees of freedom, at 5%
 _HIGHEST_SNR = 100  # that a first estimate believes
 _ECHO_SYMBOLS = 2000  # which measure an amplitude five times as well as a header does
-_WEAKEST_IN_LINE = 0.06  # in amplitude: -24 dB, where a header's remains were measured at -31
 _FIRST_WEIGHT = 0.01  # of that estimate, in a block of which the detector has said nothing
 
 
@@ -92,7 +91,7 @@ class FrameChannel:
 
     def look_under(self, residual: Baseband) -> None:
         """Take the first estimates from what is left of the other signals."""
-        self.estimates = mixed(residual.matched(self.pulses, self.known.size), self.pulses.cycles)
+        self.estimates = self._matched_in(residual)
 
     def estimate_channel(self, prediction: Prediction, baseband: Baseband) -> None:
         """Afresh, from the symbols' estimates alone."""
@@ -161,8 +160,6 @@ class FrameChannel:
 
     def explains(self, residual: Baseband, time: float, amplitude: float) -> bool:
         """A header at that time: what follows it is an echo of this frame, or too weak to be a signal's data."""
-        if amplitude < _WEAKEST_IN_LINE * self.amplitude:
-            return True
         count = min(self.stop, _ECHO_SYMBOLS)
         is_data = known_symbols(self.header)[:count] == 0
         own = mixed(self.means[:count], -self.pulses.cycles) * is_data
@@ -196,7 +193,10 @@ class FrameChannel:
         return np.asarray(symbols.conj() if self.mirrored else symbols, np.complex64)
 
     def _filter(self, baseband: Baseband) -> None:
-        self.matched = mixed(baseband.matched(self.pulses, self.known.size), self.pulses.cycles)
+        self.matched = self._matched_in(baseband)
+
+    def _matched_in(self, baseband: Baseband) -> Samples:
+        return mixed(baseband.matched(self.pulses, self.known.size), self.pulses.cycles)
 
     def _set_gains(self) -> None:
         self.gains = mixed(self._pattern, self.pulses.cycles, 0, self.log_gains)

@@ -31,6 +31,10 @@ def pulse_reach(rolloff: float) -> int:
     return math.ceil(8 / rolloff ** (2 / 3))
 
 
+def _repeated(symbols: Samples, first: int, count: int) -> Samples:
+    return symbols.take(first % symbols.size + np.arange(count), mode="wrap")
+
+
 class Waveform:
     """A transmitter at unit gain. `index` chooses its random numbers.
 
@@ -63,7 +67,7 @@ class Waveform:
     def points(self, first: int, count: int) -> Points:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
         if self._frames is not None:
-            symbols = self._frames.take(first % self._frames.size + np.arange(count), mode="wrap")
+            symbols = _repeated(self._frames, first, count)
             return np.abs(symbols[:, None] - self._constellation).argmin(axis=1).astype(np.uint8)
         if not self._transmitter.manchester:
             return self._whole_symbols(first, count)
@@ -181,7 +185,7 @@ class Waveform:
         if self._frames is None or points is not self._constellation:
             symbols = points.take(self.points(first, count))
         else:
-            symbols = self._frames.take(first % self._frames.size + np.arange(count), mode="wrap")
+            symbols = _repeated(self._frames, first, count)
         sent = self.sent_among(first, count)
         symbols[: sent.start] = symbols[sent.stop :] = 0
         return symbols
