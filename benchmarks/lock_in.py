@@ -40,6 +40,7 @@ LEAST_LOCKED = {"impaired": 0.99, "plain": 0.99, "any": 0.95}
 DVB_S2_RINGS = (3.15, 2.85, 2.75, 2.7, 2.6, 2.57)
 DECOY_SAMPLES = 200_000
 SINGLE_SHARE = 0.2
+UNTURNED = [kind for kind in SEARCHED if not kind.turn]  # the known-channel bound reads no differential coding
 
 Map = Callable[..., Iterator[Any]]
 
@@ -61,7 +62,7 @@ def draw_pair(seed: int) -> Link:
 
 def draw_any(seed: int) -> Link:
     scenario, rng = draw_pair(seed).scenario, np.random.default_rng([seed, 2])
-    kinds = [SEARCHED[i] for i in rng.integers(len(SEARCHED), size=2)]
+    kinds = [UNTURNED[i] for i in rng.integers(len(UNTURNED), size=2)]
     first, second = (
         replace(each, modulation=kind, ring_ratio=kind.ring_ratio and rng.choice(DVB_S2_RINGS))
         for each, kind in zip(scenario.transmitters, kinds, strict=True)

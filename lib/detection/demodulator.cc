@@ -205,6 +205,7 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   track_block(rows, last, total(fits));
   step_ = {};
   if (age_ > 0 && !last) {
+    carrier_description_ += carrier_cost;
     judge_block(std::move(fits), rows);
   }
   age_ += rows;
@@ -467,12 +468,18 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
   waveforms_given_ += periods;
 
   const double time = rows_.period * static_cast<double>(std::max<Index>(evidence_rows_, 1));
-  Output out{{},   {}, take_front(kept_residual_, 2 * periods), noise_, evidence_ / time, description_ / time,
+  Output out{{},
+             {},
+             take_front(kept_residual_, 2 * periods),
+             noise_,
+             evidence_ / time,
+             description_ / time,
+             carrier_description_ / time,
              loss_};
   for (const Tone& tone : tones_) {
     out.tones.push_back(tone.track_at(replicas_[0].time_of(until[0])));
   }
-  evidence_ = description_ = 0;
+  evidence_ = description_ = carrier_description_ = 0;
   evidence_rows_ = 0;
   for (int i = 0; i < signals(); ++i) {
     const Index first = outboxes_[i].given();

@@ -65,7 +65,7 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
   arrival_.phase_step = arrival_.turning * block_.period;
   fraction_ = rows_.stationary ? arrival_.time - std::floor(arrival_.time) : 0;
   pulse_.sample(fraction_, shape_, slope_);
-  const double turning = arrival_.turning * arrival_.period;
+  const double turning = arrival_.turning * arrival_.period - block_.turn;
   phase_ramp(-turning * (kPulseLead + fraction_), turning / 2, turn_.at(), kPulseTaps);
   for (int n = 0; n < kPulseTaps; ++n) {
     arrival_.taps[n] = static_cast<float>(amplitude()) * shape_[n] * turn_.at()[n];

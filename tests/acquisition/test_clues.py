@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal import firwin, lfilter
 
-from sdis_gr.acquisition.known import find_known
-from sdis_gr.acquisition.lines import CLEAR, find_lines
-from sdis_gr.acquisition.symbol_rate import ANY_RATES, Edges, rate_from_carrier_lines
+from sdis_gr.acquisition.estimate.known import find_known
+from sdis_gr.acquisition.estimate.lines import CLEAR, find_lines
+from sdis_gr.acquisition.estimate.symbol_rate import ANY_RATES, Edges, rate_from_carrier_lines
 from sdis_gr.detection.contract import UNKNOWN
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
 from sdis_gr.model.modulation import Modulation

@@ -12,7 +12,7 @@ from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import Scenario, Transmitter, score, simulate
 
 RATE, SYMBOL_RATE, SAMPLES_PER_SYMBOL = 1e6, 250e3, 4
-BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED[:6]
 FIRST = Transmitter(QPSK, gain=1, frequency=300, phase=0.4, timing=0.05)
 SECOND = Transmitter(QPSK, gain=0.8, frequency=-200, phase=2, timing=0.4)
 THIRD = Transmitter(QPSK, gain=0.6, frequency=900, phase=-1, timing=0.7)

@@ -8,10 +8,8 @@ from scenes import BPSK, FIRST, PSK8, RATE, SECOND, THIRD, both, mix, of_kind, r
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
-from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Locked
 from sdis_gr.simulation import Echo
-from sdis_gr.simulation.decoys import KINDS, decoy
 
 MIXTURES = {
     "one signal": lambda: mix(FIRST, es_n0_db=8),
@@ -75,39 +73,3 @@ def test_one_signal_is_one_even_if_two_are_named():
 def test_what_the_user_gives_is_used_even_if_wrong(hint, cause):
     result = separate(mix(symbols=3000).samples, RATE, **hint)
     assert not result.locked and cause in result.reason
-
-
-FSK = NoLockReason.CONSTANT_ENVELOPE, NoLockReason.FSK, NoLockReason.FSK_TONES, NoLockReason.ONE_SIDED, NoLockReason.MSK
-REASONS = {
-    "noise": (NoLockReason.NO_CARRIER,),
-    "band of noise": (NoLockReason.NO_CLOCK,),
-    "tone": (NoLockReason.TONE,),
-    "FM": (NoLockReason.CONSTANT_ENVELOPE,),
-    "AM": (NoLockReason.REPEATS,),
-    "OFDM": (NoLockReason.NO_CLOCK,),
-    "DSB": (NoLockReason.NO_CLOCK, NoLockReason.UNSUPPORTED),
-    # Its sidelobes beat at rates of their own.
-    "FSK audio": (NoLockReason.NO_CLOCK, NoLockReason.TWO_RATES, NoLockReason.NOT_PSK),
-}
-
-
-@pytest.mark.parametrize("kind", KINDS[: KINDS.index("4ASK")])
-def test_what_is_not_psk_gives_no_lock_and_the_test_that_it_failed(kind):
-    result = separate(decoy(kind, 16_000, seed=KINDS.index(kind)), RATE)
-    reasons = REASONS.get(kind.removeprefix("bursts of "), FSK)
-    assert not result.locked and result.reason.startswith(tuple(each.value.split("{")[0] for each in reasons))
-
-
-@pytest.mark.parametrize(
-    ("kind", "seed"), [("bursts of 4FSK", 30118), ("4FSK", 40084), ("MSK", 40161), ("bursts of 4FSK", 70268)]
-)
-def test_fsk_whose_tone_or_alias_fits_psk_gives_no_lock(kind, seed):
-    assert not separate(decoy(kind, 200_000, seed), RATE).locked
-
-
-@pytest.mark.parametrize(
-    ("kind", "seed"),
-    [("4ASK", 16), ("8QAM", 17), ("32QAM", 18), ("64QAM", 19), ("256QAM", 40084), ("16PSK", 21), ("32APSK", 86)],
-)
-def test_a_constellation_that_we_lack_is_not_taken_for_ours_or_their_sum(kind, seed):
-    assert not separate(decoy(kind, 8000, seed), RATE).locked

@@ -14,7 +14,7 @@ from sdis_gr.model.settings import Framing, Settings
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import pair, simulate
 
-BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED[:6]
 
 
 def bits_of(data):

@@ -10,7 +10,7 @@ from scipy.signal import firwin, hilbert, lfilter
 from scipy.special import erfc
 
 from sdis_gr import separate
-from sdis_gr.acquisition.summary import hidden_tones
+from sdis_gr.acquisition.estimate.interferers import hidden_tones
 from sdis_gr.model.records import Locked, Searching
 from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.receiver.receiver import Receiver

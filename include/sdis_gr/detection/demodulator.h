@@ -38,6 +38,7 @@ class Demodulator {
     // See Fit. Both are means, for a unit of time, since the last output.
     double evidence = 0;
     double description = 0;
+    double carrier_description = 0;  // the carriers' part of that
     Loss loss = Loss::kNone;
   };
 
@@ -109,6 +110,7 @@ class Demodulator {
   Index last_time_ = PTRDIFF_MAX;  // of the samples, once that is known
   double evidence_ = 0;
   double description_ = 0;
+  double carrier_description_ = 0;
   Index evidence_rows_ = 0;
   std::vector<Complex> kept_residual_;
   Index waveforms_kept_ = 0;  // times

@@ -27,6 +27,8 @@ struct Track {
   int symmetry = 1;  // the rotations that leave it as it is
   // As offset QPSK is: its symbols lie on the two axes in turn, and each pulse is two periods wide.
   bool staggered = false;
+  // Radians by which the points turn with each symbol. `frequency` includes that, which the pulse lacks.
+  double turn = 0;
   double rolloff = 0.35;
   double gain = 1;             // rms amplitude
   double time = 0;             // of one symbol's peak, to which the rest refers

@@ -32,6 +32,8 @@ Track to_track(const py::handle& from, std::vector<Complex> points, double rollo
   for (const auto& [name, field] : kTracked) {
     track.*field = number(name);
   }
+  track.turn = from.attr("modulation").attr("turn").cast<double>();
+  track.frequency += track.turn / (2 * kPi * track.period);
   track.cfo_spread = number("cfo_spread");
   const double parts = track.staggered ? 2 : 1;
   track.period /= parts;
@@ -46,6 +48,7 @@ py::dict to_fields(const Track& track) {
   for (const auto& [name, field] : kTracked) {
     fields[name] = track.*field;
   }
+  fields["frequency"] = track.frequency - track.turn / (2 * kPi * track.period);
   fields["period"] = track.pulse_period();
   return fields;
 }
@@ -68,9 +71,10 @@ py::dict to_dict(Demodulator::Output output) {
     tones.append(to_fields(tone));
   }
   return py::dict("decided"_a = decided, "resume"_a = resume, "tones"_a = tones,
-                  "description"_a = output.description, "tracks"_a = tracks, "noise"_a = output.noise,
-                  "evidence"_a = output.evidence, "loss"_a = output.loss,
-                  "residual"_a = to_array(std::move(output.residual)), "remodulated"_a = remodulated);
+                  "description"_a = output.description, "carrier_description"_a = output.carrier_description,
+                  "tracks"_a = tracks, "noise"_a = output.noise, "evidence"_a = output.evidence,
+                  "loss"_a = output.loss, "residual"_a = to_array(std::move(output.residual)),
+                  "remodulated"_a = remodulated);
 }
 
 using ParityTable = std::vector<std::pair<std::array<int32_t, 4>, int>>;  // see ParityStep

@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sdis_gr.acquisition.known import KnownSymbols
-from sdis_gr.acquisition.postponed import Postponed
-from sdis_gr.acquisition.refused_bursts import RefusedBursts
+from sdis_gr.acquisition.budget import Credit
+from sdis_gr.acquisition.estimate.known import KnownSymbols
 from sdis_gr.acquisition.tried import Tried
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Samples
@@ -22,6 +21,5 @@ class Attempt:
     previous: TunedLock | None = None
     known: KnownSymbols | None = None
     tried: Tried = Tried()
-    bursts: RefusedBursts = RefusedBursts()
+    credit: Credit = Credit()
     should_stop: Callable[[], bool] = bool  # asked every few milliseconds; if so, the attempt raises `Abandoned`
-    postponed: Postponed | None = None  # by the last attempt

@@ -1,22 +1,21 @@
-"""Tracking the best hypothesis in earnest, to refine it and to see that it holds and is what it seems."""
+"""Tracking the winner in earnest, to refine it and to see that it holds."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sdis_gr.acquisition.contest import JUDGING, Contest
-from sdis_gr.acquisition.hypotheses import slips, spins, too_many_errors, with_rings_measured
-from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.other_constellations import has_other_constellation
-from sdis_gr.acquisition.rivals import find_rival, find_staggered_rival
+from sdis_gr.acquisition.estimate.interferers import MOST_TONES, hidden_tones
+from sdis_gr.acquisition.estimate.rings import with_rings_measured
+from sdis_gr.acquisition.fit import Fit
+from sdis_gr.acquisition.no_lock import NoLock
 from sdis_gr.acquisition.stretch import Stretch, with_gains_restored
-from sdis_gr.acquisition.summary import MOST_TONES, hidden_tones
+from sdis_gr.acquisition.view import JUDGING
 from sdis_gr.detection.methods import METHODS, beyond_pairs
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.settings import MIN_ROLLOFF, Settings
+from sdis_gr.model.settings import MIN_ROLLOFF
 from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
@@ -25,36 +24,23 @@ _AS_GOOD = 1.05  # their 15 taps also fit a few hundredths of the noise
 _WRONG_ROLLOFF = 2  # beyond which they have learned something else
 
 
-def confirm(search: Contest, refine_rolloff: bool, settings: Settings) -> Lock | NoLock:
-    """The lock at some time after the anchor up to which it held."""
-    stretch, best, anchor, method = search.stretch, search.best, search.anchor, settings.method
-    lock, stop = best.lock, max(min(anchor + JUDGING, stretch.end), search.stop)
-    if refine_rolloff:
-        lock = _with_rolloffs(partial(_misfit, stretch, anchor, stop, 0 if best.agile else None), lock)
-    run = stretch.run(lock, anchor, stop, best.agile_rows, waveforms=True)
-    if rival := find_rival(run, stretch.between(anchor, stop)):
-        return replace(rival, outlook=Outlook.POOR)
-    if any(map(spins, run.lock.tracks, run.signals)) or search.is_coarse:
-        return NoLock(NoLockReason.NOT_PSK)
+def confirm(fit: Fit) -> Lock | NoLock:
+    """The lock at some time after the start of the symbols judged, up to which it held."""
+    view, lock, stop = fit.view, fit.lock, fit.stop
+    stretch, start, method = view.stretch, view.start, view.settings.method
     if METHODS[method].pairs_only and len(lock.tracks) != 2:
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
     rates = [1 / track.period for track in lock.tracks]
     if METHODS[method].pairs_only and (refusal := beyond_pairs((track.modulation for track in lock.tracks), rates)):
         return NoLock(NoLockReason.BEYOND_METHOD, (method, refusal))
-    if not settings.modulations and (rival := find_staggered_rival(stretch, lock, anchor, stop)):
-        return replace(rival, outlook=Outlook.POOR)
-    lock = with_rings_measured(lock, run.signals)
-    lock = replace(lock, tones=(*lock.tones, *hidden_tones(run, anchor))[:MOST_TONES])
+    if view.settings.rolloff is None and not view.carrier.familiar:
+        lock = _with_rolloffs(partial(_misfit, stretch, start, stop, 0 if fit.agile else None), lock)
+    lock = with_rings_measured(lock, fit.run.signals)
+    lock = replace(lock, tones=(*lock.tones, *hidden_tones(fit.run, start))[:MOST_TONES])
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
-    middle = (anchor + stop) // 2
-    last = min(middle + _TRAINING, stretch.end)
-    lock = with_gains_restored(stretch.run(lock, anchor, middle, best.agile_rows).lock, lock)
-    ahead = stretch.run(lock, middle, last, AGILE_ROWS, learn=True, watch=True)
-    if has_other_constellation(best.lock, run, lock, ahead, stretch.between(anchor, last)):
-        return NoLock(NoLockReason.UNSUPPORTED, ("a larger QAM, APSK or PSK",), outlook=Outlook.POOR)
-    astray = len(lock.tracks) > 1 and any(slips(track, ahead.lock.noise) for track in ahead.lock.tracks)
-    if (astray or too_many_errors(ahead)) and ahead.lost is None:
-        return NoLock(NoLockReason.DID_NOT_HOLD)
+    middle = (start + stop) // 2
+    lock = with_gains_restored(stretch.run(lock, start, middle, fit.model.agile_rows).lock, lock)
+    ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from sdis_gr.acquisition.postponed import Postponed
-from sdis_gr.acquisition.refused_bursts import RefusedBursts
+from sdis_gr.acquisition.budget import Credit
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.reasons import NoLockReason
 
@@ -17,6 +16,7 @@ _SHALLOW = (
     NoLockReason.NO_CLOCK,
     NoLockReason.REPEATS,
     NoLockReason.NOT_PSK,
+    NoLockReason.UNKNOWN_POINTS,
 )
 
 
@@ -36,8 +36,7 @@ class NoLock:
     settled: int = 0  # input position before which no later attempt need look
     bands: tuple[Band, ...] = ()  # of the emission that is still on the air
     continued: bool = False  # whether that is the one that was tried before, without a break
-    bursts: RefusedBursts | None = None  # as the attempt left them
-    postponed: Postponed | None = None  # the clear lock that it waits to better
+    credit: Credit | None = None  # as the attempt left it
 
     @property
     def message(self) -> str:

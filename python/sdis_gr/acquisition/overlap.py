@@ -7,9 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from sdis_gr.acquisition.carrier import is_like
 from sdis_gr.acquisition.edges import AFTER, RAISED, Ending, Trials, ended, entropy_of
-from sdis_gr.acquisition.rivals import relation
+from sdis_gr.acquisition.estimate.carrier import is_like
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.tuning import Tuning
@@ -57,7 +56,7 @@ def find_overlap(stretch: Stretch, earlier: Lock, later: Lock) -> Ending | None:
     if shared.size < _SHORTEST_OVERLAP:
         return None
     # On one clock, two signals can cancel so as to fit silence, or one signal that jumps.
-    one_clock = any(relation(*pair)[0] < SAME_CLOCK for pair in product(both.tracks[:count], both.tracks[count:]))
+    one_clock = any(abs(a.relation(b)[0]) < SAME_CLOCK for a, b in product(both.tracks[:count], both.tracks[count:]))
     if one_clock and _POWER_ERROR * shared.mean() < first.mean() + second.mean():
         return None
     both = ended(_begun(both, count, arrival), leaving, departure)

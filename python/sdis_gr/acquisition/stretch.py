@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from sdis_gr.acquisition.known import KnownSymbols
+from sdis_gr.acquisition.budget import Budget
+from sdis_gr.acquisition.estimate.known import KnownSymbols
 from sdis_gr.detection.contract import UNKNOWN, Progress
-from sdis_gr.detection.whitened import SETTLED, WhitenedDemodulator
+from sdis_gr.detection.whitened import SETTLED, make_demodulator
 from sdis_gr.model.arrays import Points, Samples
 from sdis_gr.model.tracking import LONGEST_PERIOD, SAMPLES_PER_SYMBOL, Lock, Track
 
@@ -18,15 +18,11 @@ ALWAYS = 1 << 40  # agile rows
 _SHORTEST_PERIOD = 0.97
 
 
-class Abandoned(Exception):
-    """Nobody waits for this search any longer."""
-
-
 @dataclass(frozen=True)
 class Stretch:
     baseband: Samples
     known: KnownSymbols | None = None
-    should_stop: Callable[[], bool] = bool
+    budget: Budget = field(default_factory=Budget)
     is_mirror: bool = False
 
     @property
@@ -57,10 +53,9 @@ class Stretch:
         waveforms: bool = False,
     ) -> Progress:
         """Demodulate from time `start` to the later time `stop`. See `WhitenedDemodulator`."""
-        if self.should_stop():
-            raise Abandoned
+        self.budget.spend(trials_of(lock, stop - start, agile_rows))
         lock = lock.mapped(_with_sane_clock).shifted(-start).at(1e-6)
-        demodulator = WhitenedDemodulator(
+        demodulator = make_demodulator(
             lock,
             uncertainty=uncertainty,
             learn_pulses=learn,
@@ -107,6 +102,16 @@ class Stretch:
                 np.uint8
             )
         return np.where(unknown, points[:-1], track.modulation.turned(0, mirrored=True).take(points[:-1], mode="clip"))
+
+
+def trials_of(lock: Lock, duration: int, agile_rows: int | None) -> float:
+    """What a run costs, in units of about a millisecond of one core."""
+    # The offset halves of a symbol, and other rates, take the kernel's slower path.
+    plain = lock.has_one_rate and not any(track.modulation.staggered for track in lock.tracks)
+    steps = duration * len(lock.tracks) * sum(track.modulation.width**0.5 / track.period for track in lock.tracks)
+    agile = 0 if agile_rows is None else min(agile_rows * lock.row / max(duration, 1), 1)
+    trials = 0.3 + steps * (2e-4 + 1.5e-3 * agile) + (0 if plain else 0.6 + 1.5e-3 * duration)
+    return trials * (3 if lock.interferers else 1)
 
 
 def _with_sane_clock(track: Track) -> Track:

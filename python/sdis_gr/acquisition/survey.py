@@ -30,6 +30,10 @@ class Emission:
     passed: tuple[Band, ...] = ()  # those of `bands` that are not to be tried
 
     @property
+    def length(self) -> int:
+        return int(self.span.stop - self.span.start)
+
+    @property
     def brief(self) -> bool:
         """Whether it is too short for more than one signal to be judged well."""
         return self._is_shorter(4 * FEWEST_SYMBOLS)
@@ -40,7 +44,7 @@ class Emission:
         return self._is_shorter(FEWEST_SYMBOLS)
 
     def _is_shorter(self, symbols: int) -> bool:
-        return bool(self.bands) and (self.span.stop - self.span.start) * self.bands[0].width < symbols
+        return bool(self.bands) and self.length * self.bands[0].width < symbols
 
 
 def survey(samples: Samples, settings: Settings, frequency: float | None) -> Iterator[Emission]:

@@ -42,9 +42,16 @@ class Progress:
     # The rest is given only by a method that `cancels`.
     evidence: float = 0.0  # nats a symbol period by which the signals fit better than Gaussian ones would
     description: float = 0.0  # nats a symbol period that it takes to tell the symbols and the carriers' paths
+    carrier_description: float = 0.0  # the carriers' part of that
     resume: Lock | None = None  # a little before `lock`: where another demodulator can take over without a seam
     residual: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))  # follows on from the last one
     remodulated: tuple[Samples, ...] = ()  # by signal: what was taken from the baseband to leave the residual
+    cancelled: Samples | None = None  # and what was taken of the interferers
+
+    @property
+    def unexplained(self) -> Samples:
+        """The residual with the interferers in it."""
+        return self.residual if self.cancelled is None else self.residual + self.cancelled
 
 
 class Demodulator(Protocol):
@@ -71,6 +78,6 @@ class Demodulator(Protocol):
 
     def push(self, baseband: Samples) -> Progress: ...
 
-    def flush(self) -> Progress:
+    def flush(self, last_baseband: Samples = ...) -> Progress:
         """Decide every symbol that peaks before the end of the samples."""
         ...

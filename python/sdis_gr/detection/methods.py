@@ -1,6 +1,6 @@
 """The table of detection methods."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pkgutil import resolve_name
 
@@ -18,12 +18,12 @@ class DetectionMethod:
     cancels: bool = True  # whether it takes codes, priors, known and silent symbols, and gives waveforms
     pairs_only: bool = False  # two PSK signals of one symbol rate
 
-    def load(self) -> type[Demodulator]:
+    def load(self) -> Callable[..., Demodulator]:
         return resolve_name(self.entry_point)
 
 
 METHODS = {
-    DEFAULT_METHOD: DetectionMethod("sdis_gr.detection.whitened:WhitenedDemodulator"),
+    DEFAULT_METHOD: DetectionMethod("sdis_gr.detection.whitened:make_demodulator"),
     "sdis": DetectionMethod("sdis_gr.paper.demodulator:PaperDemodulator", cancels=False, pairs_only=True),
 }
 

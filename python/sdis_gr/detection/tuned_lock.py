@@ -67,7 +67,17 @@ class TunedLock:
                 sweep=track.sweep / stretch**2,
             )
 
-        return TunedLock(replace(self.lock.mapped(convert), noise=self.lock.noise * rescale**2 * stretch), other)
+        interferers = tuple(
+            replace(
+                each,
+                frequency=each.frequency / stretch + (own.frequency - other.frequency) * other.period,
+                bandwidth=each.bandwidth / stretch,
+                power=each.power * rescale**2,
+            )
+            for each in self.lock.interferers
+        )
+        noise = self.lock.noise * rescale**2 * stretch
+        return TunedLock(replace(self.lock.mapped(convert), noise=noise, interferers=interferers), other)
 
     def channel(self, sample_rate: float) -> Channel:
         """The signals in a user's units, at `position`."""

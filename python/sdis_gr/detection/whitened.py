@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sdis_gr.detection import _kernel
-from sdis_gr.detection.contract import UNKNOWN, Decided, Progress
+from sdis_gr.detection.contract import UNKNOWN, Decided, Demodulator, Progress
+from sdis_gr.detection.interference import CancellingDemodulator
 from sdis_gr.detection.parity_table import parity_table
 from sdis_gr.model.arrays import Bits, Points, Reals, Samples
 from sdis_gr.model.modulation import Modulation
@@ -92,9 +93,8 @@ class WhitenedDemodulator:
         )
         before, given = self._lock, [decided.estimates.size for decided in signals]
         tones = tuple(replace(old, **fields) for old, fields in zip(before.tones, output["tones"], strict=True))
-        self._lock = Lock(
-            tuple(map(_tracked, before.tracks, given, output["tracks"])), before.rolloff, output["noise"], tones
-        )
+        tracks = tuple(map(_tracked, before.tracks, given, output["tracks"]))
+        self._lock = Lock(tracks, before.rolloff, output["noise"], tones, before.interferers)
         resume = self._lock.having(
             _tracked(track, round((fields["time"] - track.time) / track.period), fields)
             for track, fields in zip(self._lock.tracks, output["resume"], strict=True)
@@ -105,10 +105,21 @@ class WhitenedDemodulator:
             None if output["loss"] == _kernel.Loss.NONE else NoLockReason[output["loss"].name],
             output["evidence"],
             output["description"],
+            output["carrier_description"],
             resume,
             output["residual"],
             tuple(output["remodulated"]),
         )
+
+
+def make_demodulator(lock: Lock, effort: int = DEFAULT_EFFORT, **options: Any) -> Demodulator:
+    """With the options of a `WhitenedDemodulator`, which is what a lock without interferers gets."""
+    if not lock.interferers:
+        return WhitenedDemodulator(lock, effort, **options)
+    early = options | {"watch_lock": False, "learn_pulses": False}
+    return CancellingDemodulator(
+        lock, lambda own, last: WhitenedDemodulator(own, effort, **(options if last else early) | {"waveforms": True})
+    )
 
 
 def _kernel_width(modulation: Modulation) -> int:

@@ -1,16 +1,15 @@
-"""Differential entropies of complex values, in nats. Without a model, by Kozachenko and Leonenko's method."""
+"""Differential entropies of complex values, in nats."""
 
 import math
 from statistics import fmean
 
 import numpy as np
-from scipy import spatial, special
+from scipy import special
 
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Samples
 
 _SPACING = 8
-_NEIGHBOURS = 3
 _SPELL = 32  # values, which give a power to a fifth
 
 
@@ -30,10 +29,3 @@ def entropy_of_rings(values: Samples) -> float:
     powers = np.sort(squared(values).astype(float))
     spacings = np.maximum(powers[_SPACING:] - powers[:-_SPACING], 1e-12)
     return float(np.log(math.pi * powers.size * spacings).mean() - special.digamma(_SPACING))
-
-
-def entropy_of_points(values: Samples, symmetry: int) -> float:
-    """If so many rotations leave their distribution as it is."""
-    turned = (values * np.exp(2j * np.pi * np.arange(symmetry) / symmetry)[:, None]).view(float).reshape(-1, 2)
-    distances = spatial.cKDTree(turned).query(turned[: values.size], _NEIGHBOURS + 1)[0][:, -1]
-    return float(np.log(math.pi * (len(turned) - 1) * (distances + 1e-9) ** 2).mean() - special.digamma(_NEIGHBOURS))

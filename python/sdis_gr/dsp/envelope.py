@@ -13,8 +13,7 @@ _BINS = 128
 _MOST_VARIANCE = 0.12
 
 
-def constant_envelope_centre(samples: Samples) -> float | None:
-    """The centre of its power, in cycles per sample, or None if the envelope varies."""
+def has_constant_envelope(samples: Samples) -> bool:
     # From the middle, in case a burst does not quite fill the samples.
     spare = max((samples.size - _MOST_SAMPLES) // 2, samples.size // 10)
     spectrum = fft.fft(samples[spare : samples.size - spare])
@@ -26,7 +25,4 @@ def constant_envelope_centre(samples: Samples) -> float | None:
     noise = floor * float(occupied.mean())
     signal = float(power.mean()) - noise
     # In more noise than this, the variance is mostly the noise's own.
-    if signal <= noise or power.var() - noise**2 - 2 * signal * noise > _MOST_VARIANCE * signal**2:
-        return None
-    weights = (squared(spectrum) - floor) * occupied
-    return float(np.angle(np.sum(weights * np.exp(2j * np.pi * fft.fftfreq(spectrum.size))))) / (2 * np.pi)
+    return bool(signal > noise and power.var() - noise**2 - 2 * signal * noise < _MOST_VARIANCE * signal**2)

@@ -77,6 +77,12 @@ def holds_tone(spectrum: Reals) -> bool:
     return bool(spectrum.max() > _TONE_CONTRAST * np.median(spectrum))
 
 
+def is_one_sided(spectrum: Reals) -> bool:
+    """As that of a real signal is once it has been made analytic: its negative frequencies lack even the noise."""
+    below, above = np.split(spectrum, 2)
+    return bool(np.median(below) < 1e-3 * above.mean() and np.median(below) < 0.1 * np.median(above))
+
+
 def find_bands(spectrum: Reals, contrast: float = _LEAST_CONTRAST) -> tuple[list[Band], float]:
     """The carriers wider than a tone, the strongest first, and the lowest noise floor.
 

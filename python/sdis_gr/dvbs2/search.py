@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sdis_gr.acquisition.symbol_rate import Edges, rough_rates
+from sdis_gr.acquisition.estimate.symbol_rate import Edges, rough_rates
 from sdis_gr.dvbs2.baseband import Baseband, Pulses
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.headers import Reading, candidates

@@ -27,11 +27,12 @@ class Constellation:
     gnuradio_turn: float = 0.0  # radians from these points to GNU Radio's
     staggered: bool = False  # the imaginary part is sent half a symbol after the real part
     ring_ratio: float | None = None  # of the outer radius to the inner, where each link has its own
+    turn: float = 0.0  # radians by which the points turn from one symbol to the next
 
     @classmethod
-    def psk(cls, *labels: int, gnuradio_turn: float) -> Constellation:
+    def psk(cls, *labels: int, gnuradio_turn: float, turn: float = 0.0) -> Constellation:
         order = len(labels)
-        return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, order, order, gnuradio_turn)
+        return cls(np.exp(2j * np.pi * np.arange(order) / order), labels, order, order, gnuradio_turn, turn=turn)
 
 
 _OQPSK = np.array([-1 - 1j, -1 + 1j, 1 - 1j, 1 + 1j])
@@ -66,6 +67,7 @@ class Modulation(Enum):
     OQPSK = "oqpsk", Constellation(_OQPSK, tuple(range(4)), symmetry=2, line_power=2, staggered=True)
     QAM16 = "16qam", Constellation(_QAM, tuple(range(16)), symmetry=4, line_power=4)
     APSK16 = "16apsk", Constellation(_APSK, tuple(range(16)), symmetry=4, line_power=12, ring_ratio=2.85)
+    PI4DQPSK = "pi4dqpsk", Constellation.psk(0, 1, 3, 2, gnuradio_turn=0, turn=np.pi / 4)
     APSK32 = "32apsk", Constellation(_APSK32, tuple(range(32)), symmetry=4, line_power=16)
 
     def __new__(cls, name: str, *_row: Constellation) -> Modulation:
@@ -78,7 +80,7 @@ class Modulation(Enum):
         self.order = len(row.points)  # M
         self.width = self.order.bit_length() - 1  # bits a symbol
         self.symmetry, self.line_power, self.gnuradio_turn = row.symmetry, row.line_power, row.gnuradio_turn
-        self.staggered, self.ring_ratio = row.staggered, row.ring_ratio
+        self.staggered, self.ring_ratio, self.turn = row.staggered, row.ring_ratio, row.turn
         self.is_psk = self.symmetry == self.order
         self.is_dense = bool(np.ptp(np.abs(row.points)) > 1e-9)  # its points differ in size
         self._points = row.points if self.is_psk else _with_unit_power(row.points)
@@ -134,7 +136,7 @@ class Modulation(Enum):
         return self._points[self.to_points(bits)]
 
 
-PSK = tuple(member for member in Modulation if member.is_psk)
+PSK = tuple(member for member in Modulation if member.is_psk and not member.turn)
 SEARCHED = tuple(member for member in Modulation if member is not Modulation.APSK32)  # that needs DVB-S2's headers
 MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in SEARCHED).rsplit(", ", 1))
 

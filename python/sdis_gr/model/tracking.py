@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from sdis_gr.model.interferer import Interferer
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.parity_checks import ParityChecks
 
@@ -66,13 +67,21 @@ class Track:
         span = symbols * self.period
         return self._with(
             time=self.time + span,
-            phase=self.phase + math.tau * span * (self.frequency + self.sweep * span / 2),
+            phase=self.phase
+            + math.tau * span * (self.frequency + self.sweep * span / 2)
+            + symbols * self.modulation.turn,
             frequency=self.frequency + self.sweep * span,
             known_index=None if self.known_index is None else self.known_index + symbols,
             on=self.on - symbols,
             off=self.off - symbols,
             checks=self.checks_after(symbols),
         )
+
+    def relation(self, other: Track) -> tuple[float, float]:
+        """The other's delay, within half a symbol, and the angle between their carriers."""
+        other = other.at(self.time - self.period / 2)
+        turn = other.phase - math.tau * other.frequency * (other.time - self.time) - self.phase
+        return (other.time - self.time) / self.period, turn
 
     def turned(self, angle: float) -> Track:
         return self._with(phase=self.phase + angle)
@@ -110,6 +119,7 @@ class Lock:
     rolloff: float
     noise: float  # variance after a matched filter of the nominal period
     tones: tuple[Track, ...] = ()  # unmodulated carriers to cancel; `gain` is the amplitude
+    interferers: tuple[Interferer, ...] = ()  # to cancel
 
     @property
     def time(self) -> float:
@@ -163,11 +173,12 @@ class Lock:
         return self.mapped(lambda track: track.at(time))
 
     def having(self, tracks: Iterable[Track]) -> Lock:
-        return Lock(tuple(tracks), self.rolloff, self.noise, self.tones)
+        return Lock(tuple(tracks), self.rolloff, self.noise, self.tones, self.interferers)
 
     def mapped(self, change: Callable[[Track], Track]) -> Lock:
         """With every signal and tone changed alike."""
-        return Lock(tuple(map(change, self.tracks)), self.rolloff, self.noise, tuple(map(change, self.tones)))
+        tracks, tones = tuple(map(change, self.tracks)), tuple(map(change, self.tones))
+        return Lock(tracks, self.rolloff, self.noise, tones, self.interferers)
 
     def shifted(self, later: float) -> Lock:
         return self.mapped(lambda track: track.shifted(later))

@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from itertools import compress
 
-from sdis_gr.acquisition.coded import OPENING_REACH, opening_priors
 from sdis_gr.acquisition.edges import AFTER, LOOK_AHEAD, Ending, find_ending
+from sdis_gr.acquisition.estimate.coded import OPENING_REACH, opening_priors
 from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.methods import METHODS

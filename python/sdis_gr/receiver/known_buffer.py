@@ -12,7 +12,7 @@ _MOST_BITS = 1 << 26  # held at once
 
 
 class KnownBitBuffer:
-    """An `acquisition.known.KnownSymbols`."""
+    """An `acquisition.estimate.known.KnownSymbols`."""
 
     def __init__(self) -> None:
         self._pieces: list[Bits] = []

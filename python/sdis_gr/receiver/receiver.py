@@ -12,10 +12,10 @@ import numpy as np
 
 from sdis_gr.acquisition.acquire import acquire, from_its_beginning
 from sdis_gr.acquisition.attempt import Attempt
+from sdis_gr.acquisition.budget import Abandoned
 from sdis_gr.acquisition.edges import LOOK_AHEAD, SECOND_CHANCE
-from sdis_gr.acquisition.known import LONGEST_DELAY
+from sdis_gr.acquisition.estimate.known import LONGEST_DELAY
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.stretch import Abandoned
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.detection.methods import check_method
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -233,8 +233,8 @@ class Receiver:
             return False
         start, since, stop = schedule.span(min(schedule.due, end))
         samples = self._history.view(start, stop)
-        earlier = self._follower.previous, self._known, schedule.tried(stop, final), schedule.bursts
-        attempt = Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop, schedule.postponed)
+        earlier = self._follower.previous, self._known, schedule.tried(stop, final), schedule.credit
+        attempt = Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop)
         found = self._acquire(attempt)
         if isinstance(found, NoLock):
             if final or found.outlook is not Outlook.GOOD:

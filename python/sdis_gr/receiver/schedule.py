@@ -6,22 +6,20 @@ hopeless one costs a small share of real time. In between, attempts only survey 
 
 from dataclasses import replace
 
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH
-from sdis_gr.acquisition.contest import JUDGING
+from sdis_gr.acquisition.budget import Credit
+from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.postponed import Postponed
-from sdis_gr.acquisition.refused_bursts import RefusedBursts
 from sdis_gr.acquisition.tried import Tried
+from sdis_gr.acquisition.view import JUDGING
 
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown
-_GROWTH = {Outlook.GOOD: 1.45, Outlook.OPEN: 1.8, Outlook.POOR: 3}
+_GROWTH = {Outlook.GOOD: 1.6, Outlook.OPEN: 1.8, Outlook.POOR: 3}
 _LONGEST_WITHOUT_CARRIER = 1 << 19  # samples
 _MOST_SAMPLES = 1 << 22  # kept for one attempt
 _SURVEY_SECONDS = 0.5
 _MOST_SURVEYS = 8  # of one sample, which bounds their cost where a carrier is narrow
-_REST_SECONDS = (2, 8)  # first and longest, or as long as it takes to pay for the attempts: see `RefusedBursts`
-_COSTLIER = 3  # the trials of 16PSK and 32APSK take so many times the CPU time that they are charged
+_REST_SECONDS = (2, 8)  # first and longest, or as long as it takes to pay for the attempts: see `Credit`
 _SHARE_IF_GIVEN_UP = 1 / 8  # of the longest look: 4,096 symbols, beyond which no test of a rival learns more
 _BRIEF_LOCK = 200  # symbols
 _MOST_DOUBLINGS = 4
@@ -39,8 +37,7 @@ class Schedule:
         """Search from `position` on."""
         self._since = self._began = position  # of the samples to look at, and of the carrier in them
         self._tried, self._refusals = Tried(), 0
-        self.bursts = RefusedBursts()
-        self.postponed: Postponed | None = None
+        self.credit = Credit()
         self.oldest = position  # a lock may be followed back this far
         first = (_FIRST_SYMBOLS << self._brief_locks) * self.period if self.period else _FIRST_SAMPLES
         self.due = self._retry = position + min(round(first), self._longest)
@@ -51,15 +48,16 @@ class Schedule:
         brief = position - lock_start < _BRIEF_LOCK * period
         earliest = lock_start + round((16 << self._brief_locks) * period)
         self.restart(max(position, earliest))
+        self.credit = Credit.after_a_loss(position / self._sample_rate)
         self.oldest = max(position - round(LEAD_IN * period), earliest)
         self._brief_locks = min(self._brief_locks + 1, _MOST_DOUBLINGS) if brief else 0
 
     def revisit(self, start: int, since: int, end: int, period: float) -> None:
         """Make one attempt on samples that have passed. The lock that follows them has that period."""
-        if self.bursts.in_debt(end / self._sample_rate):
+        if self.credit.trials(end / self._sample_rate) <= 0:
             # It may give the rate of a burst that collided with it, so the last symbols are not passed over.
-            since, self.bursts = max(since, end - round(JUDGING * period)), RefusedBursts()
-        self.oldest, self._since, self.due, self.postponed = start, since, end, None
+            since, self.credit = max(since, end - round(JUDGING * period)), Credit.after_a_loss(end / self._sample_rate)
+        self.oldest, self._since, self.due = start, since, end
 
     def defer(self, position: int) -> None:
         """Leave out the attempts before `position`, as far as one attempt can still take all their samples."""
@@ -68,9 +66,7 @@ class Schedule:
     def postpone(self, failure: NoLock, attempted: int) -> None:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
-        self.bursts = failure.bursts or self.bursts
-        if failure.outlook is not Outlook.UNCHANGED:
-            self.postponed = failure.postponed
+        self.credit = failure.credit or self.credit
         self._since = max(self._since, failure.settled)
         if not failure.continued:
             self._began, self._refusals = self._since, 0
@@ -87,7 +83,7 @@ class Schedule:
         self.oldest = max(self.oldest, self._since - _LONGEST_WITHOUT_CARRIER)
         soon = min(max(_SURVEY_SECONDS * self._sample_rate, _FIRST_SAMPLES), _LONGEST_WITHOUT_CARRIER)
         self.due = attempted + round(max(soon, (attempted - self._since) / _MOST_SURVEYS))
-        passing_over = self.bursts.bands and self.bursts.in_debt(attempted / self._sample_rate)
+        passing_over = self.credit.bands and self.credit.trials(attempted / self._sample_rate) <= 0
         if failure.outlook is Outlook.GOOD or not passing_over:
             self.due = max(min(self._retry, self.due), attempted + 1)
 
@@ -120,7 +116,9 @@ class Schedule:
             if doublings := min(self._refusals - (failure.outlook is Outlook.OPEN), _MOST_DOUBLINGS):
                 seconds = min(_REST_SECONDS[0] << (doublings - 1), _REST_SECONDS[1])
                 rest = max(min(rest << (doublings - 1), _MOST_SAMPLES), round(seconds * self._sample_rate))
-                rest = max(rest, round(_COSTLIER * (self.bursts.paid_at * self._sample_rate - attempted)))
+                rest = max(
+                    rest, round(self.credit.seconds_until_able(attempted / self._sample_rate) * self._sample_rate)
+                )
         self._retry = attempted + rest
 
     def _reach(self, failure: NoLock) -> float:

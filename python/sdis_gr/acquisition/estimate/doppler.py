@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH
-from sdis_gr.acquisition.lines import Oversampled
+from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.estimate.lines import Oversampled
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import Band, find_bands, survey_spectrum
 from sdis_gr.dsp.sweep import sweep_of_band, sweep_of_line, unswept
@@ -21,13 +21,13 @@ _ROLLOFF = 0.35
 def find_sweep(samples: Samples, band: Band) -> float:
     """In cycles per sample, per sample, or 0. The band's edges give it roughly, and a carrier line exactly."""
     samples = samples[-round(LONGEST_STRETCH / band.width) :]
-    zoom = Tuning(0, band.centre, max(1 / band.width, 2), 1.0)
+    zoom = Tuning(0, band.centre, 1 / band.width, 1.0)
     if not (rough := sweep_of_band(zoom.baseband(samples, 1.0)) * (2 / zoom.period) ** 2):
         return 0.0
     still = unswept(samples, rough, samples.size / 2)
     bands, _ = find_bands(survey_spectrum(still))
     band = min(bands, key=lambda each: band.distance(each.centre), default=band)
-    tuning = Tuning(0, band.centre, max(1 / band.width, 2), 1.0)
+    tuning = Tuning(0, band.centre, 1 / band.width, 1.0)
     filtered = Oversampled(tuning.baseband(still, 1.0), _ROLLOFF)
     for kind in (Modulation.BPSK, Modulation.QPSK):
         powers = filtered.weighted_powers(kind, filtered.bank(kind)[1][:_WEIGHTINGS])

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from sdis_gr.acquisition.lines import PHASES, Oversampled
-from sdis_gr.acquisition.summary import summarise
-from sdis_gr.acquisition.symbol_rate import Edges
+from sdis_gr.acquisition.estimate.lines import PHASES, Oversampled
+from sdis_gr.acquisition.estimate.summary import summarise
+from sdis_gr.acquisition.estimate.symbol_rate import Edges
 from sdis_gr.dsp.peaks import against_floor, squared
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import Modulation

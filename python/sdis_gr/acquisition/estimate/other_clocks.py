@@ -5,29 +5,28 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import fft, ndimage
 
-from sdis_gr.acquisition.carrier import LONGEST_STRETCH
-from sdis_gr.acquisition.spectral_fit import Spectra
-from sdis_gr.acquisition.symbol_rate import ClockLine, Edges, rough_rates
+from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH, Carrier
+from sdis_gr.acquisition.estimate.spectral_fit import Spectra
+from sdis_gr.acquisition.estimate.symbol_rate import ClockLine, Edges, rough_rates
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.dsp.peaks import running_median, squared
+from sdis_gr.dsp.peaks import running_median
 from sdis_gr.dsp.spectrum import survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.settings import MIN_SAMPLES_PER_SYMBOL, Settings
-from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL
+from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL, Track
 
 FEWEST_SLOW_SYMBOLS = 160  # in which the slower signal can be screened and judged
 _MOST_CLOCKS = {False: 3, True: 6}  # by whether they are staggered: four edges make six pairs
 _OCCUPIED = 1.5  # over the noise floor
-_HUMP = 2.0  # over the residual's median. BPSK with 1% of errors stands at 3.7, and wrong decisions hide some of that
+_PULL_IN = 3e-4  # a difference of rates that the tracker pulls in from
 _RESOLVED = 2.5  # cycles within the samples by which two clocks must differ
 
 
 @dataclass(frozen=True)
-class View:
+class _Wide:
     """Some baseband, and where it lies in the input."""
 
     baseband: Samples
@@ -74,7 +73,7 @@ class View:
         return [TunedLock(fit.lock.shifted(self.start), self.tuning) for fit in fits]
 
 
-def overlapping_pairs(clocks: list[ClockLine]) -> Iterator[tuple[ClockLine, ...]]:
+def _overlapping_pairs(clocks: list[ClockLine]) -> Iterator[tuple[ClockLine, ...]]:
     """A neighbour, whose centre lies outside the other's band, is no part of the mixture."""
     for pair in combinations(clocks, 2):
         slow, fast = sorted(pair, key=lambda clock: clock.rate)
@@ -82,7 +81,7 @@ def overlapping_pairs(clocks: list[ClockLine]) -> Iterator[tuple[ClockLine, ...]
             yield fast, slow
 
 
-def surroundings(samples: Samples, start: int, tuning: Tuning, floor: float) -> View:
+def _surroundings(samples: Samples, start: int, tuning: Tuning, floor: float) -> _Wide:
     """All of the band around a tuning that stands above the `floor`. The samples begin at input position `start`."""
     level = running_median(survey_spectrum(samples), 7, "wrap")
     around = np.roll(level, -round((tuning.frequency + 0.5) * level.size))
@@ -92,23 +91,28 @@ def surroundings(samples: Samples, start: int, tuning: Tuning, floor: float) -> 
     period = max(1 / (above + below), MIN_SAMPLES_PER_SYMBOL)
     first = max(samples.size - round(LONGEST_STRETCH * period), 0)
     wide = Tuning(start + first, tuning.frequency + (above - below) / 2, period, 1.0)
-    return View(wide.baseband(samples[first:], 1.0), wide)
+    return _Wide(wide.baseband(samples[first:], 1.0), wide)
 
 
-def hump_period(residual: Samples) -> float | None:
-    """If the residual's spectrum has a hump that a slower signal could make, about that signal's period."""
-    power = fft.fftshift(squared(fft.fft(residual, fft.next_fast_len(residual.size))))
-    rate = power.size // SAMPLES_PER_SYMBOL
-    inside = power[round(0.4 * rate) : round(1.6 * rate)]
-    # Medians, since a tone is no signal.
-    group = max(rate // (4 * LONGEST_PERIOD), 16)
-    level = np.median(inside[: inside.size // group * group].reshape(-1, group), axis=1)
-    if level.size < 8:
-        return None
-    level = ndimage.minimum_filter1d(ndimage.uniform_filter1d(level, 3), 2)
-    if level.max() < _HUMP * np.percentile(level, 30):
-        return None
-    return rate / group / float(np.count_nonzero(level > (level.max() + np.percentile(level, 30)) / 2) + 1)
+def clock_pairs(samples: Samples, start: int, carrier: Carrier, floor: float, settings: Settings) -> list[TunedLock]:
+    """Two signals whose clocks both show, of which one is the carrier's. The samples begin at position `start`."""
+    wide = _surroundings(samples, start, carrier.tuning, floor)
+    own = wide.tuning.period / carrier.tuning.period
+    pairs = _overlapping_pairs(wide.clocks(settings, own / LONGEST_PERIOD, min(own * LONGEST_PERIOD, 1.2)))
+    mine = [pair for pair in pairs if carrier.staggered or any(abs(x.rate / own - 1) < SAME_RATE for x in pair)]
+    return wide.fits(mine, settings.rolloff)
+
+
+def hidden_signals(
+    residual: Samples, start: int, tuning: Tuning, seen: Sequence[Track], settings: Settings
+) -> list[TunedLock]:
+    """Each has a clock that the signals `seen` lack, in their residual, which begins at time `start`."""
+    rest, taken_out = _Wide(residual, tuning, start), [ClockLine(1 / track.period, 0) for track in seen]
+    clocks = rest.clocks(settings, 1 / LONGEST_PERIOD, 1.4, taken_out)
+    fastest = min(track.period for track in seen)
+    return rest.fits(
+        [(x,) for x in clocks if abs(x.centre) < 0.65 and abs(x.rate * fastest - 1) > _PULL_IN], settings.rolloff
+    )
 
 
 def moved(found: TunedLock, tuning: Tuning) -> TunedLock:

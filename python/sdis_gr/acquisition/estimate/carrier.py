@@ -7,10 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from sdis_gr.acquisition.contest import JUDGING
-from sdis_gr.acquisition.faint_clock import likeliest_rates
-from sdis_gr.acquisition.summary import summarise
-from sdis_gr.acquisition.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
+from sdis_gr.acquisition.estimate.faint_clock import likeliest_rates
+from sdis_gr.acquisition.estimate.summary import summarise
+from sdis_gr.acquisition.estimate.symbol_rate import ANY_RATES, NEAR_RATES, ClockLine, Edges, rate_from_carrier_lines
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.dsp.spectrum import Band, apart, fit_shape, power_spectrum
@@ -21,6 +20,7 @@ from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBO
 from sdis_gr.model.tracking import SAME_RATE
 
 LONGEST_STRETCH = 32768  # symbols
+_BRIEF = 768  # symbols, in which a faint clock line is sought
 _WIDE_SEARCH = 4096  # cycles of the width: ten times what the clock line of one signal at 0 dB needs
 _OVERSAMPLING = 6  # samples for each cycle of the width, to hold the widest of `ANY_RATES`
 _ZOOM = 2  # the shape is fitted in a band of twice so many symbol rates
@@ -48,12 +48,6 @@ class Carrier:
     clock: Clock
     familiar: bool  # whether it has the rate and the frequency of the last lock
     staggered: bool = False  # whether its clock is that of offset QPSK
-    two_clocks: bool = False  # whether its band has another
-    slope: float = 0.0  # of its passband: see `dsp.slope`
-
-    def distance(self, frequency: float) -> float:
-        """From a frequency in cycles per input sample, in symbol rates."""
-        return apart(self.tuning.frequency, frequency) * self.tuning.period
 
 
 def find_carriers(
@@ -62,11 +56,11 @@ def find_carriers(
     settings: Settings,
     previous: TunedLock | None,
     idle: bool,
-    constant: bool,
     ended: bool = False,
 ) -> list[Carrier]:
-    """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate;
-    if of `constant` envelope, they are not two signals whose clock lines cancel. If `ended`, no more will come.
+    """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate.
+
+    If `ended`, no more will come.
     """
     samples = samples[-round(LONGEST_STRETCH / band.width) :]
     given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
@@ -91,7 +85,7 @@ def find_carriers(
     if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
         offset_qpsk = _staggered_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
     # A short burst will never show more, and a trial of it costs little.
-    brief = ended and samples.size * band.width < JUDGING
+    brief = ended and samples.size * band.width < _BRIEF
     # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
     if not (rates or brief) and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
         return offset_qpsk
@@ -106,7 +100,7 @@ def find_carriers(
             rates.append((known, Clock.UNSEEN))
     if not (rates or offset_qpsk) and given:
         rates = [(given[0], Clock.UNSEEN)]
-    may_hide = not (idle or constant or given or any(_fills(x.rate) and x.excess > _PLAIN_LINE for x in lines))
+    may_hide = not (idle or given or any(_fills(x.rate) and x.excess > _PLAIN_LINE for x in lines))
     if may_hide and brief:
         faint = likeliest_rates(edges, Tuning(0, band.centre, 1 / band.width, 1.0).baseband(samples, 1.0))
         if faint and not any(abs(faint[0] / rate - 1) < SAME_RATE for rate, _ in rates):
@@ -130,8 +124,7 @@ def find_carriers(
         for tuning, rolloff, floor in fits:
             familiar = previous is not None and is_like(tuning, previous)
             rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
-            two_clocks = sum(each is Clock.CLEAR for _, each in rates) > 1
-            carriers.append(Carrier(tuning, rolloff, floor, clock, familiar, two_clocks=two_clocks))
+            carriers.append(Carrier(tuning, rolloff, floor, clock, familiar))
     return carriers + offset_qpsk
 
 

@@ -8,18 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from sdis_gr.detection.contract import Progress
-from sdis_gr.dsp.excision import find_tones
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import chance_level, squared
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import raised_cosine
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Track
+from sdis_gr.model.tracking import Track
 
-_HARMFUL_TONE = 0.1  # of the noise; wrong decisions hide half of a tone's power, and twice this costs 1 dB
-MOST_TONES = 3
-_LINE_WIDTH = 2  # bins on either side
 _TIMINGS = 4
 
 
@@ -79,31 +73,3 @@ def expected_kurtosis(tracks: Sequence[Track], share: float, rolloff: float) -> 
     )
     cumulants = [(np.mean(squared(track.modulation.constellation) ** 2) - 2) * track.gain**4 for track in tracks]
     return 2 + spread * share**2 * float(sum(cumulants)) / sum(track.gain**2 for track in tracks) ** 2
-
-
-def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:
-    """For `Lock.tones`. The baseband begins at time `start`."""
-    time, rate = start + baseband.size // 2 / SAMPLES_PER_SYMBOL, SAMPLES_PER_SYMBOL
-    return tuple(
-        Track(
-            Modulation.BPSK,
-            abs(tone.amplitude),
-            time,
-            cmath.phase(tone.amplitude),
-            rate * tone.frequency,
-            sweep=rate**2 * tone.sweep,
-        )
-        for tone in find_tones(baseband, MOST_TONES)
-    )
-
-
-def hidden_tones(run: Progress, start: int) -> tuple[Track, ...]:
-    """Those that show only in the residual of a run with waveforms, which began at time `start`."""
-    # What a known tone leaves is none. Two trackers on one tone would grow without bound, in opposite phases.
-    resolution = _LINE_WIDTH * SAMPLES_PER_SYMBOL / max(run.residual.size, 1)
-    return tuple(
-        tone
-        for tone in tones_in(run.residual, start)
-        if tone.gain**2 > _HARMFUL_TONE * run.lock.noise
-        and all(abs(tone.frequency - known.frequency) > resolution for known in run.lock.tones)
-    )

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize
 
-from sdis_gr.acquisition.symbol_rate import ClockLine
+from sdis_gr.acquisition.estimate.symbol_rate import ClockLine
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.tuning import phasors
 from sdis_gr.model.arrays import Reals, Samples

@@ -111,7 +111,9 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modula
     The baseband begins at time `start`.
     """
     filtered = Oversampled(baseband, rolloff)
-    lines = [line for kind in modulations if kind.is_psk for line in _lines_of(filtered, kind, start)]
+    # Points that turn with each symbol make the line of plain ones, on another carrier.
+    plain = dict.fromkeys(Modulation.of_order(kind.order) for kind in modulations if kind.is_psk)
+    lines = [line for kind in plain for line in _lines_of(filtered, kind, start)]
     if Modulation.OQPSK in modulations:
         staggered = _staggered_lines(filtered, rolloff, start)
         # At the timing of one axis, it passes for BPSK.
@@ -127,6 +129,12 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modula
 def shortlist(lines: list[Line], least_excess: float) -> list[Track]:
     tracks = [line.track for line in lines if line.excess > least_excess]
     return tracks[:3] + [track for track in tracks[3:] if track.modulation.is_dense]
+
+
+def same_line(first: Track, second: Track, time: float) -> bool:
+    """Whether their carrier lines cannot be told apart in so long."""
+    apart = math.remainder(first.modulation.line_power * (first.frequency - second.frequency), 1 / first.period)
+    return first.modulation is second.modulation and abs(apart) < 1 / time
 
 
 def _is_axis_of(staggered: Line, line: Line, symbols: int) -> bool:
@@ -169,7 +177,7 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
         gain = filtered.rms * np.sqrt(_SHARES[guess[best] // len(_BLURS)])
         found = Track(modulation, gain, *track)
         found = found if modulation.is_dense else _corrected(found, filtered)
-        lines.append(Line(replace(found, time=found.time + start), float(strength[best]) - chance))
+        lines.append(Line(found.shifted(start), float(strength[best]) - chance))
         # A strong line has sidelobes, which fall with the square of the distance.
         distance = np.abs((index - index[best] + bins // 2) % bins - bins // 2) * symbols / bins
         strength[(distance < 1.5) | (strength * distance**2 < 0.4 * strength[best])] = 0

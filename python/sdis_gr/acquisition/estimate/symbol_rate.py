@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from sdis_gr.acquisition.lines import PHASES, Oversampled
+from sdis_gr.acquisition.estimate.lines import PHASES, Oversampled
 from sdis_gr.dsp.peaks import against_floor, chance_level, refine_peak, squared
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.modulation import PSK

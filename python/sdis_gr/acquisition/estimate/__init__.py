@@ -1,0 +1,1 @@
+"""Features of samples, such as clock lines, carrier lines, sweep, slope. Each is a pure function."""

@@ -1,0 +1,148 @@
+"""Model selection: moves are made from the best fits, the cheapest first, until none is left or the budget is spent."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sdis_gr.acquisition.alternatives.table import Alternative, best_alternative, best_without_signals
+from sdis_gr.acquisition.fit import NO_ERRORS, Fit, Model, best_fits
+from sdis_gr.acquisition.propose.table import MOVES, Need
+from sdis_gr.acquisition.view import JUDGING, View
+from sdis_gr.model.settings import Settings
+from sdis_gr.model.tracking import Lock
+
+FALSE_ALARM = 14.0  # ln(1/Pfa): odds of a million to one
+_HALF_DECODED = 0.05  # an error rate. Further signals that only fitted a residual had 0.08 or more
+_PLAINLY_OTHER = 0.5  # the score of a constant envelope; two signals of like power have under 0.1
+_PARENTS = 3
+_VIEW_WAITS, _PARENT_WAITS = 1, 10  # places in the table
+_WORTH_A_MOVE = 1.0  # nats a symbol behind the best, which learning a pulse can make up
+_WORTH_ALL_MOVES_AGAIN = 0.1  # a gain of score
+_SPARE_CAPACITY = 0.3  # bits a symbol, for the errors of its estimate
+
+
+@dataclass
+class Candidate:
+    fit: Fit
+    alternative: Alternative | None  # a model that describes the same samples more cheaply, if there is one
+    tried: set[str] = field(default_factory=set)  # moves
+
+
+class Selection:
+    def __init__(self, views: Sequence[View]) -> None:
+        """The likeliest view first."""
+        self._views: dict[View, set[str]] = {view: set() for view in views}  # with the moves tried
+        self._budget = views[0].region.budget
+        self._leaders: dict[tuple[int, bool, bool], Candidate] = {}
+        self.null = best_without_signals(views[0])
+        while not self._budget.is_overdrawn and (models := self._next_models()) is not None:
+            for fit in best_fits(filter(_is_possible, models), self._evidence):
+                self._admit(fit)
+
+    @property
+    def winners(self) -> list[Fit]:
+        """Those that beat every model without a signal, the best first."""
+        fits = (each.fit for each in self._ranked() if each.alternative is None)
+        return [fit for fit in fits if (fit.merit - self.null.merit) * _samples_of(fit) > FALSE_ALARM]
+
+    @property
+    def fits(self) -> list[Fit]:
+        """The best of each number and sort of signals, whether or not they won."""
+        return [each.fit for each in self._ranked()]
+
+    @property
+    def need(self) -> Need:
+        """What is left to look for."""
+        best = next(iter(self.winners), None)
+        if best is None:
+            plain = self.null.merit * next(iter(self._views)).tuning.period > _PLAINLY_OTHER
+            return Need.BETTER_FIT if plain and self.null.is_lone else Need.ANY_FIT
+        if best.is_at_the_floor:
+            return Need.CHEAPER_FIT
+        # 16 points also fit the sum of two signals, and leave a residual that shows neither.
+        telling = not any(track.modulation.is_dense for track in best.lock.tracks) or best.noise < 4 * best.view.floor
+        return Need.BETTER_FIT if best.error_rate < NO_ERRORS and telling else Need.ANY_FIT
+
+    def _ranked(self) -> list[Candidate]:
+        return sorted(self._leaders.values(), key=lambda each: -each.fit.merit)
+
+    def _evidence(self, view: View) -> float:
+        return next((fit.run.evidence for fit in self.winners if fit.view is view), -math.inf)
+
+    def _next_models(self) -> list[Model] | None:
+        """Of the earliest move in the table that is still to be made. A worse view or parent waits a few places."""
+        need, merits = self.need, {fit.view: fit.merit for fit in reversed(self.fits)}
+        if self._budget.is_spent:
+            if not self.winners:
+                return None
+            need = Need.CHEAPER_FIT
+        views = [view for view in self._views if need is Need.ANY_FIT or view.is_plain]
+        views.sort(key=lambda view: -merits.get(view, 0))
+        starts = [(_VIEW_WAITS * rank, view, self._views[view]) for rank, view in enumerate(views)]
+        parents = [
+            (_PARENT_WAITS * (rank + bool(each.alternative)), each.fit, each.tried)
+            for rank, each in enumerate(self._parents(need))
+        ]
+        open_moves = [
+            (place + wait, move, source, tried)
+            for place, move in enumerate(MOVES)
+            for wait, source, tried in (starts if move.starts else parents)
+            if move.need <= need and move.name not in tried
+        ]
+        if not open_moves:
+            return None
+        _, move, source, tried = min(open_moves, key=lambda each: each[0])
+        tried.add(move.name)
+        return list(move.propose(source))
+
+    def _parents(self, need: Need) -> list[Candidate]:
+        ranked, winners = self._ranked(), self.winners
+        if winners and need < Need.ANY_FIT:
+            best, *ahead = (x for x in reversed(ranked) if x.fit.merit >= winners[0].merit)
+            return [best, *(each for each in ahead if each.fit.error_rate < _HALF_DECODED)]
+        least = max(ranked[0].fit.merit, self.null.merit) if ranked else 0
+        return [x for x in ranked if x.fit.merit > least - _WORTH_A_MOVE / x.fit.view.tuning.period][
+            : _PARENTS if need is Need.ANY_FIT else 1
+        ]
+
+    def _admit(self, fit: Fit) -> None:
+        sort = len(fit.lock.tracks), any(track.modulation.is_dense for track in fit.lock.tracks)
+        if (sound := self._leaders.get((*sort, True))) and sound.fit.merit >= fit.merit:
+            return
+        new = Candidate(fit, best_alternative(fit))
+        if new.alternative and new.alternative.is_null and new.alternative.merit > self.null.merit:
+            self.null = new.alternative
+        old = self._leaders.get(key := (*sort, new.alternative is None))
+        if old is None or fit.merit > old.fit.merit:
+            self._leaders[key] = new
+            alike = old and old.fit.view is fit.view and _kinds(old.fit.lock) == _kinds(fit.lock)
+            new.tried = old.tried if old and alike and fit.score < old.fit.score + _WORTH_ALL_MOVES_AGAIN else set()
+
+
+def _samples_of(fit: Fit) -> float:
+    return fit.duration * fit.view.tuning.period
+
+
+def _kinds(lock: Lock) -> Counter[object]:
+    return Counter(track.modulation for track in lock.tracks)
+
+
+def _is_possible(model: Model) -> bool:
+    """Whether the user named such signals, and they send no more bits than any of this power could."""
+    view, tracks = model.view, model.lock.tracks
+    settings: Settings = view.settings
+    # Three new signals would fit anything short.
+    most = (
+        settings.most_signals
+        if view.stretch.end >= JUDGING
+        else max(len(view.previous.tracks) if view.previous else 0, 2)
+    )
+    if len(tracks) > most or any(track.modulation not in view.kinds(track.period) for track in tracks):
+        return False
+    if settings.modulations and _kinds(model.lock) - Counter(settings.modulations):
+        return False
+    sent = sum(track.information / track.period for track in tracks if track.known_index is None)
+    return sent < (math.inf if settings.force else view.capacity() + _SPARE_CAPACITY)
