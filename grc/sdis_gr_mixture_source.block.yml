@@ -16,8 +16,8 @@ parameters:
   label: Modulation
   dtype: string
   default: qpsk
-  options: [bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, 'qpsk,bpsk', '8psk,qpsk']
-  option_labels: [BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, 'QPSK, BPSK', '8PSK, QPSK']
+  options: [bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, pi4dqpsk, 'qpsk,bpsk', '8psk,qpsk']
+  option_labels: [BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, pi/4-DQPSK, 'QPSK, BPSK', '8PSK, QPSK']
 - id: code
   label: Code
   dtype: string
@@ -64,7 +64,7 @@ outputs:
 
 asserts:
 - ${ 0 < sample_rate / 1e5 <= symbol_rate <= sample_rate }
-- ${ set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk', 'oqpsk', '16qam', '16apsk'} and modulation.count(',') < 3 }
+- ${ set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk', 'oqpsk', '16qam', '16apsk', 'pi4dqpsk'} and modulation.count(',') < 3 }
 - ${ 0.01 <= rolloff <= 1 }
 - ${ es_n0_db >= -100 }
 - ${ set(map(len, (gains, frequencies, phases, timings))) <= {0, max(modulation.count(',') + 1, 2)} }

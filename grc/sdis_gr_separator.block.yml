@@ -17,8 +17,13 @@ parameters:
   label: Modulation
   dtype: string
   default: ''
-  options: ['', bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, 'qpsk,bpsk', '8psk,qpsk']
-  option_labels: [Estimate, BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, 'QPSK, BPSK', '8PSK, QPSK']
+  options: ['', bpsk, qpsk, 8psk, oqpsk, 16qam, 16apsk, pi4dqpsk, 'qpsk,bpsk', '8psk,qpsk']
+  option_labels: [Estimate, BPSK, QPSK, 8PSK, Offset QPSK, 16QAM, 16APSK, pi/4-DQPSK, 'QPSK, BPSK', '8PSK, QPSK']
+- id: force
+  label: Force
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if force else 'part' }
 - id: symbol_rate
   label: Symbol Rate
   dtype: raw
@@ -202,7 +207,7 @@ outputs:
 asserts:
 - ${ sample_rate > 0 }
 - ${ 1 <= signals <= 3 }
-- ${ not modulation or set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk', 'oqpsk', '16qam', '16apsk'} }
+- ${ not modulation or set(modulation.lower().replace(' ', '').split(',')) <= {'bpsk', 'qpsk', '8psk', 'oqpsk', '16qam', '16apsk', 'pi4dqpsk'} }
 - ${ modulation.count(',') + 1 in (1, signals) }
 - ${ symbol_rate is None or sample_rate / 2000 <= (min(symbol_rate) if hasattr(symbol_rate, '__len__') else symbol_rate) }
 - ${ symbol_rate is None or sample_rate / 1.2 >= (max(symbol_rate) if hasattr(symbol_rate, '__len__') else symbol_rate) }
@@ -216,6 +221,7 @@ asserts:
 - ${ 1 <= effort <= 5 }
 - ${ threads is None or 1 <= threads <= 256 }
 - ${ soft_scale > 0 }
+- ${ bool(modulation) or not force }
 - ${ frame_length is None or ((sync_word != '' or 'ccsds' in link.lower() or 'auto' in link.lower()) and 1 <= frame_length <= 65536) }
 - ${ method == 'whitened' or (signals == 2 and not (known or alone or residual or code)) }
 
@@ -227,7 +233,7 @@ templates:
         offset=${offset}, method='${method}', effort=${effort}, threads=${threads},
         sync_word=${sync_word}, differential=${differential}, known=${known}, soft=${soft}, soft_scale=${soft_scale},
         constellation=${constellation}, alone=${alone}, residual=${residual}, frame_length=${frame_length},
-        orientation='${orientation}', code=${code}, link=${link}, iq_sps=${iq_sps})
+        orientation='${orientation}', code=${code}, link=${link}, iq_sps=${iq_sps}, force=${force})
   callbacks:
   - set_sample_rate(${sample_rate})
   - set_modulation(${modulation})
@@ -237,10 +243,11 @@ templates:
   - set_soft_scale(${soft_scale})
 
 documentation: |-
-  Separates up to three signals that share one frequency: BPSK, QPSK, 8PSK, offset QPSK, 16QAM or 16APSK, at any symbol rates. It takes raw IQ and needs only the sample rate: whatever is None is estimated. It relocks by itself after lost samples or a retune.
+  Separates up to three signals that share one frequency: BPSK, QPSK, 8PSK, offset QPSK, pi/4-DQPSK, 16QAM or 16APSK, at any symbol rates. It takes raw IQ and needs only the sample rate: whatever is None is estimated. It relocks by itself after lost samples or a retune.
 
   Signals: the number of bit outputs. Output 0 is the strongest signal at first lock.
   Modulation: one name for all signals, or one for each, as in qpsk,bpsk.
+  Force: exactly those signals are there, so lock on their best fit, however faint.
   Symbol Rate: one for all signals, or one for each in the same order, as in [9600, 1200].
   Offset: from the centre of the band to the carrier. None takes the strongest.
   Code: the K = 7 convolutional code, for all signals or one for each, as in ccsds,none. It is decoded while separating, which needs 5 dB less. Sync words, differential decoding and frames then apply to the data.

@@ -242,9 +242,10 @@ double Demodulator::find_carriers(Index& rows, Index ahead) {
                                     options_.scouts, scouting);
     }
   }
-  const auto& paths = scouting.paths;
+  auto& paths = scouting.paths;
   const auto& jump_rows = scouting.jump_rows;
   for (int i = 0; i < signals(); ++i) {
+    replicas_[i].keep_rotation(paths[i], detector_.channel().symbols_in(replicas_[i], rows));
     replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
   }
   cancel_signals(0, scouted);
@@ -319,8 +320,15 @@ void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
     const auto [on, off] = replica.on_air(
         std::min(std::max(first, replica.symbols_in(kPulseLead) - replica.first_symbol()), end), end);
     const bool brief = age_ >= kSeasoned && on == first && off == end && end - first >= kMaxBlock / 4;
-    if (update && off > on && replica.update(replica.measure(residual_, on, off, noise, brief), learn)) {
-      detector_.channel().whiten_afresh();
+    if (update && off > on) {
+      BlockStatistics statistics = replica.measure(residual_, on, off, noise, brief);
+      if (const double slope = options_.forced_slope; slope > 0) {
+        statistics.amplitude.imag(static_cast<float>(statistics.amplitude.imag() / slope));
+        statistics.variance /= slope * slope;
+      }
+      if (replica.update(statistics, learn)) {
+        detector_.channel().whiten_afresh();
+      }
     }
     replica.end_block(next_symbol(i), step_);
   }
@@ -340,7 +348,8 @@ void Demodulator::watch_coherence(int signal, Index count) {
   const int symmetry = replica.block().symmetry;
   const double expected = std::exp(-symmetry * symmetry * noise_ / replica.energy() / 4);
   const bool psk = replica.points().size() == static_cast<size_t>(symmetry);
-  if (!options_.watch_lock || !psk || symmetry <= 2 || expected > kPlainlyCoherent) {
+  if (!options_.watch_lock || options_.forced_slope > 0 || !psk || symmetry <= 2 ||
+      expected > kPlainlyCoherent) {
     monitor_.observe_coherence(signal, 0, 0, 0);
     return;
   }
@@ -404,6 +413,9 @@ bool Demodulator::faded(int signal, Index rows) {
 }
 
 void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
+  for (Fit& fit : fits) {
+    fit.evidence = options_.forced_slope > 0 ? std::max(fit.evidence, 0.0) : fit.evidence;
+  }
   if (fell_silent(rows) || (options_.watch_lock && gave_way(rows))) {
     for (Fit& fit : fits) {
       fit.evidence = kEvidenceOfSilence * static_cast<double>(fit.steps) / signals();

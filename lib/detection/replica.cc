@@ -15,6 +15,14 @@ constexpr double kLearnedPulse = 2048;   // and one that was learned before
 constexpr double kPlainEsN0 = 16;        // below which the nominal one is worth more
 constexpr int kBriefLook = 8;            // symbols for each one that it takes
 constexpr Complex kQuarterTurn{0, 1};
+constexpr Index kJumpSettling = 16;    // symbols after which a path has found the size of its jump
+constexpr float kNearHalf = 0.12F;     // of a rotation: three times the error of that size at 12 dB
+constexpr Index kLongestHeader = 512;  // symbols, as long as the tracking stays fast
+
+uint8_t nearest(const std::vector<Complex>& points, Complex value) {
+  const auto nearer = [&](Complex a, Complex b) { return std::norm(a - value) < std::norm(b - value); };
+  return static_cast<uint8_t>(std::min_element(points.begin(), points.end(), nearer) - points.begin());
+}
 
 // In much noise, a few symbols would teach a pulse more errors than it had.
 double experience_of(const Track& track, double noise) {
@@ -140,6 +148,31 @@ Span Replica::on_air(Index first, Index last) const {
   };
   const Index on = in_block(std::max(block_.on, 0.0));
   return {on, std::max(on, in_block(block_.off))};
+}
+
+void Replica::keep_rotation(CarrierPath& path, Index kept) {
+  const auto count = static_cast<Index>(path.labels.size());
+  const auto rotation = static_cast<float>(2 * kPi / block_.symmetry);
+  for (Jump& jump : path.phase_jumps) {
+    const Index before = jump.symbol - kJumpSettling / 4;
+    const float size = path.phases[std::min(jump.symbol + kJumpSettling, count - 1)] -
+                       (before < 0 ? 0 : path.phases[before]);
+    if (std::abs(std::abs(size) / rotation - 0.5F) > kNearHalf || has_known() || !block_.parity.empty()) {
+      continue;
+    }
+    const bool returns = half_jump_.value != 0 && symbol_ + jump.symbol - half_jump_.symbol < kLongestHeader;
+    if (returns && half_jump_.value * size > 0) {
+      const float turn = std::copysign(rotation, size);
+      jump.value -= turn;
+      for (Index k = jump.symbol; k < count; ++k) {
+        path.phases[k] -= turn;
+        path.labels[k] = nearest(block_.points, block_.points[path.labels[k]] * std::polar(1.0F, turn));
+      }
+    }
+    if (jump.symbol < kept) {
+      half_jump_ = {symbol_ + jump.symbol, returns ? 0 : size};
+    }
+  }
 }
 
 void Replica::adopt(const CarrierPath& path, const Decision* symbol_0) {

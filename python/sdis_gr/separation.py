@@ -39,12 +39,14 @@ def separate(
     frame_length: int | None = None,
     code: str | Sequence[str] | None = None,
     link: str | Sequence[str] | None = None,
+    force: bool = False,
 ) -> Separation:
     """Separate the signals in complex `samples`. What is not given is estimated.
 
     The arguments are those of `sdis separate`: `modulation` is "qpsk" for two such signals, or a name for each;
     `symbol_rate` and `code` are one for all or one for each; `offset` is the carrier's frequency; `channel` comes
-    from an earlier result; `known` is one signal's bits; `link` gives packets.
+    from an earlier result; `known` is one signal's bits; `link` gives packets; with `force`, exactly the signals in
+    `modulation` are there.
     A bad argument raises a ValueError that names the cause.
     """
     options = {name: value for name, value in locals().items() if name != "samples"}
@@ -79,7 +81,7 @@ def _playback(sample_rate: float, modulation: Any, known: ArrayLike | None, **op
     names = modulation if modulation is None or isinstance(modulation, str) else ",".join(modulation)
     settings = Settings(
         sample_rate,
-        modulations=None if names is None else parse_modulations(names),
+        modulations=None if names is None else parse_modulations(names, options["force"]),
         symbol_rates=parse_symbol_rates(options.pop("symbol_rate")),
         known=known is not None,
         framing=parse_framing(options.pop("sync_word"), options.pop("differential")),

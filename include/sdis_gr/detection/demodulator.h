@@ -27,6 +27,9 @@ class Demodulator {
     bool jumps = true;     // whether the scouts try any
     bool learn_pulses = true;
     bool watch_lock = true;
+    // If above 0, the signals are there however little evidence they give, and decisions show only this
+    // share of a phase error.
+    double forced_slope = 0;
     bool waveforms = false;
   };
 

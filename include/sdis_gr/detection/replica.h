@@ -40,6 +40,10 @@ class Replica {
   // Takes as sent the decisions from kGuard rows before the block, or the lock's first, up to symbol `count`.
   void remodulate(const Decision* symbol_0, Index count);
 
+  // A jump of half the angle between two rotations could be either way round. If one follows another, as they
+  // do around a BPSK header in QPSK, the second is read as the return. The block keeps `kept` symbols.
+  void keep_rotation(CarrierPath& path, Index kept);
+
   // For an agile block: takes the scouted path as the carrier and as what was sent.
   void adopt(const CarrierPath& path, const Decision* symbol_0);
 
@@ -119,6 +123,7 @@ class Replica {
   Tracker tracker_;
   std::unique_ptr<PulseFilters> filters_;
   KnownLabels known_;
+  Jump half_jump_;  // the last that has not been undone; its symbol counts from the lock's first
   bool agile_ = false;
   AgileCarrier agile_carrier_;
   std::vector<Eigen::Vector3d> phases_, gains_;  // smoothed, for the symbols of an agile block

@@ -85,7 +85,7 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                     const std::vector<ParityTable>& parities, double noise,
                                     double uncertainty, float threshold, int max_paths, int scouts,
                                     Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock,
-                                    bool waveforms) {
+                                    double forced_slope, bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
     converted.push_back(to_track(tracks[i], points.at(i), rolloffs.at(i)));
@@ -106,6 +106,7 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                                             jumps,
                                                             learn_pulses,
                                                             watch_lock,
+                                                            forced_slope,
                                                             waveforms});
 }
 
@@ -143,7 +144,7 @@ PYBIND11_MODULE(_kernel, module) {
   py::class_<Demodulator>(module, "Demodulator")
       .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloffs"_a, "parities"_a,
            "noise"_a, "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
-           "learn_pulses"_a, "watch_lock"_a, "waveforms"_a)
+           "learn_pulses"_a, "watch_lock"_a, "forced_slope"_a, "waveforms"_a)
       .def("push_known",
            [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
              self.push_known(signal, labels.data(), labels.size());

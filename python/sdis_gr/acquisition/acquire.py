@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from sdis_gr.acquisition.attempt import Attempt
-from sdis_gr.acquisition.budget import Budget
+from sdis_gr.acquisition.budget import Budget, Credit
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -74,18 +74,22 @@ class _Search:
         attempt = self._attempt
         second = (attempt.since + emission.span.stop) / attempt.settings.sample_rate
         symbols = emission.length * max((band.width for band in emission.bands), default=0)
-        budget = Budget(self._credit.allowance(second, symbols), attempt.should_stop)
+        # The end of the input comes only once.
+        credit = Credit() if attempt.final and emission.span.stop == self._samples.size else self._credit
+        budget = Budget(credit.allowance(second, symbols), attempt.should_stop)
         budget.spend(0)
-        if self._credit.passes_over(emission, self._power, second):
+        if self._credit.passes_over(emission, self._power, second, attempt.settings.sample_rate):
             return NoLock(NoLockReason.TOO_SHORT)
         if self._tried.can_wait(emission, ended):
             return NoLock(NoLockReason.TOO_SHORT, outlook=Outlook.UNCHANGED)
         is_real = bool(emission.bands) and is_one_sided(survey_spectrum(self._samples[emission.span]))
         own = replace(attempt, final=ended), self._samples, self._tried.passing_refused(emission)
         found = lock_on(Region(*own, budget, is_real))
-        if isinstance(found, NoLock) and budget.spent and found.outlook is not Outlook.GOOD:
+        if isinstance(found, NoLock) and budget.spent:
             credit = self._credit.noting(emission, self._power) if ended else self._credit
-            self._credit = credit.charged(budget.spent, second)
+            credit = credit.charged(budget.spent, second)
+            # A lock that waits for more symbols must be found again.
+            self._credit = credit.renewed(second) if found.outlook is Outlook.GOOD else credit
         return found
 
 

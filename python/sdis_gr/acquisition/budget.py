@@ -14,9 +14,9 @@ _MOST_SAVED = 4000
 _SAVED_AT_A_LOSS = 500
 _TRIALS_AN_ATTEMPT = 400
 _TRIALS_A_SYMBOL = 0.06  # more for a longer emission, which shows fainter lines
-_FEWEST_TRIALS = 50  # enough for one signal or an ordinary pair, whatever has been spent
+_FEWEST_TRIALS = 100  # enough for one signal or an ordinary pair, whatever has been spent
 _OVERDRAFT = 100  # for the second looks at a fit that was found with the last of it
-_ALIKE = 2.0  # in power, width and length, which a short burst shows only roughly
+_ALIKE = 2.0  # in power, contrast, width and length, which a short burst shows only roughly
 _MOST_BANDS = 12
 
 
@@ -57,6 +57,10 @@ class Credit:
     def after_a_loss(cls, second: float) -> Credit:
         return cls(second + (_MOST_SAVED - _SAVED_AT_A_LOSS) / _TRIALS_A_SECOND)
 
+    def renewed(self, second: float) -> Credit:
+        """As after a loss, at least."""
+        return replace(self, full_at=min(self.full_at, self.after_a_loss(second).full_at))
+
     def trials(self, second: float) -> float:
         return _MOST_SAVED - max(self.full_at - second, 0) * _TRIALS_A_SECOND
 
@@ -70,9 +74,10 @@ class Credit:
     def charged(self, trials: float, second: float) -> Credit:
         return replace(self, full_at=max(self.full_at, second) + trials / _TRIALS_A_SECOND)
 
-    def passes_over(self, emission: Emission, power: float, second: float) -> bool:
+    def passes_over(self, emission: Emission, power: float, second: float, sample_rate: float) -> bool:
         """`power` is the unit of the emission's."""
-        if self.trials(second) > 0 or not emission.bands or emission.length >= _ALIKE * self.longest:
+        pays_its_way = emission.length / sample_rate * _TRIALS_A_SECOND > _FEWEST_TRIALS
+        if self.trials(second) > 0 or not emission.bands or pays_its_way or emission.length >= _ALIKE * self.longest:
             return False
         return any(_are_alike(_strongest(emission, power), each) for each in self.bands)
 
@@ -83,7 +88,7 @@ class Credit:
 
 
 def _are_alike(first: Band, second: Band) -> bool:
-    pairs = (first.width, second.width), (first.power, second.power)
+    pairs = (first.width, second.width), (first.power, second.power), (first.contrast, second.contrast)
     return first.distance(second.centre) < 1 and all(max(pair) <= _ALIKE * min(pair) for pair in pairs)
 
 

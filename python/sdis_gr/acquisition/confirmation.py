@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sdis_gr.acquisition.estimate.interferers import MOST_TONES, hidden_tones
+from sdis_gr.acquisition.estimate.interferers import MOST_TONES, find_interferers, hidden_tones
 from sdis_gr.acquisition.estimate.rings import with_rings_measured
 from sdis_gr.acquisition.fit import Fit
 from sdis_gr.acquisition.no_lock import NoLock
@@ -14,11 +14,14 @@ from sdis_gr.acquisition.view import JUDGING
 from sdis_gr.detection.methods import METHODS, beyond_pairs
 from sdis_gr.detection.whitened import AGILE_ROWS
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.model.decision_bias import phase_detector_slope
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import MIN_ROLLOFF
 from sdis_gr.model.tracking import Lock
 
 _TRAINING = 4096  # symbols
+_LEAST_SLOPE = 0.1
+_FAINT = 0.05  # an estimated error rate, beyond which a carrier search follows the noise
 # Residuals, over that of learned pulses.
 _AS_GOOD = 1.05  # their 15 taps also fit a few hundredths of the noise
 _WRONG_ROLLOFF = 2  # beyond which they have learned something else
@@ -37,12 +40,28 @@ def confirm(fit: Fit) -> Lock | NoLock:
         lock = _with_rolloffs(partial(_misfit, stretch, start, stop, 0 if fit.agile else None), lock)
     lock = with_rings_measured(lock, fit.run.signals)
     lock = replace(lock, tones=(*lock.tones, *hidden_tones(fit.run, start))[:MOST_TONES])
+    lock = _forced(fit, lock) if view.settings.force and fit.error_rate > _FAINT else lock
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
     middle = (start + stop) // 2
     lock = with_gains_restored(stretch.run(lock, start, middle, fit.model.agile_rows).lock, lock)
-    ahead = stretch.run(lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True)
+    ahead = stretch.run(
+        lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True, waveforms=True
+    )
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
+    seen = find_interferers(ahead.unexplained, lock.power)
+    cancels = lock.cancels_interferers and METHODS[method].cancels
+    held = replace(held, interferers=tuple(replace(each, is_cancelled=cancels) for each in seen or lock.interferers))
     return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
+
+
+def _forced(fit: Fit, lock: Lock) -> Lock:
+    """With loops as slow as they go, and told how little of a phase error such decisions show."""
+    slopes = (
+        phase_detector_slope(x.estimates, track.modulation)
+        for track, x in zip(lock.tracks, fit.run.signals, strict=True)
+    )
+    tracks = (replace(track, phase_noise=0, frequency_noise=0, sweep=0, response=()) for track in lock.tracks)
+    return replace(lock.having(tracks), forced_slope=max(min(slopes), _LEAST_SLOPE))
 
 
 def _misfit(stretch: Stretch, start: int, stop: int, agile_rows: int | None, lock: Lock) -> float:

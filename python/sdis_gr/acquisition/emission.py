@@ -25,8 +25,8 @@ from sdis_gr.dsp.sweep import unswept
 from sdis_gr.model.reasons import NoLockReason
 
 _PATIENCE = 7000  # symbols, for which a lock that leaves room for another signal is held back
-_LONG_PATIENCE = 28000  # when the user has said that there is another, or the lock makes errors
-_SLOW_PATIENCE = 1000  # of an interferer's own symbols, in case it is a slower signal
+_LONG_PATIENCE = 28000  # when it also makes errors and leaves far more than the noise, or is forced
+_SLOW_PATIENCE = 600  # of an interferer's own symbols, in case it is a slower signal
 _FEWEST_TRACKED = 400  # symbols of the slowest signal, in which its carrier loop settles
 _TONE_REACH = 1700  # symbols on either side, for a tone that is too faint to show among those judged, but spoils 8PSK
 _SHORTEST_PART = 16  # symbols, which give a variance to a third
@@ -59,7 +59,7 @@ def lock_on(region: Region) -> TunedLock | NoLock:
 def _lock_on_swept_band(region: Region, band: Band) -> TunedLock | NoLock:
     """A sweep smears the lines by which signals are found, so it is taken out first."""
     attempt, span = region.attempt, region.emission.span
-    region.budget.spend(10 + min(region.emission.length * band.width, LONGEST_STRETCH) / 1000)
+    region.budget.spend(15 + min(region.emission.length * band.width, LONGEST_STRETCH) / 500)  # with its clocks
     if not (sweep := find_sweep(region.samples[span], band)):
         return _lock_on_band(region, band)
     middle = (span.start + span.stop) / 2
@@ -79,7 +79,8 @@ def _lock_on_band(region: Region, band: Band) -> TunedLock | NoLock:
     failures = []
     for views in _parts(region, carriers):
         selection = Selection([variant for view in views for variant in _variants(view)])
-        found = _accept(selection) if selection.winners else diagnose(selection, views)
+        best = next(iter(selection.winners), selection.forced)
+        found = _accept(best, selection) if best else diagnose(selection, views)
         if isinstance(found, TunedLock) or found.outlook is Outlook.GOOD:
             return found
         failures.append(found)
@@ -128,26 +129,28 @@ def _variants(view: View) -> Iterator[View]:
         yield replace(view, slope=slope, tones=tones)
 
 
-def _accept(selection: Selection) -> TunedLock | NoLock:
-    """The first winner that holds."""
-    best = selection.winners[0]
+def _accept(best: Fit, selection: Selection) -> TunedLock | NoLock:
     period = best.view.tuning.period
-    if not best.view.region.attempt.final and (reason := _reason_to_wait(best, selection.need)):
+    if not best.view.region.attempt.final and (reason := _reason_to_wait(best, selection)):
         return NoLock(reason, period=period, outlook=Outlook.GOOD)
     found = confirm(best)
     return replace(found, period=period) if isinstance(found, NoLock) else TunedLock(found, best.view.tuning)
 
 
-def _reason_to_wait(fit: Fit, need: Need) -> NoLockReason | None:
+def _reason_to_wait(fit: Fit, selection: Selection) -> NoLockReason | None:
     """A lock is followed back, so waiting for a better one costs delay but no symbols."""
-    view, attempt = fit.view, fit.view.region.attempt
+    view, attempt, need = fit.view, fit.view.region.attempt, selection.need
     seconds = (attempt.start + attempt.samples.size - _PATIENCE * view.tuning.period) / view.settings.sample_rate
     # The known signal's first bits may not have arrived yet; its search needs a few thousand of them.
     if attempt.known and all(track.known_index is None for track in fit.lock.tracks) and seconds < LONGEST_DELAY:
         return NoLockReason.AWAITING_KNOWN
     wanted: float = JUDGING
     if need is Need.ANY_FIT or (need is Need.BETTER_FIT and view.region.budget.is_spent):
-        wanted = _LONG_PATIENCE if need is Need.ANY_FIT and fit.noise > 4 * view.floor else _PATIENCE
+        wanted = (
+            _LONG_PATIENCE
+            if need is Need.ANY_FIT and (fit.noise > 4 * view.floor or not selection.winners)
+            else _PATIENCE
+        )
     if need is not Need.CHEAPER_FIT:
         peaks = find_interferers(fit.run.unexplained, fit.lock.power)
         wanted = max([wanted, *(min(_SLOW_PATIENCE / each.bandwidth, _LONG_PATIENCE) for each in peaks)])

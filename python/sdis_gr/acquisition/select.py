@@ -11,7 +11,6 @@ from sdis_gr.acquisition.alternatives.table import Alternative, best_alternative
 from sdis_gr.acquisition.fit import NO_ERRORS, Fit, Model, best_fits
 from sdis_gr.acquisition.propose.table import MOVES, Need
 from sdis_gr.acquisition.view import JUDGING, View
-from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import Lock
 
 FALSE_ALARM = 14.0  # ln(1/Pfa): odds of a million to one
@@ -21,7 +20,6 @@ _PARENTS = 3
 _VIEW_WAITS, _PARENT_WAITS = 1, 10  # places in the table
 _WORTH_A_MOVE = 1.0  # nats a symbol behind the best, which learning a pulse can make up
 _WORTH_ALL_MOVES_AGAIN = 0.1  # a gain of score
-_SPARE_CAPACITY = 0.3  # bits a symbol, for the errors of its estimate
 
 
 @dataclass
@@ -45,8 +43,13 @@ class Selection:
     @property
     def winners(self) -> list[Fit]:
         """Those that beat every model without a signal, the best first."""
-        fits = (each.fit for each in self._ranked() if each.alternative is None)
+        fits = (each.fit for each in self._ranked() if each.alternative is None and _is_wanted(each.fit))
         return [fit for fit in fits if (fit.merit - self.null.merit) * _samples_of(fit) > FALSE_ALARM]
+
+    @property
+    def forced(self) -> Fit | None:
+        """The best fit of the signals that the user insists on, whatever beats it."""
+        return next((fit for fit in self.fits if fit.view.settings.force and _is_wanted(fit)), None)
 
     @property
     def fits(self) -> list[Fit]:
@@ -130,19 +133,23 @@ def _kinds(lock: Lock) -> Counter[object]:
     return Counter(track.modulation for track in lock.tracks)
 
 
+def _is_wanted(fit: Fit) -> bool:
+    settings = fit.view.settings
+    return not settings.force or _kinds(fit.lock) == Counter(settings.modulations)
+
+
 def _is_possible(model: Model) -> bool:
     """Whether the user named such signals, and they send no more bits than any of this power could."""
     view, tracks = model.view, model.lock.tracks
-    settings: Settings = view.settings
+    settings = view.settings
     # Three new signals would fit anything short.
     most = (
         settings.most_signals
-        if view.stretch.end >= JUDGING
+        if view.stretch.end >= JUDGING or settings.force
         else max(len(view.previous.tracks) if view.previous else 0, 2)
     )
     if len(tracks) > most or any(track.modulation not in view.kinds(track.period) for track in tracks):
         return False
     if settings.modulations and _kinds(model.lock) - Counter(settings.modulations):
         return False
-    sent = sum(track.information / track.period for track in tracks if track.known_index is None)
-    return sent < (math.inf if settings.force else view.capacity() + _SPARE_CAPACITY)
+    return view.can_carry(sum(track.information / track.period for track in tracks if track.known_index is None))

@@ -9,6 +9,7 @@ from sdis_gr.dsp.spectrum import Band
 
 _SAME_POWER = 1.25  # under the least step at which the survey cuts
 _SAME_WIDTH = 1.3  # FSK's tones, the least steady bands, move by a quarter
+_SAME_CONTRAST = 2.0
 _FAINT = 0.05  # of the strongest band's power; fainter ones come and go with the noise
 _MOST_BANDS = 12
 
@@ -58,5 +59,6 @@ def _is_among(band: Band, others: tuple[Band, ...]) -> bool:
         other.distance(band.centre) < 0.25
         and max(band.width, other.width) <= _SAME_WIDTH * min(band.width, other.width)
         and max(band.power, other.power) <= _SAME_POWER * min(band.power, other.power)
+        and max(band.contrast, other.contrast) <= _SAME_CONTRAST * min(band.contrast, other.contrast)
         for other in others
     )

@@ -28,11 +28,13 @@ from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 JUDGING = 768  # symbols on which a model is scored
+_JUDGING_IF_FORCED = 4096  # in which QPSK at 1 dB fits its own carrier better than any other
 SCREENING = 192  # and on which a first estimate is tried
 _FEWEST_JUDGED = 256  # of a slow signal
 _RIM = 24  # symbols by which the survey may miss an emission's ends
 _NEARBY = 1024  # symbols on either side, through which a restless carrier may still make a line
-_LINE_SYMBOLS_A_TRIAL = 1200  # for one modulation
+_LINE_SYMBOLS_A_TRIAL = 600  # for one modulation
+_SPARE_CAPACITY = 0.3  # bits a symbol, for the errors of its estimate
 _OWN_FLOOR = 1e-3  # of the power: what the demodulator's own errors leave
 
 
@@ -87,7 +89,9 @@ class View:
 
     def stop(self, row: int = 1) -> int:
         """Of the symbols judged. See `Lock.row`."""
-        return min(self.start + max(JUDGING, _FEWEST_JUDGED * row), self.end)
+        return min(
+            self.start + max(_JUDGING_IF_FORCED if self.settings.force else JUDGING, _FEWEST_JUDGED * row), self.end
+        )
 
     def kinds(self, period: float = 1.0) -> list[Modulation]:
         """The modulations that a signal of that period may have."""
@@ -125,22 +129,32 @@ class View:
         """The floor, as far as a signal that can be found allows."""
         return min(max(self.floor, 0.004 * self.summary.power), 0.55 * self.summary.power)
 
-    def capacity(self) -> float:
-        """Bits a symbol period, roughly, over the least noise in the spectrum. A mixture also uses the roll-off."""
+    def can_carry(self, bits: float) -> bool:
+        """So many a symbol period, or else it is the user's word or code that says so."""
+        if self.settings.force:
+            return True
+        # Roughly, and over the least noise in the spectrum. A mixture also uses the roll-off.
         lowest = min(self.floor, self.region.emission.floor / self.tuning.period * self.tuning.scale**2)
-        return (1 + 0.6 * self.rolloff) * math.log2(1 + self.summary.power / (lowest + 1e-12))
+        capacity = (1 + 0.6 * self.rolloff) * math.log2(1 + self.summary.power / (lowest + 1e-12))
+        return bits < (capacity + _SPARE_CAPACITY) * (2 if self.settings.seeks_code else 1)
+
+    @property
+    def _kinds_with_lines(self) -> list[Modulation]:
+        """16 points make one only where they are nearly alone."""
+        kinds = (kind for kind in self.kinds() if self.summary.could_be_dense or not kind.is_dense)
+        return [kind for kind in kinds if self.can_carry(kind.width)]
 
     @cached_property
     def nearby_lines(self) -> list[Line]:
         first = max(self.start + JUDGING // 2 - _NEARBY, 0)
-        return self.lines_in(self._between(first, first + 2 * _NEARBY), first, self.kinds())
+        return self.lines_in(self._between(first, first + 2 * _NEARBY), first, self._kinds_with_lines)
 
     @cached_property
     def lines(self) -> list[Line]:
         """Of all the symbols."""
         if self.stretch.end < 3 * _NEARBY:
             return self.nearby_lines
-        return self.lines_in(self.signals_alone, 0, self.kinds())
+        return self.lines_in(self.signals_alone, 0, self._kinds_with_lines)
 
     def lines_in(self, baseband: Samples, start: int, kinds: Sequence[Modulation], rolloff: float = 0) -> list[Line]:
         self.region.budget.spend(len(kinds) * (0.5 + baseband.size / SAMPLES_PER_SYMBOL / _LINE_SYMBOLS_A_TRIAL))

@@ -99,13 +99,15 @@ class Controls:
         self.wanted, self._rate, self.soft_scale = _reconciled(settings, rate), rate, soft_scale
 
 
-def count_signals(signals: int | None, modulation: str | None) -> tuple[int, tuple[Modulation, ...] | None]:
+def count_signals(
+    signals: int | None, modulation: str | None, force: bool = False
+) -> tuple[int, tuple[Modulation, ...] | None]:
     """The number of bit outputs, and a modulation for each if any is named."""
     if signals is not None and signals not in range(1, MAX_SIGNALS + 1):
         raise InputError(f"signals is {signals}: use a whole number from 1 to {MAX_SIGNALS}")
     if not modulation:
         return int(signals or 2), None
-    modulations = parse_modulations(modulation)
+    modulations = parse_modulations(modulation, force)
     count = int(signals or len(modulations))
     if "," not in modulation:
         return count, modulations[:1] * count

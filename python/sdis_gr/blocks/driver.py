@@ -1,13 +1,14 @@
-"""The separator's receiver, driven by what waits in the backlog. All of this runs in the worker's thread."""
+"""The separator's receiver, driven by what waits in the backlog. It runs in the worker's thread."""
 
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from sdis_gr.blocks.controls import Wanted
 from sdis_gr.blocks.known_input import KnownInput
-from sdis_gr.blocks.messages import Message, Reporter
+from sdis_gr.blocks.messages import Message, Reporter, with_lag, without_drop
 from sdis_gr.blocks.outputs import Outputs
 from sdis_gr.blocks.radio_tags import RadioState, RadioTags
 from sdis_gr.blocks.slot import EnabledPorts
@@ -20,6 +21,7 @@ from sdis_gr.model.records import Record
 from sdis_gr.receiver.backlog import Backlog, Overflow
 
 Mark = Wanted | RadioTags | None  # None is the end of the input
+_LAG_STEP = 0.25  # seconds
 
 
 class Driver:
@@ -35,6 +37,9 @@ class Driver:
         self.outputs = Outputs(enabled, wanted.settings, self._radio)
         self.outputs_lock = threading.Lock()
         self._reporter = Reporter(self.outputs, self._radio)
+        self._reporter.forced = wanted.settings.force
+        self._status: Any = None  # the last
+        self._lag_reported = 0.0
 
     def _handle(self, item: Samples | Mark | Overflow) -> None:
         if item is None:
@@ -92,8 +97,23 @@ class Driver:
         self._say(self._reporter.report(records))
 
     def _say(self, messages: Iterable[Message]) -> None:
-        for message in messages:
-            self._publish(message)
+        for port, content in messages:
+            if port == "status":
+                self._status = without_drop(content)
+                content = with_lag(content, lag) if (lag := self._lag()) else content
+                self._lag_reported = lag
+            self._publish((port, content))
+
+    def report_lag(self) -> None:
+        """From the scheduler's thread, since the worker says nothing while it is busy."""
+        if self._status is not None and abs((lag := self._lag()) - self._lag_reported) >= _LAG_STEP:
+            self._lag_reported = lag
+            self._publish(("status", with_lag(self._status, lag) if lag else self._status))
+
+    def _lag(self) -> float:
+        """Seconds of a live stream that wait, if they are enough to matter."""
+        seconds = self.backlog.seconds if self.backlog.live else 0.0
+        return seconds if seconds >= _LAG_STEP else 0.0
 
 
 def _needs_restart(old: Wanted, new: Wanted) -> bool:

@@ -28,6 +28,7 @@ class Reporter:
         self._outputs = outputs
         self._radio = radio
         self.effort = 0  # in use
+        self.forced = False
         self._first_sample = 0
         self._first_second = 0.0
         self._reported_at = -math.inf
@@ -118,7 +119,18 @@ class Reporter:
             extras = {"port": self._outputs.port_of(signal), "estimated_ber": estimated_ber.get(signal)}
             counts = self._counts.get(signal, FrameCounts()).fields()
             pmt.vector_set(signals, index, _dictionary(fields | extras | counts))
-        findings = {"rolloff": float(channel.rolloff), "noise": float(channel.noise), "signals": signals}
+        others = pmt.make_vector(len(channel.others), pmt.PMT_NIL)
+        for index, other in enumerate(channel.others):
+            pmt.vector_set(
+                others, index, _dictionary({key: x if key == "kind" else float(x) for key, x in vars(other).items()})
+            )
+        findings = {
+            "others": others,
+            "forced": self.forced or None,
+            "rolloff": float(channel.rolloff),
+            "noise": float(channel.noise),
+            "signals": signals,
+        }
         return _dictionary(self._heading("locked", record.sample) | findings | {"effort": int(self.effort)})
 
     def _heading(self, state: str, position: int) -> dict[str, Any]:
@@ -138,6 +150,15 @@ def _describe_signal(csi: SignalChannel, channel: Channel) -> dict[str, Any]:
     if csi.modcod and csi.modcod.rate and es_n0_db is not None:
         fields |= {"modcod": csi.modcod.name, "margin_db": es_n0_db - csi.modcod.threshold_db}
     return fields
+
+
+def without_drop(status: Any) -> Any:
+    """So that saying it again does not count those samples twice."""
+    return pmt.dict_delete(status, pmt.intern("dropped"))
+
+
+def with_lag(status: Any, seconds: float) -> Any:
+    return pmt.dict_add(status, pmt.intern("behind"), pmt.from_double(seconds))
 
 
 def _lock_message(locked: bool) -> Message:

@@ -42,6 +42,7 @@ class separator(Streaming, gr.basic_block):
 
     `modulation` is `M[,M[,M]]`. `signals` is N: by default one for each modulation named, or two.
     `symbol_rate` is one number for all signals, or a list with one for each. `code` is `NAME[,NAME[,NAME]]`.
+    With `force`, exactly those N signals are there.
     The setters work while the flowgraph runs. They log a bad value and keep the last good one.
     """
 
@@ -70,8 +71,9 @@ class separator(Streaming, gr.basic_block):
         code: str | None = None,
         link: str | None = None,
         iq_sps: int = SAMPLES_PER_SYMBOL,
+        force: bool = False,
     ) -> None:
-        signals, modulations = count_signals(signals, modulation)
+        signals, modulations = count_signals(signals, modulation, force)
         settings = Settings(
             sample_rate,
             modulations,
@@ -88,6 +90,7 @@ class separator(Streaming, gr.basic_block):
             codes=parse_codes(code),
             links=parse_links(link),
             iq_sps=iq_sps,
+            force=force,
         )
         self._controls = Controls(settings, signals, soft_scale)
         enabled = EnabledPorts(signals, soft, constellation, alone, residual, orientation)
@@ -138,6 +141,7 @@ class separator(Streaming, gr.basic_block):
             driver.known.put(bits)
             driver.known.ended = self._is_dry(_KNOWN)
             self.consume(_KNOWN, len(bits))
+        driver.report_lag()
         taken = self._take(input_items[_IQ][:_MOST_SAMPLES])
         if taken < _WORTH_A_CALL and not self._has_backlog():
             time.sleep(POLL_SECONDS)

@@ -6,7 +6,7 @@ import pmt
 from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
-from sdis_gr.reports.wording import error_rate, frame_counts, with_prefix
+from sdis_gr.reports.wording import error_rate, frame_counts, other_in_words, with_prefix
 
 _HEADINGS = ("Signal", "Modulation", "Symbol rate", "Carrier", "Es/N0", "Error rate", "Frames")
 _COLOURS = {"locked": "#1b7f3b", "searching": "#b3261e"}
@@ -63,7 +63,10 @@ class _Panel(QtWidgets.QGroupBox):
         )
         self._dropped += status.get("dropped", 0)
         remark = status.get("reason") or f"roll-off {status.get('rolloff', 0):.2f}, effort {status.get('effort')}"
-        self.remark.setText(remark + (f" ({self._dropped:,} samples dropped so far)" if self._dropped else ""))
+        remark += ", forced" * ("forced" in status)
+        remark = f"{status['behind']:.1f} s behind: {remark}" if "behind" in status else remark
+        remark += f" ({self._dropped:,} samples dropped so far)" if self._dropped else ""
+        self.remark.setText(". ".join([remark, *map(other_in_words, status.get("others", ()))]))
         self.remark.setToolTip(self.remark.text())
         signals = sorted(status.get("signals", ()), key=lambda signal: signal.get("port", len(_HEADINGS)))
         self._add_rows(len(signals))

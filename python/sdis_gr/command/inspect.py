@@ -19,10 +19,10 @@ from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings, SignalFindings
 from sdis_gr.reports.folder import protect_inputs, write_whole
-from sdis_gr.reports.report import FORMAT_VERSION, describe_input, suggest_code, suggest_link, timed_from_file
+from sdis_gr.reports.report import FORCED, FORMAT_VERSION, describe_input, suggest_code, suggest_link, timed_from_file
 from sdis_gr.reports.summary import input_line
 from sdis_gr.reports.symptoms import LINK_WINDOW
-from sdis_gr.reports.wording import counted, decibels, es_n0_db, printable, table, with_prefix
+from sdis_gr.reports.wording import counted, decibels, es_n0_db, other_in_words, printable, table, with_prefix
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -58,6 +58,7 @@ def run(args: Namespace) -> int:
             print(_in_words(channel))
     warn(*(suggest_code(number, each.suggested_code) for number, each in enumerate(signals) if each.suggested_code))
     warn(*(suggest_link(number, each.suggested_link) for number, each in enumerate(signals) if each.suggested_link))
+    warn(*[FORCED] * (channel is not None and args.force))
     if channel is None:
         complain(f"no lock: {reason}")
         return ExitStatus.NO_LOCK
@@ -93,6 +94,7 @@ def _as_json(
         "no_lock_reason": reason,
         "channel": channel and channel_as_json(channel),
         "separability": channel and asdict(assess(channel)),
+        "others": [asdict(each) for each in channel.others] if channel else [],
         **{key: [code and code.value for code in each] for key, each in codes.items() if any(each)},
         **({"modcods": modcods} if any(modcods) else {}),
         **({"suggested_links": links} if any(links) else {}),
@@ -110,6 +112,7 @@ def _in_words(channel: Channel) -> str:
             f"{found}, roll-off {rolloff}, noise {decibels(channel.noise):.1f} dB in {band} symbol rate",
             "",
             _signal_table(channel),
+            *(other_in_words(asdict(each)) for each in channel.others),
             "",
             f"Separability: {separability.verdict} (margin {separability.margin_db:.1f} dB)",
             *(textwrap.fill(why, 100, initial_indent="  - ", subsequent_indent="    ") for why in separability.reasons),

@@ -80,6 +80,7 @@ class Request:
             **({"frame_length": settings.frame_length} if settings.frame_length else {}),
             **({"code": [code.value if code else "none" for code in settings.codes]} if settings.codes else {}),
             **({"link": list(settings.links.names)} if settings.links.names else {}),
+            **({"force": True} if settings.force else {}),
             **({"iq_sps": settings.iq_sps} if settings.iq_sps != SAMPLES_PER_SYMBOL else {}),
         }
 

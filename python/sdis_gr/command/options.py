@@ -46,6 +46,7 @@ def add_signal_flags(parser: ArgumentParser) -> None:
     flag("--offset", type=quantity, metavar="HZ", help="of the carrier from the centre (default: the strongest)")
     flag("--code", metavar="NAME[,NAME]", help=f"decode while separating: {CODE_NAMES}; or one for each signal")
     flag("--link", metavar="NAME[,NAME]", help=f"get packets: {LINK_NAMES}; of a list, each signal's own is found")
+    flag("--force", action="store_true", help="exactly the signals in --modulation are there: lock however faint")
     flag("--csi", type=Path, metavar="FILE", help="start from a channel file that `sdis inspect` saved")
     flag("--known", type=Path, metavar="FILE", help="one signal's bits, one a byte, to cancel it")
     flag = parser.add_argument_group("the receiver").add_argument
@@ -95,7 +96,8 @@ def read_request(args: Namespace) -> Request:
         Hints(args.sample_rate, encoding, args.trust_format),
         Selection(args.start, args.duration, args.swap_iq, args.channel),
         {
-            "modulations": None if args.modulation is None else parse_modulations(args.modulation),
+            "modulations": None if args.modulation is None else parse_modulations(args.modulation, args.force),
+            "force": args.force,
             "symbol_rates": args.symbol_rate,
             "rolloff": args.rolloff,
             "offset": args.offset,

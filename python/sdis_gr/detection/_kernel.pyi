@@ -32,6 +32,7 @@ class Demodulator:
         jumps: bool,
         learn_pulses: bool,
         watch_lock: bool,
+        forced_slope: float,
         waveforms: bool,
     ) -> None: ...
     def push_known(self, signal: int, labels: Points) -> None: ...

@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 
 from sdis_gr.detection.contract import Demodulator
 from sdis_gr.errors import InputError
-from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.modulation import PSK, Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import DEFAULT_METHOD, Settings
 from sdis_gr.model.tracking import SAME_RATE
@@ -46,4 +46,4 @@ def beyond_pairs(modulations: Iterable[Modulation], rates: Sequence[float]) -> s
     """What a method for `pairs_only` does not take, in words."""
     if rates and max(rates) > (1 + SAME_RATE) * min(rates):
         return "signals of different symbol rates"
-    return next((modulation.value for modulation in modulations if not modulation.is_psk), None)
+    return next((modulation.value for modulation in modulations if modulation not in PSK), None)

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from sdis_gr.dsp.tuning import Tuning
-from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.channel import Channel, Other, SignalChannel
+from sdis_gr.model.decision_bias import without_decision_bias
 from sdis_gr.model.tracking import SAME_RATE, Lock, Track
 
 
@@ -79,8 +80,8 @@ class TunedLock:
         noise = self.lock.noise * rescale**2 * stretch
         return TunedLock(replace(self.lock.mapped(convert), noise=noise, interferers=interferers), other)
 
-    def channel(self, sample_rate: float) -> Channel:
-        """The signals in a user's units, at `position`."""
+    def channel(self, sample_rate: float, measured: bool = False) -> Channel:
+        """The signals in a user's units, at `position`. If `measured`, gains and noise came from decisions."""
         tuning, now = self.tuning, self.tuning.time(self.position)
 
         def describe(track: Track) -> SignalChannel:
@@ -97,9 +98,31 @@ class TunedLock:
                 code=track.checks.code if track.checks else None,
             )
 
-        signals = tuple(map(describe, self.lock.tracks))
-        noise = self.lock.noise / tuning.scale**2 / min(track.period for track in self.lock.tracks)
-        return Channel(signals, self.lock.rolloff, noise, self.position / sample_rate)
+        lock = without_decision_bias(self.lock) if measured else self.lock
+        signals = tuple(map(describe, lock.tracks))
+        noise = lock.noise / tuning.scale**2 / min(track.period for track in lock.tracks)
+        return Channel(signals, lock.rolloff, noise, self.position / sample_rate, self._others(sample_rate))
+
+    def _others(self, sample_rate: float) -> tuple[Other, ...]:
+        rate, strongest = sample_rate / self.tuning.period, max(track.gain for track in self.lock.tracks) ** 2
+        parts = [("tone", tone.frequency, 0.0, tone.gain**2) for tone in self.lock.tones] + [
+            (
+                "constant envelope" if each.has_constant_envelope else "noise-like",
+                each.frequency,
+                each.bandwidth,
+                each.power,
+            )
+            for each in self.lock.interferers
+        ]
+        return tuple(
+            Other(
+                kind,
+                sample_rate * self.tuning.frequency + rate * frequency,
+                rate * width,
+                10 * math.log10(power / strongest + 1e-12),
+            )
+            for kind, frequency, width, power in parts
+        )
 
     @classmethod
     def of_channel(cls, channel: Channel, sample_rate: float) -> TunedLock:

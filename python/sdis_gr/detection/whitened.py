@@ -51,7 +51,7 @@ class WhitenedDemodulator:
     ) -> None:
         threshold, paths = _limits(lock, effort, deep)
         dense = any(track.modulation.is_dense for track in lock.tracks)
-        self._lock = lock
+        self._lock, agile_rows = lock, None if lock.forced_slope else agile_rows
         self._kernel = _kernel.Demodulator(
             lock.tracks,
             [_points_by_label(track.modulation, track.ring_ratio) for track in lock.tracks],
@@ -68,6 +68,7 @@ class WhitenedDemodulator:
             jumps=len(lock.tracks) == 1 or (watch_lock if dense else uncertainty < ROUGH),
             learn_pulses=learn_pulses,
             watch_lock=watch_lock,
+            forced_slope=lock.forced_slope or 0,
             waveforms=waveforms,
         )
 
@@ -94,7 +95,7 @@ class WhitenedDemodulator:
         before, given = self._lock, [decided.estimates.size for decided in signals]
         tones = tuple(replace(old, **fields) for old, fields in zip(before.tones, output["tones"], strict=True))
         tracks = tuple(map(_tracked, before.tracks, given, output["tracks"]))
-        self._lock = Lock(tracks, before.rolloff, output["noise"], tones, before.interferers)
+        self._lock = Lock(tracks, before.rolloff, output["noise"], tones, before.interferers, before.forced_slope)
         resume = self._lock.having(
             _tracked(track, round((fields["time"] - track.time) / track.period), fields)
             for track, fields in zip(self._lock.tracks, output["resume"], strict=True)
@@ -113,8 +114,8 @@ class WhitenedDemodulator:
 
 
 def make_demodulator(lock: Lock, effort: int = DEFAULT_EFFORT, **options: Any) -> Demodulator:
-    """With the options of a `WhitenedDemodulator`, which is what a lock without interferers gets."""
-    if not lock.interferers:
+    """With the options of a `WhitenedDemodulator`, which is all that a lock without an interferer needs."""
+    if not lock.cancels_interferers:
         return WhitenedDemodulator(lock, effort, **options)
     early = options | {"watch_lock": False, "learn_pulses": False}
     return CancellingDemodulator(

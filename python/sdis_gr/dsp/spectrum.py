@@ -39,6 +39,7 @@ class Band:
     centre: float
     width: float  # for PSK, about the symbol rate
     power: float
+    contrast: float = 1.0  # of its level over the floor, up to 30 dB
 
     def distance(self, frequency: float) -> float:
         """From the centre, in widths."""
@@ -75,6 +76,15 @@ def survey_spectrum(samples: Samples) -> Reals:
 def holds_tone(spectrum: Reals) -> bool:
     """For a spectrum without bands."""
     return bool(spectrum.max() > _TONE_CONTRAST * np.median(spectrum))
+
+
+def contrast(baseband: Samples, rolloff: float) -> float:
+    """The level within a carrier over that just beside it, at two samples a symbol. Medians leave out tones."""
+    power = np.abs(fft.fft(baseband * np.hanning(baseband.size))) ** 2
+    beyond = np.abs(fft.fftfreq(baseband.size, 1 / 2)) - min((1 + rolloff) / 2, 0.8)
+    return float(
+        np.median(power[beyond < -rolloff / 2 - 0.1]) / (np.median(power[(beyond > -0.02) & (beyond < 0.1)]) + 1e-30)
+    )
 
 
 def is_one_sided(spectrum: Reals) -> bool:
@@ -114,8 +124,9 @@ def _bands_above(
         # The skirt of a tone, through the window or from its drift, is no carrier.
         around = spectrum.take(np.arange(first - 2 * _TONE_BINS, last + 2 * _TONE_BINS), mode="wrap")
         if bins.size >= 3 * _TONE_BINS or around.max() < _TONE_CONTRAST * level[peak]:
+            over_floor = float(np.median(level[bins]) / max(floor, 1e-3 * np.median(level[bins])))
             centre = (first + last) / 2 / level.size % 1 - 0.5
-            found.append((Band(centre, bins.size / level.size / _EDGE_WIDTH, power), bins))
+            found.append((Band(centre, bins.size / level.size / _EDGE_WIDTH, power, over_floor), bins))
         free[np.arange(first - bins.size // 8 - 2, last + bins.size // 8 + 3) % level.size] = False
     return sorted(found, key=lambda each: -each[0].power)
 

@@ -28,19 +28,15 @@ def sweep_of_band(samples: Samples) -> float:
     if length < 2 * _BINS:
         return 0.0
     slices = samples[: _SLICES * length].reshape(_SLICES, length)
-    # Each is drawn at four times its bins, so that it can be shifted by a fraction of one.
-    spectra = np.array([fft.irfft(fft.rfft(power_spectrum(each, _BINS)), 4 * _BINS) for each in slices])
+    spectra = np.array([power_spectrum(each, _BINS) for each in slices])
     spectra /= spectra.mean(axis=1, keepdims=True) + 1e-30
-    cushion, bins = _CUSHION * np.percentile(spectra, 90), np.arange(4 * _BINS)
-    times = (np.arange(_SLICES) + 0.5) / _SLICES - 0.5
+    cushion, ripples = _CUSHION * np.percentile(spectra, 90), fft.rfft(spectra)
+    turns = np.outer((np.arange(_SLICES) + 0.5) / _SLICES - 0.5, np.arange(ripples.shape[1]))
 
     def cost(drift: float) -> float:
         """Nats a sample, as Gaussian noise. The band moves by `drift` cycles a sample in all."""
-        shifted = [
-            np.interp(bins + drift * time * bins.size, bins, each, period=bins.size)
-            for time, each in zip(times, spectra, strict=True)
-        ]
-        return float(np.log(np.maximum(np.mean(shifted, axis=0), 0) + cushion)[_BINS // 2 : -_BINS // 2].mean())
+        mean = fft.irfft(np.mean(ripples * np.exp(2j * np.pi * drift * turns), axis=0), 4 * _BINS) * 4
+        return float(np.log(np.maximum(mean, 0) + cushion)[_BINS // 2 : -_BINS // 2].mean())
 
     drift = min(np.linspace(-0.5, 0.5, 33).tolist(), key=cost)
     for step in (1 / 32, 1 / 96, 1 / 192):

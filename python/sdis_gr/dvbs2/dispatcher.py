@@ -75,7 +75,7 @@ class Dispatcher:
         if self._decodes_s2:
             return self._pass_on(self._s2.push(samples), hurried, patient)
         records = self._blind.push(samples, hurried, patient)
-        if self._blind.locked or hurried:
+        if self._blind.locked or hurried or self._blind.has_faded:
             self._s2.skip(samples.size)
         else:
             self._pass_on(self._s2.push(samples))

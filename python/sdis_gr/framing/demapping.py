@@ -18,7 +18,7 @@ class Demapping:
 
     A value v is sent as a step of v ^ (v >> 1) points anticlockwise. That is what GNU Radio's differential
     modulator does with `constellation_bpsk`, `constellation_dqpsk` and `psk_constellation`.
-    Offset QPSK is coded on each axis by itself, and 16 points have no differential coding.
+    Offset QPSK is coded on each axis by itself, 16 points have no differential coding, and pi/4-DQPSK has its own.
     """
 
     differential: bool = False
@@ -28,7 +28,7 @@ class Demapping:
     @classmethod
     def candidates(cls, modulation: Modulation, differential: bool) -> list["Demapping"]:
         """All that give different bits. BPSK is its own mirror image."""
-        differential = differential and not modulation.is_dense
+        differential = differential and not (modulation.is_dense or modulation.turn)
         mirrors = (False, True) if modulation.order > 2 and not (differential and modulation.staggered) else (False,)
         rotations = range(1 if differential else modulation.symmetry)
         return [cls(differential, rotation, mirrored) for mirrored in mirrors for rotation in rotations]

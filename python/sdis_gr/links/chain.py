@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 
 from sdis_gr.framing.decoder import Decoder, Judge
+from sdis_gr.framing.differential import OwnDifferential
 from sdis_gr.framing.framer import Framer
 from sdis_gr.framing.frames import FrameCutter
 from sdis_gr.framing.stage import Stage
@@ -46,7 +47,7 @@ class Chains:
         return [record for signal in sorted(self._chains.keys() - staying) for record in self._chains[signal].end()]
 
     def _stages(self) -> list[Stage]:
-        settings, stages = self._settings, list[Stage]()
+        settings, stages = self._settings, list[Stage]([OwnDifferential()])
         judges: list[Judge] = [link.judge for link in self._links if link.judge]
         judges += [partial(word.evidence, differential=each.differential) for each, word in self._words.items()]
         if settings.seeks_code:

@@ -35,6 +35,16 @@ class SignalChannel:
 
 
 @dataclass(frozen=True)
+class Other:
+    """Something else in the carrier's band."""
+
+    kind: str  # tone, constant envelope or noise-like
+    frequency: float  # Hz from the centre of the recording
+    bandwidth: float  # Hz
+    level_db: float  # its power over the strongest signal's
+
+
+@dataclass(frozen=True)
 class Channel:
     """Every signal's channel at one instant."""
 
@@ -42,6 +52,7 @@ class Channel:
     rolloff: float
     noise: float  # power in a bandwidth of the highest symbol rate
     time: float = 0.0  # seconds from the first sample
+    others: tuple[Other, ...] = ()
 
     def rolloff_of(self, signal: SignalChannel) -> float:
         return signal.rolloff or self.rolloff

@@ -141,9 +141,9 @@ SEARCHED = tuple(member for member in Modulation if member is not Modulation.APS
 MODULATION_NAMES = " or ".join(", ".join(member._value_ for member in SEARCHED).rsplit(", ", 1))
 
 
-def parse_modulations(text: str) -> tuple[Modulation, ...]:
-    """Read `M[,M[,M]]`. One name means two signals of that kind."""
+def parse_modulations(text: str, force: bool = False) -> tuple[Modulation, ...]:
+    """Read `M[,M[,M]]`. One name means two signals of that kind, or with `force` one."""
     modulations = tuple(Modulation.named(name) for name in text.split(","))
     if len(modulations) > MAX_SIGNALS:
         raise InputError(f"{len(modulations)} modulations given: at most {MAX_SIGNALS} signals can be separated")
-    return modulations * 2 if len(modulations) == 1 else modulations
+    return modulations * 2 if len(modulations) == 1 and not force else modulations

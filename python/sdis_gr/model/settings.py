@@ -88,6 +88,8 @@ class Settings:
                 )
         if self.known and self.links.gold_codes and len(self.links.names) == 1:
             raise InputError("known bits cannot be used with the link dvb-s2, which decodes both signals without them")
+        if self.force and not (self.modulations or self.channel):
+            raise InputError("force needs the modulation of each signal that is there")
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
             if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):

@@ -119,7 +119,9 @@ class Lock:
     rolloff: float
     noise: float  # variance after a matched filter of the nominal period
     tones: tuple[Track, ...] = ()  # unmodulated carriers to cancel; `gain` is the amplitude
-    interferers: tuple[Interferer, ...] = ()  # to cancel
+    interferers: tuple[Interferer, ...] = ()
+    # Of a lock so faint that only the user's word holds it: the share of a phase error that decisions show.
+    forced_slope: float | None = None
 
     @property
     def time(self) -> float:
@@ -141,6 +143,10 @@ class Lock:
         """The signals of the highest symbol rate."""
         longest = (1 + SAME_RATE) * min(track.period for track in self.tracks)
         return [track for track in self.tracks if track.period < longest]
+
+    @property
+    def cancels_interferers(self) -> bool:
+        return any(each.is_cancelled for each in self.interferers)
 
     @property
     def coded(self) -> bool:
@@ -173,12 +179,12 @@ class Lock:
         return self.mapped(lambda track: track.at(time))
 
     def having(self, tracks: Iterable[Track]) -> Lock:
-        return Lock(tuple(tracks), self.rolloff, self.noise, self.tones, self.interferers)
+        return Lock(tuple(tracks), self.rolloff, self.noise, self.tones, self.interferers, self.forced_slope)
 
     def mapped(self, change: Callable[[Track], Track]) -> Lock:
         """With every signal and tone changed alike."""
         tracks, tones = tuple(map(change, self.tracks)), tuple(map(change, self.tones))
-        return Lock(tracks, self.rolloff, self.noise, tones, self.interferers)
+        return Lock(tracks, self.rolloff, self.noise, tones, self.interferers, self.forced_slope)
 
     def shifted(self, later: float) -> Lock:
         return self.mapped(lambda track: track.shifted(later))

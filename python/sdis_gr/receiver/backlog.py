@@ -73,6 +73,11 @@ class Backlog(Generic[Mark]):
     def live(self) -> bool:
         return self._pace.live
 
+    @property
+    def seconds(self) -> float:
+        """Of the samples that wait."""
+        return self._samples / self.sample_rate
+
     def has_room(self) -> bool:
         """If not, the source must wait."""
         with self.changed:

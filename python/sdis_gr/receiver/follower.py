@@ -12,6 +12,7 @@ from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
 from sdis_gr.acquisition.stretch import Stretch
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
+from sdis_gr.dsp.spectrum import contrast
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
@@ -23,6 +24,9 @@ from sdis_gr.receiver.session import Step, retuned
 from sdis_gr.receiver.streams import Streams
 
 SPARE = 6  # symbols before a seam that are left to the lock after it, since their pulses are cut off
+_FADE_ROWS = 128  # which give a contrast to about 40%
+_FADE = 4  # so this is three deviations of the ratio of two
+_MOST_CONTRAST_IN_A_FADE = 16  # with more, most signals are taken up again at once
 
 
 class Follower:
@@ -93,6 +97,16 @@ class Follower:
         ending = find_ending(self._stretch(resume, horizon), resume.lock)
         self._play(ending, resume.tuning, horizon)
         return ending
+
+    def has_faded(self, resume: TunedLock, horizon: int) -> bool:
+        """Whether the signals stand far less above the noise after a loss than they did before it."""
+        length, loss = round(_FADE_ROWS * resume.row), math.floor(resume.position)
+        spans = (loss - length, loss), (horizon - length, horizon)
+        if spans[0][0] < self._history.start or spans[1][0] < loss:
+            return False
+        tuning, rolloff = resume.tuning, resume.lock.excess_bandwidth
+        before, after = (contrast(tuning.baseband(self._history.view(*span), 1.0), rolloff) for span in spans)
+        return after < min(before / _FADE, _MOST_CONTRAST_IN_A_FADE)
 
     def stop_at_overlap(self, relay: Relay, seam: int, stop: int) -> None:
         """The relay has reached the seam. Simply closed there, it would run on through the next one's first symbols."""

@@ -19,6 +19,10 @@ class History:
         self._ends: list[int] = []  # of each
         self.end = 0
 
+    @property
+    def start(self) -> int:
+        return self._ends[0] - self._pieces[0].size if self._pieces else self.end
+
     def append(self, samples: Samples) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
             samples = np.ascontiguousarray(samples, np.complex64)

@@ -59,7 +59,8 @@ class Receiver:
         self._began = 0  # where the last lock did
         self._flushed = False
         self.attempts = 0
-        self.reason = NoLockReason.TOO_SHORT.value  # why there is no lock now
+        self._reason = NoLockReason.TOO_SHORT
+        self.reason = self._reason.value  # why there is no lock now
         self._furthest = NoLock(NoLockReason.TOO_SHORT)
 
     @property
@@ -78,6 +79,11 @@ class Receiver:
     @property
     def has_locked(self) -> bool:
         return self._streams.end > 0
+
+    @property
+    def has_faded(self) -> bool:
+        """Whether that is why there is no lock."""
+        return self._reason in (NoLockReason.SIGNAL_FADED, NoLockReason.FADED)
 
     @property
     def is_shared(self) -> bool:
@@ -221,7 +227,9 @@ class Receiver:
         if self._follower.relay is not None:
             return True
         ended = ending is not None and ending.explained and not ending.survivors
-        self._unlock(NoLockReason.SIGNAL_ENDED if ended else reason, for_certain=ended or ending is None)
+        faded = not ended and self._follower.has_faded(resume, min(horizon, end))
+        reason = NoLockReason.SIGNAL_ENDED if ended else NoLockReason.SIGNAL_FADED if faded else reason
+        self._unlock(reason, for_certain=ended or faded or ending is None)
         self._schedule.resume(max(math.floor(self._streams.end), relay.start), resume.period, self._began)
         return True
 
@@ -240,7 +248,7 @@ class Receiver:
             if final or found.outlook is not Outlook.GOOD:
                 self._records += self._streams.confirm_loss()
             if found.reason is not NoLockReason.TOO_SHORT:
-                self.reason = found.message
+                self._reason, self.reason = found.reason, found.message
             if found.outlook is not Outlook.GOOD:
                 self._furthest = max(found, self._furthest, key=lambda each: each.depth)
             schedule.postpone(found, stop)
@@ -316,7 +324,7 @@ class Receiver:
 
     def _unlock(self, reason: NoLockReason, for_certain: bool = True) -> None:
         """Unless `for_certain`, nothing is said yet: the next lock may take the signals up without a break."""
-        self.reason = reason.value
+        self._reason, self.reason = reason, reason.value
         self._streams.lose(self.reason)
         self._records += self._streams.confirm_loss() if for_certain else []
 

@@ -14,7 +14,7 @@ from sdis_gr.acquisition.view import JUDGING
 
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown
-_GROWTH = {Outlook.GOOD: 1.6, Outlook.OPEN: 1.8, Outlook.POOR: 3}
+_GROWTH = {Outlook.GOOD: 1.8, Outlook.OPEN: 1.8, Outlook.POOR: 3}
 _LONGEST_WITHOUT_CARRIER = 1 << 19  # samples
 _MOST_SAMPLES = 1 << 22  # kept for one attempt
 _SURVEY_SECONDS = 0.5
@@ -103,10 +103,11 @@ class Schedule:
         if failure.outlook is Outlook.GOOD:
             searched, self._refusals = attempted - self._since, 0
         reach = self._reach(failure) * (_SHARE_IF_GIVEN_UP if self._tried.given_up else 1)
+        able = attempted + round(self.credit.seconds_until_able(attempted / self._sample_rate) * self._sample_rate)
         if searched < reach and not self._refusals:
             first = _FIRST_SYMBOLS * self.period if self.period else _FIRST_SAMPLES
             wanted = max(_GROWTH[failure.outlook] * searched + 1024, first)
-            self._retry = attempted - searched + min(round(wanted), _MOST_SAMPLES)
+            self._retry = max(attempted - searched + min(round(wanted), _MOST_SAMPLES), able)
             return
         rest = self._longest
         if failure.bands:
@@ -116,10 +117,7 @@ class Schedule:
             if doublings := min(self._refusals - (failure.outlook is Outlook.OPEN), _MOST_DOUBLINGS):
                 seconds = min(_REST_SECONDS[0] << (doublings - 1), _REST_SECONDS[1])
                 rest = max(min(rest << (doublings - 1), _MOST_SAMPLES), round(seconds * self._sample_rate))
-                rest = max(
-                    rest, round(self.credit.seconds_until_able(attempted / self._sample_rate) * self._sample_rate)
-                )
-        self._retry = attempted + rest
+        self._retry = max(attempted + rest, able)
 
     def _reach(self, failure: NoLock) -> float:
         """The most samples that are worth looking at together."""

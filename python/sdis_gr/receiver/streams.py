@@ -90,7 +90,7 @@ class Streams:
         beyond = max(math.ceil((step.after.position - self.end) / step.after.period), 0)
         state = step.after.having(track.advanced(-beyond) for track in step.after.lock.tracks)
         rates = tuple(errors / max(bits, 1) for errors, bits in (counts.get(n, (0, 0)) for n in self._numbers))
-        return [Status(round(state.position), self._numbers, state.channel(self.sample_rate), rates)]
+        return [Status(round(state.position), self._numbers, state.channel(self.sample_rate, measured=True), rates)]
 
     def shift(self, frequency: float) -> None:
         """Expect every signal `frequency` cycles per input sample higher."""
@@ -132,7 +132,12 @@ class Streams:
         self._announced = self._numbers
         tracks = dict(zip(self._numbers, start.lock.tracks, strict=True))
         known = next((n for n, track in tracks.items() if track.known_index is not None), None)
-        return Locked(max(round(self.end), start.tuning.start), self._numbers, start.channel(self.sample_rate), known)
+        return Locked(
+            max(round(self.end), start.tuning.start),
+            self._numbers,
+            start.channel(self.sample_rate, measured=True),
+            known,
+        )
 
     def _symbols(self, number: int, index: int, step: Step) -> list[Record]:
         decided, tuning = step.progress.signals[index], step.before.tuning

@@ -7,7 +7,7 @@ from typing import Any
 
 from sdis_gr.errors import InputError
 from sdis_gr.model.channel import Channel, SignalChannel
-from sdis_gr.model.modulation import MAX_SIGNALS, RING_RATIOS, Modulation
+from sdis_gr.model.modulation import MAX_SIGNALS, PSK, RING_RATIOS, Modulation
 from sdis_gr.model.settings import MAX_SAMPLE_RATE, MIN_ROLLOFF
 from sdis_gr.recordings.documents import read_json_object
 
@@ -35,7 +35,7 @@ def channel_as_json(channel: Channel) -> dict[str, Any]:
 
 def channel_file_text(channel: Channel) -> str:
     """In the oldest version that holds it."""
-    plain = all(csi.modulation.is_psk and csi.rolloff is None for csi in channel.signals)
+    plain = all(csi.modulation in PSK and csi.rolloff is None for csi in channel.signals)
     version = 1 if plain else FORMAT_VERSION
     return json.dumps({"format_version": version, **channel_as_json(channel)}, indent=2, default=float) + "\n"
 
@@ -59,7 +59,7 @@ def _channel(document: dict[str, Any]) -> Channel:
     if not isinstance(signals, list) or not 1 <= len(signals) <= MAX_SIGNALS:
         raise InputError(f"signals must be a list of 1 to {MAX_SIGNALS} objects")
     channels = tuple(_csi(fields, f"signals[{index}]", version) for index, fields in enumerate(signals))
-    return Channel(channels, **_numbers(document, _CHANNEL_RANGES, ""))
+    return Channel(channels, others=(), **_numbers(document, _CHANNEL_RANGES, ""))
 
 
 def _csi(fields: Any, where: str, version: int) -> SignalChannel:

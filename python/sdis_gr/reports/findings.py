@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdis_gr.model.channel import Channel, SignalChannel
+from sdis_gr.model.channel import Channel, Other, SignalChannel
 from sdis_gr.model.code import Code
 from sdis_gr.model.modcod import DUMMY, Modcod
 from sdis_gr.model.modulation import Modulation
@@ -13,10 +13,14 @@ from sdis_gr.model.node_sync import node_syncs
 from sdis_gr.model.records import Dropped, Frame, Locked, Notice, Packets, Record, Searching, Status, Symbols, Synced
 from sdis_gr.reports.excerpts import Excerpts
 from sdis_gr.reports.frame_counts import FrameCounts
-from sdis_gr.reports.symptoms import HiddenCode, HiddenLink, Outliers, Pairing, is_mirror_image
+from sdis_gr.reports.symptoms import FewerPoints, HiddenCode, HiddenLink, Outliers, Pairing, is_mirror_image
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
+MAX_OTHERS = 32
+_SAME_LINK = 2e-4  # symbol rates, by which two locks on one transmitter differ
+_SEAM = 256  # symbols
+_SAME_PLACE = 0.02  # symbol rates
 
 
 @dataclass
@@ -31,6 +35,9 @@ class SignalFindings:
     rolloff: float = 0.0
     ring_ratio: float | None = None
     spans: list[tuple[int, int]] = field(default_factory=list)  # first sample, and one past the last
+    first_symbol: float = 0.0  # positions
+    next_symbol: float = 0.0
+    period: float = 0.0  # samples
     decided_bits: int = 0
     expected_errors: float = 0.0
     sync_words: int = 0
@@ -44,6 +51,7 @@ class SignalFindings:
     hidden_code: HiddenCode = field(init=False)
     hidden_link: HiddenLink | None = None  # unless a link was named
     counts: FrameCounts = field(default_factory=FrameCounts)
+    fewer_points: FewerPoints = field(init=False)
     pairing: Pairing = field(default_factory=Pairing)
     outliers: Outliers = field(init=False)
     excerpts: Excerpts = field(default_factory=Excerpts)
@@ -54,6 +62,7 @@ class SignalFindings:
     def __post_init__(self) -> None:
         self.outliers = Outliers(self.modulation)
         self.hidden_code = HiddenCode(self.modulation)
+        self.fewer_points = FewerPoints(self.modulation)
 
     @property
     def estimated_ber(self) -> float:
@@ -91,12 +100,21 @@ class SignalFindings:
     def margin_db(self) -> float | None:
         return self.es_n0_db - self.modcods[-1].threshold_db if self.modcods else None
 
+    def takes_over_from(self, old: "SignalFindings") -> bool:
+        """With another modulation, on the same clock and carrier, as soon as the other ends."""
+        if not (self.decided_bits and old.decided_bits) or self.modulation is old.modulation:
+            return False
+        same = max(abs(self.symbol_rate - old.symbol_rate), abs(self.frequency - old.frequency))
+        return same < _SAME_LINK * self.symbol_rate and abs(self.first_symbol - old.next_symbol) < _SEAM * self.period
+
     def add_packets(self, packets: Packets) -> None:
         self.counts.add(packets)
         if packets.good and packets.modcod:
             self._decoded_modcods.add(packets.modcod)
 
     def add_symbols(self, run: Symbols) -> None:
+        self.first_symbol = self.first_symbol if self.decided_bits else run.start
+        self.next_symbol, self.period = run.start + len(run) * run.period, run.period
         self.decided_bits += run.bits.size
         self.expected_errors += float(run.expected_errors)
         if self._latest_modcod:
@@ -111,6 +129,7 @@ class SignalFindings:
             self.hidden_link.add(run, self.hidden_code.code)
         for excerpt, weight in self.excerpts.add(run.estimates):
             self.outliers.add(excerpt, weight)
+            self.fewer_points.add(excerpt, weight)
             if self.modulation is Modulation.BPSK:
                 self.pairing.add(excerpt, weight)
 
@@ -139,6 +158,7 @@ class Findings:
         self.signals: dict[int, SignalFindings] = {}
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
+        self.others: list[Other] = []  # each as the first lock that saw it did
         self.dropped = 0  # samples
         self.notices: set[Notice] = set()
         self.mirrored_since: int | None = None  # where a lock first came back at the negative of its frequency
@@ -169,6 +189,7 @@ class Findings:
                     self.dropped += record.samples
                 case Locked():
                     self._note_mirror(record)
+                    self._note_others(record.channel)
                     self._set_locked(record.signals, record.sample)
                     self._read_channel(record)
                     self._note(record)
@@ -195,6 +216,14 @@ class Findings:
     def _note_mirror(self, lock: Locked) -> None:
         if self._last_channel is not None and is_mirror_image(self._last_channel, lock.channel):
             self.mirrored_since = self.mirrored_since or lock.sample
+
+    def _note_others(self, channel: Channel) -> None:
+        near = _SAME_PLACE * max(csi.symbol_rate for csi in channel.signals)
+        self.others += [
+            new
+            for new in channel.others
+            if all(abs(new.frequency - old.frequency) > max(old.bandwidth, near) for old in self.others)
+        ][: MAX_OTHERS - len(self.others)]
 
     def _read_channel(self, record: Locked | Status) -> None:
         self._last_channel = record.channel

@@ -9,7 +9,7 @@ from sdis_gr.reports.glimpses import Glimpses
 from sdis_gr.reports.plots import draw_pictures
 from sdis_gr.reports.report import Report
 from sdis_gr.reports.summary import event_lines, input_line, signal_rows
-from sdis_gr.reports.wording import printable
+from sdis_gr.reports.wording import other_in_words, printable
 
 _EVENTS_SHOWN = 200
 
@@ -24,6 +24,7 @@ def render_page(report: Report, glimpses: Glimpses) -> str:
         about=input_line(report["input"], report["samples_read"]),
         heading=heading,
         rows=rows,
+        others=list(map(other_in_words, report["others"])),
         pictures=draw_pictures(report, glimpses),
         events=event_lines(report, _EVENTS_SHOWN),
     )

@@ -1,7 +1,8 @@
 """The content of report.json, from which the summary and the page are also made."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import combinations
 from typing import Any
 
 from sdis_gr.model.channel import Channel
@@ -13,6 +14,7 @@ from sdis_gr.reports.findings import Findings, SignalFindings
 
 FORMAT_VERSION = 1
 _SHORTFALL_DB = 0.5  # the most by which one DVB-S2 signal alone misses the standard's threshold
+FORCED = "the lock was forced: it is the best fit of the signals named, whether or not they are there"
 
 Report = dict[str, Any]
 
@@ -47,6 +49,7 @@ def make_report(
         "samples_dropped": findings.dropped,
         "rolloff": float(first_lock.channel.rolloff) if first_lock else None,
         "signals": [_signal(findings.signals[number], recording.first_sample) for number in sorted(findings.signals)],
+        "others": [asdict(each) for each in findings.others],
         "events": [_event(event, recording) for event in findings.events],
         "events_left_out": findings.events_left_out,
     }
@@ -68,7 +71,15 @@ def suggest_link(number: int, link: str) -> str:
 def _about_signals(recording: Recording, options: dict[str, Any], findings: Findings) -> list[str]:
     symptoms = [line for number, signal in sorted(findings.signals.items()) for line in _symptoms(number, signal)]
     notices = sorted(f"signal {each.signal} " * (each.signal is not None) + each.remark for each in findings.notices)
-    return _not_found(options, findings) + _mirrored(recording, findings) + symptoms + notices
+    forced = [FORCED] * bool(options.get("force"))
+    return (
+        forced
+        + _not_found(options, findings)
+        + _changed(findings)
+        + _mirrored(recording, findings)
+        + symptoms
+        + notices
+    )
 
 
 def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
@@ -83,6 +94,11 @@ def _symptoms(number: int, signal: SignalFindings) -> Iterator[str]:
         yield f"the code fits signal {number} in several ways, and only a sync word can tell which gives its data"
     if signal.pairing.is_manchester:
         yield f"signal {number} is Manchester-coded: its bits come in opposite pairs, and are the chips, two a data bit"
+    if signal.fewer_points.share:
+        yield (
+            f"signal {number} changes its constellation: {signal.fewer_points.share:.0%} of its symbols keep to half "
+            f"the points of {signal.modulation.value}, and are given as that"
+        )
     if signal.outliers.too_many:
         raised = f", so its estimated BER is raised to {signal.estimated_ber:.1e}"
         yield (
@@ -113,6 +129,16 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     if any(words) and len(without) > words.count(""):
         warnings.append(f"no sync word was found in signal {' or '.join(without)}, so the bits may be rotated")
     return warnings
+
+
+def _changed(findings: Findings) -> list[str]:
+    """A stream keeps its modulation, so a signal that takes more points goes on under a new number."""
+    return [
+        f"signal {number} changes its constellation from {old.modulation.value} to {new.modulation.value}, and goes on "
+        f"as signal {later}"
+        for (number, old), (later, new) in combinations(sorted(findings.signals.items()), 2)
+        if new.takes_over_from(old)
+    ]
 
 
 def _mirrored(recording: Recording, findings: Findings) -> list[str]:

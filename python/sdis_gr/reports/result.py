@@ -9,7 +9,7 @@ import numpy as np
 
 from sdis_gr.links.table import BBFRAMES
 from sdis_gr.model.arrays import Bits, Reals, Samples
-from sdis_gr.model.channel import Channel
+from sdis_gr.model.channel import Channel, Other
 from sdis_gr.model.records import Data, Frame, Gap, OfOneSignal, Packets, Record, Searching, Symbols, Synced
 from sdis_gr.reports.findings import Findings, SignalFindings
 
@@ -52,6 +52,7 @@ class Separation:
     reason: str | None
     channel: Channel | None  # at the first lock
     losses: tuple[tuple[int, str], ...]  # the sample at which each lock was lost, and why
+    others: tuple[Other, ...] = ()  # what else is in the carrier's band
 
     @property
     def locked(self) -> bool:
@@ -75,7 +76,8 @@ class Gatherer:
         signals = tuple(_signal(findings.signals[n], findings.spans_of(n, samples), by_signal[n]) for n in numbers)
         losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
         first_lock = findings.first_lock
-        return Separation(signals, None if first_lock else reason, first_lock.channel if first_lock else None, losses)
+        channel = first_lock.channel if first_lock else None
+        return Separation(signals, None if first_lock else reason, channel, losses, tuple(findings.others))
 
 
 def _signal(found: SignalFindings, spans: list[tuple[int, int]], records: list[OfOneSignal]) -> SeparatedSignal:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sdis_gr.reports.report import Report
-from sdis_gr.reports.wording import counted, error_rate, frame_counts, printable, table, with_prefix
+from sdis_gr.reports.wording import counted, error_rate, frame_counts, other_in_words, printable, table, with_prefix
 
 _EVENTS_SHOWN = 6
 
@@ -57,6 +57,8 @@ def summary(report: Report) -> str:
     lines = [f"{printable(report['input']['name'])}: {input_line(report['input'], report['samples_read'])}"]
     if report["signals"]:
         lines += ["", table(signal_rows(report))]
+    if report["others"]:
+        lines += ["", *map(other_in_words, report["others"])]
     if len(report["events"]) > 1:
         lines += ["", *event_lines(report, _EVENTS_SHOWN)]
     return "\n".join(lines)

@@ -32,6 +32,9 @@ _HARMFUL = 0.75  # of the way to a decision boundary; a clean signal's small fla
 _SURPRISE = math.log(1e6)
 _BATCH = 32  # excerpts, which take NumPy little longer than one
 
+_RUN = 64  # symbols
+_OF_FEWER_POINTS = 0.6  # a mean of so many unit values, which random ones exceed once in a million runs
+
 _SAME_CARRIER = 2e-4  # cycles a symbol: five times the error of a lock's first estimate
 _DRIFT_IN_A_GAP = 0.01  # likewise; I and Q that are a sample out of step bias the estimate too
 
@@ -125,6 +128,26 @@ class Pairing:
         between, within = sorted(np.count_nonzero(each) / each.size for each in (changes[::2], changes[1::2]))
         if _LIKE_DATA[0] < between < _LIKE_DATA[1]:  # an idle pattern says nothing either way
             self._lead += weight if 1 - within < _MOST_BROKEN * (1 - between) else -weight
+
+
+class FewerPoints:
+    """The share of a PSK signal that keeps to every other point, as a BPSK header does among QPSK."""
+
+    def __init__(self, modulation: Modulation) -> None:
+        self._half = modulation.order // 2 if modulation.is_psk else 1
+        self._fewer = self._all = 0.0
+
+    @property
+    def share(self) -> float:
+        return self._fewer / max(self._all, 1)
+
+    def add(self, excerpt: Samples, weight: int) -> None:
+        if self._half > 1:
+            runs = (excerpt / (np.abs(excerpt) + 1e-20)).reshape(-1, _RUN)
+            # An idle pattern keeps to fewer points too, but does not use those at random.
+            idle = np.abs(np.mean(runs[:, 1:] * runs[:, :-1].conj(), axis=1)) > 0.5
+            fewer = (np.abs(np.mean(runs**self._half, axis=1)) > _OF_FEWER_POINTS) & ~idle
+            self._fewer, self._all = self._fewer + weight * float(fewer.mean()), self._all + weight
 
 
 class Outliers:

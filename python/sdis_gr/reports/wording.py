@@ -47,3 +47,10 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def other_in_words(other: Mapping[str, Any]) -> str:
+    """One of a report's `others`."""
+    width = f", {with_prefix(other['bandwidth'], 'Hz', 2)} wide" if other["bandwidth"] else ""
+    place = with_prefix(round(other["frequency"]), "Hz", 4)
+    return f"Also there: {other['kind']} at {place}{width}, {other['level_db']:+.1f} dB"

@@ -69,10 +69,21 @@ class Waveform:
         if self._frames is not None:
             symbols = _repeated(self._frames, first, count)
             return np.abs(symbols[:, None] - self._constellation).argmin(axis=1).astype(np.uint8)
+        if (modulation := self._transmitter.modulation).turn:
+            return np.diff(self._turned_points(first - 1, count + 1)) % np.uint8(modulation.order)
         if not self._transmitter.manchester:
             return self._whole_symbols(first, count)
         data, modulation = self._whole_symbols(first // 2, count // 2 + 1), self._transmitter.modulation
         return np.column_stack([data, modulation.turned(modulation.symmetry // 2)[data]]).ravel()[first % 2 :][:count]
+
+    def _turned_points(self, first: int, count: int) -> Points:
+        """Those on the air, where the data is in the steps between them."""
+        modulation, payload = self._transmitter.modulation, self._payload
+        if payload is None:
+            return self._random(first, count, modulation.order)
+        sums = np.cumsum(self._whole_symbols(0, len(payload)))  # a whole number of payloads
+        rounds, places = np.divmod(first + np.arange(count), sums.size)
+        return np.asarray((rounds * sums[-1] + sums[places]) % modulation.order, np.uint8)
 
     def data(self, first: int, count: int) -> Bits:
         """The bits before coding. Number 0 is the newest in the encoder for symbol 0."""
@@ -182,7 +193,10 @@ class Waveform:
         return values
 
     def _symbols(self, first: int, count: int, points: Samples) -> Samples:
-        if self._frames is None or points is not self._constellation:
+        if (turn := self._transmitter.modulation.turn) and points is self._constellation:
+            turns = np.exp(1j * turn * ((first + np.arange(count)) % round(math.tau / turn))).astype(np.complex64)
+            symbols = points.take(self._turned_points(first, count)) * turns
+        elif self._frames is None or points is not self._constellation:
             symbols = points.take(self.points(first, count))
         else:
             symbols = _repeated(self._frames, first, count)

@@ -60,16 +60,10 @@ def best_alternative(fit: Fit) -> Alternative | None:
     fit.view.region.budget.spend(2 * len(fit.lock.tracks))
     tracks, named = fit.lock.tracks, bool(fit.view.settings.modulations)
     strongest = max(range(len(tracks)), key=lambda number: tracks[number].gain)
-    winning = [
-        Alternative(
-            row.reason,
-            (fit.score + saving.nats / fit.duration) / fit.view.tuning.period,
-            row.reason is not None and strongest in saving.signals,
-            row.name,
-        )
-        for row in ALTERNATIVES
-        if not (named and row.yields_to_a_name)
-        for saving in row.savings(fit)
-        if saving.nats > 0
+    savings = [
+        (saving, row) for row in ALTERNATIVES if not (named and row.yields_to_a_name) for saving in row.savings(fit)
     ]
-    return max(winning, key=lambda each: each.merit, default=None)
+    saving, row = max(savings, key=lambda each: each[0].nats, default=(Saving(0, ()), ALTERNATIVES[0]))
+    # It is credited with no more than the fit's merit: a better fit meets the alternatives on its own terms.
+    is_null = row.reason is not None and strongest in saving.signals
+    return Alternative(row.reason, fit.merit, is_null, row.name) if saving.nats > 0 else None

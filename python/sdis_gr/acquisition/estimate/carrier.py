@@ -149,7 +149,13 @@ def _staggered_carriers(
     carriers = []
     for line in edges.staggered_clocks(lowest, highest, plain):
         rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
-        if _is_in_range(rough.period) and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)):
+        # Near two samples a symbol, the edges also pair up the other way round the spectrum.
+        in_band = abs(line.centre) < max(line.rate, 1) / 2
+        if (
+            in_band
+            and _is_in_range(rough.period)
+            and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given))
+        ):
             tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
             familiar = previous is not None and is_like(tuning, previous)
             carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, staggered=True))

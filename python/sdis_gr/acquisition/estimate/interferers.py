@@ -51,6 +51,7 @@ def hidden_tones(run: Progress, start: int) -> tuple[Track, ...]:
         for tone in tones_in(run.residual, start)
         if tone.gain**2 > _HARMFUL_TONE * run.lock.noise
         and all(abs(tone.frequency - known.frequency) > resolution for known in run.lock.tones)
+        and not any(each.covers(tone.frequency) for each in run.lock.interferers)
     )
 
 

@@ -28,15 +28,15 @@ def _gain_left(fit: Fit) -> float:
 
 def add_by_line(fit: Fit) -> Iterator[Model]:
     view, tracks = fit.view, fit.lock.tracks
-    if not _has_room(fit):
+    sent = sum(track.information / track.period for track in tracks if track.known_index is None)
+    kinds = [kind for kind in view.kinds() if view.can_carry(sent + kind.width)]
+    if not (_has_room(fit) and (kinds or view.region.attempt.known)):
         return
     residual, start = fit.remainder(_REACH)
     residual = levelled(residual, view.slope)
     known = all(track.known_index is None for track in tracks) and known_track(view, residual, start)
     # Wrong decisions about the others hide part of the new signal from the residual.
-    for new, boost in product(
-        [known] if known else shortlist(view.lines_in(residual, start, view.kinds()), 0), (1, 1.5)
-    ):
+    for new, boost in product([known] if known else shortlist(view.lines_in(residual, start, kinds), 0), (1, 1.5)):
         centred = with_gains(view, (*tracks, new), (*(old.gain for old in tracks), boost * _gain_left(fit)))
         yield changed_model(fit, (*tracks, centred[-1]), agile=False)
         if fit.agile:
@@ -80,6 +80,13 @@ def add_tones(fit: Fit) -> Iterator[Model]:
 
 
 def cancel_interferers(fit: Fit) -> Iterator[Model]:
-    if fit.score > _PARTLY_DECIDED and (found := find_interferers(fit.run.unexplained, fit.lock.power)):
-        noise = max(fit.noise - sum(each.power for each in found), fit.view.noise)
-        yield Model(fit.view, replace(fit.lock, interferers=found, noise=noise), fit.agile)
+    """Their spectra are taken over more than the symbols judged, in which FM does not visit all its band."""
+    view, lock = fit.view, fit.lock
+    if fit.score > _PARTLY_DECIDED and find_interferers(fit.run.unexplained, lock.power):
+        stop = min(view.start + _REACH, view.end)
+        if found := find_interferers(
+            view.stretch.run(lock, view.start, stop, None, waveforms=True).unexplained, lock.power
+        ):
+            tones = tuple(tone for tone in lock.tones if not any(each.covers(tone.frequency) for each in found))
+            noise = max(fit.noise - sum(each.power for each in found), view.noise)
+            yield Model(view, replace(lock, tones=tones, interferers=found, noise=noise), fit.agile)

@@ -121,7 +121,11 @@ def own_lines(fit: Fit) -> Iterator[Model]:
     for number, track in _free(fit):
         # With nothing left to explain only fewer points can win, or a steady carrier: many points fit one that spins.
         most = track.modulation.order - (track.modulation.order < 8) if fit.is_at_the_floor else math.inf
-        if kinds := [kind for kind in fit.view.kinds(track.period) if kind.order <= most]:
+        if kinds := [
+            kind
+            for kind in fit.view.kinds(track.period)
+            if kind.order <= most and fit.view.can_carry(kind.width / track.period)
+        ]:
             own = OwnBaseband(fit.view, track, *fit.remainder(round(_SECOND_LOOK * track.period), (number,)))
             for line in own.lines(kinds):
                 if not same_line(line, track, _SECOND_LOOK * track.period):

@@ -176,7 +176,6 @@ def _beside(view: View, seen: Tracks, gain: float) -> Iterator[Tracks]:
 
 
 def _psk(view: View) -> list[Modulation]:
-    """None where no pair could be found from its clock line."""
     return [kind for kind in view.kinds() if kind in PSK]
 
 
@@ -191,7 +190,7 @@ def unlike_pair(view: View) -> Iterator[Model]:
 
 def _unseen_pairs(view: View, kinds: Iterable[Sequence[Modulation]]) -> Iterator[Model]:
     summary = view.summary
-    if view.carrier.clock is not Clock.UNSEEN and (summary.improper or not summary.gaussian):
+    if view.settings.force or (view.carrier.clock is not Clock.UNSEEN and (summary.improper or not summary.gaussian)):
         for pair, delay, ratio in product(kinds, DELAYS[1:], (0.9, 0.6)):
             yield first_model(view, _unseen_pair(pair, summary.clock, view.start, summary.centre, delay, ratio), True)
 
