@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from sdis_gr.acquisition.attempt import Attempt
-from sdis_gr.acquisition.budget import Budget, Credit
+from sdis_gr.acquisition.budget import SAVED_AT_A_LOSS, Budget
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
@@ -30,14 +30,14 @@ def acquire(attempt: Attempt) -> TunedLock | NoLock:
         return NoLock(NoLockReason.TOO_SHORT)
     samples, scale, dc = normalise(fresh)
     # The search works on the normalised samples, and so must see the last lock at their scale.
-    normalised = replace(attempt, previous=attempt.previous and attempt.previous.rescaled(1 / scale))
-    found = _Search(normalised, samples, scale**-2).run()
+    previous, winner = (each and each.rescaled(1 / scale) for each in (attempt.previous, attempt.winner))
+    found = _Search(replace(attempt, previous=previous, winner=winner), samples, scale**-2).run()
     if isinstance(found, TunedLock):
         tuning = replace(found.tuning, scale=found.tuning.scale * scale, dc=dc, dc_weight=min(samples.size, DC_SAMPLES))
         return from_its_beginning(replace(found, tuning=tuning), attempt)
     if found.reason is NoLockReason.NO_CARRIER and (abs(dc) * scale > 0.9 or holds_tone(survey_spectrum(samples))):
         return replace(found, reason=NoLockReason.TONE)
-    return found
+    return replace(found, winner=found.winner and found.winner.rescaled(scale))
 
 
 class _Search:
@@ -74,9 +74,7 @@ class _Search:
         attempt = self._attempt
         second = (attempt.since + emission.span.stop) / attempt.settings.sample_rate
         symbols = emission.length * max((band.width for band in emission.bands), default=0)
-        # The end of the input comes only once.
-        credit = Credit() if attempt.final and emission.span.stop == self._samples.size else self._credit
-        budget = Budget(credit.allowance(second, symbols), attempt.should_stop)
+        budget = Budget(self._credit.allowance(second, symbols), attempt.should_stop)
         budget.spend(0)
         if self._credit.passes_over(emission, self._power, second, attempt.settings.sample_rate):
             return NoLock(NoLockReason.TOO_SHORT)
@@ -89,7 +87,7 @@ class _Search:
             credit = self._credit.noting(emission, self._power) if ended else self._credit
             credit = credit.charged(budget.spent, second)
             # A lock that waits for more symbols must be found again.
-            self._credit = credit.renewed(second) if found.outlook is Outlook.GOOD else credit
+            self._credit = credit.at_least(SAVED_AT_A_LOSS, second) if found.outlook is Outlook.GOOD else credit
         return found
 
 

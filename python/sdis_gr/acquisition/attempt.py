@@ -23,3 +23,4 @@ class Attempt:
     tried: Tried = Tried()
     credit: Credit = Credit()
     should_stop: Callable[[], bool] = bool  # asked every few milliseconds; if so, the attempt raises `Abandoned`
+    winner: TunedLock | None = None  # of the last attempt, if that waited for a better one

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 from sdis_gr.acquisition.survey import Emission
 from sdis_gr.dsp.spectrum import Band
 
-# A trial is about a millisecond of one core: see `sample_block.trials_of`.
-_TRIALS_A_SECOND = 500  # of input, so that a search which goes on takes half of real time
+# A trial is about 1.5 ms of one core: see `sample_block.trials_of`.
+_TRIALS_A_SECOND = 400  # of input, so that a search which goes on takes 0.6 of real time
 _MOST_SAVED = 4000
-_SAVED_AT_A_LOSS = 500
+SAVED_AT_A_LOSS = 500
+SAVED_AT_THE_END = 1500  # of the input, for a last look
 _TRIALS_AN_ATTEMPT = 400
 _TRIALS_A_SYMBOL = 0.06  # more for a longer emission, which shows fainter lines
 _FEWEST_TRIALS = 100  # enough for one signal or an ordinary pair, whatever has been spent
@@ -54,12 +55,11 @@ class Credit:
     longest: int = 0  # samples of those bursts
 
     @classmethod
-    def after_a_loss(cls, second: float) -> Credit:
-        return cls(second + (_MOST_SAVED - _SAVED_AT_A_LOSS) / _TRIALS_A_SECOND)
+    def of(cls, trials: float, second: float) -> Credit:
+        return cls(second + (_MOST_SAVED - trials) / _TRIALS_A_SECOND)
 
-    def renewed(self, second: float) -> Credit:
-        """As after a loss, at least."""
-        return replace(self, full_at=min(self.full_at, self.after_a_loss(second).full_at))
+    def at_least(self, trials: float, second: float) -> Credit:
+        return replace(self, full_at=min(self.full_at, self.of(trials, second).full_at))
 
     def trials(self, second: float) -> float:
         return _MOST_SAVED - max(self.full_at - second, 0) * _TRIALS_A_SECOND

@@ -65,9 +65,13 @@ def _lock_on_swept_band(region: Region, band: Band) -> TunedLock | NoLock:
     middle = (span.start + span.stop) / 2
     still, position = unswept(region.samples, sweep, middle), attempt.since + middle
     band = min(find_bands(survey_spectrum(still[span]))[0], key=lambda each: band.distance(each.centre), default=band)
-    attempt = replace(attempt, previous=attempt.previous and swept(attempt.previous, -sweep, position))
-    found = _lock_on_band(replace(region, attempt=attempt, samples=still), band)
-    return found if isinstance(found, NoLock) else swept(found, sweep, position)
+    previous, winner = (each and swept(each, -sweep, position) for each in (attempt.previous, attempt.winner))
+    found = _lock_on_band(
+        replace(region, attempt=replace(attempt, previous=previous, winner=winner), samples=still), band
+    )
+    if isinstance(found, NoLock):
+        return replace(found, winner=found.winner and swept(found.winner, sweep, position))
+    return swept(found, sweep, position)
 
 
 def _lock_on_band(region: Region, band: Band) -> TunedLock | NoLock:
@@ -132,7 +136,7 @@ def _variants(view: View) -> Iterator[View]:
 def _accept(best: Fit, selection: Selection) -> TunedLock | NoLock:
     period = best.view.tuning.period
     if not best.view.region.attempt.final and (reason := _reason_to_wait(best, selection)):
-        return NoLock(reason, period=period, outlook=Outlook.GOOD)
+        return NoLock(reason, period=period, outlook=Outlook.GOOD, winner=TunedLock(best.lock, best.view.tuning))
     found = confirm(best)
     return replace(found, period=period) if isinstance(found, NoLock) else TunedLock(found, best.view.tuning)
 

@@ -172,7 +172,9 @@ def _converge_the_likeliest(models: Sequence[Model], least: float) -> list[Model
         at = reached
         if turn > reached + 64 and evidence > least - _WITHIN_REACH:
             (evidence, model), at = _tried(model, reached, turn), turn
-        if evidence > least:
+        # Several signals that fit no better than noise lead nowhere. At several rates the noise is far from white.
+        mixture = len(model.lock.tracks) > 1 and model.lock.has_one_rate
+        if evidence > (max(least, 0) if mixture and not view.settings.force else least):
             lock = view.stretch.rewound(model.lock, view.start, at, model.agile_rows)
             converged.append(replace(model, lock=lock, stage=Stage.CONVERGED))
     return converged

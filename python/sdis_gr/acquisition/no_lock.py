@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from sdis_gr.acquisition.budget import Credit
+from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import Band
 from sdis_gr.model.reasons import NoLockReason
 
@@ -37,6 +38,7 @@ class NoLock:
     bands: tuple[Band, ...] = ()  # of the emission that is still on the air
     continued: bool = False  # whether that is the one that was tried before, without a break
     credit: Credit | None = None  # as the attempt left it
+    winner: TunedLock | None = None  # the lock that it waits to better
 
     @property
     def message(self) -> str:

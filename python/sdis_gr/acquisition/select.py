@@ -43,8 +43,14 @@ class Selection:
     @property
     def winners(self) -> list[Fit]:
         """Those that beat every model without a signal, the best first."""
-        fits = (each.fit for each in self._ranked() if each.alternative is None and _is_wanted(each.fit))
-        return [fit for fit in fits if (fit.merit - self.null.merit) * _samples_of(fit) > FALSE_ALARM]
+        winners, most = [], math.inf
+        for fit, alternative in ((each.fit, each.alternative) for each in self._ranked()):
+            if alternative:
+                # What beats that fit beats every worse one, but for those that leave out the signal in question.
+                most = min(most, len(fit.lock.tracks) - 1)
+            elif len(fit.lock.tracks) <= most and _is_wanted(fit):
+                winners.append(fit)
+        return [fit for fit in winners if (fit.merit - self.null.merit) * _samples_of(fit) > FALSE_ALARM]
 
     @property
     def forced(self) -> Fit | None:
@@ -107,7 +113,7 @@ class Selection:
             best, *ahead = (x for x in reversed(ranked) if x.fit.merit >= winners[0].merit)
             return [best, *(each for each in ahead if each.fit.error_rate < _HALF_DECODED)]
         least = max(ranked[0].fit.merit, self.null.merit) if ranked else 0
-        return [x for x in ranked if x.fit.merit > least - _WORTH_A_MOVE / x.fit.view.tuning.period][
+        return [x for x in ranked if x.fit.merit > max(least - _WORTH_A_MOVE / x.fit.view.tuning.period, 0)][
             : _PARENTS if need is Need.ANY_FIT else 1
         ]
 

@@ -105,7 +105,7 @@ class Stretch:
 
 
 def trials_of(lock: Lock, duration: int, agile_rows: int | None) -> float:
-    """What a run costs, in units of about a millisecond of one core."""
+    """What a run costs, in trials. The rule was fitted to the kernel's CPU time."""
     # The offset halves of a symbol, and other rates, take the kernel's slower path.
     plain = lock.has_one_rate and not any(track.modulation.staggered for track in lock.tracks)
     steps = duration * len(lock.tracks) * sum(track.modulation.width**0.5 / track.period for track in lock.tracks)

@@ -175,6 +175,7 @@ class Receiver:
         """End the stream: decide what is left, and fill every signal up to the last sample."""
         if self._flushed:
             return []
+        self._schedule.end(self._history.end)
         self._advance(self._history.end, closing=True)
         self._records += self._streams.confirm_loss() + self._streams.close(self._history.end)
         self._flushed = True
@@ -242,7 +243,7 @@ class Receiver:
         start, since, stop = schedule.span(min(schedule.due, end))
         samples = self._history.view(start, stop)
         earlier = self._follower.previous, self._known, schedule.tried(stop, final), schedule.credit
-        attempt = Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop)
+        attempt = Attempt(self._settings, samples, start, since, final, *earlier, self._should_stop, schedule.winner)
         found = self._acquire(attempt)
         if isinstance(found, NoLock):
             if final or found.outlook is not Outlook.GOOD:

@@ -6,11 +6,12 @@ hopeless one costs a small share of real time. In between, attempts only survey 
 
 from dataclasses import replace
 
-from sdis_gr.acquisition.budget import Credit
+from sdis_gr.acquisition.budget import SAVED_AT_A_LOSS, SAVED_AT_THE_END, Credit
 from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.tried import Tried
 from sdis_gr.acquisition.view import JUDGING
+from sdis_gr.detection.tuned_lock import TunedLock
 
 _FIRST_SYMBOLS = 2400
 _FIRST_SAMPLES = 8192  # while the symbol period is unknown
@@ -38,6 +39,7 @@ class Schedule:
         self._since = self._began = position  # of the samples to look at, and of the carrier in them
         self._tried, self._refusals = Tried(), 0
         self.credit = Credit()
+        self.winner: TunedLock | None = None  # see `Attempt`
         self.oldest = position  # a lock may be followed back this far
         first = (_FIRST_SYMBOLS << self._brief_locks) * self.period if self.period else _FIRST_SAMPLES
         self.due = self._retry = position + min(round(first), self._longest)
@@ -48,16 +50,23 @@ class Schedule:
         brief = position - lock_start < _BRIEF_LOCK * period
         earliest = lock_start + round((16 << self._brief_locks) * period)
         self.restart(max(position, earliest))
-        self.credit = Credit.after_a_loss(position / self._sample_rate)
+        self.credit = Credit.of(SAVED_AT_A_LOSS, position / self._sample_rate)
         self.oldest = max(position - round(LEAD_IN * period), earliest)
         self._brief_locks = min(self._brief_locks + 1, _MOST_DOUBLINGS) if brief else 0
 
     def revisit(self, start: int, since: int, end: int, period: float) -> None:
         """Make one attempt on samples that have passed. The lock that follows them has that period."""
-        if self.credit.trials(end / self._sample_rate) <= 0:
+        if self.credit.seconds_until_able(end / self._sample_rate):
             # It may give the rate of a burst that collided with it, so the last symbols are not passed over.
-            since, self.credit = max(since, end - round(JUDGING * period)), Credit.after_a_loss(end / self._sample_rate)
-        self.oldest, self._since, self.due = start, since, end
+            since, self.credit = (
+                max(since, end - round(JUDGING * period)),
+                Credit.of(SAVED_AT_A_LOSS, end / self._sample_rate),
+            )
+        self.oldest, self._since, self.due, self.winner = start, since, end, None
+
+    def end(self, position: int) -> None:
+        """The input ends there."""
+        self.credit = self.credit.at_least(SAVED_AT_THE_END, position / self._sample_rate)
 
     def defer(self, position: int) -> None:
         """Leave out the attempts before `position`, as far as one attempt can still take all their samples."""
@@ -66,7 +75,7 @@ class Schedule:
     def postpone(self, failure: NoLock, attempted: int) -> None:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
-        self.credit = failure.credit or self.credit
+        self.credit, self.winner = failure.credit or self.credit, failure.winner or self.winner
         self._since = max(self._since, failure.settled)
         if not failure.continued:
             self._began, self._refusals = self._since, 0

@@ -12,8 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sdis_gr.acquisition.alternatives.saving import Saving, free_signals
 from sdis_gr.acquisition.estimate.repetition import find_repetition
-from sdis_gr.acquisition.fit import CUT_OFF, PRICE_OF_A_TRACK, Fit
+from sdis_gr.acquisition.fit import CUT_OFF, NO_ERRORS, PRICE_OF_A_TRACK, Fit
 from sdis_gr.dsp.peaks import squared
+from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.dsp.tuning import phasors
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.modulation import Modulation
@@ -26,6 +27,7 @@ _PLAIN_ES_N0 = 20
 _GAIN_ERROR = 0.1  # of its logarithm
 _CARRIER_ERROR = 5e-4  # symbol rates, of a mean over the symbols judged
 _ECHO_REACH = 8  # symbols
+_PRICE_OF_AN_INTERFERER = 0.05  # nats a symbol, which is what the spectral lines of plain text foretell
 _PRICE_OF_AN_IMAGE = 0.36  # nats a symbol: 30% of its power must be foretold. Chance gives under 10%
 
 
@@ -103,3 +105,13 @@ def slower_signal(fit: Fit) -> Iterator[Saving]:
     """Rectangular pulses also fit a multiple of their rate, but then the symbols change only at every few."""
     for number, _ in free_signals(fit):
         yield Saving(find_repetition(fit.sent(number)).saving, (number,))
+
+
+def narrow_interferer(fit: Fit) -> Iterator[Saving]:
+    """A further signal that only traces something narrower. It makes errors, and its own past foretells it."""
+    strongest = max(track.gain for track in fit.lock.tracks)
+    for number, track in free_signals(fit):
+        sent = fit.sent(number)
+        if track.gain < strongest and fit.error_rate_of(number) > NO_ERRORS and sent.size > 4 * CUT_OFF:
+            foretold = math.log(float(squared(sent).mean()) / prediction_error(sent, 1e-3))
+            yield Saving(sent.size * (foretold - _PRICE_OF_AN_INTERFERER) - PRICE_OF_A_TRACK, (number,))

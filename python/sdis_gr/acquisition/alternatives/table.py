@@ -29,6 +29,7 @@ ALTERNATIVES = [
     Row(copies.on_off_keying, NoLockReason.ON_OFF),
     Row(copies.real_baseband, NoLockReason.REAL_BASEBAND, yields_to_a_name=True),
     Row(copies.image_of_another, None),
+    Row(copies.narrow_interferer, None),
     Row(copies.slower_signal, None),
     Row(envelope.continuous_phase, NoLockReason.CONSTANT_ENVELOPE),
     Row(envelope.minimum_shift_keying, NoLockReason.MSK, yields_to_a_name=True),

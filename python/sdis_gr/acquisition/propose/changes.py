@@ -32,7 +32,6 @@ _TRAINING = 2400  # symbols
 _SECOND_LOOK = 1000  # of a signal's own symbols on either side of the start
 _FURTHEST_ALIAS = 0.24  # cycles a symbol from the tuning, which a slope may have moved
 _SLIDE_DEVIATIONS = 3.5
-_WORTH_A_CODE = -0.4  # a score. Two QPSK signals that their code only just saves have about -0.15 without it
 _WORTH_TRAINING = 0.15  # a score below which wrong decisions would teach a pulse more errors than it has
 
 
@@ -57,7 +56,7 @@ def other_tracking(fit: Fit) -> Iterator[Model]:
 
 
 def decode(fit: Fit) -> Iterator[Model]:
-    if fit.view.settings.seeks_code and fit.score > _WORTH_A_CODE:
+    if fit.view.settings.seeks_code:
         yield from filter(None, [coded_model(Model(fit.view, fit.lock, fit.agile), fit.view.start)])
 
 

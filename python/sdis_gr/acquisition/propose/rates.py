@@ -74,7 +74,7 @@ def on_a_pedestal(view: View) -> bool:
 
 def from_clock_pairs(view: View) -> Iterator[Model]:
     for pair in view.clock_pairs[:_MOST_TRIED] if may_mix_rates(view) else ():
-        if own := _view_of(view, pair):
+        if own := view_of(view, pair):
             lock = moved(pair, own.tuning).lock.at(own.start)
             first = max(own.start - _LINE_SYMBOLS * lock.row, 0)
             baseband = own.stretch.between(first, own.start + _LINE_SYMBOLS * lock.row)
@@ -100,7 +100,7 @@ def add_at_another_rate(fit: Fit) -> Iterator[Model]:
         both = replace(
             shape, lock=replace(seen.lock, tracks=seen.lock.tracks + shape.lock.tracks, noise=shape.lock.noise)
         )
-        if own := _view_of(view, both):
+        if own := view_of(view, both):
             lock = moved(both, own.tuning).lock.at(own.start)
             *old, new = lock.tracks
             reach = round(_LINE_SYMBOLS * new.period)
@@ -116,7 +116,7 @@ def lower_rate(fit: Fit) -> Iterator[Model]:
             middle = track.advanced(first).shifted((factor - 1) / 2 * track.period)
             slower = replace(as_kind(middle, track.modulation), period=factor * track.period, response=())
             signals = TunedLock(fit.lock.having(replacing(fit.lock.tracks, number, slower)), fit.view.tuning)
-            if own := _view_of(fit.view, signals):
+            if own := view_of(fit.view, signals):
                 yield estimated(own, moved(signals, own.tuning).lock.at(own.start), agile=True)
 
 
@@ -134,15 +134,17 @@ def _further_shapes(fit: Fit) -> Iterator[TunedLock]:
             yield fastest
 
 
-def _view_of(view: View, signals: TunedLock) -> View | None:
-    """That of the fastest, if it has enough symbols of the slowest."""
+def view_of(view: View, signals: TunedLock, anchor: float | None = None) -> View | None:
+    """That of the fastest, if it has enough symbols of the slowest. See `Region.view`."""
     fastest, previous = signals.lock.fastest[0], view.region.attempt.previous
-    tuning = Tuning(0, signals.frequency, signals.period, 1.0)
-    noise = moved(signals, tuning).lock.noise
+    tuning = Tuning(
+        0, signals.frequency, signals.period, 1.0, channel_edge=signals.tuning.channel_edge if anchor else None
+    )
+    noise = min(moved(signals, tuning).lock.noise, view.carrier.floor * view.tuning.period / tuning.period)
     carrier = Carrier(
         tuning, signals.lock.rolloff_of(fastest), noise, Clock.CLEAR, bool(previous and is_like(tuning, previous))
     )
-    own = view.region.view(carrier, anchor=view.tuning.position(view.start))
+    own = view.region.view(carrier, anchor or view.tuning.position(view.start))
     row = moved(signals, own.tuning).lock.row
     return own if own.end - own.start >= FEWEST_SLOW_SYMBOLS * row and row <= LONGEST_PERIOD else None
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from sdis_gr.acquisition.estimate.carrier import Clock
 from sdis_gr.acquisition.estimate.lines import CLEAR, Line
+from sdis_gr.acquisition.estimate.other_clocks import moved
 from sdis_gr.acquisition.estimate.summary import expected_kurtosis
 from sdis_gr.acquisition.fit import Model
 from sdis_gr.acquisition.propose import rates
@@ -30,7 +31,8 @@ from sdis_gr.acquisition.propose.tracks import (
     unseen,
     with_gains,
 )
-from sdis_gr.acquisition.view import JUDGING, View
+from sdis_gr.acquisition.view import JUDGING, SCREENING, View
+from sdis_gr.dsp.spectrum import apart
 from sdis_gr.model.code import CODED_MODULATIONS
 from sdis_gr.model.modulation import PSK, Modulation
 from sdis_gr.model.tracking import Lock, Track
@@ -41,6 +43,16 @@ _NARROW = 0.003  # cycles a symbol: the error of a tuning, and carriers as near 
 _KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
 _CANCELLED = 0.2  # times the roll-off and the power: a clock line under 0.4 of one signal's
 _CODE_REACH = 4000  # symbols before those judged
+
+
+def last_winner(view: View) -> Iterator[Model]:
+    """That of the attempt before, which waited for more symbols. It is tried where it was found."""
+    winner = view.region.attempt.winner
+    if not (winner and view.is_plain and apart(view.tuning.frequency, winner.frequency) * winner.period < 1):
+        return
+    own = rates.view_of(view, winner, winner.position)
+    if own and abs(own.tuning.time(winner.position) - own.start) < SCREENING:
+        yield estimated(own, moved(winner, own.tuning).lock.at(own.start), agile=True)
 
 
 def last_lock(view: View) -> Iterator[Model]:
@@ -143,13 +155,17 @@ def _clear_lines(view: View) -> list[Track]:
     return [track.at(view.start) for track in clear][:2]
 
 
-def beside_lines(view: View) -> Iterator[Model]:
+def beside_a_line(view: View) -> Iterator[Model]:
     """A line is pulled towards a signal that is too faint to have one, or too near to be told apart."""
     lines = [replace(line, cfo_spread=KEPT_SPREAD) for line in _clear_lines(view)]
     for line, gain in product(lines[:1], (1, 0.75, 0.5)):
         for seen, new in _beside(view, with_gains(view, [line], [1]), gain):
             pulled = seen.shifted(-_PULL * math.sin(math.tau * (new.time - seen.time)))
             yield first_model(view, (pulled, new), agile=True)
+
+
+def beside_two_lines(view: View) -> Iterator[Model]:
+    lines = [replace(line, cfo_spread=KEPT_SPREAD) for line in _clear_lines(view)]
     for *gains, gain in ((1, 0.9, 0.75), (1, 0.7, 0.5)) if len(lines) > 1 else ():
         seen_two = with_gains(view, _pushed_apart(lines[0], lines[1], _PULL), gains)
         yield from (first_model(view, tracks, agile=True) for tracks in _beside(view, seen_two, gain))

@@ -33,6 +33,7 @@ class Move:
 
 
 MOVES = [
+    Move(starts.last_winner, Need.BETTER_FIT),
     Move(starts.last_lock, Need.BETTER_FIT),
     Move(starts.known_signal, Need.CHEAPER_FIT),
     Move(starts.nearby_lines, Need.BETTER_FIT),
@@ -47,8 +48,9 @@ MOVES = [
     Move(additions.add_tones, Need.CHEAPER_FIT),
     Move(starts.all_lines, Need.ANY_FIT),
     Move(changes.learn_pulses, Need.BETTER_FIT),
-    Move(additions.add_by_line, Need.BETTER_FIT),
     Move(rates.add_at_another_rate, Need.CHEAPER_FIT),
+    Move(additions.add_at_any_timing, Need.ANY_FIT),
+    Move(additions.add_by_line, Need.BETTER_FIT),
     Move(changes.drop_signal, Need.CHEAPER_FIT),
     Move(changes.merge_two, Need.CHEAPER_FIT),
     Move(changes.split_one, Need.CHEAPER_FIT),
@@ -61,10 +63,10 @@ MOVES = [
     Move(starts.around_lines, Need.ANY_FIT),
     Move(starts.beside_last_lock, Need.ANY_FIT),
     Move(starts.like_pair, Need.ANY_FIT),
-    Move(starts.beside_lines, Need.ANY_FIT),
+    Move(starts.beside_a_line, Need.ANY_FIT),
     Move(starts.opposed_pair, Need.ANY_FIT),
     Move(starts.unlike_pair, Need.ANY_FIT),
-    Move(additions.add_at_any_timing, Need.ANY_FIT),
+    Move(starts.beside_two_lines, Need.ANY_FIT),
     Move(starts.dense_beside_line, Need.ANY_FIT),
     Move(starts.dense_pair, Need.ANY_FIT),
 ]
