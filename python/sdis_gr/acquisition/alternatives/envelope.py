@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from sdis_gr.acquisition.alternatives.saving import Saving, free_signals
-from sdis_gr.acquisition.fit import CUT_OFF, Fit
+from sdis_gr.acquisition.fit import CUT_OFF, PRICE_OF_A_TRACK, Fit
 from sdis_gr.dsp.interpolation import shape_pulses
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.tuning import phasors
@@ -20,6 +21,8 @@ _FILTERS_RIPPLE = 0.1  # the most that a channel filter adds to the variance of 
 # Shares of the ripple that root-raised-cosine pulses leave in the envelope. The test lies midway between each two.
 _OF_PSK, _OF_FM = 0.4, 0.0  # hard-limited QPSK keeps so much, since it still passes through zero
 _OF_OFFSET_QPSK, _OF_MSK = 1.0, 0.6  # filtered GMSK off the air showed up to 0.62
+_ODDS = 18.0  # nats by which offset QPSK must show a ripple at all: six deviations
+_STRONG = 20  # an Es/N0 at which twice the noise does not hide that
 
 
 def constant_envelope(baseband: Samples) -> float:
@@ -37,12 +40,25 @@ def continuous_phase(fit: Fit) -> Iterator[Saving]:
     """FM with the fit's own phase. It lacks the ripple of the strongest signal's pulses, and has little other."""
     tracks = fit.lock.tracks
     strongest = max(range(len(tracks)), key=lambda number: tracks[number].gain)
-    if len(free_signals(fit)) < len(tracks) or (len(tracks) == 1 and tracks[0].modulation.staggered):
+    if len(free_signals(fit)) < len(tracks):
         return
     seen, made = (_inner(fit, squared(wave)) for wave in (fit.samples, fit.samples - fit.run.unexplained))
     allowed = np.var(seen - made) + _FILTERS_RIPPLE * made.mean() ** 2
     unsteady = seen.size / 2 * max(math.log(seen.var() / allowed), 0)
-    yield Saving(_saving(fit, strongest, fit.samples, _OF_PSK, _OF_FM) - unsteady, tuple(range(len(tracks))))
+    ripple = _saving(fit, strongest, fit.samples, _OF_PSK, _OF_FM)
+    spared = PRICE_OF_A_TRACK * len(fit.lock.tones) + _redundancy_of_turns(fit, strongest)
+    yield Saving(ripple - unsteady + spared, tuple(range(len(tracks))))
+
+
+def _redundancy_of_turns(fit: Fit, number: int) -> float:
+    """In nats. PSK takes all turns between its points alike, each anew. FSK takes a few, or holds one for a while."""
+    kind = fit.lock.tracks[number].modulation
+    if not kind.is_psk or kind.order == 2:
+        return 0.0
+    turns = np.diff(kind.to_points(fit.run.signals[number].bits).astype(int))
+    counts = (np.bincount(each % kind.order, minlength=kind.order) for each in (turns, np.diff(turns)))
+    entropy = min(float(special.entr(each / max(each.sum(), 1)).sum()) for each in counts)
+    return turns.size * (math.log(kind.order) - entropy) - kind.order
 
 
 def minimum_shift_keying(fit: Fit) -> Iterator[Saving]:
@@ -50,7 +66,20 @@ def minimum_shift_keying(fit: Fit) -> Iterator[Saving]:
     for number, track in free_signals(fit):
         if track.modulation.staggered:
             alone = fit.run.remodulated[number] + fit.run.residual
-            yield Saving(_saving(fit, number, alone, _OF_OFFSET_QPSK, _OF_MSK), (number,))
+            savings = [
+                _saving(fit, number, alone, _OF_OFFSET_QPSK, share) + odds for share, odds in ((_OF_MSK, 0), (0, _ODDS))
+            ]
+            if len(fit.lock.tracks) == 1 and track.energy > _STRONG * fit.noise:
+                savings.append(_saving(fit, number, _unfiltered(fit), _OF_OFFSET_QPSK, _OF_FM))
+            yield Saving(max(savings), (number,))
+
+
+def _unfiltered(fit: Fit) -> Samples:
+    """The samples judged, from twice the band. The baseband's own filter gives MSK a ripple."""
+    view = fit.view
+    first, stop = (round(view.tuning.position(time)) - view.region.attempt.since for time in (view.start, fit.stop + 1))
+    wide = replace(view.tuning, period=view.tuning.period / 2).baseband(view.region.samples[first:stop], 1.0)[::2]
+    return np.pad(wide, (0, max(fit.samples.size - wide.size, 0)))[: fit.samples.size]
 
 
 def _saving(fit: Fit, number: int, wave: Samples, ours: float, other: float) -> float:

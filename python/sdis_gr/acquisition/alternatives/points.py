@@ -34,7 +34,9 @@ def unknown_points(fit: Fit) -> Iterator[Saving]:
             carrier = fit.run.carrier_description * (len(fit.lock.tracks) == 1)
             other = min(entropy_of_rings(values) - carrier, _entropy_of_an_ellipse(values))
             other = min(other, _entropy_among(values, _GRID)) if track.modulation.is_dense else other
-            yield Saving(values.size * (ours - other) + _ODDS, (number,))
+            # Wrong decisions about other signals, or about the gain among 16 points, draw the values towards ours.
+            bias = fit.error_rate_of(number) * (len(fit.lock.tracks) > 1 or track.modulation.is_dense)
+            yield Saving(values.size * (ours + bias - other) + _ODDS, (number,))
 
 
 def some_of_the_points(fit: Fit) -> Iterator[Saving]:
@@ -89,7 +91,8 @@ def one_linear_signal(fit: Fit) -> Iterator[Saving]:
     noise = (squared(whole[band]).sum() - squared(values).sum()) / (spare * symbols)
     # The residual's level may change across the band, as it may in the score.
     ours = period * run.description + (1 + spare) * entropy_of_spells(fft.fftshift(residual)[fft.fftshift(band)])
-    other_entropy = entropy_of_rings(values[CUT_OFF:-CUT_OFF]) + spare * gaussian_entropy(noise)
+    inner = values[CUT_OFF:-CUT_OFF]
+    other_entropy = min(entropy_of_rings(inner), _entropy_of_an_ellipse(inner)) + spare * gaussian_entropy(noise)
     yield Saving(symbols * (ours - other_entropy - _ONE_SIGNAL_ERROR) - _ODDS, tuple(range(len(lock.tracks))))
 
 
