@@ -63,12 +63,14 @@ def _with_the_link(mixture: Mixture, header: Header, frames: int) -> int:
 def _after_separating(mixture: Mixture, header: Header, frames: int) -> int:
     signals = separate(mixture.samples, mixture.scenario.sample_rate, modulation="qpsk", threads=1).signals
     code, pattern, good = frame_code(header), frame_pattern(header, 0), 0
-    axes = Modulation.QPSK.leanings(np.array([1, 1j])).reshape(2, 2)
+    axes = Modulation.QPSK.soft_demap(np.array([1, 1j])).reshape(2, 2)
     for llrs in in_place([signal.soft for signal in signals], mixture):
-        leanings = (llrs.reshape(-1, 2) @ axes.T @ [1, 1j]) * np.exp(1j * header.modcod.turn) / np.linalg.norm(axes[0])
-        by_frame = leanings[: (frames + 2) * header.length].reshape(-1, header.length).sum(axis=0)
+        soft_demap = (
+            (llrs.reshape(-1, 2) @ axes.T @ [1, 1j]) * np.exp(1j * header.modcod.turn) / np.linalg.norm(axes[0])
+        )
+        by_frame = soft_demap[: (frames + 2) * header.length].reshape(-1, header.length).sum(axis=0)
         first = header.length + int(header_powers(by_frame.astype(np.complex64), 0, False).argmax())
-        for symbols in leanings[first:][: frames * header.length].reshape(frames, -1):
+        for symbols in soft_demap[first:][: frames * header.length].reshape(frames, -1):
             channel, decoder = -(symbols * pattern.conj()).astype("c8").view("f4"), _kernel.LdpcDecoder(code.ldpc)
             decoder.iterate(channel, _ITERATIONS, _ITERATIONS, np.empty_like(channel))
             good += code.bbframe(decoder.decisions(channel.size)) is not None

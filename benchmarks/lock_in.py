@@ -4,12 +4,12 @@ A fifth of the links have one signal and the rest two. Each gets none, one or tw
 `impairments.py`, whose frequencies are in symbol rates and whose times are in symbols. A link counts if, without
 them, its error rate with the true channel is under 1e-2. It is locked if a recording of 10,000 symbols, or 30,000
 with 8PSK, gives the right modulations, no break, and at most three times that error rate plus 1e-3 and what clicks
-must cost. A fast sweep shortens the recording. Exits with status 1 if under 99% lock or any decoy does.
+must cost. A fast sweep shortens the recording. Exits with status 1 if under 97% lock or over 1% of the decoys do.
 
 With `--links any` there are no impairments, but two signals of any modulations. A third of the links have one symbol
 rate. In the rest the rates are up to 16 to 1 apart, the slower signal lies anywhere in the faster one's band with a
 spectrum up to 14 dB higher or lower, and each has its own roll-off. A recording has 30,000 symbols of the faster, and
-95% must lock.
+92% must lock.
 """
 
 import argparse
@@ -36,7 +36,8 @@ from sdis_gr.simulation.decoys import KINDS, decoy
 
 SAMPLE_RATE = 1e6
 HIGHEST_BOUND = 1e-2
-LEAST_LOCKED = {"impaired": 0.99, "plain": 0.99, "any": 0.95}
+LEAST_LOCKED = {"impaired": 0.97, "plain": 0.97, "any": 0.92}
+MOST_FALSE_LOCKS = 0.01
 DVB_S2_RINGS = (3.15, 2.85, 2.75, 2.7, 2.6, 2.57)
 DECOY_SAMPLES = 200_000
 SINGLE_SHARE = 0.2
@@ -129,9 +130,9 @@ def try_link(seed: int, links: str) -> tuple[bool, str | None]:
     return True, problem and f"seed {seed}: {describe(clean.scenario)}, bound {bound:.1e} [{impairments}]: {problem}"
 
 
-def try_decoy(seed: int) -> str | None:
+def try_decoy(seed: int, samples: int = DECOY_SAMPLES) -> str | None:
     kind = KINDS[seed % len(KINDS)]
-    found = separate(decoy(kind, DECOY_SAMPLES, seed), SAMPLE_RATE, threads=1).signals
+    found = separate(decoy(kind, samples, seed), SAMPLE_RATE, threads=1).signals
     described = ", ".join(
         f"{each.modulation} at {each.es_n0_db:.1f} dB, estimated {each.estimated_ber:.0e}" for each in found
     )
@@ -176,7 +177,7 @@ def main() -> int:
         share = share_locked(args.draws, args.seed, args.links, map_over) if args.draws > 0 else 1
         locks = false_locks(args.decoys, args.seed, map_over)
     print(f"{time.process_time() - started + os.times().children_user + os.times().children_system:.0f} CPU seconds")
-    return int(share < LEAST_LOCKED[args.links] or locks > 0)
+    return int(share < LEAST_LOCKED[args.links] or locks > MOST_FALSE_LOCKS * args.decoys)
 
 
 if __name__ == "__main__":

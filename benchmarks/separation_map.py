@@ -79,7 +79,7 @@ def main() -> None:
             columns = {ratio: f"{ratio:g} to 1" for ratio in RATIOS}
             print_table(title, partial(two_rates, kinds), SPECTRA_DB, columns, not args.no_blind)
         else:
-            timings = [timing / (2 if kinds[0].staggered else 1) for timing in TIMINGS]
+            timings = [timing / (2 if kinds[0].is_offset else 1) for timing in TIMINGS]
             columns = {timing: f"{timing:g} symbol" for timing in timings}
             print_table(title, partial(one_rate, kinds), POWERS_DB, columns, not args.no_blind)
 

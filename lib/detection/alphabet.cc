@@ -25,7 +25,7 @@ int width_of(const std::vector<Complex>& points) {
 
 // Paths merge when so many of each signal's symbols agree. A lone signal has next to no memory.
 int symbols_that_merge(const Track& track, size_t signals) {
-  return track.staggered ? 8 : signals > 1 ? 4 : 1;
+  return track.is_offset ? 8 : signals > 1 ? 4 : 1;
 }
 
 }  // namespace

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <limits>
 
-#include "sdis_gr/detection/scout_beam.h"
+#include "sdis_gr/detection/carrier_beam.h"
 
 namespace sdis_gr::detection {
 namespace {
@@ -22,7 +22,7 @@ constexpr Jump kKink{0, 0, 0, 0.002F, 3e-5F};
 // Symbols from before the first sample are not in the history, and their ISI acts as so much noise.
 constexpr float kFreshNoise = 10;
 constexpr int kFreshRows = 2;
-constexpr int kMostGuesses = 4096;
+constexpr int kMostHypotheses = 4096;
 
 // What may happen at one instant. Its steps are in radians a row.
 struct Event {
@@ -42,7 +42,7 @@ struct Trouble {
 float square(float value) { return value * value; }
 
 // Steps of frequency come from the station, and so hit every signal; other faults may hit one alone.
-std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
+std::vector<Event> possible_events(const std::vector<SearchedSignal>& signals) {
   std::vector<Event> all;
   const auto add = [&](unsigned members, int symmetry, int most_symmetry, int largest_step) {
     // Anything more looks like less. But a step that looks smaller to one signal may not to another.
@@ -55,7 +55,7 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
         all.push_back({members, {0, step / 2, step, square(step / 3), square(kStepSpacing / 2.5F)}, {}});
       }
     }
-    // The densest constellation that is hit sets the spacing.
+    // The constellation of most points that is hit sets the spacing.
     const auto spacing = static_cast<float>(kPi / most_symmetry / kPhaseSpacings);
     for (int steps = 1;
          steps <= (largest_step > 0 ? 4 : 2) && spacing * static_cast<float>(steps) < 0.9F * widest;
@@ -77,7 +77,7 @@ std::vector<Event> possible_events(const std::vector<ScoutedSignal>& signals) {
     least_symmetry = std::min(least_symmetry, track.symmetry);
     most_symmetry = std::max(most_symmetry, track.symmetry);
     // What is a large step to a slow signal is a small one to a fast signal, which needs no help with it.
-    const bool slow = std::any_of(signals.begin(), signals.end(), [&](const ScoutedSignal& other) {
+    const bool slow = std::any_of(signals.begin(), signals.end(), [&](const SearchedSignal& other) {
       return 2 * other.track->pulse_period() < track.pulse_period();
     });
     if (signals.size() > 1) {
@@ -101,7 +101,7 @@ void take(Loop<float>& loop, const Jump& jump) {
   loop.step_variance += jump.step_variance;
 }
 
-void take(Carrier<float>& carrier, const Jump& phase_jump, const Jump& size_jump) {
+void take(PathCarrier<float>& carrier, const Jump& phase_jump, const Jump& size_jump) {
   take(carrier.phase, phase_jump);
   take(carrier.size, size_jump);
   carrier.turn_re = std::cos(carrier.phase.value);
@@ -110,10 +110,10 @@ void take(Carrier<float>& carrier, const Jump& phase_jump, const Jump& size_jump
   carrier.rotation_im = std::sin(carrier.phase.step);
 }
 
-class Scout {
+class CarrierSearch {
  public:
-  Scout(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
-        const WhitenedSteps& block, ScoutOptions options)
+  CarrierSearch(const std::vector<SearchedSignal>& signals, const std::vector<Survivor>& starts,
+                const WhitenedSteps& block, CarrierSearchOptions options)
       : signals_(signals), block_(block), options_(options), first_paths_(first_paths(starts)) {}
 
   // The `jumps` may be taken in the rows around `onset`.
@@ -124,11 +124,11 @@ class Scout {
     // number.
     beam_.reset(count(),
                 std::max({static_cast<int>(first_paths_.size()), 2 * options_.max_paths, 7 * kinds}) + kinds);
-    for (const ScoutPath& path : first_paths_) {
+    for (const BeamPath& path : first_paths_) {
       beam_.add(path);
     }
     OlderSymbols older = block_.older;
-    const auto coded = [](const ScoutedSignal& signal) { return signal.alphabet.coded(); };
+    const auto coded = [](const SearchedSignal& signal) { return signal.alphabet.coded(); };
     const float depth = std::any_of(signals_.begin(), signals_.end(), coded) ? kCodedDepth : 0;
     float threshold = kThreshold;
     int row = -1;
@@ -148,9 +148,9 @@ class Scout {
       if (older) {
         older.retire(step, oldest_symbol(step.signal));
       }
-      // A grid of guesses needs some rows before it can be thinned.
+      // A grid of hypotheses needs some rows before it can be thinned.
       const int most = std::max((threshold > kThreshold ? 2 : 1) * options_.max_paths, beam_.alive * 7 / 8);
-      const ScoutedSignal& sender = signals_[step.signal];
+      const SearchedSignal& sender = signals_[step.signal];
       const float noise = row < kFreshRows && sender.fresh ? kFreshNoise : 1;
       beam_.advance({signals_, step, sender.alphabet.rule(sender.first_symbol + step.symbol), seen, noise,
                      kinds > 0 ? kinds - 1 : -2, threshold + depth, most, options_.outlier_slope});
@@ -166,13 +166,13 @@ class Scout {
     return trouble;
   }
 
-  Scouting result(const Trouble& trouble) const {
-    Scouting out{std::vector<CarrierPath>(count()), {}, 0, trouble.excess > kJumpCost, trouble.onset};
+  FoundCarriers result(const Trouble& trouble) const {
+    FoundCarriers out{std::vector<CarrierPath>(count()), {}, 0, trouble.excess > kJumpCost, trouble.onset};
     const int rows = block_.steps.empty() ? 0 : block_.steps.back().row + 1;
     int row = -1;
     for (size_t at = 0; at < best_.size(); ++at) {
       const WhitenedStep& step = block_.steps[at];
-      const ScoutNode& node = best_[at];
+      const BeamNode& node = best_[at];
       for (int i = 0; i < count(); ++i) {
         CarrierPath& path = out.paths[i];
         const auto next = static_cast<Index>(path.labels.size());
@@ -211,21 +211,21 @@ class Scout {
     return {symbol, jump.value, jump.step / density, jump.value_variance, jump.step_variance / density};
   }
 
-  std::vector<ScoutPath> first_paths(const std::vector<Survivor>& starts) const {
-    std::vector<ScoutPath> paths;
+  std::vector<BeamPath> first_paths(const std::vector<Survivor>& starts) const {
+    std::vector<BeamPath> paths;
     for (const Survivor& start : starts) {
-      ScoutPath& path = paths.emplace_back(ScoutPath{start.cost});
+      BeamPath& path = paths.emplace_back(BeamPath{start.cost});
       for (int i = 0; i < count(); ++i) {
         path.carriers[i].history = key_of(0, start.histories[i]);
       }
     }
     for (int i = 0; i < count(); ++i) {
-      const AgileCarrier& prior = *signals_[i].prior;
+      const FastCarrier& prior = *signals_[i].prior;
       const auto scale = static_cast<float>(prior.unit / signals_[i].track->gain);
-      Carrier<float> carrier{loop_of(prior.phase, 1), loop_of(prior.gain, scale), 1, 0, 1, 0, 0, 0, 0};
+      PathCarrier<float> carrier{loop_of(prior.phase, 1), loop_of(prior.gain, scale), 1, 0, 1, 0, 0, 0, 0};
       carrier.size.value = scale * static_cast<float>(prior.gain.state[0]);
       carrier.size.step = scale * static_cast<float>(prior.gain.state[1]);
-      for (ScoutPath& path : paths) {
+      for (BeamPath& path : paths) {
         carrier.history = path.carriers[i].history;
         path.carriers[i] = carrier;
       }
@@ -240,17 +240,17 @@ class Scout {
 
   // A loop pulls in only from nearby, so a wide prior becomes a grid of narrow ones. It has so many
   // `phases` in the `period` between two rotations of the constellation.
-  static std::vector<ScoutPath> split(const std::vector<ScoutPath>& paths, int signal, int phases,
-                                      float period, float step_spread) {
+  static std::vector<BeamPath> split(const std::vector<BeamPath>& paths, int signal, int phases, float period,
+                                     float step_spread) {
     constexpr float kSpacing = kStepSpacing * 2 / 3;
-    const int room = kMostGuesses / (2 * phases * static_cast<int>(paths.size()));
+    const int room = kMostHypotheses / (2 * phases * static_cast<int>(paths.size()));
     const auto reach =
         static_cast<int>(std::lround(std::clamp<float>(2 * step_spread / kSpacing - 0.4F, 0, room)));
-    std::vector<ScoutPath> grid;
-    for (const ScoutPath& path : paths) {
+    std::vector<BeamPath> grid;
+    for (const BeamPath& path : paths) {
       for (int phase = -phases / 2; phase <= phases / 2; ++phase) {
         for (int step = -reach; step <= reach; ++step) {
-          Carrier<float>& carrier = grid.emplace_back(path).carriers[signal];
+          PathCarrier<float>& carrier = grid.emplace_back(path).carriers[signal];
           carrier.phase = {};
           take(carrier,
                {0, period * static_cast<float>(phase) / static_cast<float>(phases),
@@ -264,12 +264,12 @@ class Scout {
   }
 
   void add_kink() {
-    std::vector<ScoutPath> paths(beam_.slots);
+    std::vector<BeamPath> paths(beam_.slots);
     for (int slot = 0; slot < beam_.slots; ++slot) {
       paths[slot] = beam_.path(slot);
     }
     beam_.slots = beam_.alive = 0;
-    for (ScoutPath& path : paths) {
+    for (BeamPath& path : paths) {
       for (int i = 0; i < count(); ++i) {
         take(path.carriers[i].phase, in_symbols(kKink, i, 0));
       }
@@ -278,9 +278,9 @@ class Scout {
   }
 
   void add_jumps(int row) {
-    const ScoutPath from = beam_.path(beam_.best());
+    const BeamPath from = beam_.path(beam_.best());
     for (int kind = 0; kind < static_cast<int>(jumps_.size()); ++kind) {
-      ScoutPath path = from;
+      BeamPath path = from;
       path.cost += kJumpCost;
       path.origin |= kind + 1;
       path.last_jump = row << kJumpBits | (kind + 1);
@@ -295,7 +295,7 @@ class Scout {
 
   // In the best path's memory, with its carrier.
   Complex oldest_symbol(int signal) const {
-    const Carrier<float> carrier = beam_.carrier(beam_.best(), signal);
+    const PathCarrier<float> carrier = beam_.carrier(beam_.best(), signal);
     const Alphabet& alphabet = signals_[signal].alphabet;
     const uint32_t oldest = bits_of(carrier.history) >> alphabet.width * (kMemory - 1);
     return alphabet.points[oldest & (alphabet.points.size - 1)] *
@@ -323,43 +323,43 @@ class Scout {
     return worst;
   }
 
-  const std::vector<ScoutedSignal>& signals_;
+  const std::vector<SearchedSignal>& signals_;
   const WhitenedSteps& block_;
-  ScoutOptions options_;
-  std::vector<ScoutPath> first_paths_;
+  CarrierSearchOptions options_;
+  std::vector<BeamPath> first_paths_;
   std::vector<Event> jumps_;
-  std::vector<ScoutNode> best_;         // by step
-  static thread_local ScoutBeam beam_;  // keeps its storage from one block to the next
+  std::vector<BeamNode> best_;            // by step
+  static thread_local CarrierBeam beam_;  // keeps its storage from one block to the next
 };
 
-thread_local ScoutBeam Scout::beam_;
+thread_local CarrierBeam CarrierSearch::beam_;
 
 // Whether the carriers end where the prior has them.
-bool as_predicted(const Scouting& scouting, const std::vector<ScoutedSignal>& signals) {
+bool as_predicted(const FoundCarriers& found, const std::vector<SearchedSignal>& signals) {
   for (size_t i = 0; i < signals.size(); ++i) {
-    const CarrierPath& path = scouting.paths[i];
+    const CarrierPath& path = found.paths[i];
     if (path.phases.empty() || std::abs(path.phases.back()) > kPi / signals[i].track->symmetry / 4 ||
         path.sizes.back() < 0.8F) {
       return false;
     }
   }
-  return scouting.final_cost < kCleanCost * static_cast<float>(scouting.final_steps);
+  return found.final_cost < kCleanCost * static_cast<float>(found.final_steps);
 }
 
 }  // namespace
 
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
-                         const WhitenedSteps& block, ScoutOptions options) {
-  Scout scout(signals, starts, block, options);
-  scout.run({}, 0);
-  const Trouble trouble = scout.trouble();
-  Scouting result = scout.result(trouble);
+FoundCarriers search_carriers(const std::vector<SearchedSignal>& signals, const std::vector<Survivor>& starts,
+                              const WhitenedSteps& block, CarrierSearchOptions options) {
+  CarrierSearch carrier_search(signals, starts, block, options);
+  carrier_search.run({}, 0);
+  const Trouble trouble = carrier_search.trouble();
+  FoundCarriers result = carrier_search.result(trouble);
   // Jumps fill the beam, so they are tried only where one could pay for itself.
   if (!options.jumps || !result.troubled) {
     return result;
   }
-  scout.run(possible_events(signals), trouble.onset);
-  Scouting jumped = scout.result(trouble);
+  carrier_search.run(possible_events(signals), trouble.onset);
+  FoundCarriers jumped = carrier_search.result(trouble);
   // A jump that leaves the last rows no better has only fitted a click, and would risk the rotation.
   const bool needless = as_predicted(result, signals) && result.final_cost < jumped.final_cost + kChance;
   return needless ? result : jumped;

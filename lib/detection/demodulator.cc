@@ -8,30 +8,23 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr double kNoiseMemory = 2048;  // rows
-constexpr double kSilence = 0.1;       // of the signals' power
-constexpr double kCancelled =
-    0.3;  // of two signals', which data takes them below once in 10,000 blocks at most
-constexpr double kEvidenceOfSilence = -5;  // a row
-constexpr double kNarrow = 0.85;  // the samples' correlation a symbol apart: 0 for data, and 0.75 for flags
-constexpr double kMuchSlower = 1.5;       // a signal of this period would be taken for narrow itself
-constexpr double kPlainlyCoherent = 0.7;  // above which a carrier that spins more than doubles the residual
-constexpr double kFadedEsN0 = 0.5;
-constexpr double kGhostEsN0 = 2.5;  // fitted to noise, a signal that has gone seems to have up to 1.75
-constexpr double kWidestRow = 3;    // rows; beyond this a tracker has run away
+constexpr double kWidestRow = 3;  // rows; beyond this a tracker has run away
 constexpr double kLongestPeriod = 20;
 constexpr double kEndless = std::numeric_limits<double>::infinity();
 
 constexpr Index kPiece = 8192;    // samples taken in at a time, to stay in the cache
-constexpr Index kLookAhead = 32;  // rows that an agile block scouts beyond its own
+constexpr Index kLookAhead = 32;  // rows that a fast-tracking block searches beyond its own
 constexpr Index kLastLookAhead = 4;
-// Rows that a block keeps on either side of the onset of trouble, which in much noise trails its cause.
-constexpr Index kRoomBeforeOnset = 20;
-constexpr Index kRoomAfterOnset = 4;
-constexpr Index kAgileAfterUnrest = 512;  // rows
-constexpr Index kWaryRows = 96;    // after a signal's gain drops, in which it may turn out to have gone
-constexpr Index kShakenRows = 96;  // after a scouting that saw trouble, which may lie two blocks ahead
-constexpr Index kSpoiltRows = 16;  // at the end of the last sound block, which may hide the start of a loss
+constexpr Index kFastAfterUnrest = 512;  // rows
+
+BlockFit total(const std::vector<BlockFit>& fits) {
+  BlockFit sum;
+  for (const BlockFit& fit : fits) {
+    sum = {sum.steps + fit.steps, sum.cost + fit.cost, sum.description + fit.description,
+           sum.evidence + fit.evidence};
+  }
+  return sum;
+}
 
 const std::vector<Track>& checked(const std::vector<Track>& tracks) {
   for (const Track& track : tracks) {
@@ -48,13 +41,16 @@ const std::vector<Track>& checked(const std::vector<Track>& tracks) {
   return tracks;
 }
 
-Fit total(const std::vector<Fit>& fits) {
-  Fit sum;
-  for (const Fit& fit : fits) {
-    sum = {sum.steps + fit.steps, sum.cost + fit.cost, sum.description + fit.description,
-           sum.evidence + fit.evidence};
+std::vector<Replica> replicas_of(const std::vector<Track>& tracks, const Demodulator::Options& options) {
+  if (!(options.noise >= 0 && options.uncertainty > 0)) {
+    throw std::invalid_argument("the noise or uncertainty is out of range");
   }
-  return sum;
+  std::vector<Replica> replicas;
+  replicas.reserve(tracks.size());
+  for (const Track& track : tracks) {
+    replicas.emplace_back(track, Rows(tracks), options.uncertainty, options.noise);
+  }
+  return replicas;
 }
 
 }  // namespace
@@ -64,20 +60,14 @@ Demodulator::Demodulator(const std::vector<Track>& tracks, const std::vector<Tra
     : detector_(tracks, Rows(checked(tracks)), options.limits),
       rows_(tracks),
       options_(options),
-      noise_(options.noise),
-      agile_until_(options.agile_rows) {
-  if (!(options.noise >= 0 && options.uncertainty > 0)) {
-    throw std::invalid_argument("the noise or uncertainty is out of range");
+      replicas_(replicas_of(tracks, options)),
+      tracking_(tones, rows_, options.uncertainty, options.forced_slope),
+      judge_(replicas_, rows_, options.forced_slope > 0),
+      noise_(std::max(options.noise, least_noise())),
+      fast_until_(options.fast_rows) {
+  for (size_t i = 0; i < tracks.size(); ++i) {
+    outboxes_.emplace_back(tracks[i], replicas_[i], rows_);
   }
-  for (const Track& track : tracks) {
-    replicas_.emplace_back(track, rows_, options.uncertainty, options.noise);
-    usual_energy_[outboxes_.size()] = replicas_.back().energy();
-    outboxes_.emplace_back(track, replicas_.back(), rows_);
-  }
-  for (const Track& tone : tones) {
-    tones_.emplace_back(tone, options.uncertainty);
-  }
-  noise_ = std::max(noise_, least_noise());
 }
 
 Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
@@ -85,13 +75,13 @@ Demodulator::Output Demodulator::push(const Complex* samples, Index count) {
     append(samples + done, std::min(kPiece, count - done));
     while (loss_ == Loss::kNone) {
       const Pace pace = next_pace();
-      if (latest_time() + static_cast<double>(duration(pace.rows + kGuard)) >=
+      if (latest_time() + static_cast<double>(rows_.duration(pace.rows + kGuard)) >=
           static_cast<double>(samples_.end())) {
         break;
       }
       run_block(pace, kLookAhead, false);
     }
-    samples_.forget_before(static_cast<Index>(latest_time()) - duration(kGuard));
+    samples_.forget_before(static_cast<Index>(latest_time()) - rows_.duration(kGuard));
   }
   return give(rows_.decision_delay + Traceback::kRivalReach + 4, kEndless);
 }
@@ -104,22 +94,23 @@ Demodulator::Output Demodulator::flush(const Complex* last_samples, Index count)
   flushed_ = true;
   last_time_ = samples_.end();
   const double end = static_cast<double>(samples_.end()) + (odd_sample_ ? 0.5 : 0);
-  const std::vector<Complex> silence(2 * duration(rows_.longest_block + kGuard));
+  const std::vector<Complex> silence(2 * rows_.duration(rows_.longest_block + kGuard));
   append(silence.data(), static_cast<Index>(silence.size()));
   while (earliest_time() < end && loss_ == Loss::kNone) {
     const auto left = static_cast<Index>(std::ceil((end - earliest_time()) / rows_.period));
     const Pace pace = next_pace();
     // The end cuts the last pulses off, so they get a short block of their own, which is not judged.
     if (left <= 2 * rows_.tracking_delay) {
-      run_block({left, pace.agile}, kLastLookAhead, true);
+      run_block({left, pace.fast}, kLastLookAhead, true);
     } else {
       const Index rows = std::min(pace.rows, left - rows_.tracking_delay);
-      run_block({rows, pace.agile}, std::min(kLookAhead, left - rows), false);
+      run_block({rows, pace.fast}, std::min(kLookAhead, left - rows), false);
     }
   }
   detector_.search().settle(0);
-  // An agile demodulator may yet get past what a calm one fails on.
-  if (loss_ == Loss::kNone && (monitor_.suspects_end() || (monitor_.failing() && !replicas_[0].agile()))) {
+  // A fast-tracking demodulator may yet get past what a slow-tracking one fails on.
+  if (loss_ == Loss::kNone &&
+      (judge_.monitor().suspects_end() || (judge_.monitor().failing() && !replicas_[0].fast()))) {
     loss_ = Loss::kNoEvidence;
   }
   for (int i = 0; i < signals() && loss_ == Loss::kNone; ++i) {
@@ -169,41 +160,41 @@ double Demodulator::least_noise() const {
 }
 
 Pace Demodulator::next_pace() {
-  const Pace pace = choose_pace(replicas_, tones_, rows_, noise_, age_);
-  if (pace.agile) {
-    agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
+  const Pace pace = choose_pace(replicas_, tracking_.tones(), rows_, noise_, age_);
+  if (pace.fast) {
+    fast_until_ = std::max(fast_until_, age_ + kFastAfterUnrest);
   }
-  if (options_.scouts == 0 || age_ >= agile_until_) {
+  if (options_.carrier_paths == 0 || age_ >= fast_until_) {
     return {pace.rows, false};
   }
   return {kShortBlock, age_ >= rows_.run_in || options_.uncertainty >= 1};
 }
 
-// An agile block looks `ahead` so many rows.
+// A fast-tracking block looks `ahead` so many rows.
 void Demodulator::run_block(Pace pace, Index ahead, bool last) {
-  // A calm block that went wrong may have cost the rotation, which an agile start before it would keep.
-  if (pace.agile && !replicas_[0].agile() && monitor_.failing()) {
+  // A slow-tracking block that went wrong may have cost the rotation, which a fast-tracking start before it
+  // would keep.
+  if (pace.fast && !replicas_[0].fast() && judge_.monitor().failing()) {
     loss_ = Loss::kResidualJumped;
     return;
   }
   Index rows = pace.rows;
   for (int i = 0; i < signals(); ++i) {
     replicas_[i].begin_block(next_symbol(i), static_cast<double>(rows - 1 - 2 * rows_.tracking_delay) / 2,
-                             rows, noise_, pace.agile);
+                             rows, noise_, pace.fast);
   }
   if (!(latest_time() - earliest_time() < kWidestRow * rows_.period)) {
     loss_ = Loss::kNoEvidence;
     return;
   }
-  cancel_tones(rows);
-  detector_.prepare(replicas_, without_tones(), pace.agile ? rows + ahead : rows, noise_);
-  const double carrier_cost = pace.agile ? find_carriers(rows, ahead) : 0;
-  std::vector<Fit> fits = detector_.detect(replicas_, rows);
+  tracking_.cancel_tones(samples_, static_cast<Index>(latest_time()), rows, last_time_);
+  detector_.prepare(replicas_, tracking_.without_tones(samples_), pace.fast ? rows + ahead : rows, noise_);
+  const double carrier_cost = pace.fast ? find_carriers(rows, ahead) : 0;
+  std::vector<BlockFit> fits = detector_.detect(replicas_, rows);
   fits.back().description += carrier_cost;
   fits.back().evidence -= carrier_cost;
   detector_.search().settle(rows_.decision_delay);
   track_block(rows, last, total(fits));
-  step_ = {};
   if (age_ > 0 && !last) {
     carrier_description_ += carrier_cost;
     judge_block(std::move(fits), rows);
@@ -211,241 +202,59 @@ void Demodulator::run_block(Pace pace, Index ahead, bool last) {
   age_ += rows;
 }
 
-void Demodulator::cancel_tones(Index rows) {
-  if (tones_.empty()) {
-    return;
-  }
-  const auto now = static_cast<Index>(latest_time());
-  const Index begin = now - duration(kGuard / 2);
-  const Index end = std::min(now + duration(rows + kGuard), samples_.end());
-  const Index centre = now + duration(rows / 2 - rows_.tracking_delay);
-  cleaned_.assign(samples_, begin, end);
-  for (Tone& tone : tones_) {
-    tone.cancel(cleaned_, std::max<Index>(begin, 0), std::min(end, last_time_), static_cast<double>(centre));
-  }
-}
-
-// The paper's decision feedback: the scouts' decisions are cancelled, and the residual refines each carrier.
+// Returns what the carriers' paths cost to describe. It may shorten the block.
 double Demodulator::find_carriers(Index& rows, Index ahead) {
-  const Index scouted = rows + ahead;
-  Scouting scouting = detector_.scout(replicas_, scouted, {options_.scouts, options_.jumps});
-  if (scouting.troubled) {
-    shaken_until_ = age_ + kShakenRows;
+  // Trials can do without steps of frequency, and a lock that is already failing has had its chance.
+  const bool may_step = options_.watch_lock && !judge_.monitor().failing() && ahead == kLookAhead;
+  const Tracking::Carriers found =
+      tracking_.find_carriers(detector_, replicas_, samples_, {rows, ahead, age_, noise_, may_step},
+                              {options_.carrier_paths, options_.jumps});
+  rows = found.rows;
+  if (found.jumps > 0) {
+    fast_until_ = std::max(fast_until_, age_ + kFastAfterUnrest);
   }
-  // Trials can do without this, a lock that is already failing has had its chance, and first rows never fit.
-  const bool late = age_ > 0 || scouting.onset > kRoomBeforeOnset;
-  if (scouting.troubled && options_.watch_lock && !monitor_.failing() && late && ahead == kLookAhead) {
-    if (scouting.onset > rows - kRoomAfterOnset) {
-      rows = std::min(rows, scouting.onset - kRoomBeforeOnset);
-    } else if (!scouting.settled() || runs_away(scouting, replicas_)) {
-      step_ = remove_frequency_step(detector_, replicas_, without_tones(), turned_, scouted, noise_,
-                                    options_.scouts, scouting);
-    }
-  }
-  auto& paths = scouting.paths;
-  const auto& jump_rows = scouting.jump_rows;
-  for (int i = 0; i < signals(); ++i) {
-    replicas_[i].keep_rotation(paths[i], detector_.channel().symbols_in(replicas_[i], rows));
-    replicas_[i].adopt(paths[i], traceback().decisions(i, next_symbol(i)));
-  }
-  cancel_signals(0, scouted);
-  const auto jumps = std::count_if(jump_rows.begin(), jump_rows.end(), [&](Index row) { return row < rows; });
-  if (options_.watch_lock) {
-    monitor_.observe_jumps(jumps);
-  }
-  if (jumps > 0) {
-    agile_until_ = std::max(agile_until_, age_ + kAgileAfterUnrest);
-  }
-  double cost = kJumpCost * static_cast<double>(jumps);
-  for (int i = 0; i < signals(); ++i) {
-    const Index kept = detector_.channel().symbols_in(replicas_[i], rows);
-    const auto drops = [&](const Jump& jump) { return jump.value < 0 && jump.symbol < kept; };
-    if (std::any_of(paths[i].size_jumps.begin(), paths[i].size_jumps.end(), drops)) {
-      wary_until_ = age_ + kWaryRows;
-    }
-    cost += replicas_[i].smooth(residual_, paths[i], kept, noise_);
-  }
-  return cost;
+  judge_.observe_carriers(found, age_, options_.watch_lock);
+  return found.cost;
 }
 
-// Leaves in residual_ all that the pulses of rows `first` to `last` cover.
-void Demodulator::cancel_signals(Index first, Index last) {
-  const auto [earliest, latest] =
-      std::minmax_element(replicas_.begin(), replicas_.end(),
-                          [](const auto& a, const auto& b) { return a.arrival().base < b.arrival().base; });
-  const Index begin = earliest->time_of_row(first - kPulseLead);
-  const Index end = latest->time_of_row(last + kPulseSpan - kPulseLead);
-  residual_.cover(begin, end);
-  for (int i = 0; i < signals(); ++i) {
-    replicas_[i].synthesise(i == 0 ? &filtered_samples() : &residual_, -1, residual_, begin, end);
-  }
-}
-
-void Demodulator::keep_waveforms(Index until) {
-  until = std::max(until, waveforms_kept_);
-  residual_.copy_to(kept_residual_, waveforms_kept_, until);
-  scratch_.cover(waveforms_kept_, until);
-  for (int i = 0; i < signals(); ++i) {
-    replicas_[i].synthesise(nullptr, 1, scratch_, waveforms_kept_, until);
-    scratch_.copy_to(outboxes_[i].remodulated(), waveforms_kept_, until);
-  }
-  waveforms_kept_ = until;
-}
-
-void Demodulator::track_block(Index rows, bool last, const Fit& fit) {
-  // A click, or a burst of errors, counts as noise in its block. A guess has to be pulled in however it fits.
+void Demodulator::track_block(Index rows, bool last, const BlockFit& fit) {
+  // A click, or a burst of errors, counts as noise in its block. A trial has to be pulled in however it fits.
   const double noise =
       noise_ * (options_.watch_lock ? std::max(fit.cost / static_cast<double>(fit.steps), 1.0) : 1);
-  const Index delay = last ? 0 : rows_.tracking_delay;
-  for (int i = 0; i < signals(); ++i) {
-    const Index first = replicas_[i].first_symbol();
-    replicas_[i].remodulate(traceback().decisions(i, first), next_symbol(i) - first);
-  }
-  cancel_signals(-rows_.tracking_delay, rows + 1 - delay);
-  if (options_.waveforms) {
-    keep_waveforms(replicas_[0].time_of_row(rows - delay + (last ? 1 : 0)));
-  }
   // A lock's first block may begin before its signals do.
   const bool update = !last && (age_ > 0 || !options_.watch_lock);
-  const bool learn = options_.learn_pulses && !monitor_.suspect() && noise < 2 * noise_;
+  const bool learn = options_.learn_pulses && !judge_.monitor().suspect() && noise < 2 * noise_;
+  std::array<Index, kMaxSignals> estimated{};
   for (int i = 0; i < signals(); ++i) {
-    Replica& replica = replicas_[i];
-    const Index first = outboxes_[i].estimated() - replica.first_symbol();
-    const Index end = next_symbol(i) - replica.symbols_in(delay) - replica.first_symbol();
-    if (end > first) {
-      replica.estimate(residual_, first, end, outboxes_[i].estimates());
-      watch_coherence(i, end - first);
-    }
-    // The start of the samples cuts the first pulses off.
-    const auto [on, off] = replica.on_air(
-        std::min(std::max(first, replica.symbols_in(kPulseLead) - replica.first_symbol()), end), end);
-    const bool brief = age_ >= kSeasoned && on == first && off == end && end - first >= kMaxBlock / 4;
-    if (update && off > on) {
-      BlockStatistics statistics = replica.measure(residual_, on, off, noise, brief);
-      if (const double slope = options_.forced_slope; slope > 0) {
-        statistics.amplitude.imag(static_cast<float>(statistics.amplitude.imag() / slope));
-        statistics.variance /= slope * slope;
-      }
-      if (replica.update(statistics, learn)) {
-        detector_.channel().whiten_afresh();
-      }
-    }
-    replica.end_block(next_symbol(i), step_);
+    estimated[i] = outboxes_[i].estimated();
   }
-  const Index begin = std::max(replicas_[0].time_of_row(-delay), duration(kPulseLead));
-  const Index end = replicas_[0].time_of_row(rows - delay);
-  for (Tone& tone : tones_) {
-    if (update && step_.step == 0 && end > begin) {
-      tone.update(residual_, begin, end, noise);
-    }
+  tracking_.track(detector_, replicas_, outboxes_, samples_,
+                  {rows, age_, noise, last, update, learn, options_.waveforms});
+  for (int i = 0; i < signals() && options_.watch_lock; ++i) {
+    judge_.observe_estimates(i, replicas_[i], outboxes_[i].estimates(),
+                             outboxes_[i].estimated() - estimated[i], noise_);
   }
 }
 
-// In much noise, a signal fits a carrier that spins nearly as well as its own. Only its M-th power tells.
-void Demodulator::watch_coherence(int signal, Index count) {
-  const Replica& replica = replicas_[signal];
-  const std::vector<Complex>& estimates = outboxes_[signal].estimates();
-  const int symmetry = replica.block().symmetry;
-  const double expected = std::exp(-symmetry * symmetry * noise_ / replica.energy() / 4);
-  const bool psk = replica.points().size() == static_cast<size_t>(symmetry);
-  if (!options_.watch_lock || options_.forced_slope > 0 || !psk || symmetry <= 2 ||
-      expected > kPlainlyCoherent) {
-    monitor_.observe_coherence(signal, 0, 0, 0);
-    return;
-  }
-  double sum = 0;
-  for (auto each = estimates.end() - count; each != estimates.end(); ++each) {
-    Complex power = *each * *each / (std::norm(*each) + 1e-20F);
-    for (int exponent = 2; exponent < symmetry; exponent *= 2) {
-      power *= power;
-    }
-    sum += power.real();
-  }
-  monitor_.observe_coherence(signal, sum, count, expected);
-}
-
-// Two signals that cancel each other explain silence very well, so the fit alone would not tell.
-bool Demodulator::fell_silent(Index rows) {
-  constexpr Index kRows = 24;
-  const Planar last = without_tones().at(0, replicas_[0].time_of_row(rows - kRows));
-  double energy = 0;
-  for (Index time = 0; time < duration(kRows); ++time) {
-    energy += std::norm(last[time]);
-  }
-  double expected = 0;
-  for (const Replica& replica : replicas_) {
-    const auto [on, off] = replica.on_air(replica.symbols_in(rows - kRows), replica.symbols_in(rows));
-    expected += replica.energy() * static_cast<double>(off - on);
-  }
-  return energy < (signals() > 1 ? kCancelled : kSilence) * expected;
-}
-
-// Two signals can trace anything far narrower than they are, so a mixture that turns narrow in trouble has
-// gone.
-bool Demodulator::gave_way(Index rows) {
-  if (age_ >= shaken_until_ || signals() < 2 || rows_.period > kMuchSlower) {
-    return false;
-  }
-  const Index count = std::max(rows, kShortBlock);
-  const Planar last = without_tones().at(0, replicas_[0].time_of_row(rows) - count);
-  Complex likeness = 0;
-  double energy = 0;
-  for (Index row = 1; row < count; ++row) {
-    likeness += last[row] * std::conj(last[row - 1]);
-    energy += std::norm(last[row]);
-  }
-  const bool narrow = std::abs(likeness) > kNarrow * energy;
-  shaken_until_ = narrow ? age_ + rows + kShakenRows : shaken_until_;
-  return narrow;
-}
-
-bool Demodulator::faded(int signal, Index rows) {
-  const Replica& replica = replicas_[signal];
-  const double energy = replica.present_energy();
-  double& usual = usual_energy_[signal];
-  usual = std::max(usual + (energy - usual) * static_cast<double>(rows) / kNoiseMemory, energy);
-  // A signal may begin faintly, and end a little before it was said to. A known one can be followed below the
-  // noise.
-  const Span recent{-replica.symbols_in(kGuard), replica.symbols_in(rows + kSpoiltRows)};
-  const double least = replica.has_known() ? 0 : kFadedEsN0 * noise_;
-  return replica.on_air(recent.first, recent.second) == recent &&
-         energy < std::max(least, std::min(kGhostEsN0 * noise_, usual / 4));
-}
-
-void Demodulator::judge_block(std::vector<Fit> fits, Index rows) {
-  for (Fit& fit : fits) {
-    fit.evidence = options_.forced_slope > 0 ? std::max(fit.evidence, 0.0) : fit.evidence;
-  }
-  if (fell_silent(rows) || (options_.watch_lock && gave_way(rows))) {
-    for (Fit& fit : fits) {
-      fit.evidence = kEvidenceOfSilence * static_cast<double>(fit.steps) / signals();
-    }
-  }
-  const Fit fit = total(fits);
+void Demodulator::judge_block(std::vector<BlockFit> fits, Index rows) {
+  const LockJudge::Block block{replicas_, tracking_.without_tones(samples_), rows, age_, noise_};
+  judge_.weigh_evidence(fits, block, options_.watch_lock);
+  const BlockFit fit = total(fits);
   evidence_ += fit.evidence;
   description_ += fit.description;
   evidence_rows_ += rows;
-  if (options_.watch_lock) {
-    for (const Fit& part : fits) {
-      monitor_.observe(part, part.steps / rows_.steps);
-    }
-    if (static_cast<double>(age_) > kNoiseMemory) {
-      monitor_.observe_noise(noise_);
-    }
-    loss_ = monitor_.verdict();
-    for (int i = 0; i < signals(); ++i) {
-      if (faded(i, rows)) {
-        loss_ = Loss::kSignalFaded;
-      }
-    }
+  if (!std::isfinite(fit.cost + fit.description)) {
+    loss_ = Loss::kNoEvidence;  // a tracker has run away
+  } else if (options_.watch_lock) {
+    loss_ = judge_.verdict(fits, block);
   }
-  if (loss_ != Loss::kNone || monitor_.suspect()) {
+  if (loss_ != Loss::kNone || judge_.monitor().suspect()) {
     return;
   }
-  if (age_ >= wary_until_) {
+  if (!judge_.is_wary(age_)) {
     trust_decisions();
   }
-  // A first guess of the noise is soon forgotten.
+  // An initial estimate of the noise is soon forgotten.
   const double memory =
       std::min(kNoiseMemory, static_cast<double>(age_) / 3 + (options_.uncertainty < 1 ? 256 : 32));
   const double most = options_.watch_lock ? LockMonitor::kToleratedCost : 8;
@@ -473,22 +282,22 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
     while (until[i] > outboxes_[i].given() && replicas_[i].time_of(until[i] - 1) >= end) {
       --until[i];
     }
-    until[i] -= replicas_[i].block().staggered ? until[i] % 2 : 0;
+    until[i] -= replicas_[i].block().is_offset ? until[i] % 2 : 0;
   }
   const auto reached = static_cast<Index>(std::min(replicas_[0].time_of(until[0]), end));
-  const Index periods = std::clamp(reached, waveforms_given_, waveforms_kept_) - waveforms_given_;
+  const Index periods = std::clamp(reached, waveforms_given_, tracking_.waveforms_kept()) - waveforms_given_;
   waveforms_given_ += periods;
 
   const double time = rows_.period * static_cast<double>(std::max<Index>(evidence_rows_, 1));
   Output out{{},
              {},
-             take_front(kept_residual_, 2 * periods),
+             tracking_.give_residual(2 * periods),
              noise_,
              evidence_ / time,
              description_ / time,
              carrier_description_ / time,
              loss_};
-  for (const Tone& tone : tones_) {
+  for (const Tone& tone : tracking_.tones()) {
     out.tones.push_back(tone.track_at(replicas_[0].time_of(until[0])));
   }
   evidence_ = description_ = carrier_description_ = 0;

@@ -45,10 +45,10 @@ size_t strongest_of(const std::vector<Replica>& replicas) {
   return std::max_element(replicas.begin(), replicas.end(), weaker) - replicas.begin();
 }
 
-// One scouting of samples from which a step was taken out.
-struct Trial {
+// One carrier search of samples from which a step was taken out.
+struct StepCandidate {
   FrequencyStep removed;
-  Scouting scouting;
+  FoundCarriers found;
   PhaseLine line;  // of the strongest signal, with that step put back
 };
 
@@ -64,19 +64,19 @@ class StepSearch {
         noise_(noise),
         strongest_(strongest_of(replicas)) {}
 
-  Trial attempt(FrequencyStep step, ScoutOptions options) {
+  StepCandidate attempt(FrequencyStep step, CarrierSearchOptions options) {
     const double start = replicas_[0].first_time();
     take_out(step);
     detector_.prepare(replicas_, turned_, rows_, noise_);
     options.kink = std::max<Index>(std::lround((step.time - start) / row_period(replicas_[0])), 0);
-    return read(step, detector_.scout(replicas_, rows_, options));
+    return read(step, detector_.carrier_search(replicas_, rows_, options));
   }
 
-  Trial read(FrequencyStep removed, Scouting scouting) const {
-    PhaseLine line = final_line(scouting.paths[strongest_], replicas_[strongest_]);
+  StepCandidate read(FrequencyStep removed, FoundCarriers found) const {
+    PhaseLine line = final_line(found.paths[strongest_], replicas_[strongest_]);
     line.phase += removed.phase_at(line.time);
     line.slope += removed.step;
-    return {removed, std::move(scouting), line};
+    return {removed, std::move(found), line};
   }
 
   // The steps near `onset` that lead to the line, or to an alias of it, in some rotation.
@@ -104,15 +104,15 @@ class StepSearch {
     return steps;
   }
 
-  // The step that leaves least of the samples. The scouts' own costs would not do: the rotations differ in a
-  // few symbols only, by less than the whitening's errors add at a high Es/N0.
-  std::optional<Trial> likeliest(const std::vector<FrequencyStep>& steps, int max_paths) {
-    std::optional<Trial> best;
+  // The step that leaves least of the samples. The carrier search's own costs would not do: the rotations
+  // differ in a few symbols only, by less than the whitening's errors add at a high Es/N0.
+  std::optional<StepCandidate> likeliest(const std::vector<FrequencyStep>& steps, int max_paths) {
+    std::optional<StepCandidate> best;
     double least = 0;
     for (const FrequencyStep& step : steps) {
       // Those symbols' misfit must count in full.
-      Trial trial = attempt(step, {max_paths, false, -1, 1});
-      if (const double left = cancel(trial.scouting); !best || left < least) {
+      StepCandidate trial = attempt(step, {max_paths, false, -1, 1});
+      if (const double left = cancel(trial.found); !best || left < least) {
         best = std::move(trial);
         least = left;
       }
@@ -134,13 +134,13 @@ class StepSearch {
     }
   }
 
-  // Takes the scouted signals from `turned_`, and returns the energy that is left.
-  double cancel(const Scouting& scouting) {
+  // Takes the signals that it found from `turned_`, and returns the energy that is left.
+  double cancel(const FoundCarriers& found) {
     const Index begin = replicas_[0].time_of_row(-kPulseLead);
     const Index end = replicas_[0].time_of_row(rows_ - kPulseLead);
     for (int i = 0; i < static_cast<int>(replicas_.size()); ++i) {
       Replica& replica = replicas_[i];
-      replica.adopt(scouting.paths[i], detector_.search().traceback().decisions(i, replica.first_symbol()));
+      replica.adopt(found.paths[i], detector_.search().traceback().decisions(i, replica.first_symbol()));
       replica.synthesise(&turned_, -1, turned_, begin, end);
       replica.drop_path();
     }
@@ -162,31 +162,31 @@ class StepSearch {
   size_t strongest_;
 };
 
-bool cheaper(const Trial& a, const Trial& b) { return a.scouting.cost < b.scouting.cost; }
+bool cheaper(const StepCandidate& a, const StepCandidate& b) { return a.found.cost < b.found.cost; }
 
 }  // namespace
 
-bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas) {
+bool runs_away(const FoundCarriers& found, const std::vector<Replica>& replicas) {
   for (size_t i = 0; i < replicas.size(); ++i) {
-    const double slope = final_line(scouting.paths[i], replicas[i]).slope * row_period(replicas[i]);
+    const double slope = final_line(found.paths[i], replicas[i]).slope * row_period(replicas[i]);
     if (std::abs(slope) * kOnsetError > rotation_of(replicas[i].block()) / 2) {
       return true;
     }
   }
   // A weak signal's loop would lose a step that the strongest signal's follows with ease.
   const size_t strongest = strongest_of(replicas);
-  const double slope = final_line(scouting.paths[strongest], replicas[strongest]).slope;
+  const double slope = final_line(found.paths[strongest], replicas[strongest]).slope;
   return replicas.size() > 1 && std::abs(slope) * row_period(replicas[strongest]) > kLeastSharedStep;
 }
 
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
                                     Baseband& turned, Index rows, double noise, int max_paths,
-                                    Scouting& scouting) {
+                                    FoundCarriers& found) {
   StepSearch search(detector, replicas, samples, turned, rows, noise);
-  const ScoutOptions free{max_paths, true};
+  const CarrierSearchOptions free{max_paths, true};
   const double row = row_period(replicas[0]);
-  const double onset = replicas[0].first_time() + static_cast<double>(scouting.onset) * row;
-  std::vector<Trial> rough{search.read({onset, 0}, scouting)};
+  const double onset = replicas[0].first_time() + static_cast<double>(found.onset) * row;
+  std::vector<StepCandidate> rough{search.read({onset, 0}, found)};
   for (const double time : {onset - 4 * row, onset + row, onset + 7 * row}) {
     for (int size = 1; size <= kLargestStep; ++size) {
       rough.push_back(search.attempt({time, kStepSpacing * size / row}, free));
@@ -195,7 +195,7 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
   }
   std::vector<FrequencyStep> steps =
       search.steps_to(std::min_element(rough.begin(), rough.end(), cheaper)->line, onset);
-  // The scouts need no help with a small step, and the trials may all overshoot it.
+  // The carrier search needs no help with a small step, and the trials may all overshoot it.
   if (std::abs(rough[0].line.slope) * row < kStepSpacing) {
     const std::vector<FrequencyStep> small = search.steps_to(rough[0].line, onset);
     steps.insert(steps.end(), small.begin(), small.end());
@@ -208,11 +208,12 @@ FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& re
     };
     steps.erase(std::remove_if(steps.begin(), steps.end(), is_alias), steps.end());
     const FrequencyStep exact = search.likeliest(steps, max_paths).value_or(*close).removed;
-    Trial best = search.attempt(exact, {max_paths, false});
-    // The scouts have paid for a jump of their own, which fits a step no better than the step itself does.
-    if (best.scouting.cost + kJumpCost / 2 <= scouting.cost) {
-      scouting = std::move(best.scouting);
-      scouting.jump_rows.push_back(0);
+    StepCandidate best = search.attempt(exact, {max_paths, false});
+    // The carrier search has paid for a jump of its own, which fits a step no better than the step itself
+    // does.
+    if (best.found.cost + kJumpCost / 2 <= found.cost) {
+      found = std::move(best.found);
+      found.jump_rows.push_back(0);
       return best.removed;
     }
   }

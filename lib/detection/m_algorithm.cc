@@ -19,7 +19,7 @@ constexpr int kHalvings = 6;
 constexpr int kFewPaths = 4;  // up to which taking them one by one is faster
 // Steps that cost far more than one nat mean that the right path is gone. The threshold then grows with them,
 // or a clean signal's lone path would feed on its own errors for good.
-constexpr float kCalmCost = 2.5F;
+constexpr float kUsualCost = 2.5F;
 constexpr float kCostSmoothing = 0.08F;
 // Real noise has longer tails than Gaussian. A code can mend a symbol that it ruins, if the true path lives.
 constexpr float kMostMisfit = 10;  // nats that one step may cost in full: Gaussian noise does once in 20,000
@@ -107,7 +107,7 @@ class MAlgorithm {
   HWY_NOINLINE double run_stationary() {
     LonePath<kSignals> lone(job_, beam_, traceback_);
     for (Index step = 0; step < job_.steps; ++step) {
-      if (!kRules && job_.bitwise && beam_.paths + step % kSignals == 1 && beam_.recent_cost < kCalmCost) {
+      if (!kRules && job_.bitwise && beam_.paths + step % kSignals == 1 && beam_.recent_cost < kUsualCost) {
         step += lone.walk(step / kSignals, growth_);
         if (step == job_.steps) {
           break;
@@ -264,7 +264,7 @@ class MAlgorithm {
   }
 
   HWY_INLINE float threshold() const {
-    return job_.limits.threshold * std::max(1.0F, beam_.recent_cost * (1 / kCalmCost));
+    return job_.limits.threshold * std::max(1.0F, beam_.recent_cost * (1 / kUsualCost));
   }
 
   // The children that are within the threshold lie in `row`.

@@ -50,11 +50,11 @@ Replica::Replica(const Track& track, const Rows& rows, double uncertainty, doubl
       received_(carrier_.size()),
       scratch_(carrier_.size()) {}
 
-void Replica::begin_block(Index symbol, double centre, Index rows, double noise, bool agile) {
-  if (agile && !agile_) {
-    agile_carrier_ = tracker_.carrier_at(static_cast<double>(symbol));
+void Replica::begin_block(Index symbol, double centre, Index rows, double noise, bool fast) {
+  if (fast && !fast_) {
+    fast_carrier_ = tracker_.carrier_at(static_cast<double>(symbol));
   }
-  agile_ = agile;
+  fast_ = fast;
   phases_.clear();
   symbol_ = symbol;
   centre_ = centre * density_;
@@ -67,7 +67,7 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
   // Direct filters take the period as exactly one, so they are placed to be right in the middle of the block.
   arrival_.time = rows_.stationary ? block_.time - centre_ : time_;
   arrival_.period = rows_.stationary ? 1 : block_.pulse_period();
-  arrival_.stride = block_.staggered ? 1 : 2;
+  arrival_.stride = block_.is_offset ? 1 : 2;
   arrival_.base = static_cast<Index>(std::floor(arrival_.time));
   arrival_.turning = 2 * kPi * block_.frequency;
   arrival_.phase_step = arrival_.turning * block_.period;
@@ -112,13 +112,13 @@ void Replica::trim_pulse(double noise) {
 void Replica::run_nco() {
   const double first = block_.phase - (centre_ + static_cast<double>(guard_)) * arrival_.phase_step;
   phase_ramp(first, arrival_.phase_step, carrier_.at(), count_ + 2 * guard_);
-  for (Index k = -guard_; block_.staggered && k < count_ + guard_; ++k) {
+  for (Index k = -guard_; block_.is_offset && k < count_ + guard_; ++k) {
     carrier().set(k, in_quadrature(k) ? kQuarterTurn * carrier()[k] : carrier()[k]);
   }
-  if (!agile_) {
+  if (!fast_) {
     return;
   }
-  const Eigen::Vector3d& phase = agile_carrier_.phase.state;
+  const Eigen::Vector3d& phase = fast_carrier_.phase.state;
   std::complex<double> turn = std::polar(1.0, phase[0]);
   std::complex<double> rotation = std::polar(1.0, phase[1] + phase[2] / 2);
   const std::complex<double> bend = std::polar(1.0, phase[2]);
@@ -134,8 +134,8 @@ void Replica::run_nco() {
 }
 
 double Replica::present_energy() const {
-  const double gain = std::max(agile_carrier_.unit * agile_carrier_.gain.state[0], 0.0);
-  return agile_ ? gain * gain * duration_ : energy();
+  const double gain = std::max(fast_carrier_.unit * fast_carrier_.gain.state[0], 0.0);
+  return fast_ ? gain * gain * duration_ : energy();
 }
 
 void Replica::set_carrier(Index symbol, double phase) {
@@ -183,7 +183,7 @@ void Replica::adopt(const CarrierPath& path, const Decision* symbol_0) {
   for (Index k = 0; k < count; ++k) {
     decisions[guard_ + k].label = path.labels[k];
     sizes_[guard_ + k] = path.sizes[k];
-    set_carrier(k, agile_carrier_.phase.predicted(k) + path.phases[k]);
+    set_carrier(k, fast_carrier_.phase.predicted(k) + path.phases[k]);
   }
   remodulate(decisions.data() + guard_, count);
   shortfalls_.assign(count_ + 2 * guard_, 0);
@@ -198,7 +198,7 @@ double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, 
   const auto count = static_cast<Index>(path.labels.size());
   std::vector<Complex> received;
   estimate(residual, 0, count, received);
-  auto& [phase, gain, unit] = agile_carrier_;
+  auto& [phase, gain, unit] = fast_carrier_;
   const auto scale = static_cast<float>(block_.gain / unit);
   std::vector<Smoother::Measurement> phases(count);
   std::vector<Smoother::Measurement> gains(count);
@@ -235,12 +235,12 @@ double Replica::smooth(Baseband& residual, const CarrierPath& path, Index kept, 
 
 void Replica::end_block(Index symbol, FrequencyStep removed) {
   past_carrier_.clear();
-  if (!agile_) {
+  if (!fast_) {
     return;
   }
   const Index done = symbol - symbol_;
   // Sliding clocks may have added a symbol.
-  agile_carrier_.phase.state[0] += static_cast<double>(done - kept_) * agile_carrier_.phase.state[1];
+  fast_carrier_.phase.state[0] += static_cast<double>(done - kept_) * fast_carrier_.phase.state[1];
   const double step = removed.step * duration_;
   const auto turn = [&](Index k) { return removed.phase_at(time_of(symbol_ + k)); };
   for (Index k = -guard_; step != 0 && k < static_cast<Index>(phases_.size()); ++k) {
@@ -249,8 +249,8 @@ void Replica::end_block(Index symbol, FrequencyStep removed) {
       phases_[k] += Eigen::Vector3d(turn(k), step, 0);
     }
   }
-  agile_carrier_.phase.state += Eigen::Vector3d(turn(done), step, 0);
-  tracker_.set_carrier(agile_carrier_, static_cast<double>(symbol));
+  fast_carrier_.phase.state += Eigen::Vector3d(turn(done), step, 0);
+  tracker_.set_carrier(fast_carrier_, static_cast<double>(symbol));
   for (Index k = done - guard_; k < done; ++k) {
     past_carrier_.push_back(carrier()[k] * std::max(sizes_[guard_ + k], 1e-3F) *
                             static_cast<float>(block_.gain));
@@ -272,7 +272,7 @@ void Replica::remodulate(const Decision* symbol_0, Index count) {
   for (Index k = on; k < off; ++k) {
     out.set(k, points[symbol_0[k].label]);
   }
-  for (Index k = on; agile_ && k < off; ++k) {
+  for (Index k = on; fast_ && k < off; ++k) {
     out.set(k, out[k] * sizes_[guard_ + k]);
   }
   multiply(out + on, carrier() + on, out + on, off - on);
@@ -321,17 +321,17 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
 bool Replica::update(const BlockStatistics& statistics, bool learn_pulse) {
   const Track before = tracked(symbol_ + kept_);
   tracker_.update(statistics);
-  if (agile_) {
-    keep_agile_carrier(before, tracked(symbol_ + kept_));
+  if (fast_) {
+    keep_fast_carrier(before, tracked(symbol_ + kept_));
   }
   return learn_pulse && pulse_.learn(misfit_, fraction_, measured_);
 }
 
 // As the tracker does with its own, when the symbols' times move.
-void Replica::keep_agile_carrier(const Track& before, const Track& after) {
+void Replica::keep_fast_carrier(const Track& before, const Track& after) {
   const double turn = arrival_.turning * (after.time - before.time);
-  agile_carrier_.phase.state[0] += turn;
-  agile_carrier_.phase.state[1] *= after.period / before.period;
+  fast_carrier_.phase.state[0] += turn;
+  fast_carrier_.phase.state[1] *= after.period / before.period;
   for (Eigen::Vector3d& phase : phases_) {
     phase[0] += turn;
   }
@@ -361,7 +361,7 @@ Track Replica::track_at(Index locks_symbol) const {
   Track track = tracked(locks_symbol);
   const Index k = locks_symbol - symbol_;
   if (k >= 0 && k < static_cast<Index>(phases_.size())) {
-    track.gain = std::max(agile_carrier_.unit * gains_[k][0], 0.1 * block_.gain);
+    track.gain = std::max(fast_carrier_.unit * gains_[k][0], 0.1 * block_.gain);
     track.phase = phases_[k][0];
     track.frequency = phases_[k][1] / (2 * kPi * track.period);
   }

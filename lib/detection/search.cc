@@ -68,7 +68,7 @@ void tabulate(const Feedback& taps, const Search::Signal& sender, Search::Interf
 }
 
 // The paths that merged into the traced one hold the rest of the probability.
-void add_rivals(const Traceback& traceback, size_t first_merge, Fit& fit) {
+void add_rivals(const Traceback& traceback, size_t first_merge, BlockFit& fit) {
   const auto& merges = traceback.merges();
   for (size_t i = first_merge; i < merges.size();) {
     const Traceback::Merge& lead = merges[i];
@@ -133,7 +133,7 @@ void Search::set_channel(const std::vector<WhitenedLine>& lines) {
 }
 
 // Its description is yet to be charged for the symbols, and its evidence credited with their Gaussian cost.
-Fit Search::advance(const SearchJob& job) {
+BlockFit Search::advance(const SearchJob& job) {
   const size_t old_merges = traceback_.merges().size();
   std::array<Index, kMaxSignals> firsts{};
   for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
@@ -141,7 +141,7 @@ Fit Search::advance(const SearchJob& job) {
   }
   const double least_cost = advance_beam(job, beam_, traceback_);
   traceback_.trace(beam_.best);
-  Fit fit{job.steps, least_cost, 0, -least_cost};
+  BlockFit fit{job.steps, least_cost, 0, -least_cost};
   add_rivals(traceback_, old_merges, fit);
   for (int i = 0; i < static_cast<int>(signals_.size()); ++i) {
     const Index checks = signals_[i].checks_among(firsts[i], traceback_.symbols(i));
@@ -178,14 +178,14 @@ std::vector<Survivor> Search::survivors(int most) const {
   return survivors;
 }
 
-Fit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
-                Index steps, Index observed) {
+BlockFit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
+                     Index steps, Index observed) {
   const auto signals = static_cast<Index>(signals_.size());
   traceback_.make_room(steps / signals + 1);
   const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
     return signals_[i].width <= 2 && observations[i].known == nullptr;
   });
-  Fit fit =
+  BlockFit fit =
       advance({signals_, limits_, steps, has_rules(), order.data(), observations.data(), bitwise, observed});
   for (Index place = 0; place < signals; ++place) {
     const Signal& signal = signals_[order[place]];
@@ -199,7 +199,7 @@ Fit Search::run(const std::vector<int>& order, const std::array<Observations, kM
   return fit;
 }
 
-Fit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
+BlockFit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
   double capacity = 0;
   double choice = 0;
   for (const WhitenedStep* step = steps; step != steps + count; ++step) {
@@ -209,7 +209,7 @@ Fit Search::run(const WhitenedStep* steps, Index count, OlderSymbols& older) {
   set_depth(static_cast<float>((capacity - choice) * static_cast<double>(signals_.size()) /
                                static_cast<double>(count)));
   traceback_.make_room(count);
-  Fit fit = advance({signals_, limits_, count, has_rules(), nullptr, nullptr, false, 0, steps, &older});
+  BlockFit fit = advance({signals_, limits_, count, has_rules(), nullptr, nullptr, false, 0, steps, &older});
   fit.description += choice;
   fit.evidence += static_cast<double>(count) + capacity - fit.description;
   return fit;

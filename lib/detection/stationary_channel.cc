@@ -80,7 +80,7 @@ class StationaryChannel final : public WhitenedChannel {
     return block_;
   }
 
-  std::vector<Fit> detect(std::vector<Replica>& replicas, Index rows, Search& search) override {
+  std::vector<BlockFit> detect(std::vector<Replica>& replicas, Index rows, Search& search) override {
     const auto signals = static_cast<int>(replicas.size());
     // When one clock has gained a whole symbol on another, that signal takes one more step.
     Index steps = rows * signals + (slipped_ ? 1 : 0);
@@ -96,7 +96,7 @@ class StationaryChannel final : public WhitenedChannel {
       observations[i].known = known_labels(replicas[i], inputs_[i].known, rows);
     }
     make_up_shortfalls(replicas, observations, rows);
-    std::vector<Fit> fits;
+    std::vector<BlockFit> fits;
     const Index part_rows = std::max(kPartSteps, rows / 4);
     while (steps > 0) {
       const Index part = steps < 3 * part_rows / 2 * signals ? steps : part_rows * signals;
@@ -183,7 +183,7 @@ class StationaryChannel final : public WhitenedChannel {
     for (size_t other_place = 0; other_place < order_.size(); ++other_place) {
       const int other = order_[other_place];
       const auto span = replicas[other].on_air(-kMemory, rows);
-      if (span.second - span.first == kMemory + rows && !replicas[other].agile()) {
+      if (span.second - span.first == kMemory + rows && !replicas[other].fast()) {
         continue;
       }
       const auto lacking = [&](Index row) {

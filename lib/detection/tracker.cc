@@ -22,7 +22,7 @@ constexpr double kLeastGain = 1e-6;
 
 Tracker::Tracker(const Track& track, double uncertainty, double time_unit)
     : time_unit_(time_unit),
-      usual_period_(track.staggered ? 0.5 : 1),
+      usual_period_(track.is_offset ? 0.5 : 1),
       carrier_noise_{track.phase_noise, track.frequency_noise},
       gain_noise_(kLeastGainNoise) {
   carrier_noise_.scale(1, 1);
@@ -128,7 +128,7 @@ void Tracker::adapt_noise(double gain_innovation, double phase_innovation) {
   carrier_noise_.scale(phase_factor, phase_factor);
 }
 
-AgileCarrier Tracker::carrier_at(double symbol) const {
+FastCarrier Tracker::carrier_at(double symbol) const {
   const Covariance forward = transition(symbol - symbol_);
   const State state = forward * state_;
   const Covariance covariance = forward * covariance_ * forward.transpose();
@@ -140,7 +140,7 @@ AgileCarrier Tracker::carrier_at(double symbol) const {
           gain()};
 }
 
-void Tracker::set_carrier(const AgileCarrier& carrier, double symbol) {
+void Tracker::set_carrier(const FastCarrier& carrier, double symbol) {
   predict(symbol);
   for (const int own : {kGain, kPhase, kPhaseStep, kPhaseCurve}) {
     covariance_.row(own).setZero();

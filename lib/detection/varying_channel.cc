@@ -78,18 +78,18 @@ class VaryingChannel final : public WhitenedChannel {
     return block_;
   }
 
-  std::vector<Fit> detect(std::vector<Replica>& replicas, Index rows, Search& search) override {
+  std::vector<BlockFit> detect(std::vector<Replica>& replicas, Index rows, Search& search) override {
     steps(replicas, rows, search.traceback());
     OlderSymbols& older = block_.older;
     // The search knows one gain for each signal, so what the symbols lack of it is added.
     for (size_t i = 0; i < replicas.size(); ++i) {
-      for (Index k = -kMemory; replicas[i].agile() && k < symbols_in(replicas[i], rows); ++k) {
+      for (Index k = -kMemory; replicas[i].fast() && k < symbols_in(replicas[i], rows); ++k) {
         older.add(place_of(i, k), -replicas[i].shortfall(k) * carriers_[place_of(i, k)]);
       }
     }
     const auto count = static_cast<Index>(block_.steps.size());
     const Index parts = std::max<Index>(count / (kPartSteps * static_cast<Index>(replicas.size())), 1);
-    std::vector<Fit> fits;
+    std::vector<BlockFit> fits;
     for (Index part = 0; part < parts; ++part) {
       const Index first = count * part / parts;
       fits.push_back(search.run(&block_.steps[first], count * (part + 1) / parts - first, older));

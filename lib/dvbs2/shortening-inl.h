@@ -18,7 +18,7 @@ HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::dvbs2::HWY_NAMESPACE {
 
 // One symbol of each lane. Its deviation is its distance from its prior mean.
-struct Step {
+struct SymbolStep {
   Cell time, signal;
   PairCell matched;  // and then, less every prior mean
   PairCell mean;
@@ -38,14 +38,14 @@ struct Step {
 class Shortener {
  public:
   // Takes the prior means out of the matched filters' outputs.
-  void cancel(std::vector<Step>& steps, const Overlaps& overlaps) {
+  void cancel(std::vector<SymbolStep>& steps, const Overlaps& overlaps) {
     band_ = overlaps.neighbours;
     rows_.resize(steps.size() * band_);
     const auto* values = reinterpret_cast<const float*>(overlaps.values);
     const Vec last = all(static_cast<float>(overlaps.size - 1));
     const Vec size = all(static_cast<float>(overlaps.size));
     for (Index k = 0; k < static_cast<Index>(steps.size()); ++k) {
-      Step& step = steps[k];
+      SymbolStep& step = steps[k];
       Pair left = step.matched.get() - step.mean.get();
       for (int lag = 1; lag <= band_; ++lag) {
         // A signal's own pulses do not overlap.
@@ -53,7 +53,7 @@ class Shortener {
           row(k, lag).set(zero_pair());
           continue;
         }
-        Step& earlier = steps[k - lag];
+        SymbolStep& earlier = steps[k - lag];
         const Vec apart =
             Mul(Abs(Sub(step.time.get(), earlier.time.get())), all(static_cast<float>(overlaps.steps)));
         const Vec table =
@@ -68,14 +68,14 @@ class Shortener {
     }
   }
 
-  void shorten(std::vector<Step>& steps) {
+  void shorten(std::vector<SymbolStep>& steps) {
     factor(steps);
     invert(steps);
     Pair earlier = zero_pair();  // the last symbol's part in this one's pull
     Vec earlier_excess = Zero(kFloats);
     for (size_t k = 0; k < steps.size(); ++k) {
-      Step& step = steps[k];
-      const Step& next = steps[std::min(k + 1, steps.size() - 1)];
+      SymbolStep& step = steps[k];
+      const SymbolStep& next = steps[std::min(k + 1, steps.size() - 1)];
       const Pair covariance = step.covariance.get();
       const Vec product = Mul(step.variance.get(), next.variance.get());
       const Vec shared = dot(covariance, covariance);
@@ -92,8 +92,8 @@ class Shortener {
   }
 
   // Where nothing is left that could interfere.
-  static void leave_alone(std::vector<Step>& steps) {
-    for (Step& step : steps) {
+  static void leave_alone(std::vector<SymbolStep>& steps) {
+    for (SymbolStep& step : steps) {
       step.variance.set(Div(all(1), Add(step.prior_precision.get(), all(1))));
       step.deviation.set(step.matched.get() * step.variance.get());
       step.precision.set(all(1));
@@ -105,7 +105,7 @@ class Shortener {
   PairCell& row(Index k, int lag) { return rows_[k * band_ + lag - 1]; }
 
   // The overlaps plus the prior precisions become L D L^H, and the deviations are solved forwards.
-  void factor(std::vector<Step>& steps) {
+  void factor(std::vector<SymbolStep>& steps) {
     std::array<PairCell, kMostNeighbours + 1> scaled;  // the row of L D
     for (Index k = 0; k < static_cast<Index>(steps.size()); ++k) {
       const int reach = static_cast<int>(std::min<Index>(band_, k));
@@ -129,7 +129,7 @@ class Shortener {
   }
 
   // Solves backwards, and finds the band of the inverse by Takahashi's recursion.
-  void invert(std::vector<Step>& steps) {
+  void invert(std::vector<SymbolStep>& steps) {
     const int side = band_ + 1;
     window_.resize(side * side);
     std::array<PairCell, kMostNeighbours + 1> column;

@@ -35,7 +35,7 @@ struct Node {
 };
 
 struct Workspace {
-  std::vector<Step> steps;
+  std::vector<SymbolStep> steps;
   std::vector<Node> nodes;
   std::vector<Candidate> candidates;
   std::vector<int> runs;  // that have unknown symbols in the block
@@ -82,7 +82,7 @@ void load(const std::vector<Run>& runs, const Block& block, float scale, Workspa
   const Index size = segment_length(block) + 2 * block.margin;
   work.steps.resize(size);
   work.nodes.resize(size);
-  Step* steps = work.steps.data();
+  SymbolStep* steps = work.steps.data();
   Node* nodes = work.nodes.data();
   const Run* first_run = runs.data();
   std::vector<int> unknown(runs.size());
@@ -217,7 +217,7 @@ void run_forwards(Workspace& work, bool coupled) {
   Metrics arriving{};
   Metrics leaving;
   for (size_t k = 0; k < work.nodes.size(); ++k) {
-    const Step& step = work.steps[k];
+    const SymbolStep& step = work.steps[k];
     Candidate* points = &work.candidates[work.nodes[k].first];
     const Pair pull = step.pull.get() * all(2 * kBitsPerNat);
     const Vec precision = Mul(step.precision.get(), all(kBitsPerNat));
@@ -239,7 +239,7 @@ void run_forwards(Workspace& work, bool coupled) {
 // Step 1's posterior, less the symbol's own Gaussian.
 void note_estimates(Workspace& work) {
   for (size_t k = 0; k < work.nodes.size(); ++k) {
-    const Step& step = work.steps[k];
+    const SymbolStep& step = work.steps[k];
     const Vec gained = Max(NegMulAdd(step.variance.get(), step.prior_precision.get(), all(1)), all(1e-6F));
     const Pair estimate = step.mean.get() + step.deviation.get() * Div(all(1), gained);
     work.nodes[k].estimate.set({finite(estimate.re), finite(estimate.im)});
@@ -248,7 +248,7 @@ void note_estimates(Workspace& work) {
 }
 
 // Moves the symbol's Gaussian, so that step 1's posterior comes nearer to the BCJR's.
-HWY_INLINE void match_moments(Step& step, const Posterior& posterior) {
+HWY_INLINE void match_moments(SymbolStep& step, const Posterior& posterior) {
   const Pair mean = step.deviation.get() * all(1 - kDamping) + posterior.mean * all(kDamping);
   const Vec variance = MulAdd(step.variance.get(), all(1 - kDamping), Mul(posterior.variance, all(kDamping)));
   const Vec had = Div(all(1), step.variance.get());
@@ -260,7 +260,7 @@ HWY_INLINE void match_moments(Step& step, const Posterior& posterior) {
   step.mean.set(step.mean.get() + pull * Div(all(1), precision));
 }
 
-HWY_INLINE void conclude(Node& node, const Step& step, const Posterior& posterior, float scale) {
+HWY_INLINE void conclude(Node& node, const SymbolStep& step, const Posterior& posterior, float scale) {
   const Pair mean = (step.mean.get() + posterior.mean) * all(1 / scale);
   node.estimate.set(node.estimate.get() * all(1 / scale));
   node.mean.set({finite(mean.re), finite(mean.im)});

@@ -15,7 +15,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 // Everything is inlined into one function that owns a copy of the task, so that no store can alias it.
 template <int kWidth>
-class Step : StepTask {
+class ViterbiStep : StepTask {
   static constexpr int kOrder = 1 << kWidth, kPairBits = kSignals * kWidth, kPairs = 1 << kPairBits;
   static constexpr int kWords = (kPairs + kBitsPerWord - 1) / kBitsPerWord;
   static constexpr int kFewWinners = 3;
@@ -30,7 +30,7 @@ class Step : StepTask {
 
  public:
   static HWY_NOINLINE int run(const StepTask& task) {
-    const Step step{task};
+    const ViterbiStep step{task};
     step.predict();
     step.shortlist();
     return step.extend();
@@ -43,7 +43,7 @@ class Step : StepTask {
     bool complete;
   };
 
-  explicit Step(const StepTask& task) : StepTask(task) {}
+  explicit ViterbiStep(const StepTask& task) : StepTask(task) {}
 
   // Every survivor's residual, and the least and the most that a branch out of it can cost.
   HWY_INLINE void predict() const {
@@ -237,7 +237,9 @@ class Step : StepTask {
 
 int step_of_any_width(const StepTask& task) {
   const int width = task.trellis.width;
-  return width == 1 ? Step<1>::run(task) : width == 2 ? Step<2>::run(task) : Step<3>::run(task);
+  return width == 1   ? ViterbiStep<1>::run(task)
+         : width == 2 ? ViterbiStep<2>::run(task)
+                      : ViterbiStep<3>::run(task);
 }
 
 }  // namespace sdis_gr::experiments::HWY_NAMESPACE

@@ -23,10 +23,10 @@ def lies_in(part, whole):
 @pytest.mark.parametrize("modulation", CODED_MODULATIONS)
 def test_the_data_comes_back_from_any_start_rotation_and_mirror(code, modulation):
     symbols = modulation.to_symbols(code.encode(DATA))
-    turns = [1, -1] if modulation.staggered or modulation.width == 1 else [1, 1j, -1, -1j]
+    turns = [1, -1] if modulation.is_offset or modulation.width == 1 else [1, 1j, -1, -1j]
     for late, turn, mirrored in np.ndindex(5, len(turns), 2):
         seen = symbols[late:] * turns[turn]
-        bits = (modulation.leanings(seen.conj() if mirrored else seen) > 0).astype(np.uint8)
+        bits = (modulation.soft_demap(seen.conj() if mirrored else seen) > 0).astype(np.uint8)
         checks = recognise(llrs(bits), tuple(Code), modulation)
         assert checks.code is code
         choices = [sync.decode(bits)[1] for sync in node_syncs(checks, modulation)]
@@ -40,7 +40,7 @@ def test_without_a_sync_word_the_standards_way_is_taken(code, modulation):
     signs = 1.0 - 2 * code.encode(DATA)
     symbols = signs + 0j if modulation is Modulation.BPSK else signs.view(complex) * np.exp(0.25j * np.pi)
     for late, turn in np.ndindex(8, modulation.order):
-        bits = (modulation.leanings(symbols[late:] * modulation.constellation[turn]) > 0).astype(np.uint8)
+        bits = (modulation.soft_demap(symbols[late:] * modulation.constellation[turn]) > 0).astype(np.uint8)
         first, *_ = node_syncs(recognise(llrs(bits), (code,), modulation), modulation)
         assert lies_in(first.decode(bits)[1], DATA)
 

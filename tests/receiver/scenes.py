@@ -12,7 +12,7 @@ from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import Scenario, Transmitter, score, simulate
 
 RATE, SYMBOL_RATE, SAMPLES_PER_SYMBOL = 1e6, 250e3, 4
-BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED[:6]
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16, PI4DQPSK = SEARCHED
 FIRST = Transmitter(QPSK, gain=1, frequency=300, phase=0.4, timing=0.05)
 SECOND = Transmitter(QPSK, gain=0.8, frequency=-200, phase=2, timing=0.4)
 THIRD = Transmitter(QPSK, gain=0.6, frequency=900, phase=-1, timing=0.7)
@@ -59,3 +59,15 @@ def streams(records):
 
 def scores(records, mixture):
     return score(streams(records), mixture.truths)
+
+
+def narrow_noise(size, frequency, width=0.02):
+    """Of unit power. Frequencies are in cycles a sample."""
+    white = np.random.default_rng(5).normal(size=(size, 2)) @ [1, 1j]
+    band = np.fft.ifft(white * (np.abs(np.fft.fftfreq(size) - frequency) < width / 2))
+    return (band / band.std()).astype(np.complex64)
+
+
+def narrow_fm(size, frequency, deviation=0.006):
+    programme = narrow_noise(size, 0, deviation).real * np.sqrt(2)
+    return np.exp(2j * np.pi * np.cumsum(frequency + deviation * programme)).astype(np.complex64)

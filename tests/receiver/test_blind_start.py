@@ -73,3 +73,21 @@ def test_one_signal_is_one_even_if_two_are_named():
 def test_what_the_user_gives_is_used_even_if_wrong(hint, cause):
     result = separate(mix(symbols=3000).samples, RATE, **hint)
     assert not result.locked and cause in result.reason
+
+
+REASONS = {
+    "noise": NoLockReason.NO_CARRIER,
+    "band of noise": NoLockReason.NO_CLOCK,
+    "tone": NoLockReason.TONE,
+    "FM": NoLockReason.CONSTANT_ENVELOPE,
+    "2FSK": NoLockReason.CONSTANT_ENVELOPE,
+    "OFDM": NoLockReason.NO_CLOCK,
+    "64QAM": NoLockReason.UNKNOWN_POINTS,
+    "16PSK": NoLockReason.UNKNOWN_POINTS,
+}
+
+
+@pytest.mark.parametrize("kind", REASONS)
+def test_what_is_not_ours_gives_no_lock_and_the_model_that_won(kind):
+    result = separate(decoy(kind, 8000, seed=1), RATE)
+    assert not result.locked and result.reason.startswith(REASONS[kind].value.split("{")[0])

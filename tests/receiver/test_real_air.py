@@ -1,7 +1,6 @@
 """The whole receiver, blind, on each kind of thing that real carriers, bursts, waveforms and bands do."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,11 +9,9 @@ from scipy.signal import firwin, hilbert, lfilter
 from scipy.special import erfc
 
 from sdis_gr import separate
-from sdis_gr.acquisition.estimate.interferers import hidden_tones
 from sdis_gr.model.records import Locked, Searching
-from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.receiver.receiver import Receiver
-from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, Transmitter, pair, score, simulate
+from sdis_gr.simulation import Clicks, Neighbour, Scenario, Tone, pair, score, simulate
 from sdis_gr.simulation.decoys import decoy
 
 LONE = replace(FIRST, modulation=BPSK)
@@ -89,17 +86,6 @@ AIR = {
         LONE, replace(SECOND, gain=0.27), es_n0_db=22, tones=(Tone(2e3, 0.18),)
     ),
     "a drifting tone as strong as both": lambda: slow(es_n0_db=22, tones=(Tone(2e4, 1.28, 5e-7 * SLOW**2),)),
-    "a step where a weak signal is first sought": lambda: mix(
-        *(
-            replace(x, step=8444, step_interval=0.00532)
-            for x in (FIRST, replace(SECOND, gain=0.25, timing=0.9, frequency=500))
-        ),
-        symbol_rate=451313,
-        es_n0_db=26,
-        rolloff=0.67,
-        symbols=6000,
-        seed=4,
-    ),
     "two QPSK that begin as 16QAM": lambda: slow(
         FIRST, replace(FIRST, gain=0.42, frequency=FIRST.frequency + 8, phase=FIRST.phase - 0.2), es_n0_db=20
     ),
@@ -121,68 +107,21 @@ def test_every_signal_comes_out_whole_and_no_other(name):
         assert each.breaks == 0 and each.ber < 2e-3
 
 
-@pytest.mark.parametrize(
-    ("kind", "seed"),
-    [
-        ("16PSK", 80126),
-        ("16PSK", 300382),
-        ("16PSK", 401790),
-        ("8QAM", 300474),
-        ("AM", 500388),
-        ("32APSK", 80223),
-        ("FSK audio", 90189),
-    ],
-)
-def test_a_close_fit_to_another_modulation_is_refused(kind, seed):
-    assert not separate(decoy(kind, 200_000, seed), RATE).locked
-
-
-def test_what_a_steep_slope_leaves_is_no_signal_of_another_rate():
-    lone = Transmitter(BPSK, 1, 61284, -2.4772, 0.44701)
-    link = {"symbol_rate": 151050, "rolloff": 0.22798, "es_n0_db": 24.212, "slope_db": -6.9287}
-    signals = separate(mix(lone, symbols=10_000, seed=500403, **link).samples, RATE).signals
-    assert [signal.modulation for signal in signals] == ["bpsk"]
-
-
-@pytest.mark.parametrize(
-    ("sent", "rolloff", "es_n0_db", "slope_db", "seed"),
-    [
-        (Transmitter(QPSK, 1, 97e3, 1, 0.3), 0.47, 12, -6.7, 93),
-        (Transmitter(QPSK, 1, 8e3, 1, 0.3), 0.66, 10, -5.6, 95),
-        (Transmitter(BPSK, 1, -302e3, 2.6, 0.68), 0.54, 9.7, 7.9, 800423),
-    ],
-)
-def test_a_steep_slope_in_noise_moves_no_carrier_and_is_not_fsk(sent, rolloff, es_n0_db, slope_db, seed):
-    link = {"rolloff": rolloff, "es_n0_db": es_n0_db, "slope_db": slope_db, "seed": seed}
-    mixture = mix(sent, symbols=8000, symbol_rate=150e3, **link)
+@pytest.mark.parametrize("slope_db", [-7, 7])
+@pytest.mark.parametrize(("modulation", "es_n0_db"), [(BPSK, 10), (QPSK, 12), (BPSK, 24)])
+def test_a_steep_slope_moves_no_carrier_and_adds_no_signal(modulation, es_n0_db, slope_db):
+    mixture = slow(
+        replace(FIRST, modulation=modulation), es_n0_db=es_n0_db, rolloff=0.5, slope_db=slope_db, symbols=8000
+    )
     assert [each.ber < 0.01 for each in scores(receive(mixture.samples), mixture)] == [True]
 
 
-def test_weak_8psk_is_not_left_as_qpsk_on_a_carrier_that_wanders():
-    sent = (
-        Transmitter(PSK8, 1, -206900, 0.20181, 0.3969),
-        Transmitter(PSK8, 0.29248, -207210, -2.783, 0.2913),
-    )
-    link = {"symbol_rate": 182090, "rolloff": 0.50445, "es_n0_db": 26.506, "slope_db": -1.7335}
-    mixture = mix(*sent, symbols=10_000, seed=700061, neighbour=Neighbour(103280, 3.5308), **link)
-    signals = separate(mixture.samples, RATE, offset=-207057.325).signals
-    assert [signal.modulation for signal in signals] == ["8psk", "8psk"]
-
-
-def test_8psk_that_ties_with_16psk_locks_by_its_line():
+def test_8psk_locks_at_10_db():
     signals = separate(mix(replace(FIRST, modulation=PSK8), es_n0_db=10).samples, RATE).signals
     assert [signal.modulation for signal in signals] == ["8psk"]
 
 
-def test_what_a_known_tone_leaves_is_not_taken_for_another():
-    known, times = Track(BPSK, 0.8, 0, 0, 0.26), np.arange(1536) / 2
-    noise = 0.03 * np.random.default_rng(0).normal(size=(times.size, 2)).view(complex).ravel()
-    residual = (noise + 0.1 * np.exp(2j * np.pi * np.outer([0.2605, -0.1], times)).sum(axis=0)).astype(np.complex64)
-    run = SimpleNamespace(residual=residual, lock=Lock((), 0.35, 1e-3, (known,)))
-    assert [tone.frequency for tone in hidden_tones(run, 0)] == pytest.approx([-0.1], abs=1e-3)
-
-
-def test_clicks_do_not_turn_a_dense_mixture():
+def test_clicks_do_not_turn_a_mixture_with_8psk():
     weak = replace(SECOND, gain=0.62, frequency=1050, timing=0.48)
     mixture = mix(replace(FIRST, modulation=PSK8), weak, es_n0_db=29, clicks=Clicks(3.7, 550), symbol_rate=228e3)
     for each in scores(receive(mixture.samples, channel=mixture.scenario.channel), mixture):

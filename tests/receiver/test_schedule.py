@@ -19,9 +19,9 @@ def tried(monkeypatch):
     """The input position at which each try of a carrier ended."""
     ends, lock_on = [], acquire.lock_on
 
-    def noting(attempt, samples, emission):
-        ends.extend([attempt.since + emission.span.stop] * bool(emission.bands))
-        return lock_on(attempt, samples, emission)
+    def noting(region):
+        ends.extend([region.attempt.since + region.emission.span.stop] * bool(region.emission.bands))
+        return lock_on(region)
 
     monkeypatch.setattr(acquire, "lock_on", noting)
     return ends

@@ -102,7 +102,7 @@ def test_more_effort_makes_fewer_errors():
     assert most < least / 1.5
 
 
-def test_the_tracker_converges_from_a_rough_guess():
+def test_the_tracker_converges_from_a_rough_estimate():
     lock, baseband = at_baseband(mix(symbols=5000))
     rough = lock.having(
         replace(t, gain=1.1 * t.gain, time=t.time + 0.05, phase=t.phase + 0.12, frequency=t.frequency + 5e-5)

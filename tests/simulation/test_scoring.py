@@ -28,7 +28,7 @@ def test_stream_delay_and_rotation_are_found(modulation, delay):
     shifted = np.concatenate([np.zeros(max(delay, 0), np.uint8), points[max(-delay, 0) :]])
     decided = [QPSK.to_bits(other), modulation.to_bits(modulation.turned(1)[shifted])]
     first, second = score(decided, [truth_of(points, modulation), truth_of(other)])
-    expected = (2 * delay, (1 + delay) % 2) if modulation.staggered else (delay, 1)
+    expected = (2 * delay, (1 + delay) % 2) if modulation.is_offset else (delay, 1)
     assert (first.stream, (first.delay, first.rotation), first.errors, first.breaks) == (1, expected, 0, 0)
     assert (second.stream, second.errors, second.bits) == (0, 0, 2 * (SYMBOLS - 2 * GUARD))
 

@@ -1,4 +1,4 @@
-// A stretch of baseband, with the samples at whole and at half symbol times kept apart.
+// A block of baseband, with the samples at whole and at half symbol times kept apart.
 // A filter that gives one output a symbol then reads both halves without gaps.
 #pragma once
 
@@ -22,7 +22,7 @@ class Baseband {
   // The samples at times `time + half / 2`, `time + 1 + half / 2` and so on.
   Planar at(int half, Index time) { return halves_[half].at(time - begin_); }
 
-  // Reuses the storage for another stretch, whose samples are then to be written.
+  // Reuses the storage for another block, whose samples are then to be written.
   void cover(Index begin, Index end) {
     begin_ = begin;
     for (auto& half : halves_) {

@@ -1,7 +1,7 @@
 // Per-survivor processing of the carriers: an M-algorithm whose every path has its own loops for phase and
 // gain.
 //
-// It scouts ahead of the main search where a carrier cannot be predicted. Besides its symbols, a path may
+// It runs ahead of the main search where a carrier cannot be predicted. Besides its symbols, a path may
 // choose a jump: a step of frequency, as Doppler correction makes, or of phase or gain. An unknown carrier
 // starts as a grid of paths. So the carriers are found with the symbols, and need no spectral line.
 #pragma once
@@ -17,10 +17,10 @@
 
 namespace sdis_gr::detection {
 
-struct ScoutedSignal {
+struct SearchedSignal {
   const Track* track = nullptr;  // for its symmetry and gain
   const Alphabet& alphabet;
-  const AgileCarrier* prior = nullptr;
+  const FastCarrier* prior = nullptr;
   double density = 1;      // see Rows
   Index first_symbol = 0;  // of the block, counted from the lock's
   bool fresh = false;      // whether it was silent before that
@@ -42,9 +42,10 @@ constexpr float kJumpCost = 12;
 constexpr float kStepSpacing = 0.15F;  // between the steps of frequency that are tried, in radians a row
 constexpr int kLargestStep = 4;        // spacings, which make a tenth of the symbol rate
 
-constexpr Index kSettledRows = 28;  // at the end of a scouting, in which the loops have got over any trouble
+constexpr Index kSettledRows =
+    28;  // at the end of a carrier search, in which the loops have got over any trouble
 
-struct Scouting {
+struct FoundCarriers {
   std::vector<CarrierPath> paths;  // the likeliest, by signal
   std::vector<Index> jump_rows;
   double cost = 0;        // nats, less a constant
@@ -57,7 +58,7 @@ struct Scouting {
   bool settled() const { return final_cost < 1.8F * static_cast<float>(final_steps); }
 };
 
-struct ScoutOptions {
+struct CarrierSearchOptions {
   int max_paths = 0;
   bool jumps = true;
   Index kink = -1;             // a row at which the samples were turned by hand, which is never exact
@@ -65,7 +66,7 @@ struct ScoutOptions {
 };
 
 // The carriers in `block` are as the priors predict them.
-Scouting search_carriers(const std::vector<ScoutedSignal>& signals, const std::vector<Survivor>& starts,
-                         const WhitenedSteps& block, ScoutOptions options);
+FoundCarriers search_carriers(const std::vector<SearchedSignal>& signals, const std::vector<Survivor>& starts,
+                              const WhitenedSteps& block, CarrierSearchOptions options);
 
 }  // namespace sdis_gr::detection

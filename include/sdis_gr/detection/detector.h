@@ -19,20 +19,20 @@ class Detector {
     channel_->prepare(replicas, samples, rows, noise, search_);
   }
 
-  // Looks for the carriers' paths through an agile block that is prepared, and decides nothing.
-  Scouting scout(std::vector<Replica>& replicas, Index rows, ScoutOptions options) {
-    std::vector<ScoutedSignal> signals;
+  // Looks for the carriers' paths through a fast-tracking block that is prepared, and decides nothing.
+  FoundCarriers carrier_search(std::vector<Replica>& replicas, Index rows, CarrierSearchOptions options) {
+    std::vector<SearchedSignal> signals;
     signals.reserve(replicas.size());
     for (const Replica& replica : replicas) {
       signals.push_back({&replica.block(), search_.alphabet(static_cast<int>(signals.size())),
-                         &replica.agile_carrier(), replica.density(), replica.first_symbol(),
+                         &replica.fast_carrier(), replica.density(), replica.first_symbol(),
                          replica.silent(-1)});
     }
     return search_carriers(signals, search_.survivors(options.max_paths),
                            channel_->steps(replicas, rows, search_.traceback()), options);
   }
 
-  std::vector<Fit> detect(std::vector<Replica>& replicas, Index rows) {
+  std::vector<BlockFit> detect(std::vector<Replica>& replicas, Index rows) {
     return channel_->detect(replicas, rows, search_);
   }
 

@@ -11,12 +11,12 @@ namespace sdis_gr::detection {
 
 // Whether a phase runs away so fast that the onset of the trouble does not tell its rotation, or that
 // a weaker signal would not keep up.
-bool runs_away(const Scouting& scouting, const std::vector<Replica>& replicas);
+bool runs_away(const FoundCarriers& found, const std::vector<Replica>& replicas);
 
 // Leaves `detector` prepared for `rows` rows of `turned`, which are `samples` without the step that is
-// returned. If no step beats `scouting`, that step is zero. Otherwise `scouting` is replaced.
+// returned. If no step beats `found`, that step is zero. Otherwise `found` is replaced.
 FrequencyStep remove_frequency_step(Detector& detector, std::vector<Replica>& replicas, Baseband& samples,
                                     Baseband& turned, Index rows, double noise, int max_paths,
-                                    Scouting& scouting);
+                                    FoundCarriers& found);
 
 }  // namespace sdis_gr::detection

@@ -16,7 +16,7 @@ class LockMonitor {
  public:
   static constexpr double kToleratedCost = 1.5;  // a step; 1 is normal
 
-  void observe(const Fit& fit, Index rows) {
+  void observe(const BlockFit& fit, Index rows) {
     const double excess = fit.cost - kToleratedCost * static_cast<double>(fit.steps);
     excess_cost_ = std::max(0.0, excess_cost_ + std::min(excess, kShare * kCostLimit));
     counter_evidence_ = std::max(0.0, counter_evidence_ + std::min(-fit.evidence, kShare * kEvidenceLimit));

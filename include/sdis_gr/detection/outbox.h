@@ -57,7 +57,7 @@ class Outbox {
     }
     // Short blocks mean a restless carrier, which is not extrapolated.
     Index resume = std::max(marks_.front().symbol, given_ - longest_overlap_);
-    resume += marks_.front().track.staggered ? resume % 2 : 0;
+    resume += marks_.front().track.is_offset ? resume % 2 : 0;
     return {std::move(decided), take_front(estimates_, symbols), take_front(remodulated_, samples),
             track_at(given_), track_at(resume)};
   }

@@ -10,7 +10,7 @@ namespace sdis_gr::detection {
 
 struct Pace {
   Index rows;
-  bool agile;  // the phases wander too fast to be predicted even over so few rows
+  bool fast;  // the phases wander too fast to be predicted even over so few rows
 };
 
 // `age` is the number of rows done so far.

@@ -1,8 +1,8 @@
 // The receiver's replica of one signal: its matched filter, its NCO, its remodulation and its channel.
 //
 // Work goes by blocks. Within one, the channel is taken as fixed but for the carrier, which turns steadily
-// or, in an agile block, along a path of its own. Symbols count from the block's first, unless they are said
-// to count from the lock's.
+// or, in a fast-tracking block, along a path of its own. Symbols count from the block's first, unless they
+// are said to count from the lock's.
 #pragma once
 
 #include <algorithm>
@@ -32,7 +32,7 @@ class Replica {
   Replica(const Track& track, const Rows& rows, double uncertainty, double noise);
 
   // Fixes the channel for the block that starts at the lock's `symbol`, at its value in row `centre`.
-  void begin_block(Index symbol, double centre, Index rows, double noise, bool agile);
+  void begin_block(Index symbol, double centre, Index rows, double noise, bool fast);
 
   // The matched filter's output from symbol 0 on.
   void match(Baseband& samples, Index count, Planar out);
@@ -44,7 +44,7 @@ class Replica {
   // do around a BPSK header in QPSK, the second is read as the return. The block keeps `kept` symbols.
   void keep_rotation(CarrierPath& path, Index kept);
 
-  // For an agile block: takes the scouted path as the carrier and as what was sent.
+  // For a fast-tracking block: takes the path that was found as the carrier and as what was sent.
   void adopt(const CarrierPath& path, const Decision* symbol_0);
 
   // Goes back to the carrier that was predicted.
@@ -79,11 +79,12 @@ class Replica {
   bool silent(Index symbol) const { return symbol < on_air_.first || symbol >= on_air_.second; }
   uint8_t given_label(Index symbol) const { return silent(symbol) ? kSilent : known_.at(symbol_ + symbol); }
 
-  // In an agile block: what the scouts' symbol lacks of the block's gain. Zero in a calm one.
-  Complex shortfall(Index symbol) const { return agile_ ? shortfalls_[guard_ + symbol] : 0; }
-  float size(Index symbol) const { return agile_ ? sizes_[guard_ + symbol] : 1; }
-  bool agile() const { return agile_; }
-  const AgileCarrier& agile_carrier() const { return agile_carrier_; }
+  // In a fast-tracking block: what the carrier search's symbol lacks of the block's gain. Zero in a
+  // slow-tracking one.
+  Complex shortfall(Index symbol) const { return fast_ ? shortfalls_[guard_ + symbol] : 0; }
+  float size(Index symbol) const { return fast_ ? sizes_[guard_ + symbol] : 1; }
+  bool fast() const { return fast_; }
+  const FastCarrier& fast_carrier() const { return fast_carrier_; }
   const Track& block() const { return block_; }
   Track track_at(Index locks_symbol) const;
   const Tracker& tracker() const { return tracker_; }
@@ -108,11 +109,11 @@ class Replica {
 
  private:
   Planar sent() { return sent_.at(guard_); }
-  double amplitude() const { return block_.gain * (block_.staggered ? std::sqrt(0.5) : 1); }
-  bool in_quadrature(Index symbol) const { return block_.staggered && (symbol_ + symbol) % 2 != 0; }
+  double amplitude() const { return block_.gain * (block_.is_offset ? std::sqrt(0.5) : 1); }
+  bool in_quadrature(Index symbol) const { return block_.is_offset && (symbol_ + symbol) % 2 != 0; }
   void run_nco();
   Track tracked(Index locks_symbol) const;
-  void keep_agile_carrier(const Track& before, const Track& after);
+  void keep_fast_carrier(const Track& before, const Track& after);
   void set_carrier(Index symbol, double phase);
   void trim_pulse(double noise);
 
@@ -124,11 +125,12 @@ class Replica {
   std::unique_ptr<PulseFilters> filters_;
   KnownLabels known_;
   Jump half_jump_;  // the last that has not been undone; its symbol counts from the lock's first
-  bool agile_ = false;
-  AgileCarrier agile_carrier_;
-  std::vector<Eigen::Vector3d> phases_, gains_;  // smoothed, for the symbols of an agile block
-  std::vector<Complex> past_carrier_;  // with its gain, in the guard's symbols up to an agile block's end
-  std::vector<float> sizes_;           // from the guard's first symbol on; see CarrierPath
+  bool fast_ = false;
+  FastCarrier fast_carrier_;
+  std::vector<Eigen::Vector3d> phases_, gains_;  // smoothed, for the symbols of a fast-tracking block
+  std::vector<Complex>
+      past_carrier_;          // with its gain, in the guard's symbols up to a fast-tracking block's end
+  std::vector<float> sizes_;  // from the guard's first symbol on; see CarrierPath
   std::vector<Complex> shortfalls_;
   Pulse pulse_;
   Track block_;  // the channel at symbol `centre_`

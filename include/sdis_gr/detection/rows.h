@@ -47,6 +47,10 @@ struct Rows {
   // One signal's symbols in a row.
   double density(const Track& track) const { return stationary ? 1 : period / track.period; }
 
+  Index duration(Index rows) const {
+    return static_cast<Index>(std::ceil(static_cast<double>(rows) * period));
+  }
+
   // Whether every row holds one symbol of each signal, at times that stay put for a block.
   bool stationary;
   double period;
@@ -55,7 +59,8 @@ struct Rows {
   Index tracking_delay = 9;   // by which the channel update trails the search
   Index decision_delay = 64;  // after which a decision is final
   Index overlap = 24;         // with a demodulator that takes over, whose first few rows are poor
-  Index run_in = 0;  // until the search has found the true path, without which scouts would lose the carriers
+  Index run_in = 0;  // until the search has found the true path, without which the carrier search would lose
+                     // the carriers
 
  private:
   // With more, filters that stand still for a short block leave an error 30 dB down.

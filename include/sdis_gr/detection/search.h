@@ -33,7 +33,7 @@ struct Observations {
 };
 
 // How well the steps of one run fit the model.
-struct Fit {
+struct BlockFit {
   Index steps = 0;
   double cost = 0;         // of the best path, in nats: one a step if model and noise level are right
   double description = 0;  // nats that it takes to tell the symbols, less what their rivals share
@@ -114,11 +114,11 @@ class Search {
 
   // Takes `steps` steps, going round the signals in `order`, and traces the best path. It may look at all
   // the steps that are `observed`.
-  Fit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
-          Index steps, Index observed);
+  BlockFit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
+               Index steps, Index observed);
 
   // The same on a channel that changes from step to step.
-  Fit run(const WhitenedStep* steps, Index count, OlderSymbols& older);
+  BlockFit run(const WhitenedStep* steps, Index count, OlderSymbols& older);
 
   // Makes the decisions final that lie `delay` rows back or more.
   void settle(Index delay) { traceback_.weigh_rivals(delay); }
@@ -133,7 +133,7 @@ class Search {
  private:
   void set_depth(float surplus);
   bool has_rules() const;
-  Fit advance(const SearchJob& job);
+  BlockFit advance(const SearchJob& job);
 
   Beam beam_;
   Limits limits_;

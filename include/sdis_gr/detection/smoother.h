@@ -53,8 +53,8 @@ struct Smoother {
   ProcessNoise noise;
 };
 
-// A carrier in agile blocks. The phase is in radians, and the gain in units of `unit`.
-struct AgileCarrier {
+// A carrier in fast-tracking blocks. The phase is in radians, and the gain in units of `unit`.
+struct FastCarrier {
   Smoother phase;
   Smoother gain;
   double unit = 1;

@@ -91,7 +91,7 @@ class Traceback {
     cursor_ += paths;
   }
 
-  // A stretch with a single path needs no rows: its labels are written straight into the decisions, its steps
+  // A run with a single path needs no rows: its labels are written straight into the decisions, its steps
   // are skipped, and the last one is added as certain, which is where every later trace will stop.
   Decision* next_decisions(int signal) {
     return decisions_[signal].data() + (symbols_[signal] - first_kept_[signal]);

@@ -26,7 +26,7 @@ struct Track {
   std::vector<Complex> points;
   int symmetry = 1;  // the rotations that leave it as it is
   // As offset QPSK is: its symbols lie on the two axes in turn, and each pulse is two periods wide.
-  bool staggered = false;
+  bool is_offset = false;
   // Radians by which the points turn with each symbol. `frequency` includes that, which the pulse lacks.
   double turn = 0;
   double rolloff = 0.35;
@@ -45,7 +45,7 @@ struct Track {
   std::vector<Complex> response;   // see Pulse; empty for none
   std::vector<ParityStep> parity;  // for a cycle of symbols from the first on; empty without a code
 
-  double pulse_period() const { return staggered ? 2 * period : period; }
+  double pulse_period() const { return is_offset ? 2 * period : period; }
 };
 
 // The same signal, referred to a symbol so many later.

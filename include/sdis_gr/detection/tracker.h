@@ -23,7 +23,7 @@ struct BlockStatistics {
 
 class Tracker {
  public:
-  // `track` refers to symbol 0. `uncertainty` is 1 for a rough guess, and less for a better one.
+  // `track` refers to symbol 0. `uncertainty` is 1 for an initial estimate, and less for a better one.
   // `time_unit` is about the period of the pulse.
   Tracker(const Track& track, double uncertainty, double time_unit = 1);
 
@@ -33,8 +33,8 @@ class Tracker {
   void update(const BlockStatistics& statistics);
 
   // A restless carrier is handed to smoothers, which hand it back after each block.
-  AgileCarrier carrier_at(double symbol) const;
-  void set_carrier(const AgileCarrier& carrier, double symbol);
+  FastCarrier carrier_at(double symbol) const;
+  void set_carrier(const FastCarrier& carrier, double symbol);
 
   // Writes the estimate, extrapolated to `symbol`, into `track`.
   void describe(double symbol, Track& track) const;

@@ -28,7 +28,7 @@ class WhitenedChannel {
 
   // Searches them. The fit is given in parts, which tell a click from a lasting fault, and show one that
   // begins late.
-  virtual std::vector<Fit> detect(std::vector<Replica>& replicas, Index rows, Search& search) = 0;
+  virtual std::vector<BlockFit> detect(std::vector<Replica>& replicas, Index rows, Search& search) = 0;
 
   // For changes that `prepare` cannot see, such as a pulse's.
   virtual void whiten_afresh() = 0;

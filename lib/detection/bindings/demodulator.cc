@@ -21,13 +21,13 @@ constexpr std::array<std::pair<const char*, double Track::*>, 8> kTracked{
      {"phase_noise", &Track::phase_noise},
      {"frequency_noise", &Track::frequency_noise}}};
 
-// `from` is a sdis_gr.model.tracking.Track. There, both halves of a staggered symbol count as one.
+// `from` is a sdis_gr.model.tracking.Track. There, both halves of an offset symbol count as one.
 Track to_track(const py::handle& from, std::vector<Complex> points, double rolloff) {
   const auto number = [&](const char* name) { return from.attr(name).cast<double>(); };
   Track track;
   track.points = std::move(points);
   track.symmetry = from.attr("modulation").attr("symmetry").cast<int>();
-  track.staggered = from.attr("modulation").attr("staggered").cast<bool>();
+  track.is_offset = from.attr("modulation").attr("is_offset").cast<bool>();
   track.rolloff = rolloff;
   for (const auto& [name, field] : kTracked) {
     track.*field = number(name);
@@ -35,7 +35,7 @@ Track to_track(const py::handle& from, std::vector<Complex> points, double rollo
   track.turn = from.attr("modulation").attr("turn").cast<double>();
   track.frequency += track.turn / (2 * kPi * track.period);
   track.cfo_spread = number("cfo_spread");
-  const double parts = track.staggered ? 2 : 1;
+  const double parts = track.is_offset ? 2 : 1;
   track.period /= parts;
   track.on = parts * number("on");
   track.off = parts * number("off");
@@ -83,8 +83,8 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                     const std::vector<std::vector<Complex>>& points,
                                     const py::sequence& tones, const std::vector<double>& rolloffs,
                                     const std::vector<ParityTable>& parities, double noise,
-                                    double uncertainty, float threshold, int max_paths, int scouts,
-                                    Index agile_rows, bool jumps, bool learn_pulses, bool watch_lock,
+                                    double uncertainty, float threshold, int max_paths, int carrier_paths,
+                                    Index fast_rows, bool jumps, bool learn_pulses, bool watch_lock,
                                     double forced_slope, bool waveforms) {
   std::vector<Track> converted;
   for (size_t i = 0; i < tracks.size(); ++i) {
@@ -101,8 +101,8 @@ std::unique_ptr<Demodulator> create(const py::sequence& tracks,
                                        Demodulator::Options{noise,
                                                             uncertainty,
                                                             {threshold, max_paths},
-                                                            scouts,
-                                                            agile_rows,
+                                                            carrier_paths,
+                                                            fast_rows,
                                                             jumps,
                                                             learn_pulses,
                                                             watch_lock,
@@ -143,8 +143,8 @@ PYBIND11_MODULE(_kernel, module) {
       .value("SIGNAL_FADED", Loss::kSignalFaded);
   py::class_<Demodulator>(module, "Demodulator")
       .def(py::init(&create), "tracks"_a, "points"_a, "tones"_a, py::kw_only(), "rolloffs"_a, "parities"_a,
-           "noise"_a, "uncertainty"_a, "threshold"_a, "max_paths"_a, "scouts"_a, "agile_rows"_a, "jumps"_a,
-           "learn_pulses"_a, "watch_lock"_a, "forced_slope"_a, "waveforms"_a)
+           "noise"_a, "uncertainty"_a, "threshold"_a, "max_paths"_a, "carrier_paths"_a, "fast_rows"_a,
+           "jumps"_a, "learn_pulses"_a, "watch_lock"_a, "forced_slope"_a, "waveforms"_a)
       .def("push_known",
            [](Demodulator& self, int signal, const InputArray<uint8_t>& labels) {
              self.push_known(signal, labels.data(), labels.size());

@@ -9,7 +9,7 @@ from sdis_gr.acquisition.budget import SAVED_AT_A_LOSS, Budget
 from sdis_gr.acquisition.edges import follow_back
 from sdis_gr.acquisition.emission import lock_on
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.sample_block import SampleBlock
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS, Emission, survey
 from sdis_gr.acquisition.tried import Tried, scaled
 from sdis_gr.acquisition.view import Region
@@ -51,7 +51,7 @@ class _Search:
         frequency = attempt.previous.frequency if attempt.previous else None
         if attempt.settings.offset is not None:
             frequency = attempt.settings.offset / attempt.settings.sample_rate
-        failures, settled, covered, newest = [], 0, 0, NoLock(NoLockReason.TOO_SHORT)
+        failures, done_until, covered, newest = [], 0, 0, NoLock(NoLockReason.TOO_SHORT)
         for emission in _long_ones_first(survey(self._samples, attempt.settings, frequency)):
             ended = attempt.final or emission.span.stop < size
             if not emission.bands:
@@ -61,13 +61,13 @@ class _Search:
                 return found
             failures.append(found := replace(found, bands=scaled(emission.bands, self._power)))
             if found.outlook is Outlook.GOOD:
-                return replace(found, settled=settled, credit=self._credit)
+                return replace(found, done_until=done_until, credit=self._credit)
             newest = found if emission.span.stop == size else newest
             if not emission.brief:
-                settled = attempt.since + (emission.span.stop if ended else emission.span.start)
+                done_until = attempt.since + (emission.span.stop if ended else emission.span.start)
         telling = max(reversed(failures), key=lambda each: each.depth)
         continued = bool(self._tried.bands) and covered > _MOSTLY * size
-        newest = replace(newest, settled=settled, continued=continued, credit=self._credit)
+        newest = replace(newest, done_until=done_until, continued=continued, credit=self._credit)
         return replace(newest, reason=telling.reason, figures=telling.figures)
 
     def _try(self, emission: Emission, ended: bool) -> TunedLock | NoLock:
@@ -115,7 +115,7 @@ def from_its_beginning(found: TunedLock, attempt: Attempt) -> TunedLock:
     earlier = found.under(replace(found.tuning, start=attempt.start))
     samples = attempt.samples[: math.ceil(found.position + 8 * found.row) - attempt.start]
     baseband = earlier.tuning.baseband(samples, found.lock.excess_bandwidth)
-    lock = follow_back(Stretch(baseband, attempt.known, Budget(should_stop=attempt.should_stop)), earlier.lock)
+    lock = follow_back(SampleBlock(baseband, attempt.known, Budget(should_stop=attempt.should_stop)), earlier.lock)
     if not METHODS[attempt.settings.method].cancels:
         # Such a method knows no silent symbols, so it starts where all the signals are on.
         start = max(track.advanced(int(max(track.on, 0))).time for track in lock.tracks)

@@ -10,10 +10,10 @@ from sdis_gr.acquisition.estimate.lines import CLEAR, same_line
 from sdis_gr.acquisition.estimate.rings import with_rings_measured
 from sdis_gr.acquisition.fit import Fit
 from sdis_gr.acquisition.no_lock import NoLock
-from sdis_gr.acquisition.stretch import Stretch, with_gains_restored
+from sdis_gr.acquisition.sample_block import SampleBlock, with_gains_restored
 from sdis_gr.acquisition.view import JUDGING
 from sdis_gr.detection.methods import METHODS, beyond_pairs
-from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.detection.whitened import FAST_ROWS
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.decision_bias import phase_detector_slope
 from sdis_gr.model.reasons import NoLockReason
@@ -32,28 +32,28 @@ _WRONG_ROLLOFF = 2  # beyond which they have learned something else
 def confirm(fit: Fit) -> Lock | NoLock:
     """The lock at some time after the start of the symbols judged, up to which it held."""
     view, lock, stop = fit.view, fit.lock, fit.stop
-    stretch, start, method = view.stretch, view.start, view.settings.method
+    block, start, method = view.block, view.start, view.settings.method
     if METHODS[method].pairs_only and len(lock.tracks) != 2:
         return NoLock(NoLockReason.SIGNAL_COUNT, (method, len(lock.tracks)))
     rates = [1 / track.period for track in lock.tracks]
     if METHODS[method].pairs_only and (refusal := beyond_pairs((track.modulation for track in lock.tracks), rates)):
         return NoLock(NoLockReason.BEYOND_METHOD, (method, refusal))
     if view.settings.rolloff is None and not view.carrier.familiar:
-        lock = _with_rolloffs(partial(_misfit, stretch, start, stop, 0 if fit.agile else None), lock)
+        lock = _with_rolloffs(partial(_misfit, block, start, stop, 0 if fit.fast else None), lock)
     lock = with_rings_measured(lock, fit.run.signals)
     lock = replace(lock, tones=(*lock.tones, *hidden_tones(fit.run, start))[:MOST_TONES])
     lock = _forced(fit, lock) if view.settings.force and fit.error_rate > _FAINT else lock
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
     middle = (start + stop) // 2
-    lock = with_gains_restored(stretch.run(lock, start, middle, fit.model.agile_rows).lock, lock)
-    ahead = stretch.run(
-        lock, middle, min(middle + _TRAINING, stretch.end), AGILE_ROWS, learn=True, watch=True, waveforms=True
+    lock = with_gains_restored(block.run(lock, start, middle, fit.model.fast_rows).lock, lock)
+    ahead = block.run(
+        lock, middle, min(middle + _TRAINING, block.end), FAST_ROWS, learn=True, watch=True, waveforms=True
     )
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     seen = find_interferers(ahead.unexplained, lock.power)
     cancels = lock.cancels_interferers and METHODS[method].cancels
     held = replace(held, interferers=tuple(replace(each, is_cancelled=cancels) for each in seen or lock.interferers))
-    return held if held.time > lock.time + 1 or stretch.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
+    return held if held.time > lock.time + 1 or block.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 
 
 def _forced(fit: Fit, lock: Lock) -> Lock:
@@ -74,8 +74,8 @@ def _forced(fit: Fit, lock: Lock) -> Lock:
     return replace(lock.having(tracks), forced_slope=max(min(slopes), _LEAST_SLOPE))
 
 
-def _misfit(stretch: Stretch, start: int, stop: int, agile_rows: int | None, lock: Lock) -> float:
-    run = stretch.run(lock, start, stop, agile_rows, waveforms=True)
+def _misfit(block: SampleBlock, start: int, stop: int, fast_rows: int | None, lock: Lock) -> float:
+    run = block.run(lock, start, stop, fast_rows, waveforms=True)
     return float(squared(run.residual[32 * lock.row : -32 * lock.row]).mean())
 
 

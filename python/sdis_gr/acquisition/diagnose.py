@@ -24,7 +24,7 @@ def without_a_clock(region: Region, band: Band) -> NoLock:
 
 
 def diagnose(selection: Selection, views: Sequence[View]) -> NoLock:
-    null, view = selection.null, next((fit.view for fit in selection.fits), views[0])
+    null, view = selection.null, next((each.fit.view for each in selection.candidates), views[0])
     period, settings = view.tuning.period, view.settings
     if null.is_lone and null.reason:
         return NoLock(null.reason, period=period, outlook=Outlook.POOR)

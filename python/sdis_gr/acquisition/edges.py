@@ -1,4 +1,4 @@
-"""Where exactly a lock ends, and which of its signals end there. Beginnings are ends in the mirrored stretch."""
+"""Where exactly a lock ends, and which of its signals end there. Beginnings are ends in the mirrored block."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from sdis_gr.acquisition.stretch import ALWAYS, Stretch, with_gains_restored
-from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.acquisition.sample_block import ALWAYS, SampleBlock, with_gains_restored
+from sdis_gr.detection.whitened import FAST_ROWS
 from sdis_gr.dsp.matched_filter import matched_filter
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock, Track
 
 LOOK_AHEAD = 256  # rows after a loss that show what caused it
-# A calm block, the overlap and the spoilt rows come to less. So a lock that is lost sooner was lost while agile.
+# A slow-tracking block, the overlap and the spoilt rows come to less. So a lock that is lost sooner tracked fast.
 SECOND_CHANCE = 400
 _SETTLING = 8  # symbols that a run needs at its start
 _SHIFT = 12  # symbols by which the rise of the residual may miss the end
@@ -28,7 +28,7 @@ _PLAINLY_RAISED = 2.3  # halfway from that to the trouble of a signal that has g
 _GHOST = 3.0  # an Es/N0 that a signal which has gone stays below
 _SILENT = 0.2  # of the signals' power, which they keep above for any nine symbols unless their timings are equal
 _PRICE_OF_STAYING = 6  # nats: more than a signal that is followed down gains by fitting the noise
-_NARROW = 0.85  # as in lib/detection/demodulator.cc
+_NARROW = 0.85  # as in lib/detection/lock_judge.cc
 _SPARE = 2  # symbols given beyond the end of the last signal, which may be missed by so many
 
 
@@ -43,11 +43,11 @@ class Ending:
         return self.explained and any(track.off == math.inf for track in self.lock.tracks)
 
 
-class Trials:
+class EdgeRuns:
     """Runs over the same symbols, to compare locks that differ in who is on the air."""
 
-    def __init__(self, stretch: Stretch, lock: Lock, start: int, stop: int) -> None:
-        self._stretch, self._lock, self._start, self._stop = stretch, lock, start, stop
+    def __init__(self, block: SampleBlock, lock: Lock, start: int, stop: int) -> None:
+        self._block, self._lock, self._start, self._stop = block, lock, start, stop
         self._row = lock.row
 
     def power(self, wave: Samples) -> Reals:
@@ -57,12 +57,12 @@ class Trials:
         return padded[: padded.size // self._row * self._row].reshape(-1, self._row).mean(axis=1)  # type: ignore[no-any-return]
 
     def misfit(self, lock: Lock) -> Reals:
-        return self.power(self._stretch.run(lock, self._start, self._stop, ALWAYS, waveforms=True).residual)
+        return self.power(self._block.run(lock, self._start, self._stop, ALWAYS, waveforms=True).residual)
 
     def cost(self, lock: Lock, first: int, last: int) -> float:
         """The nats that its residual takes between those times. No gain may follow a signal down."""
         row = self._row
-        run = self._stretch.run(lock, self._start, min(last + _SHIFT * row, self._stop), None, waveforms=True)
+        run = self._block.run(lock, self._start, min(last + _SHIFT * row, self._stop), None, waveforms=True)
         return row * float(self.power(run.residual)[(first - self._start) // row : (last - self._start) // row].sum())
 
     def exact_edge(self, gated_at: Callable[[float], Lock], first: int, last: int, entropy: float) -> float:
@@ -77,15 +77,15 @@ class Trials:
         return min((rough + shift for shift in range(1 - row, row)), key=cost) if row > 1 else rough
 
 
-def find_ending(stretch: Stretch, lock: Lock, rows: int = LOOK_AHEAD) -> Ending:
+def find_ending(block: SampleBlock, lock: Lock, rows: int = LOOK_AHEAD) -> Ending:
     """For a lock that is sound where its tracks refer to, and was lost within so many rows."""
     start, row = max(math.floor(lock.time), 0), lock.row
-    stop = min(start + rows * row, stretch.end)
+    stop = min(start + rows * row, block.end)
     if stop - start < 4 * _SETTLING * row:
         return Ending(lock, start)
-    if (narrow := _turns_narrow(stretch.between(start, stop), lock)) is not None:
+    if (narrow := _turns_narrow(block.between(start, stop), lock)) is not None:
         return Ending(lock, start + narrow)
-    loss = _Loss(stretch, lock, start, stop)
+    loss = _Loss(block, lock, start, stop)
     rise, plain = loss.rise(RAISED), loss.rise(_PLAINLY_RAISED)
     ending = loss.ending_at(rise)
     # Where a short lock has understated the noise, chance can raise the residual shortly before the true end.
@@ -97,19 +97,19 @@ def find_ending(stretch: Stretch, lock: Lock, rows: int = LOOK_AHEAD) -> Ending:
 class _Loss:
     """The rows in which a lock was lost. Powers are over the usual residual."""
 
-    def __init__(self, stretch: Stretch, lock: Lock, start: int, stop: int) -> None:
+    def __init__(self, block: SampleBlock, lock: Lock, start: int, stop: int) -> None:
         self._lock, self._start, self._stop = lock, start, stop
-        self._trials = trials = Trials(stretch, lock, start, stop)
-        run = stretch.run(lock, start, stop, ALWAYS, waveforms=True)
-        unexplained, received = trials.power(run.residual), trials.power(sum(run.remodulated, run.residual))
+        self._runs = runs = EdgeRuns(block, lock, start, stop)
+        run = block.run(lock, start, stop, ALWAYS, waveforms=True)
+        unexplained, received = runs.power(run.residual), runs.power(sum(run.remodulated, run.residual))
         # Where there is little noise, the model's own errors set the residual.
-        calm = _first_calm_row(lock, start, unexplained.size)
-        self._usual = max(float(unexplained[calm : calm + 2 * _SETTLING].mean()) / 1.3, 1)
+        settled = _first_settled_row(lock, start, unexplained.size)
+        self._usual = max(float(unexplained[settled : settled + 2 * _SETTLING].mean()) / 1.3, 1)
         self._everyone, self._nobody = unexplained / self._usual, received / self._usual
         # The demodulator follows a signal down, or sets two against each other, and then the residual does not rise.
         times = start + lock.row * np.arange(unexplained.size)
         self._trouble = self._everyone + 2 * sum(
-            _is_faint(trials.power(wave) * track.period, track.energy, lock.noise)
+            _is_faint(runs.power(wave) * track.period, track.energy, lock.noise)
             & (times > track.time + (track.on + _SETTLING) * track.period)
             for track, wave in zip(lock.tracks, run.remodulated, strict=True)
         )
@@ -149,7 +149,7 @@ class _Loss:
         # A signal that is silenced early throws the others for a while, so `end` tends to be late.
         first, last = self._time_of(end - 2 * _SHIFT), self._time_of(end + _SHIFT)
         # One symbol more or less of a signal that goes would cost the others a few of theirs.
-        lock = ended(lock, gone, self._trials.exact_edge(partial(ended, lock, gone), first, last, self._entropy(gone)))
+        lock = ended(lock, gone, self._runs.exact_edge(partial(ended, lock, gone), first, last, self._entropy(gone)))
         if sequel.stay > after.stop - after.start - _SETTLING:
             return Ending(lock, self._time_of(end + AFTER), explained=True)
         others = tuple(number for number in numbers if number not in gone)
@@ -160,16 +160,16 @@ class _Loss:
         lock = ended(lock, gone, self._start + (end + _SPARE) * lock.row)
         if len(gone) > 1:
             first, last = self._time_of(end - 3 * _SHIFT), self._time_of(end)
-            choices = [(self._trials.cost(lock, first, last), lock)]
+            choices = [(self._runs.cost(lock, first, last), lock)]
             for one in combinations(gone, 1):
-                edge = self._trials.exact_edge(partial(ended, lock, one), first, last, self._entropy(one))
+                edge = self._runs.exact_edge(partial(ended, lock, one), first, last, self._entropy(one))
                 sooner = ended(lock, one, edge)
-                choices.append((self._trials.cost(sooner, first, last) - self._entropy(one) * (last - edge), sooner))
+                choices.append((self._runs.cost(sooner, first, last) - self._entropy(one) * (last - edge), sooner))
             lock = min(choices, key=lambda each: each[0])[1]
         return Ending(lock, self._time_of(end + _SPARE + 2 * _SETTLING), explained=True)
 
     def _misfit(self, gone: tuple[int, ...], row: int) -> Reals:
-        return self._trials.misfit(ended(self._lock, gone, self._time_of(row))) / self._usual
+        return self._runs.misfit(ended(self._lock, gone, self._time_of(row))) / self._usual
 
     def _entropy(self, group: tuple[int, ...]) -> float:
         return entropy_of(self._lock.tracks[number] for number in group)
@@ -178,7 +178,7 @@ class _Loss:
         return min(self._start + max(row, 0) * self._lock.row, self._stop)
 
 
-def _first_calm_row(lock: Lock, start: int, rows: int) -> int:
+def _first_settled_row(lock: Lock, start: int, rows: int) -> int:
     """A run must settle, and the spare symbols of a burst that has only just begun do not fit."""
     onsets = [(track.time + track.on * track.period - start) / lock.row + 2 * _SPARE for track in lock.tracks]
     early = [round(onset) for onset in onsets if _SETTLING < onset < min(4 * _SETTLING, rows - 2 * _SETTLING)]
@@ -226,13 +226,13 @@ def entropy_of(tracks: Iterable[Track]) -> float:
     return sum(math.log(2) * track.information / track.period for track in tracks)
 
 
-def follow_back(stretch: Stretch, lock: Lock) -> Lock:
+def follow_back(block: SampleBlock, lock: Lock) -> Lock:
     """The lock from as early as all its signals hold. Those that begin there have their `on`."""
-    mirror, end = stretch.mirror, stretch.end
+    mirror, end = block.mirror, block.end
     lock = lock.mirrored(end)
     while True:
         start = min(max(math.floor(lock.time), 0), end)
-        run = mirror.run(lock, start, end, AGILE_ROWS, learn=True, watch=True)
+        run = mirror.run(lock, start, end, FAST_ROWS, learn=True, watch=True)
         if run.lost is None:
             return run.lock.mirrored(end).at(0)
         lock = run.resume or run.lock

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sdis_gr.acquisition.confirmation import confirm
 from sdis_gr.acquisition.diagnose import diagnose, without_a_clock
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH, Carrier, find_carriers
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK, Carrier, find_carriers
 from sdis_gr.acquisition.estimate.doppler import find_sweep, swept
 from sdis_gr.acquisition.estimate.interferers import find_interferers, tones_in
 from sdis_gr.acquisition.estimate.known import LONGEST_DELAY
@@ -59,7 +59,7 @@ def lock_on(region: Region) -> TunedLock | NoLock:
 def _lock_on_swept_band(region: Region, band: Band) -> TunedLock | NoLock:
     """A sweep smears the lines by which signals are found, so it is taken out first."""
     attempt, span = region.attempt, region.emission.span
-    region.budget.spend(15 + min(region.emission.length * band.width, LONGEST_STRETCH) / 500)  # with its clocks
+    region.budget.spend(15 + min(region.emission.length * band.width, LONGEST_BLOCK) / 500)  # with its clocks
     if not (sweep := find_sweep(region.samples[span], band)):
         return _lock_on_band(region, band)
     middle = (span.start + span.stop) / 2
@@ -97,19 +97,19 @@ def _parts(region: Region, carriers: list[Carrier]) -> Iterator[list[View]]:
     """The times to search: the middle, and of an emission that no later attempt will see, others too."""
     views = [region.view(carrier) for carrier in carriers]
     whole, final = views[0], region.attempt.final
-    short = whole.stretch.end < 2 * JUDGING
+    short = whole.block.end < 2 * JUDGING
     spans = _between_arrivals(whole) if final and short else []
-    first = spans if whole.stretch.end < JUDGING else []
+    first = spans if whole.block.end < JUDGING else []
     for span in (*first, None, *spans[len(first) :]):
         part = replace(region, emission=replace(region.emission, span=span)) if span else region
         yield [part.view(carrier) for carrier in carriers] if span else views
-    for end in (whole.stretch.end, 0) if final and not short else ():
+    for end in (whole.block.end, 0) if final and not short else ():
         yield [region.view(carrier, whole.tuning.position(end)) for carrier in carriers]
 
 
 def _between_arrivals(burst: View) -> list[slice]:
     """Short bursts that collide leave too little time between their edges for the survey to tell them apart."""
-    power = squared(matched_filter(burst.stretch.between(0, burst.stretch.end), burst.rolloff, 2)).mean(axis=0)
+    power = squared(matched_filter(burst.block.between(0, burst.block.end), burst.rolloff, 2)).mean(axis=0)
     parts = even_parts(power, _SHORTEST_PART)
     # A lock on the collision holds both signals, so that comes first if it is long enough. Then the longest.
     long = [part for part in parts if _FEWEST_ALONE <= part.stop - part.start < power.size]
@@ -123,13 +123,13 @@ def _variants(view: View) -> Iterator[View]:
     """Text has lines and a narrow signal tilts the spectrum, so the view is also tried without what they suggest."""
     yield view
     first = max(view.start - _TONE_REACH, 0)
-    judged = view.stretch.between(view.start, view.stop())
-    tones = tones_in(judged, view.start) or tones_in(view.stretch.between(first, view.stop() + _TONE_REACH), first)
+    judged = view.block.between(view.start, view.stop())
+    tones = tones_in(judged, view.start) or tones_in(view.block.between(first, view.stop() + _TONE_REACH), first)
     if tones:
         yield replace(view, tones=tones)
     if interferers := find_interferers(judged, view.summary.power, reach=0.4):
         yield replace(view, interferers=interferers)
-    if slope := find_slope(view.stretch.baseband, view.rolloff):
+    if slope := find_slope(view.block.baseband, view.rolloff):
         yield replace(view, slope=slope, tones=tones)
 
 

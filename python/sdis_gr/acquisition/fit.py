@@ -14,7 +14,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from sdis_gr.acquisition.stretch import ALWAYS
+from sdis_gr.acquisition.sample_block import ALWAYS
 from sdis_gr.acquisition.view import SCREENING, View
 from sdis_gr.detection.contract import Progress
 from sdis_gr.detection.whitened import ROUGH
@@ -49,19 +49,19 @@ class Stage(Enum):
 class Model:
     view: View
     lock: Lock
-    agile: bool = False  # whether its carriers are searched for, symbol by symbol
+    fast: bool = False  # whether its carriers are searched for, symbol by symbol
     stage: Stage = Stage.ESTIMATED
 
     @property
-    def agile_rows(self) -> int | None:
-        return ALWAYS if self.agile else None
+    def fast_rows(self) -> int | None:
+        return ALWAYS if self.fast else None
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     view: View
     lock: Lock  # at the start of the symbols judged
-    agile: bool
+    fast: bool
     run: Progress  # through them, with waveforms
     score: float
 
@@ -72,7 +72,7 @@ class Fit:
 
     @property
     def model(self) -> Model:
-        return Model(self.view, self.lock, self.agile, Stage.CONVERGED)
+        return Model(self.view, self.lock, self.fast, Stage.CONVERGED)
 
     @property
     def stop(self) -> int:
@@ -84,7 +84,7 @@ class Fit:
 
     @property
     def samples(self) -> Samples:
-        return self.view.stretch.between(self.view.start, self.stop)[: self.run.residual.size]
+        return self.view.block.between(self.view.start, self.stop)[: self.run.residual.size]
 
     @property
     def noise(self) -> float:
@@ -111,10 +111,10 @@ class Fit:
         return track.modulation.with_rings(track.ring_ratio)[points]
 
     def remainder(self, reach: int, keep: tuple[int, ...] = ()) -> tuple[Samples, int]:
-        """See `Stretch.remainder`."""
+        """See `SampleBlock.remainder`."""
         # Under a poor fit the carriers would seem restless, and be followed at great cost.
-        agile_rows = 0 if self.agile and self.score > _WITHIN_REACH / 2 else None
-        return self.view.stretch.remainder(self.lock, self.view.start, reach, agile_rows, keep)
+        fast_rows = 0 if self.fast and self.score > _WITHIN_REACH / 2 else None
+        return self.view.block.remainder(self.lock, self.view.start, reach, fast_rows, keep)
 
 
 def saving(samples: Samples, residual: Samples) -> float:
@@ -139,22 +139,22 @@ def score(model: Model) -> Fit | None:
     """For a model that has converged. None if its trackers ran away."""
     view, lock = model.view, model.lock
     start, stop = view.start, view.stop(lock.row)
-    run = view.stretch.run(lock, start, stop, model.agile_rows, waveforms=True)
+    run = view.block.run(lock, start, stop, model.fast_rows, waveforms=True)
     cut = SAMPLES_PER_SYMBOL * CUT_OFF * lock.row
     whole = slice(cut, max(run.residual.size - cut, 0))
     residual = run.unexplained[whole]
     if run.lost or residual.size < 4 * CUT_OFF * lock.row or not np.isfinite(residual).all():
         return None
-    saved = saving(view.stretch.between(start, stop)[whole], residual) - run.description
+    saved = saving(view.block.between(start, stop)[whole], residual) - run.description
     lock = replace(lock.at(start + 1e-6), noise=run.lock.noise)
-    return Fit(view, lock, model.agile, run, saved - price(lock, stop - start) / (stop - start))
+    return Fit(view, lock, model.fast, run, saved - price(lock, stop - start) / (stop - start))
 
 
 def best_fits(models: Iterable[Model], to_beat: Callable[[View], float]) -> Iterator[Fit]:
     """Of those of each view and number of signals, the likeliest few. `to_beat` gives a `Progress.evidence`."""
     groups: dict[tuple[object, ...], list[Model]] = {}
     for model in sorted(models, key=lambda model: len(model.lock.tracks)):
-        groups.setdefault((model.view, len(model.lock.tracks), model.agile, model.stage), []).append(model)
+        groups.setdefault((model.view, len(model.lock.tracks), model.fast, model.stage), []).append(model)
     for group in groups.values():
         if group[0].stage is Stage.ESTIMATED:
             group = _converge_the_likeliest(group, to_beat(group[0].view) - _WITHIN_REACH)
@@ -165,7 +165,7 @@ def _converge_the_likeliest(models: Sequence[Model], least: float) -> list[Model
     """Each gets a short trial. The finalists go on as far again, and are then tracked back to the start."""
     view, first = models[0].view, models[0]
     step = SCREENING * max(model.lock.row for model in models)
-    reached = min(view.start + step // (2 if first.agile else 1), view.end)
+    reached = min(view.start + step // (2 if first.fast else 1), view.end)
     screened = [_tried(model, view.start, reached) for model in models if not view.region.budget.is_overdrawn]
     turn, converged = min(view.start + SCREENING + step, view.end), []
     for evidence, model in _finalists(screened):
@@ -175,24 +175,24 @@ def _converge_the_likeliest(models: Sequence[Model], least: float) -> list[Model
         # Several signals that fit no better than noise lead nowhere. At several rates the noise is far from white.
         mixture = len(model.lock.tracks) > 1 and model.lock.has_one_rate
         if evidence > (max(least, 0) if mixture and not view.settings.force else least):
-            lock = view.stretch.rewound(model.lock, view.start, at, model.agile_rows)
+            lock = view.block.rewound(model.lock, view.start, at, model.fast_rows)
             converged.append(replace(model, lock=lock, stage=Stage.CONVERGED))
     return converged
 
 
 def _tried(model: Model, start: int, stop: int) -> tuple[float, Model]:
     """The kernel's own evidence, and the model as it is at `stop`."""
-    run = model.view.stretch.run(model.lock, start, stop, model.agile_rows, uncertainty=ROUGH)
+    run = model.view.block.run(model.lock, start, stop, model.fast_rows, uncertainty=ROUGH)
     return -math.inf if run.lost else run.evidence, replace(model, lock=run.lock)
 
 
 def _finalists(screened: list[tuple[float, Model]]) -> list[tuple[float, Model]]:
     """Models with 16 points assume less noise, which flatters them. So a close one with fewer such signals joins."""
 
-    def dense(each: tuple[float, Model]) -> int:
-        return sum(track.modulation.is_dense for track in each[1].lock.tracks)
+    def multi_amplitude(each: tuple[float, Model]) -> int:
+        return sum(track.modulation.is_multi_amplitude for track in each[1].lock.tracks)
 
     ranked = sorted(screened, key=lambda each: -each[0])
     close = [each for each in ranked if each[0] > min(ranked[0][0] - _WITHIN_REACH, 1.5)]
     finalists = close[:_FINALISTS]
-    return finalists + [each for each in close if dense(each) < min(map(dense, finalists))][:1]
+    return finalists + [each for each in close if multi_amplitude(each) < min(map(multi_amplitude, finalists))][:1]

@@ -34,7 +34,7 @@ class NoLock:
     figures: tuple[object, ...] = ()  # for the reason's text
     period: float | None = None  # of the carrier's symbols, in input samples, as far as it is known
     outlook: Outlook = Outlook.OPEN
-    settled: int = 0  # input position before which no later attempt need look
+    done_until: int = 0  # input position before which no later attempt need look
     bands: tuple[Band, ...] = ()  # of the emission that is still on the air
     continued: bool = False  # whether that is the one that was tried before, without a break
     credit: Credit | None = None  # as the attempt left it

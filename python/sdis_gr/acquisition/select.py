@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sdis_gr.acquisition.alternatives.table import Alternative, best_alternative, best_without_signals
 from sdis_gr.acquisition.fit import NO_ERRORS, Fit, Model, best_fits
@@ -26,7 +27,15 @@ _WORTH_ALL_MOVES_AGAIN = 0.1  # a gain of score
 class Candidate:
     fit: Fit
     alternative: Alternative | None  # a model that describes the same samples more cheaply, if there is one
+    lineage: tuple[str, ...]  # the moves that led to it
     tried: set[str] = field(default_factory=set)  # moves
+
+
+class _Source(NamedTuple):
+    wait: int  # places in the table
+    of: View | Fit
+    tried: set[str]
+    lineage: tuple[str, ...] = ()
 
 
 class Selection:
@@ -36,15 +45,16 @@ class Selection:
         self._budget = views[0].region.budget
         self._leaders: dict[tuple[int, bool, bool], Candidate] = {}
         self.null = best_without_signals(views[0])
-        while not self._budget.is_overdrawn and (models := self._next_models()) is not None:
+        while not self._budget.is_overdrawn and (step := self._next_move()):
+            models, lineage = step
             for fit in best_fits(filter(_is_possible, models), self._evidence):
-                self._admit(fit)
+                self._admit(fit, lineage)
 
     @property
     def winners(self) -> list[Fit]:
         """Those that beat every model without a signal, the best first."""
         winners, most = [], math.inf
-        for fit, alternative in ((each.fit, each.alternative) for each in self._ranked()):
+        for fit, alternative in ((each.fit, each.alternative) for each in self.candidates):
             if alternative:
                 # What beats that fit beats every worse one, but for those that leave out the signal in question.
                 most = min(most, len(fit.lock.tracks) - 1)
@@ -55,12 +65,12 @@ class Selection:
     @property
     def forced(self) -> Fit | None:
         """The best fit of the signals that the user insists on, whatever beats it."""
-        return next((fit for fit in self.fits if fit.view.settings.force and _is_wanted(fit)), None)
+        return next((x.fit for x in self.candidates if x.fit.view.settings.force and _is_wanted(x.fit)), None)
 
     @property
-    def fits(self) -> list[Fit]:
-        """The best of each number and sort of signals, whether or not they won."""
-        return [each.fit for each in self._ranked()]
+    def candidates(self) -> list[Candidate]:
+        """The best of each number and sort of signals, whether or not they won. The best comes first."""
+        return sorted(self._leaders.values(), key=lambda each: -each.fit.merit)
 
     @property
     def need(self) -> Need:
@@ -72,43 +82,41 @@ class Selection:
         if best.is_at_the_floor:
             return Need.CHEAPER_FIT
         # 16 points also fit the sum of two signals, and leave a residual that shows neither.
-        telling = not any(track.modulation.is_dense for track in best.lock.tracks) or best.noise < 4 * best.view.floor
+        telling = (
+            not any(track.modulation.is_multi_amplitude for track in best.lock.tracks)
+            or best.noise < 4 * best.view.floor
+        )
         return Need.BETTER_FIT if best.error_rate < NO_ERRORS and telling else Need.ANY_FIT
-
-    def _ranked(self) -> list[Candidate]:
-        return sorted(self._leaders.values(), key=lambda each: -each.fit.merit)
 
     def _evidence(self, view: View) -> float:
         return next((fit.run.evidence for fit in self.winners if fit.view is view), -math.inf)
 
-    def _next_models(self) -> list[Model] | None:
-        """Of the earliest move in the table that is still to be made. A worse view or parent waits a few places."""
-        need, merits = self.need, {fit.view: fit.merit for fit in reversed(self.fits)}
-        if self._budget.is_spent:
-            if not self.winners:
-                return None
-            need = Need.CHEAPER_FIT
-        views = [view for view in self._views if need is Need.ANY_FIT or view.is_plain]
-        views.sort(key=lambda view: -merits.get(view, 0))
-        starts = [(_VIEW_WAITS * rank, view, self._views[view]) for rank, view in enumerate(views)]
+    def _next_move(self) -> tuple[Iterable[Model], tuple[str, ...]] | None:
+        """The earliest in the table that is still to be made. A worse view or parent waits a few places."""
+        if self._budget.is_spent and not self.winners:
+            return None
+        need = Need.CHEAPER_FIT if self._budget.is_spent else self.need
+        merits = {each.fit.view: each.fit.merit for each in reversed(self.candidates)}
+        views = sorted((x for x in self._views if need is Need.ANY_FIT or x.is_plain), key=lambda x: -merits.get(x, 0))
+        starts = [_Source(_VIEW_WAITS * rank, view, self._views[view]) for rank, view in enumerate(views)]
         parents = [
-            (_PARENT_WAITS * (rank + bool(each.alternative)), each.fit, each.tried)
+            _Source(_PARENT_WAITS * (rank + bool(each.alternative)), each.fit, each.tried, each.lineage)
             for rank, each in enumerate(self._parents(need))
         ]
         open_moves = [
-            (place + wait, move, source, tried)
+            (place + source.wait, move, source)
             for place, move in enumerate(MOVES)
-            for wait, source, tried in (starts if move.starts else parents)
-            if move.need <= need and move.name not in tried
+            for source in (starts if move.starts else parents)
+            if move.need <= need and move.name not in source.tried
         ]
         if not open_moves:
             return None
-        _, move, source, tried = min(open_moves, key=lambda each: each[0])
-        tried.add(move.name)
-        return list(move.propose(source))
+        _, move, source = min(open_moves, key=lambda each: each[0])
+        source.tried.add(move.name)
+        return move.propose(source.of), (*source.lineage, move.name)
 
     def _parents(self, need: Need) -> list[Candidate]:
-        ranked, winners = self._ranked(), self.winners
+        ranked, winners = self.candidates, self.winners
         if winners and need < Need.ANY_FIT:
             best, *ahead = (x for x in reversed(ranked) if x.fit.merit >= winners[0].merit)
             return [best, *(each for each in ahead if each.fit.error_rate < _HALF_DECODED)]
@@ -117,11 +125,11 @@ class Selection:
             : _PARENTS if need is Need.ANY_FIT else 1
         ]
 
-    def _admit(self, fit: Fit) -> None:
-        sort = len(fit.lock.tracks), any(track.modulation.is_dense for track in fit.lock.tracks)
+    def _admit(self, fit: Fit, lineage: tuple[str, ...]) -> None:
+        sort = len(fit.lock.tracks), any(track.modulation.is_multi_amplitude for track in fit.lock.tracks)
         if (sound := self._leaders.get((*sort, True))) and sound.fit.merit >= fit.merit:
             return
-        new = Candidate(fit, best_alternative(fit))
+        new = Candidate(fit, best_alternative(fit), lineage)
         if new.alternative and new.alternative.is_null and new.alternative.merit > self.null.merit:
             self.null = new.alternative
         old = self._leaders.get(key := (*sort, new.alternative is None))
@@ -151,7 +159,7 @@ def _is_possible(model: Model) -> bool:
     # Three new signals would fit anything short.
     most = (
         settings.most_signals
-        if view.stretch.end >= JUDGING or settings.force
+        if view.block.end >= JUDGING or settings.force
         else max(len(view.previous.tracks) if view.previous else 0, 2)
     )
     if len(tracks) > most or any(track.modulation not in view.kinds(track.period) for track in tracks):

@@ -9,11 +9,11 @@ from functools import cached_property
 
 from sdis_gr.acquisition.attempt import Attempt
 from sdis_gr.acquisition.budget import Budget
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH, Carrier
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK, Carrier
 from sdis_gr.acquisition.estimate.lines import Line, find_lines
 from sdis_gr.acquisition.estimate.other_clocks import clock_pairs
 from sdis_gr.acquisition.estimate.summary import Summary, summarise
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.sample_block import SampleBlock
 from sdis_gr.acquisition.survey import Emission
 from sdis_gr.detection.interference import notched
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -51,15 +51,15 @@ class Region:
     def view(self, carrier: Carrier, anchor: float | None = None) -> View:
         """Of the newest symbols. Trials start near the input position `anchor`, or else lie in the middle."""
         span = self.emission.span
-        first = max(span.start, span.stop - round(LONGEST_STRETCH * carrier.tuning.period))
+        first = max(span.start, span.stop - round(LONGEST_BLOCK * carrier.tuning.period))
         tuning = replace(carrier.tuning, start=self.attempt.since + first, scale=1.0)
         baseband = tuning.baseband(self.samples[first : span.stop], 1.0)
         scale = 1 / (math.sqrt(squared(baseband).mean()) + 1e-12)
-        stretch = Stretch(baseband * scale, self.attempt.known, self.budget)
-        rim = min(_RIM, max(stretch.end - SCREENING, 0) // 2)
-        start = (stretch.end - JUDGING) // 2 if anchor is None else round(tuning.time(anchor))
-        start = max(rim, min(start, stretch.end - rim - JUDGING))
-        return View(self, carrier, replace(tuning, scale=scale), stretch, start, stretch.end - rim)
+        block = SampleBlock(baseband * scale, self.attempt.known, self.budget)
+        rim = min(_RIM, max(block.end - SCREENING, 0) // 2)
+        start = (block.end - JUDGING) // 2 if anchor is None else round(tuning.time(anchor))
+        start = max(rim, min(start, block.end - rim - JUDGING))
+        return View(self, carrier, replace(tuning, scale=scale), block, start, block.end - rim)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class View:
     region: Region
     carrier: Carrier
     tuning: Tuning
-    stretch: Stretch
+    block: SampleBlock
     start: int  # of every trial
     end: int  # of the symbols that can be judged
     # What shows before any signal is found, and so belongs to every first model here.
@@ -107,7 +107,7 @@ class View:
     @cached_property
     def signals_alone(self) -> Samples:
         """The baseband without the tones, the interferers and the slope."""
-        baseband = excised(self.stretch.baseband) if self.tones else self.stretch.baseband
+        baseband = excised(self.block.baseband) if self.tones else self.block.baseband
         return levelled(notched(baseband, self.interferers), self.slope)
 
     @cached_property
@@ -141,7 +141,7 @@ class View:
     @property
     def _kinds_with_lines(self) -> list[Modulation]:
         """16 points make one only where they are nearly alone."""
-        kinds = (kind for kind in self.kinds() if self.summary.could_be_dense or not kind.is_dense)
+        kinds = (kind for kind in self.kinds() if self.summary.could_have_16_points or not kind.is_multi_amplitude)
         return [kind for kind in kinds if self.can_carry(kind.width)]
 
     @cached_property
@@ -152,7 +152,7 @@ class View:
     @cached_property
     def lines(self) -> list[Line]:
         """Of all the symbols."""
-        if self.stretch.end < 3 * _NEARBY:
+        if self.block.end < 3 * _NEARBY:
             return self.nearby_lines
         return self.lines_in(self.signals_alone, 0, self._kinds_with_lines)
 
@@ -164,7 +164,7 @@ class View:
     def clock_pairs(self) -> list[TunedLock]:
         """Two signals whose clocks both show in the input, of which one is this view's."""
         attempt, emission = self.region.attempt, self.region.emission
-        self.region.budget.spend(10 + self.stretch.end / 500)
+        self.region.budget.spend(10 + self.block.end / 500)
         samples, start = self.region.samples[emission.span], attempt.since + emission.span.start
         return clock_pairs(samples, start, self.carrier, emission.floor, self.settings)
 

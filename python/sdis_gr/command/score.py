@@ -20,7 +20,7 @@ _HEADINGS = ("sent", "found in", "delay", "rotation", "bits", "errors", "BER", "
 def add_arguments(parser: ArgumentParser) -> None:
     parser.epilog = (
         "Each signal may come out in any file, delayed and rotated. A break is a change of that delay or rotation. "
-        "Lost symbols lie in stretches that match nothing; they count in the BER, but not in the locked BER."
+        "Lost symbols lie in blocks that match nothing; they count in the BER, but not in the locked BER."
     )
     parser.add_argument("mixture", type=Path, metavar="NAME", help="what `sdis simulate -o NAME` wrote")
     parser.add_argument("folder", type=Path, metavar="DIR", help="a folder with signal0.bits, signal1.bits and so on")

@@ -61,8 +61,8 @@ class Demodulator(Protocol):
     trail the samples by at most 4,000 periods, and none from after a loss of lock is given out.
     """
 
-    def __init__(self, lock: Lock, effort: int, *, waveforms: bool, calm: bool) -> None:
-        """If `calm`, the lock's carriers are known to be steady."""
+    def __init__(self, lock: Lock, effort: int, *, waveforms: bool, slow: bool) -> None:
+        """If `slow`, the lock's carriers are known to be steady."""
         ...
 
     def push_known(self, signal: int, points: Points) -> None:

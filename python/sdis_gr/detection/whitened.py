@@ -16,7 +16,7 @@ from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import DEFAULT_EFFORT
 from sdis_gr.model.tracking import Lock, Track
 
-ROUGH = 1.0  # uncertainty of a lock that is only a guess
+ROUGH = 1.0  # uncertainty of a lock that is only an initial estimate
 SETTLED = 0.3  # and of one that has been tracked
 
 # By effort, for two QPSK signals: the T-algorithm's threshold in nats, and the M-algorithm's number of paths.
@@ -25,14 +25,18 @@ _MOST_PATHS = 256
 # With a code the true path may trail far, and for long, before the checks tell.
 _CODED_LIMITS = {1: (12.0, 32), 2: (15.0, 96), 3: (18.0, 256), 4: (22.0, 256), 5: (28.0, 256)}
 _NOTHING = np.zeros(0, np.complex64)
-AGILE_ROWS = 512  # more than a calm block and its overlap, so that a new start gets past what ended the last
-_SCOUTS = {1: 24, 2: 64, 3: 96}  # paths of the carrier search, by the number of signals; twice that with 16 points
+FAST_ROWS = 512  # more than a slow-tracking block and its overlap, so that a new start gets past what ended the last
+_CARRIER_PATHS = {
+    1: 24,
+    2: 64,
+    3: 96,
+}  # paths of the carrier search, by the number of signals; twice that with 16 points
 
 
 class WhitenedDemodulator:
     """Detects and tracks one to three signals of any mix of modulations and symbol rates.
 
-    Acquisition's trials may hold the pulses as they are and never give the lock up. The first `agile_rows` rows
+    Acquisition's trials may hold the pulses as they are and never give the lock up. The first `fast_rows` rows
     follow any turn of the carriers, as later ones do where that is needed; with None, no row does.
     """
 
@@ -46,12 +50,12 @@ class WhitenedDemodulator:
         watch_lock: bool = True,
         deep: bool = True,
         waveforms: bool = False,
-        agile_rows: int | None = AGILE_ROWS,
-        calm: bool = False,
+        fast_rows: int | None = FAST_ROWS,
+        slow: bool = False,
     ) -> None:
         threshold, paths = _limits(lock, effort, deep)
-        dense = any(track.modulation.is_dense for track in lock.tracks)
-        self._lock, agile_rows = lock, None if lock.forced_slope else agile_rows
+        multi_amplitude = any(track.modulation.is_multi_amplitude for track in lock.tracks)
+        self._lock, fast_rows = lock, None if lock.forced_slope else fast_rows
         self._kernel = _kernel.Demodulator(
             lock.tracks,
             [_points_by_label(track.modulation, track.ring_ratio) for track in lock.tracks],
@@ -62,10 +66,12 @@ class WhitenedDemodulator:
             uncertainty=uncertainty,
             threshold=threshold,
             max_paths=paths,
-            scouts=0 if agile_rows is None else _SCOUTS.get(len(lock.tracks), 0) * (1 + (dense or lock.coded)),
-            agile_rows=0 if calm else agile_rows or 0,
-            # A wrong guess would try them all the time, which with 16 points takes too long.
-            jumps=len(lock.tracks) == 1 or (watch_lock if dense else uncertainty < ROUGH),
+            carrier_paths=0
+            if fast_rows is None
+            else _CARRIER_PATHS.get(len(lock.tracks), 0) * (1 + (multi_amplitude or lock.coded)),
+            fast_rows=0 if slow else fast_rows or 0,
+            # A wrong estimate would try them all the time, which with 16 points takes too long.
+            jumps=len(lock.tracks) == 1 or (watch_lock if multi_amplitude else uncertainty < ROUGH),
             learn_pulses=learn_pulses,
             watch_lock=watch_lock,
             forced_slope=lock.forced_slope or 0,
@@ -74,7 +80,7 @@ class WhitenedDemodulator:
 
     def push_known(self, signal: int, points: Points) -> None:
         modulation = self._lock.tracks[signal].modulation
-        known = np.unpackbits(modulation.labels[:, None], axis=1)[:, -2:] if modulation.staggered else modulation.labels
+        known = np.unpackbits(modulation.labels[:, None], axis=1)[:, -2:] if modulation.is_offset else modulation.labels
         labels = np.full((UNKNOWN + 1, *known.shape[1:]), UNKNOWN, np.uint8)
         labels[: modulation.order] = known
         self._kernel.push_known(signal, labels[points].ravel())
@@ -124,12 +130,12 @@ def make_demodulator(lock: Lock, effort: int = DEFAULT_EFFORT, **options: Any) -
 
 
 def _kernel_width(modulation: Modulation) -> int:
-    """The kernel takes a staggered symbol as two of BPSK."""
-    return 1 if modulation.staggered else modulation.width
+    """The kernel takes an offset symbol as two of BPSK."""
+    return 1 if modulation.is_offset else modulation.width
 
 
 def _decided(track: Track, bits: Bits, soft: Reals, estimates: Samples, expected_errors: float) -> Decided:
-    if track.modulation.staggered:
+    if track.modulation.is_offset:
         estimates = (estimates.real * np.float32(np.sqrt(0.5))).view(np.complex64)
     return Decided(bits, soft, estimates, expected_errors)
 
@@ -142,20 +148,20 @@ def _tracked(old: Track, symbols: int, fields: dict[str, Any]) -> Track:
 
 
 def _limits(lock: Lock, effort: int, deep: bool) -> tuple[float, int]:
-    """In a denser mixture or a longer channel the right path falls further behind. Trials need not go so `deep`."""
+    """With more points or a longer channel the right path falls further behind. Trials need not go so `deep`."""
     if lock.coded:
         return _CODED_LIMITS[effort]
     threshold, paths = _LIMITS[effort]
     width = sum(track.modulation.width for track in lock.tracks)
-    # A staggered signal is whitened as if each half were complex, which spreads it further.
-    crowded = width > 4 or (width > 2 and any(track.modulation.staggered for track in lock.tracks))
+    # An offset signal is whitened as if each half were complex, which spreads it further.
+    crowded = width > 4 or (width > 2 and any(track.modulation.is_offset for track in lock.tracks))
     depth = 1.0 if crowded else min(max((0.35 - min(map(lock.rolloff_of, lock.tracks), default=1)) / 0.15, 0.0), 1.0)
     return threshold + (3 * depth if deep else 0), min(paths * (4 if width > 6 else 2 if crowded else 1), _MOST_PATHS)
 
 
 @lru_cache(maxsize=64)
 def _points_by_label(modulation: Modulation, ring_ratio: float | None) -> list[complex]:
-    if modulation.staggered:
+    if modulation.is_offset:
         return [-1, 1]
     points: list[complex] = modulation.with_rings(ring_ratio)[np.argsort(modulation.labels)].tolist()
     return points

@@ -8,7 +8,7 @@ from scipy import fft
 from sdis_gr.dsp.peaks import against_floor, chance_level, refine_peak, squared
 from sdis_gr.model.arrays import Samples
 
-_SURE = 14.0  # above the chance level; where a spectrum slopes, its local floor is up to half too low
+_TONE_EXCESS = 14.0  # above the chance level; where a spectrum slopes, its local floor is up to half too low
 _FLOOR_SPANS = 24  # across the whole spectrum
 _SWEPT_BINS = np.arange(-24, 25)  # how far a tone may drift within the samples
 
@@ -26,7 +26,7 @@ def find_tones(samples: Samples, most: int) -> list[Tone]:
     tones: list[Tone] = []
     while len(tones) < most:
         power = squared(fft.fft(samples, 2 * samples.size))
-        standing = _strength(power) > chance_level(power.size) + _SURE
+        standing = _strength(power) > chance_level(power.size) + _TONE_EXCESS
         if not standing.any():
             break
         near = (int(np.argmax(power * standing)) + np.arange(-2 * _SWEPT_BINS[-1], 2 * _SWEPT_BINS[-1])) % power.size

@@ -10,7 +10,7 @@ from sdis_gr.dsp.peaks import running_median, squared
 from sdis_gr.model.arrays import Reals, Samples
 
 _WINDOWS = (2, 4, 8, 16, 32, 64)  # blocks on either side of a step
-_SURE = 5.0  # standard deviations: chance gives that once in two million windows
+_STEP_DEVIATIONS = 5.0  # standard deviations: chance gives that once in two million windows
 _LEAST_STEP = 0.25  # of the power's logarithm: 1.1 dB, from a second signal 5 dB down
 _NEARBY = 33  # blocks
 _GRID = 4  # values between the cuts that are tried
@@ -37,7 +37,7 @@ def steady_spans(samples: Samples, block: int) -> list[slice]:
         # Neighbouring samples are alike by an unknown degree, so the steps' own spread says what chance gives.
         deviation = max(float(np.median(step)) / 0.6745, np.sqrt(2 / (window * block)))
         nearby = unrest[window:-window] / np.sqrt(window)
-        least = np.maximum(_SURE * np.maximum(deviation, nearby), _LEAST_STEP)
+        least = np.maximum(_STEP_DEVIATIONS * np.maximum(deviation, nearby), _LEAST_STEP)
         peaks = np.flatnonzero((step > least) & (step == ndimage.maximum_filter1d(step, 2 * window + 1))) + window
         for peak in peaks.tolist():
             if all(abs(peak - cut) > window for cut in cuts):

@@ -159,22 +159,22 @@ def fit_shape(
     cushion = 1e-3 * top
     seen = np.log(level + cushion)
 
-    def shape_of(guess: Reals) -> Shape:
-        shift, stretch, excess, _, floor = np.clip(guess[:5], [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
+    def shape_of(values: Reals) -> Shape:
+        shift, stretch, excess, _, floor = np.clip(values[:5], [-0.3, 0.7, 0.05, -9, -30], [0.3, 1.4, 1, 9, 1]).tolist()
         fitted = width if fixed_width else stretch * width
         shift = 0 if fixed_centre else shift
         room = min(below + shift, above - shift) * width
         return Shape(shift * width, fitted, rolloff or excess, top * np.exp(floor) * fitted, room)
 
-    def misfit(guess: Reals) -> Reals:
-        shape = shape_of(guess)
+    def misfit(values: Reals) -> Reals:
+        shape = shape_of(values)
         pulse = raised_cosine_spectrum((frequency - shape.centre) / shape.width, shape.rolloff)
-        slope = guess[5] * np.clip(frequency / width, -0.7, 0.7)
+        slope = values[5] * np.clip(frequency / width, -0.7, 0.7)
         error = (
-            np.log(top * np.exp(np.clip(guess[3], -9, 9)) * pulse + shape.floor / shape.width + cushion) + slope - seen
+            np.log(top * np.exp(np.clip(values[3], -9, 9)) * pulse + shape.floor / shape.width + cushion) + slope - seen
         )
         # Large errors count for less, so that a tone does not bend the fit. Few passbands slope.
-        return np.append(error / (1 + 10 * error**2) ** 0.25, 0.2 * guess[5])
+        return np.append(error / (1 + 10 * error**2) ** 0.25, 0.2 * values[5])
 
     start = [0.001, 1, 0.4, 0.001, np.log(np.percentile(level, 8) / top + 1e-4), 0.001]
     if frequency.size >= len(start):

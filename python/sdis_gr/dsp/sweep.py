@@ -12,7 +12,7 @@ from sdis_gr.model.arrays import Reals, Samples
 _SLICES = 16
 _BINS = 128
 _CUSHION = 0.01  # of the band's level: what lies lower says more about the receiver's filters than about the signal
-_SURE = 14.0  # nats: odds of a million to one against a band that stands still
+_LEAST_SAVING = 14.0  # nats: odds of a million to one against a band that stands still
 _FIRST_LOOK = 4096  # samples, in which the line of one of two like signals shows
 _CLEAR = 4.0  # above the chance level
 
@@ -41,7 +41,7 @@ def sweep_of_band(samples: Samples) -> float:
     drift = min(np.linspace(-0.5, 0.5, 33).tolist(), key=cost)
     for step in (1 / 32, 1 / 96, 1 / 192):
         drift += step * vertex(*(-cost(drift + side * step) for side in (-1, 0, 1)))
-    return drift / (_SLICES * length) if (cost(0) - cost(drift)) * samples.size > _SURE else 0.0
+    return drift / (_SLICES * length) if (cost(0) - cost(drift)) * samples.size > _LEAST_SAVING else 0.0
 
 
 def sweep_of_line(series: Samples, reach: float) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Finds a signal in a stretch of baseband: its symbol rate by a clock line, and then its headers."""
+"""Finds a signal in a block of baseband: its symbol rate by a clock line, and then its headers."""
 
 import math
 from collections.abc import Sequence

@@ -43,7 +43,7 @@ class Session:
         self.step = math.ceil(symbols * tuning.period)  # input samples
         self._changed = 0.0  # when something last happened that a new signal could explain
         self._search_due = 0.0
-        self._calm_noise = math.inf
+        self._slow_noise = math.inf
 
     @property
     def is_over(self) -> bool:
@@ -100,9 +100,9 @@ class Session:
         levels = window.noise.between(self.done, window.horizon)
         if len(levels) > 2:
             highest = sorted(levels)[-2]  # one block may hold the edge of a frame
-            if highest > _NOISE_RISE * self._calm_noise:
+            if highest > _NOISE_RISE * self._slow_noise:
                 changes.append(window.horizon)
-            self._calm_noise = highest if changes else min(self._calm_noise, median(levels))
+            self._slow_noise = highest if changes else min(self._slow_noise, median(levels))
         if changes:
             self._changed, self._search_due = max(changes), 0.0
         return window.horizon >= self._search_due

@@ -17,7 +17,7 @@ def known_channel_ber(mixture: Mixture) -> float:
     true = true.under(replace(true.tuning, frequency=true.frequency))
     lock = true.lock.having(replace(track, phase_noise=0) for track in true.lock.tracks)
     demodulator = WhitenedDemodulator(
-        lock, EFFORTS[-1], uncertainty=0.01, learn_pulses=False, watch_lock=False, deep=False, agile_rows=None
+        lock, EFFORTS[-1], uncertainty=0.01, learn_pulses=False, watch_lock=False, deep=False, fast_rows=None
     )
     progress = demodulator.flush(true.tuning.baseband(mixture.samples, lock.excess_bandwidth))
     return float(np.mean([each.ber for each in score([signal.bits for signal in progress.signals], mixture.truths)]))

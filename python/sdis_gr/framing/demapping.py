@@ -28,8 +28,8 @@ class Demapping:
     @classmethod
     def candidates(cls, modulation: Modulation, differential: bool) -> list["Demapping"]:
         """All that give different bits. BPSK is its own mirror image."""
-        differential = differential and not (modulation.is_dense or modulation.turn)
-        mirrors = (False, True) if modulation.order > 2 and not (differential and modulation.staggered) else (False,)
+        differential = differential and not (modulation.is_multi_amplitude or modulation.turn)
+        mirrors = (False, True) if modulation.order > 2 and not (differential and modulation.is_offset) else (False,)
         rotations = range(1 if differential else modulation.symmetry)
         return [cls(differential, rotation, mirrored) for mirrored in mirrors for rotation in rotations]
 
@@ -66,7 +66,7 @@ class Demapping:
         )
 
     def _keys(self, modulation: Modulation, points: Points) -> Points:
-        if self.differential and modulation.staggered:
+        if self.differential and modulation.is_offset:
             return points[1:] ^ points[:-1]
         return (np.diff(points) if self.differential else points[1:]) & np.uint8(modulation.order - 1)
 
@@ -74,14 +74,14 @@ class Demapping:
         """[key, bit]: what each point, or each step, stands for."""
         values = np.arange(modulation.order, dtype=np.uint8)
         sent = modulation.turned(-self.rotation, self.mirrored)
-        if not self.differential or modulation.staggered:
+        if not self.differential or modulation.is_offset:
             return modulation.to_bits(sent).reshape(-1, modulation.width)
         by_step = np.argsort(values ^ (values >> 1)).astype(np.uint8)[sent]
         return np.unpackbits(by_step[:, None], axis=1)[:, -modulation.width :]
 
     def _magnitudes(self, modulation: Modulation, points: Points, sureness: Reals) -> Reals:
         """[symbol, bit]: a bit is as sure as the likeliest wrong point that would change it is unlikely."""
-        if modulation.staggered:  # an axis at most changes its sign
+        if modulation.is_offset:  # an axis at most changes its sign
             return np.minimum(sureness[1:], sureness[:-1]) if self.differential else sureness[1:]
         labels, table, keys = Demapping()._table(modulation), self._table(modulation), self._keys(modulation, points)
 

@@ -158,5 +158,5 @@ class _Span:
 
     def _is_mirrored(self, sighting: _Sighting) -> bool:
         """Offset QPSK that is turned by a quarter has its axes exchanged, and one of them inverted as by a mirror."""
-        exchanged = self._modulation.staggered and not self.demapping.differential and sighting.start % 2 == 1
+        exchanged = self._modulation.is_offset and not self.demapping.differential and sighting.start % 2 == 1
         return self.demapping.mirrored != exchanged

@@ -19,7 +19,7 @@ _BIT_ERROR_RATE = 0.02  # presumed
 _LEAST = 0.5  # evidence that counts as a sighting: no wrong bit in 16, three in 32, eight in 64
 _HYSTERESIS = 6.0  # by which a rival must beat the favourite
 FIRM = 12.0  # one perfect 32-bit word is enough: the favourite was true, even if it is overturned later
-_SURE = 18.0  # overturns any favourite
+_OVERTURNING = 18.0  # overturns any favourite
 
 
 class SyncWord:
@@ -88,6 +88,6 @@ class Election:
             since = rival.first if self._support >= FIRM else 0  # the carrier slipped, or the favourite was chance
             self._favourite, self._support, evidence = demapping, 0.0, rival.evidence
         self._support += evidence
-        self._needed = min(self._support + _HYSTERESIS, _SURE)
+        self._needed = min(self._support + _HYSTERESIS, _OVERTURNING)
         self._rivals.clear()
         return since

@@ -54,7 +54,7 @@ def _as_decisions_show(modulation: Modulation) -> tuple[Reals, Reals, Reals]:
     points, gains, noises = modulation.constellation, [], []
     for level in _LEVELS:
         values, gain = points[:, None] + unit_noise / math.sqrt(level), 1.0
-        for _ in range(3 if modulation.is_dense else 1):  # the gain moves their boundaries
+        for _ in range(3 if modulation.is_multi_amplitude else 1):  # the gain moves their boundaries
             decided = points[np.abs(values[..., None] - gain * points).argmin(axis=-1)]
             gain = float(np.sum((values * decided.conj()).real * shares) / np.sum(np.abs(decided) ** 2 * shares))
         gains.append(gain)

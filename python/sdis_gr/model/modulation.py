@@ -25,7 +25,7 @@ class Constellation:
     symmetry: int  # the rotations that leave it as it is, which is the phase ambiguity of a blind receiver
     line_power: int  # the power of the signal that has a line at that multiple of its carrier
     gnuradio_turn: float = 0.0  # radians from these points to GNU Radio's
-    staggered: bool = False  # the imaginary part is sent half a symbol after the real part
+    is_offset: bool = False  # the imaginary part is sent half a symbol after the real part
     ring_ratio: float | None = None  # of the outer radius to the inner, where each link has its own
     turn: float = 0.0  # radians by which the points turn from one symbol to the next
 
@@ -64,7 +64,7 @@ class Modulation(Enum):
     BPSK = "bpsk", Constellation.psk(1, 0, gnuradio_turn=0)
     QPSK = "qpsk", Constellation.psk(3, 2, 0, 1, gnuradio_turn=np.pi / 4)
     PSK8 = "8psk", Constellation.psk(0, 4, 5, 1, 3, 7, 6, 2, gnuradio_turn=np.pi / 8)
-    OQPSK = "oqpsk", Constellation(_OQPSK, tuple(range(4)), symmetry=2, line_power=2, staggered=True)
+    OQPSK = "oqpsk", Constellation(_OQPSK, tuple(range(4)), symmetry=2, line_power=2, is_offset=True)
     QAM16 = "16qam", Constellation(_QAM, tuple(range(16)), symmetry=4, line_power=4)
     APSK16 = "16apsk", Constellation(_APSK, tuple(range(16)), symmetry=4, line_power=12, ring_ratio=2.85)
     PI4DQPSK = "pi4dqpsk", Constellation.psk(0, 1, 3, 2, gnuradio_turn=0, turn=np.pi / 4)
@@ -80,9 +80,9 @@ class Modulation(Enum):
         self.order = len(row.points)  # M
         self.width = self.order.bit_length() - 1  # bits a symbol
         self.symmetry, self.line_power, self.gnuradio_turn = row.symmetry, row.line_power, row.gnuradio_turn
-        self.staggered, self.ring_ratio, self.turn = row.staggered, row.ring_ratio, row.turn
+        self.is_offset, self.ring_ratio, self.turn = row.is_offset, row.ring_ratio, row.turn
         self.is_psk = self.symmetry == self.order
-        self.is_dense = bool(np.ptp(np.abs(row.points)) > 1e-9)  # its points differ in size
+        self.is_multi_amplitude = bool(np.ptp(np.abs(row.points)) > 1e-9)  # its points differ in size
         self._points = row.points if self.is_psk else _with_unit_power(row.points)
 
     @classmethod
@@ -126,7 +126,7 @@ class Modulation(Enum):
         values = bits.reshape(-1, self.width) @ (1 << np.arange(self.width))[::-1]
         return np.argsort(self.labels).astype(np.uint8)[values]
 
-    def leanings(self, estimates: Samples) -> Reals:
+    def soft_demap(self, estimates: Samples) -> Reals:
         """For two or four points: each bit's LLR from its symbol's estimate alone, at an Es/N0 of 0 dB."""
         ones = self.to_bits(np.arange(self.order, dtype=np.uint8)).reshape(self.order, -1)
         axes = (8 / self.order * self._points.conj() @ ones).astype(np.complex64)

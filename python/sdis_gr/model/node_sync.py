@@ -15,7 +15,7 @@ from sdis_gr.model.code import CODED_MODULATIONS, Code, inverse, parity_check
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.parity_checks import ParityChecks, cycle_of
 
-SURE = 6.0  # deviations, which chance reaches with one of a thousand hypotheses once in a million tries
+CODE_DEVIATIONS = 6.0  # deviations, which chance reaches with one of a thousand hypotheses once in a million tries
 _PERIODS_OF_CONTEXT = 8  # more than an inverse reaches
 
 
@@ -105,7 +105,7 @@ def _by_checks(code: Code, modulation: Modulation) -> dict[ParityChecks, list[No
     # Whether the two axes are exchanged, and whether one is inverted. Either alone is the standard's QPSK, which is the
     # mirror image of GNU Radio's.
     axes = [(1, 0), (0, 1), (0, 0), (1, 1)] if modulation.width == 2 else [(0, 0)]
-    if modulation.staggered:
+    if modulation.is_offset:
         axes = [(0, 0), (0, 1), (1, 0), (1, 1)]  # a quarter turn only delays it
     usual = (code.inverts_second, not code.inverts_second)
     for reordered, second, (exchanged, negated), phase in product((0, 1), usual, axes, range(cycle)):
@@ -113,7 +113,7 @@ def _by_checks(code: Code, modulation: Modulation) -> dict[ParityChecks, list[No
         sent = [kept[bit % len(kept)] + period * (bit // len(kept)) for bit in range(phase, phase + cycle)]
         places = tuple(sent[bit ^ exchanged] for bit in range(cycle))
         inverted = tuple((second & place ^ negated & bit) & 1 for bit, place in enumerate(places))
-        for delay in range(1 + modulation.staggered):
+        for delay in range(1 + modulation.is_offset):
             sync = NodeSync(code, places, inverted).advanced(delay)
             found.setdefault(sync.checks, []).append(sync)
     return found
@@ -141,10 +141,10 @@ def rank(llrs: Reals, codes: tuple[Code, ...], modulation: Modulation) -> list[t
 def recognise(llrs: Reals, codes: tuple[Code, ...], modulation: Modulation) -> ParityChecks | None:
     """The checks that the bits surely obey. An idle pattern obeys many, and so shows none."""
     ranked = rank(llrs, codes, modulation)
-    if not ranked or ranked[0][0] < SURE:
+    if not ranked or ranked[0][0] < CODE_DEVIATIONS:
         return None
     (best, checks), *others = ranked
-    # Where a cycle has two checks, a wrong guess may share one.
+    # Where a cycle has two checks, a wrong estimate may share one.
     rivals = (level for level, other in others if not set(other.checks) & set(checks.checks))
     return checks if best > 2 * max(rivals, default=0) else None
 

@@ -37,14 +37,14 @@ class ParityChecks:
 
     def mirrored(self, modulation: Modulation) -> ParityChecks:
         """See `Track.mirrored`. The conjugate exchanges the bits of QPSK, and inverts the second of offset QPSK."""
-        last = modulation.width - 1 - modulation.staggered
-        return self._moved(lambda bit: last - bit, inverting_odd=modulation.staggered)
+        last = modulation.width - 1 - modulation.is_offset
+        return self._moved(lambda bit: last - bit, inverting_odd=modulation.is_offset)
 
     def turned(self, modulation: Modulation, quarters: int) -> ParityChecks:
         """For a track whose phase is so many quarter turns more. Offset QPSK is half a symbol later with each."""
         if quarters % 2 == 0:  # every check has an even number of bits
             return self
-        if modulation.staggered:
+        if modulation.is_offset:
             return self.advanced(1)._moved(lambda bit: bit, inverting_odd=True)
         return self._moved(lambda bit: bit ^ 1, inverting_odd=True)
 

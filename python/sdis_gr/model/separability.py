@@ -78,8 +78,8 @@ def _folded_spectra(channel: Channel, group: list[SignalChannel]) -> Reals:
     frequency = group[0].frequency + group[0].symbol_rate * cycles
     columns = []
     for csi in group:
-        # Beside others, a staggered signal is two of half the power.
-        delays = (0, 0.5) if csi.modulation.staggered and len(group) > 1 else (0,)
+        # Beside others, an offset signal is two of half the power.
+        delays = (0, 0.5) if csi.modulation.is_offset and len(group) > 1 else (0,)
         shape = csi.gain * np.sqrt(_spectrum(channel, csi, frequency) / len(delays))
         columns += [shape * np.exp(-2j * np.pi * cycles * (csi.timing + delay)) for delay in delays]
     return np.linalg.svd(np.stack(columns, axis=-1), compute_uv=False) ** 2  # type: ignore[no-any-return]
@@ -87,7 +87,7 @@ def _folded_spectra(channel: Channel, group: list[SignalChannel]) -> Reals:
 
 def _contrast(channel: Channel, a: int, b: int) -> str:
     first, second = channel.signals[a], channel.signals[b]
-    repeat = 0.5 if first.modulation.staggered or second.modulation.staggered else 1
+    repeat = 0.5 if first.modulation.is_offset or second.modulation.is_offset else 1
     timing = abs(math.remainder(first.timing - second.timing, repeat))
     power = abs(20 * np.log10(first.gain / second.gain))
     if not first.has_rate_of(second):
@@ -96,7 +96,7 @@ def _contrast(channel: Channel, a: int, b: int) -> str:
         return f"signals {a} and {b} differ by {differences}: the rates set them apart"
     carriers = abs(first.frequency - second.frequency) / first.symbol_rate
     differences = f"{timing:.2f} symbol in timing, {power:.1f} dB in power and {carriers:.2%} of the rate in carrier"
-    if first.modulation.staggered != second.modulation.staggered:
+    if first.modulation.is_offset != second.modulation.is_offset:
         effect = "the offset of one sets them apart"
     elif timing >= 0.15:
         effect = "the timing sets them apart"

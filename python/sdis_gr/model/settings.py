@@ -92,7 +92,9 @@ class Settings:
             raise InputError("force needs the modulation of each signal that is there")
         if self.modulations is not None:
             _check_range("the number of modulations", len(self.modulations), 1, MAX_SIGNALS)
-            if all(kind.is_dense for kind in self.modulations) and any(each.differential for each in self.framing):
+            if all(kind.is_multi_amplitude for kind in self.modulations) and any(
+                each.differential for each in self.framing
+            ):
                 raise InputError(f"{self.modulations[0].value} has no differential coding: give a sync word")
             _check_codes(self.codes, self.modulations)
         if self.channel is not None:

@@ -36,7 +36,7 @@ class Track:
     response: tuple[complex, ...] = ()  # learned departure from the root-raised-cosine pulse
     known_index: int | None = None  # where the symbol at `time` stands in the user's known symbols
     frequency_noise: float = 0.0  # of the random walk of the phase's step, (rad a symbol)^2 a symbol
-    cfo_spread: float = 0.0  # of a guess whose phase is unknown: the standard deviation of its CFO
+    cfo_spread: float = 0.0  # of an initial estimate whose phase is unknown: the standard deviation of its CFO
     # It is on the air from symbol `on` to the one before `off`, counted from the one at `time`.
     on: float = -math.inf
     off: float = math.inf

@@ -41,7 +41,7 @@ class PaperDemodulator:
     """A `detection.contract.Demodulator` for two signals, with one level of effort."""
 
     def __init__(
-        self, lock: Lock, effort: int = DEFAULT_EFFORT, *, waveforms: bool = False, calm: bool = False
+        self, lock: Lock, effort: int = DEFAULT_EFFORT, *, waveforms: bool = False, slow: bool = False
     ) -> None:
         if len(lock.tracks) != 2:
             raise InputError(f"the sdis method separates two signals, not {len(lock.tracks)}")

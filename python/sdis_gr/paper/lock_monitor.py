@@ -34,8 +34,8 @@ class LockMonitor:
         walk = self._excess + np.cumsum(np.minimum(misfit / suspect, _LOUDEST) - 1)
         excess = walk - np.minimum.accumulate(np.minimum(walk, 0))
         alarms = np.flatnonzero(excess > _ALARM)
-        calm = np.flatnonzero(excess[: alarms[0] if alarms.size else None] == 0)
-        self.suspect_symbols = len(misfit) - 1 - int(calm[-1]) if calm.size else self.suspect_symbols + len(misfit)
+        quiet = np.flatnonzero(excess[: alarms[0] if alarms.size else None] == 0)
+        self.suspect_symbols = len(misfit) - 1 - int(quiet[-1]) if quiet.size else self.suspect_symbols + len(misfit)
         self._excess = float(excess[-1])
         if alarms.size:
             return NoLockReason.NO_EVIDENCE

@@ -16,7 +16,7 @@ import numpy as np
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import EFFORTS
-from sdis_gr.receiver.pace import Pace
+from sdis_gr.receiver.pace import Liveness
 
 Mark = TypeVar("Mark")
 
@@ -59,12 +59,12 @@ class Backlog(Generic[Mark]):
         self.changed = threading.Condition()
         self.overflows = 0  # that are waiting
         self._clock = clock
-        self._pace = Pace()
+        self._pace = Liveness()
         self._items: deque[Samples | Mark | Overflow] = deque()
         self._samples = 0
         self._shed = 0  # steps of effort
         self._least = 0  # samples that waited, since the last search or step
-        self._calm = 0  # samples pushed since the receiver was last behind
+        self._in_time = 0  # samples pushed since the receiver was last behind
 
     def __len__(self) -> int:
         return len(self._items)
@@ -123,11 +123,11 @@ class Backlog(Generic[Mark]):
         # What a search left waiting is no sign that the lock is too slow.
         searched = receiver.attempts > attempts or not receiver.locked
         self._least = waiting if searched else min(self._least, waiting)
-        self._calm = 0 if waiting > behind / 2 else self._calm + samples.size
+        self._in_time = 0 if waiting > behind / 2 else self._in_time + samples.size
         if waiting > self._least + behind:
             self._shed, self._least = self._shed + 1, waiting
-        elif self._calm > _RECOVERY_SECONDS * self.sample_rate:
-            self._shed, self._calm = max(self._shed - 1, 0), 0
+        elif self._in_time > _RECOVERY_SECONDS * self.sample_rate:
+            self._shed, self._in_time = max(self._shed - 1, 0), 0
         return records
 
     def _more_comes(self, seconds: float) -> bool:

@@ -7,7 +7,7 @@ after a slip of the carrier, at too small a cost to end the lock.
 from dataclasses import replace
 
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.model.node_sync import SURE, agreement, recognise
+from sdis_gr.model.node_sync import CODE_DEVIATIONS, agreement, recognise
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.session import Step
 
@@ -18,8 +18,8 @@ def recoded(step: Step, settings: Settings) -> TunedLock | None:
     for number, (track, decided) in enumerate(zip(lock.tracks, step.progress.signals, strict=True)):
         if not (codes := settings.codes_for(lock, number)):
             continue
-        llrs = track.modulation.leanings(decided.estimates) * (track.energy / lock.noise)
-        if track.checks and agreement(track.checks, llrs) > SURE:
+        llrs = track.modulation.soft_demap(decided.estimates) * (track.energy / lock.noise)
+        if track.checks and agreement(track.checks, llrs) > CODE_DEVIATIONS:
             continue
         if (checks := recognise(llrs, codes, track.modulation)) and checks != track.checks:
             tracks, after = list(resume.lock.tracks), step.after.lock.tracks[number]

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from sdis_gr.acquisition.stretch import ALWAYS, Stretch
+from sdis_gr.acquisition.sample_block import ALWAYS, SampleBlock
 from sdis_gr.detection.rotation import rotated
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.tracking import Track
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.session import Step, retuned
 
-_SCOUTED = 128  # rows in which the phases are found
+_SEARCHED = 128  # rows in which the phases are found
 _CFO_SPREAD = 3e-4  # cycles a symbol by which a carrier may leave its course
 # How closely two trackers must agree at a cut. Each is over five times their usual difference at an Es/N0 of 6 dB.
 _SAME_TIMING = 0.06  # symbols
@@ -48,9 +48,9 @@ def found_again(known: Fix, history: History, position: int) -> Fix:
     guess = retuned(
         TunedLock(ahead.mapped(lambda track: replace(track, cfo_spread=_CFO_SPREAD / track.period)), tuning), position
     )
-    rows = _SCOUTED * guess.lock.row
+    rows = _SEARCHED * guess.lock.row
     samples = history.view(position, math.ceil(guess.tuning.position(rows)))
-    run = Stretch(guess.tuning.baseband(samples, guess.lock.excess_bandwidth)).run(guess.lock, 0, rows, ALWAYS)
+    run = SampleBlock(guess.tuning.baseband(samples, guess.lock.excess_bandwidth)).run(guess.lock, 0, rows, ALWAYS)
 
     def placed(expected: Track, seen: Track) -> Track:
         # So few symbols say nothing of the rest.

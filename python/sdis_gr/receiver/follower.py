@@ -9,7 +9,7 @@ from itertools import compress
 from sdis_gr.acquisition.edges import AFTER, LOOK_AHEAD, Ending, find_ending
 from sdis_gr.acquisition.estimate.coded import OPENING_REACH, opening_priors
 from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
-from sdis_gr.acquisition.stretch import Stretch
+from sdis_gr.acquisition.sample_block import SampleBlock
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import contrast
@@ -43,7 +43,7 @@ class Follower:
         self.relay: Relay | None = None  # of the present lock
         self.previous: TunedLock | None = None  # the signals as they were last seen
         self._history, self._known, self._streams, self._give = history, known, streams, give
-        self._pool = ThreadPoolExecutor(settings.workers, "sdis leg") if settings.workers > 1 else None
+        self._pool = ThreadPoolExecutor(settings.workers, "sdis segment") if settings.workers > 1 else None
 
     @property
     def finds_edges(self) -> bool:
@@ -59,7 +59,7 @@ class Follower:
         self.relay = self._relay_from(self._streams.begin(retuned(found, start)))
         if found.lock.coded:
             first = self.relay.resume
-            opening = self._stretch(first, min(math.ceil(first.position + OPENING_REACH * first.row), stop))
+            opening = self._block(first, min(math.ceil(first.position + OPENING_REACH * first.row), stop))
             self.relay.push_priors(opening_priors(opening, first.lock))
 
     def go_on(self, state: TunedLock) -> None:
@@ -94,7 +94,7 @@ class Follower:
     def play_out(self, resume: TunedLock, horizon: int) -> Ending:
         """Decide the symbols up to the exact end of a lost lock, and start a session for any signals that go on."""
         resume = _from_here(resume)
-        ending = find_ending(self._stretch(resume, horizon), resume.lock)
+        ending = find_ending(self._block(resume, horizon), resume.lock)
         self._play(ending, resume.tuning, horizon)
         return ending
 
@@ -112,8 +112,8 @@ class Follower:
         """The relay has reached the seam. Simply closed there, it would run on through the next one's first symbols."""
         resume = _from_here(relay.resume)
         horizon = min(round(seam + AFTER * resume.row), stop)
-        stretch = self._stretch(resume, horizon)
-        ending = find_ending(stretch, resume.lock, stretch.end)
+        block = self._block(resume, horizon)
+        ending = find_ending(block, resume.lock, block.end)
         if not ending.explained and SPARE < resume.tuning.time(seam) - ending.until < AFTER:
             self.relay = None
             self._play(ending, resume.tuning, horizon)
@@ -126,8 +126,8 @@ class Follower:
         if (tuning := tuning_of_overlap(self.previous, found)) is None or tuning.start < start:
             return False
         horizon = min(round(found.position + LOOK_AHEAD * found.period), stop)
-        stretch = Stretch(tuning.baseband(self._history.view(tuning.start, horizon), 1.0), self._known)
-        if (ending := find_overlap(stretch, self.previous.under(tuning).lock, found.under(tuning).lock)) is None:
+        block = SampleBlock(tuning.baseband(self._history.view(tuning.start, horizon), 1.0), self._known)
+        if (ending := find_overlap(block, self.previous.under(tuning).lock, found.under(tuning).lock)) is None:
             return False
         self._play(replace(ending, lock=self._streams.begin(TunedLock(ending.lock, tuning)).lock), tuning, horizon)
         return self.relay is not None
@@ -149,9 +149,9 @@ class Follower:
             if self._known is not None:
                 self._known.note(step.after)
 
-    def _stretch(self, state: TunedLock, stop: int) -> Stretch:
+    def _block(self, state: TunedLock, stop: int) -> SampleBlock:
         samples = self._history.view(state.tuning.start, stop)
-        return Stretch(state.tuning.baseband(samples, state.lock.excess_bandwidth), self._known)
+        return SampleBlock(state.tuning.baseband(samples, state.lock.excess_bandwidth), self._known)
 
     def _relay_from(self, start: TunedLock) -> Relay:
         return Relay(start, replace(self.settings, effort=self.effort), self._known, self._pool)

@@ -65,8 +65,8 @@ def keep_rotation(track: Track, earlier: Track) -> Track:
 
 
 def _on_same_axis(track: Track, earlier: Track) -> Track:
-    """A staggered signal is the same half a symbol later and a quarter turn on."""
-    if not track.modulation.staggered or abs(math.remainder((track.time - earlier.time) / earlier.period, 1)) < 0.25:
+    """An offset signal is the same half a symbol later and a quarter turn on."""
+    if not track.modulation.is_offset or abs(math.remainder((track.time - earlier.time) / earlier.period, 1)) < 0.25:
         return track
     phase = track.phase + math.pi * (0.5 + track.frequency * track.period)
     checks = track.checks and track.checks.turned(track.modulation, 1)
@@ -87,6 +87,6 @@ def _distance(pairs: list[tuple[Track, Track]]) -> float:
     for (new_a, old_a), (new_b, old_b) in combinations(pairs, 2):
         slip = (new_a.time - new_b.time) - (old_a.at(new_a.time).time - old_b.at(new_a.time).time)
         if abs(new_a.period / new_b.period - 1) < SAME_RATE:
-            repeat = 0.5 if new_a.modulation.staggered or new_b.modulation.staggered else 1
+            repeat = 0.5 if new_a.modulation.is_offset or new_b.modulation.is_offset else 1
             distance += (math.remainder(slip / new_a.period, repeat) / _TIMING_STEP) ** 2
     return distance

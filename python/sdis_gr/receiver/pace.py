@@ -7,7 +7,7 @@ _TOLERANCE = 0.15  # for a rate that the radio rounded, and for 20 ms of jitter 
 _FAR_AHEAD = 2.0  # times the sample rate, which no radio keeps up
 
 
-class Pace:
+class Liveness:
     def __init__(self) -> None:
         self.live = False
         self._opened: float | None = None  # when the present window did

@@ -217,7 +217,7 @@ class Receiver:
         resume, reason = relay.resume, relay.lost
         assert reason is not None
         if resume.position - relay.start > SECOND_CHANCE * resume.row:
-            # A fresh demodulator is agile, so it may get past what surprised a calm one.
+            # A fresh demodulator tracks fast, so it may get past what surprised a slow-tracking one.
             self._follower.go_on(resume)
             return True
         horizon = math.ceil(resume.position + LOOK_AHEAD * resume.row)

@@ -1,7 +1,7 @@
-"""One lock, run in legs so that several cores can share it.
+"""One lock, run in segments so that several cores can share it.
 
-A long lock is cut at places that depend on the samples alone. Each leg has a session of its own, which begins a
-little before its cut from where the last leg's beginning foretells the signals. So it need not wait for that leg
+A long lock is cut at places that depend on the samples alone. Each segment has a session of its own, which begins a
+little before its cut from where the last segment's beginning foretells the signals. So it need not wait for that one
 to end. At the cut both must agree; if not, the earlier session goes on. One thread makes the same cuts as many.
 """
 
@@ -20,16 +20,16 @@ from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.receiver.session import Session, Step
 
-LEG_SYMBOLS = 1 << 19  # a cut costs as much as 15,000
-_LEG_SAMPLES = 1 << 22  # at most, for the sake of memory
-RUN_IN = 2048  # rows before its cut, in which a leg's tracker settles
-_SHORTEST_LEG = 16 * RUN_IN
+SEGMENT_SYMBOLS = 1 << 19  # a cut costs as much as 15,000
+_SEGMENT_SAMPLES = 1 << 22  # at most, for the sake of memory
+RUN_IN = 2048  # rows before its cut, in which a segment's tracker settles
+_SHORTEST_SEGMENT = 16 * RUN_IN
 _MOST_DOUBLINGS = 6  # of the wait after cuts that failed
 _NEVER = 1 << 62
 
 
 @dataclass
-class _Leg:
+class _Segment:
     session: Session
     stop: int  # input position
     run_in: Sequence[Step] = ()
@@ -47,15 +47,15 @@ class Relay:
         self.effort = settings.effort
         self._settings, self._pool = settings, pool
         session = Session(start, settings, known)
-        self._length = min(round(LEG_SYMBOLS * start.period), _LEG_SAMPLES)
-        # Scouts find only the phases of signals, and only up to a rotation. A code or known bits would need more.
+        self._length = min(round(SEGMENT_SYMBOLS * start.period), _SEGMENT_SAMPLES)
+        # The carrier search finds only phases, and only up to a rotation. A code or known bits would need more.
         plain = METHODS[settings.method].cancels and not (settings.seeks_code or settings.known or start.lock.tones)
-        cut = plain and self._length > _SHORTEST_LEG * start.row
-        self._legs = deque([_Leg(session, _frames_on(session, self._length // 32) if cut else _NEVER)])
-        self._rotations: Sequence[int] = ()  # of the first leg
+        cut = plain and self._length > _SHORTEST_SEGMENT * start.row
+        self._segments = deque([_Segment(session, _frames_on(session, self._length // 32) if cut else _NEVER)])
+        self._rotations: Sequence[int] = ()  # of the first segment
         self._fix: Fix | None = None  # from which to measure the signals' course
-        self._course: Fix | None = None  # from which to foretell the next leg
-        self._cutting = False  # whether the first leg is meant to end
+        self._course: Fix | None = None  # from which to foretell the next segment
+        self._cutting = False  # whether the first segment is meant to end
         self._failures = 0
 
     @property
@@ -64,26 +64,26 @@ class Relay:
         return self._cutting and self._pool is not None
 
     def push_priors(self, llrs: list[Reals]) -> None:
-        self._legs[0].session.push_priors(llrs)
+        self._segments[0].session.push_priors(llrs)
 
     def run(self, history: History, end: int, closing: bool = True, patient: bool = False) -> Iterator[Step]:
         """Up to `end`, or the last whole frame unless `closing`. If `patient`, steps may wait for a later call."""
         while self.lost is None:
             self._work_ahead(history, end)
-            leg = self._legs[0]
-            if patient and self.is_shared and not self._must_wait_for(leg):
+            segment = self._segments[0]
+            if patient and self.is_shared and not self._must_wait_for(segment):
                 return
-            stop = end if closing or end >= leg.stop else leg.session.last_whole(end, patient)
-            steps = leg.work.result() if leg.work else leg.session.run(history, min(stop, leg.stop))
-            leg.work = None
+            stop = end if closing or end >= segment.stop else segment.session.last_whole(end, patient)
+            steps = segment.work.result() if segment.work else segment.session.run(history, min(stop, segment.stop))
+            segment.work = None
             yield from map(self._pass_on, steps)
-            if leg.session.fed < leg.stop or self.lost:
+            if segment.session.fed < segment.stop or self.lost:
                 return
             yield from map(self._pass_on, self._hand_on())
 
     def finish(self, spare: int) -> Iterator[Step]:
         """See `Session`."""
-        return map(self._pass_on, self._legs[0].session.finish(spare))
+        return map(self._pass_on, self._segments[0].session.finish(spare))
 
     def _pass_on(self, step: Step) -> Step:
         step = turned(step, self._rotations)
@@ -91,44 +91,47 @@ class Relay:
         self._after = step.after
         return step
 
-    def _must_wait_for(self, leg: _Leg) -> bool:
-        busy = sum(each.work is not None for each in self._legs)
-        return leg.work is not None and (leg.work.done() or busy > self._settings.workers)
+    def _must_wait_for(self, segment: _Segment) -> bool:
+        busy = sum(each.work is not None for each in self._segments)
+        return segment.work is not None and (segment.work.done() or busy > self._settings.workers)
 
     def _work_ahead(self, history: History, end: int) -> None:
-        """Begin the legs whose run-in has come, and give the pool those that are whole."""
-        while self._cutting and (last := self._legs[-1]).stop <= end:
+        """Begin the segments whose run-in has come, and give the pool those that are whole."""
+        while self._cutting and (last := self._segments[-1]).stop <= end:
             if self._pool is not None and last.work is None:
                 last.work = self._pool.submit(list, last.session.run(history.snapshot(), last.stop))
-            if self._course is None or not self._add_leg(self._course, history, last.stop):
+            if self._course is None or not self._add_segment(self._course, history, last.stop):
                 self._course = None
                 return
 
-    def _add_leg(self, known: Fix, history: History, cut: int) -> bool:
+    def _add_segment(self, known: Fix, history: History, cut: int) -> bool:
         found = found_again(known, history, cut - round(RUN_IN * known.state.row))
-        session = Session(found.state, self._settings, calm=True)
+        session = Session(found.state, self._settings, slow=True)
         run_in = list(session.run(history, cut))
         if run_in[-1].progress.lost is not None:
             return False
         symbols = [first + more for first, more in zip(found.symbols, session.symbols, strict=True)]
         self._course = course(known, Fix(session.state, symbols))
-        self._legs.append(_Leg(session, _frames_on(session, self._length), run_in))
+        self._segments.append(_Segment(session, _frames_on(session, self._length), run_in))
         return True
 
     def _hand_on(self) -> Sequence[Step]:
-        """The first leg has reached its stop. Returns the next one's run-in, if that takes over."""
-        leg = self._legs.popleft()
-        if self._legs and (rotations := rotations_between(self._after, self._legs[0].run_in[-1].after)) is not None:
+        """The first segment has reached its stop. Returns the next one's run-in, if that takes over."""
+        segment = self._segments.popleft()
+        if (
+            self._segments
+            and (rotations := rotations_between(self._after, self._segments[0].run_in[-1].after)) is not None
+        ):
             self._rotations, self._failures = rotations, 0
-            return self._legs[0].run_in
-        here = Fix(leg.session.state, leg.session.symbols)
+            return self._segments[0].run_in
+        here = Fix(segment.session.state, segment.session.symbols)
         if self._cutting or self._fix is None:
             self._failures = min(self._failures + self._cutting, _MOST_DOUBLINGS)
             self._fix, self._course, self._cutting = here, None, False
             length = self._length // 4 << self._failures
         else:
             self._course, self._cutting, length = course(self._fix, here), True, self._length
-        self._legs = deque([_Leg(leg.session, _frames_on(leg.session, length))])
+        self._segments = deque([_Segment(segment.session, _frames_on(segment.session, length))])
         return ()
 
 

@@ -7,7 +7,7 @@ hopeless one costs a small share of real time. In between, attempts only survey 
 from dataclasses import replace
 
 from sdis_gr.acquisition.budget import SAVED_AT_A_LOSS, SAVED_AT_THE_END, Credit
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK
 from sdis_gr.acquisition.no_lock import NoLock, Outlook
 from sdis_gr.acquisition.tried import Tried
 from sdis_gr.acquisition.view import JUDGING
@@ -76,7 +76,7 @@ class Schedule:
         """The attempt on the samples before `attempted` has failed."""
         self.period = failure.period or self.period
         self.credit, self.winner = failure.credit or self.credit, failure.winner or self.winner
-        self._since = max(self._since, failure.settled)
+        self._since = max(self._since, failure.done_until)
         if not failure.continued:
             self._began, self._refusals = self._since, 0
             self._tried = Tried(refused=self._tried.refused if failure.bands else ())
@@ -134,4 +134,4 @@ class Schedule:
 
     @property
     def _longest(self) -> int:
-        return min(round(LONGEST_STRETCH * self.period), _MOST_SAMPLES) if self.period else _LONGEST_WITHOUT_CARRIER
+        return min(round(LONGEST_BLOCK * self.period), _MOST_SAMPLES) if self.period else _LONGEST_WITHOUT_CARRIER

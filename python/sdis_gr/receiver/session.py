@@ -59,18 +59,18 @@ def retuned(found: TunedLock, start: int) -> TunedLock:
 
 class Session:
     def __init__(
-        self, start: TunedLock, settings: Settings, known: KnownBitBuffer | None = None, calm: bool = False
+        self, start: TunedLock, settings: Settings, known: KnownBitBuffer | None = None, slow: bool = False
     ) -> None:
-        """`start` refers to the first symbols from time 0 on. See `Demodulator` for `calm`."""
+        """`start` refers to the first symbols from time 0 on. See `Demodulator` for `slow`."""
         self.state = start
         self.symbols = [0] * len(start.lock.tracks)  # given out
         self.fed = start.tuning.start  # input position of the next sample wanted
         self.frame, self._frames_a_checkpoint = _frames(start, settings)
-        self._frames = _FIRST_FRAMES * calm
+        self._frames = _FIRST_FRAMES * slow
         self._lost = False
         self._front_end = start.tuning.front_end(start.lock.excess_bandwidth)
         method = METHODS[settings.method].load()
-        self._demodulator = method(start.lock, settings.effort, waveforms=settings.waveforms, calm=calm)
+        self._demodulator = method(start.lock, settings.effort, waveforms=settings.waveforms, slow=slow)
         self._known = known
         self._known_next = [track.known_index for track in start.lock.tracks]
         self._waveforms_given = 0

@@ -122,7 +122,7 @@ class SignalFindings:
         if run.checks:
             self.code, self.decoded_bits = run.checks.code, self.decoded_bits + run.bits.size
             self.node_syncs = max(self.node_syncs, len(node_syncs(run.checks, self.modulation)))
-            self.corrected_bits += int(np.count_nonzero((self.modulation.leanings(run.estimates) > 0) != run.bits))
+            self.corrected_bits += int(np.count_nonzero((self.modulation.soft_demap(run.estimates) > 0) != run.bits))
         else:
             self.hidden_code.add(run.soft)
         if self.hidden_link:

@@ -112,9 +112,13 @@ def _not_found(options: dict[str, Any], findings: Findings) -> list[str]:
     warnings = []
     if options.get("known") and not any(signal.known for signal in findings.signals.values()):
         warnings.append("no signal sends the known bits, so they were not used")
-    dense = [str(number) for number, signal in sorted(findings.signals.items()) if signal.modulation.is_dense]
-    if dense and all(options.get("differential") or [False]):
-        warnings.append(f"16 points have no differential coding, so none was undone in signal {' or '.join(dense)}")
+    multi_amplitude = [
+        str(number) for number, signal in sorted(findings.signals.items()) if signal.modulation.is_multi_amplitude
+    ]
+    if multi_amplitude and all(options.get("differential") or [False]):
+        warnings.append(
+            f"16 points have no differential coding, so none was undone in signal {' or '.join(multi_amplitude)}"
+        )
     codes = options.get("code", [])
     uncoded = [str(number) for number, signal in sorted(findings.signals.items()) if not signal.code]
     if codes and len(uncoded) > codes.count("none"):

@@ -51,6 +51,6 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 def other_in_words(other: Mapping[str, Any]) -> str:
     """One of a report's `others`."""
-    width = f", {with_prefix(other['bandwidth'], 'Hz', 2)} wide" if other["bandwidth"] else ""
+    width = f", {with_prefix(other['bandwidth'], 'Hz', 3)} wide" if other["bandwidth"] else ""
     place = with_prefix(round(other["frequency"]), "Hz", 4)
     return f"Also there: {other['kind']} at {place}{width}, {other['level_db']:+.1f} dB"

@@ -13,7 +13,7 @@ BLOCK = 8192  # samples; always making whole blocks keeps the stream independent
 _OFFSETS = np.arange(BLOCK, dtype=float)
 
 
-class Carrier:
+class LocalOscillator:
     """Each block's start is worked out in exact fractions. Only phase noise needs the last two arguments."""
 
     def __init__(

@@ -14,8 +14,8 @@ from sdis_gr.model.arrays import Bits, Points, Samples
 from sdis_gr.model.modulation import Modulation
 
 GUARD = 16  # symbols left out at each end of a signal, where the pulses are cut short
-_STRETCH = 256  # symbols that are aligned together
-_MATCH = 0.45  # correlation over a stretch that chance does not reach: seven standard deviations
+_BLOCK = 256  # symbols that are aligned together
+_MATCH = 0.45  # correlation over a block that chance does not reach: seven standard deviations
 _REACH = 16384  # the largest jump of the delay that is followed, in symbols
 _EXCERPT = 1 << 19  # symbols correlated at once in the first search, and the largest delay that it finds
 _MOST_EXCERPTS = 8
@@ -50,8 +50,8 @@ class Score:
     bits: int
     errors: int
     breaks: int  # changes of the delay or the rotation; errors are counted against the new one
-    lost: int  # symbols in stretches that match nothing, as while a receiver searches
-    lost_errors: int  # the part of `errors` that lies in those stretches
+    lost: int  # symbols in blocks that match nothing, as while a receiver searches
+    lost_errors: int  # the part of `errors` that lies in those blocks
     locked_bits: int  # the part of `bits` that lies outside them
 
     @property
@@ -61,7 +61,7 @@ class Score:
 
     @property
     def locked_ber(self) -> float:
-        """The error rate outside the lost stretches."""
+        """The error rate outside the lost blocks."""
         return (self.errors - self.lost_errors) / self.locked_bits if self.locked_bits else 0.5
 
 
@@ -93,8 +93,8 @@ class _Comparison:
     """One truth beside one stream."""
 
     def __init__(self, truth: Truth, bits: Bits) -> None:
-        self._parts = 2 if truth.modulation.staggered else 1
-        if truth.modulation.staggered:
+        self._parts = 2 if truth.modulation.is_offset else 1
+        if truth.modulation.is_offset:
             sent = range(2 * truth.sent.start, 2 * truth.sent.stop)
             truth, bits = Truth(Modulation.BPSK, _as_bpsk(truth.bits), sent), _as_bpsk(bits)
         self._modulation = modulation = truth.modulation
@@ -107,19 +107,19 @@ class _Comparison:
         self.likeness, self._usual_delay = self._correlate_steps()
 
     def score(self, stream: int | None) -> Score:
-        count = max(len(self._scored) // _STRETCH, 1)
+        count = max(len(self._scored) // _BLOCK, 1)
         edges = np.linspace(self._scored.start, max(self._scored.stop, self._scored.start), count + 1).astype(int)
-        stretches = [range(low, high) for low, high in zip(edges, edges[1:], strict=False) if high > low]
-        alignments = self._follow(stretches)
+        blocks = [range(low, high) for low, high in zip(edges, edges[1:], strict=False) if high > low]
+        alignments = self._follow(blocks)
         first = current = next((each for each in alignments if each), _Alignment(0, 0))
         errors = breaks = lost = lost_errors = 0
-        for stretch, alignment in zip(stretches, alignments, strict=True):
+        for block, alignment in zip(blocks, alignments, strict=True):
             breaks += alignment not in (None, current)
             current = alignment or current
-            wrong = self._errors(stretch, current)
+            wrong = self._errors(block, current)
             errors += wrong
             if alignment is None:
-                lost += len(stretch)
+                lost += len(block)
                 lost_errors += wrong
         bits, lost_bits = len(self._scored) * self._modulation.width, lost * self._modulation.width
         found = stream if any(alignments) else None
@@ -141,39 +141,39 @@ class _Comparison:
                 matches.append((strength, low + place - start))
         return max(matches)
 
-    def _follow(self, stretches: list[range]) -> list[_Alignment | None]:
+    def _follow(self, blocks: list[range]) -> list[_Alignment | None]:
         alignments, delay = [], self._usual_delay
-        for stretch in stretches:
-            alignment = self._align(stretch, delay) or self._align(stretch, self._search(stretch, delay))
+        for block in blocks:
+            alignment = self._align(block, delay) or self._align(block, self._search(block, delay))
             delay = alignment.delay if alignment else delay
             alignments.append(alignment)
         return alignments
 
-    def _align(self, stretch: range, delay: int) -> _Alignment | None:
-        decided, true = self._window(stretch, delay), self._true[stretch.start : stretch.stop]
+    def _align(self, block: range, delay: int) -> _Alignment | None:
+        decided, true = self._window(block, delay), self._true[block.start : block.stop]
         match = np.sum(self._constellation[decided] * self._constellation[true].conj())
         rotation = round(np.angle(match) / (2 * np.pi) * self._modulation.symmetry) % self._modulation.symmetry
-        needed = _MATCH * np.sqrt(_STRETCH * len(stretch)) if len(stretch) < _STRETCH else _MATCH * len(stretch)
+        needed = _MATCH * np.sqrt(_BLOCK * len(block)) if len(block) < _BLOCK else _MATCH * len(block)
         return _Alignment(delay, rotation) if abs(match) > needed else None
 
-    def _search(self, stretch: range, delay: int) -> int:
-        low = max(stretch.start + delay - _REACH, 0)
-        nearby = self._decided[low : max(stretch.stop + delay + _REACH, 0)]
+    def _search(self, block: range, delay: int) -> int:
+        low = max(block.start + delay - _REACH, 0)
+        nearby = self._decided[low : max(block.stop + delay + _REACH, 0)]
         if (nearby == self._blank).all():
             return delay
-        true = self._true[stretch.start : stretch.stop]
-        return low + _best_match(self._constellation[nearby], self._constellation[true])[1] - stretch.start
+        true = self._true[block.start : block.stop]
+        return low + _best_match(self._constellation[nearby], self._constellation[true])[1] - block.start
 
-    def _window(self, stretch: range, delay: int) -> Points:
-        places = np.arange(stretch.start, stretch.stop) + delay
+    def _window(self, block: range, delay: int) -> Points:
+        places = np.arange(block.start, block.stop) + delay
         covered = (places >= 0) & (places < len(self._decided))
-        window = np.full(len(stretch), self._blank)
+        window = np.full(len(block), self._blank)
         window[covered] = self._decided[places[covered]]
         return window
 
-    def _errors(self, stretch: range, alignment: _Alignment) -> int:
-        turned_back = self._turned_back[alignment.rotation][self._window(stretch, alignment.delay)]
-        return int(bit_errors(self._modulation, turned_back, self._true[stretch.start : stretch.stop]).sum())
+    def _errors(self, block: range, alignment: _Alignment) -> int:
+        turned_back = self._turned_back[alignment.rotation][self._window(block, alignment.delay)]
+        return int(bit_errors(self._modulation, turned_back, self._true[block.start : block.stop]).sum())
 
 
 def _as_bpsk(bits: Bits) -> Bits:

@@ -10,7 +10,7 @@ import numpy as np
 from sdis_gr.errors import InputError
 from sdis_gr.model.arrays import Bits, Samples
 from sdis_gr.model.modulation import MAX_SIGNALS
-from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.carrier import BLOCK, LocalOscillator
 from sdis_gr.simulation.disturbances import click_block, noise_block
 from sdis_gr.simulation.radio import Part, through_radio
 from sdis_gr.simulation.scenario import Scenario, Transmitter
@@ -89,7 +89,7 @@ class MixtureSource:
         yield from (waveform.block for waveform in self._waveforms)
         yield partial(noise_block, scenario, _NOISE)
         for tone in scenario.tones:
-            yield Carrier(Transmitter(frequency=tone.frequency, sweep=tone.sweep), scenario.sample_rate).block
+            yield LocalOscillator(Transmitter(frequency=tone.frequency, sweep=tone.sweep), scenario.sample_rate).block
         if scenario.clicks:
             yield partial(click_block, scenario, scenario.clicks.rate, _CLICKS)
         if scenario.neighbour:

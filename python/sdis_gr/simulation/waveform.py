@@ -13,7 +13,7 @@ from sdis_gr.model.arrays import Bits, Points, Reals, Samples
 from sdis_gr.model.code import MEMORY, Code
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import root_raised_cosine
-from sdis_gr.simulation.carrier import BLOCK, Carrier
+from sdis_gr.simulation.carrier import BLOCK, LocalOscillator
 from sdis_gr.simulation.dvb_s2 import modulated
 from sdis_gr.simulation.links import sent_by
 from sdis_gr.simulation.scenario import Scenario, Transmitter
@@ -62,7 +62,7 @@ class Waveform:
         self._polynomials = self._fit_pulse()
         self._offsets = np.arange(BLOCK, dtype=float)
         jitter = np.random.default_rng([scenario.seed, index, 0])
-        self._carrier = Carrier(transmitter, scenario.sample_rate, self._symbols_per_sample, jitter)
+        self._carrier = LocalOscillator(transmitter, scenario.sample_rate, self._symbols_per_sample, jitter)
 
     def points(self, first: int, count: int) -> Points:
         """The symbols from number `first` on, which may be negative, whether or not they are sent."""
@@ -158,7 +158,7 @@ class Waveform:
 
     def _shaped(self, shape: Callable[[int, Reals, Samples], Samples], start: int, delay: float) -> Samples:
         points = self._constellation
-        if not self._transmitter.modulation.staggered:
+        if not self._transmitter.modulation.is_offset:
             return shape(*self._times(start, delay), points)
         in_phase = shape(*self._times(start, delay), points.real.astype(np.complex64))
         return in_phase + shape(*self._times(start, delay + 0.5), 1j * points.imag)

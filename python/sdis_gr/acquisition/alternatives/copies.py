@@ -75,7 +75,7 @@ def real_baseband(fit: Fit) -> Iterator[Saving]:
     for number, track in free_signals(fit) if fit.view.region.is_real else ():
         later = fit.run.lock.tracks[number]
         rates = (tuning.frequency * tuning.period + (track.frequency + later.frequency) / 2) * later.period
-        places = (0.5, 1.5) if track.modulation.staggered else (0, 0.5, 1)
+        places = (0.5, 1.5) if track.modulation.is_offset else (0, 0.5, 1)
         yield Saving(_tied(min(abs(rates - place) for place in places) / _CARRIER_ERROR), (number,))
 
 

@@ -64,7 +64,7 @@ def _redundancy_of_turns(fit: Fit, number: int) -> float:
 def minimum_shift_keying(fit: Fit) -> Iterator[Saving]:
     """It is offset QPSK but for that ripple."""
     for number, track in free_signals(fit):
-        if track.modulation.staggered:
+        if track.modulation.is_offset:
             alone = fit.run.remodulated[number] + fit.run.residual
             savings = [
                 _saving(fit, number, alone, _OF_OFFSET_QPSK, share) + odds for share, odds in ((_OF_MSK, 0), (0, _ODDS))
@@ -100,7 +100,7 @@ def _with_plain_pulses(fit: Fit, number: int) -> Samples:
         place = SAMPLES_PER_SYMBOL * (first + delay * period), SAMPLES_PER_SYMBOL * period
         return shape_pulses(values, *place, fit.run.residual.size, round(fit.lock.rolloff_of(track), 1))
 
-    wave = shaped(sent.real + 0j, 0) + shaped(1j * sent.imag, 0.5) if track.modulation.staggered else shaped(sent, 0)
+    wave = shaped(sent.real + 0j, 0) + shaped(1j * sent.imag, 0.5) if track.modulation.is_offset else shaped(sent, 0)
     return wave * np.float32(track.gain * math.sqrt(SAMPLES_PER_SYMBOL * period))
 
 

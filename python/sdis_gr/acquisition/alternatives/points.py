@@ -33,16 +33,16 @@ def unknown_points(fit: Fit) -> Iterator[Saving]:
             # Rings need no carrier. One that may jump at will would make any of them look like points.
             carrier = fit.run.carrier_description * (len(fit.lock.tracks) == 1)
             other = min(entropy_of_rings(values) - carrier, _entropy_of_an_ellipse(values))
-            other = min(other, _entropy_among(values, _GRID)) if track.modulation.is_dense else other
+            other = min(other, _entropy_among(values, _GRID)) if track.modulation.is_multi_amplitude else other
             # Wrong decisions about other signals, or about the gain among 16 points, draw the values towards ours.
-            bias = fit.error_rate_of(number) * (len(fit.lock.tracks) > 1 or track.modulation.is_dense)
+            bias = fit.error_rate_of(number) * (len(fit.lock.tracks) > 1 or track.modulation.is_multi_amplitude)
             yield Saving(values.size * (ours + bias - other) + _ODDS, (number,))
 
 
 def some_of_the_points(fit: Fit) -> Iterator[Saving]:
     """4ASK and 8QAM lie among the points of 16QAM. Plain text uses them all, if not alike."""
     for number, track in free_signals(fit):
-        if track.modulation.is_dense:
+        if track.modulation.is_multi_amplitude:
             counts = np.unique(fit.sent(number), return_counts=True)[1]
             used = 1 + np.searchsorted(np.cumsum(-np.sort(-counts)), 0.95 * counts.sum())
             yield Saving(counts.sum() * (math.log(track.modulation.order / used) - _PRICE_OF_A_SUBSET), (number,))
@@ -70,7 +70,7 @@ def one_linear_signal(fit: Fit) -> Iterator[Saving]:
     run, lock = fit.run, fit.run.lock
     strongest = int(np.argmax([track.gain for track in lock.tracks]))
     track = lock.tracks[strongest]
-    if len(free_signals(fit)) < len(lock.tracks) or track.modulation.staggered:
+    if len(free_signals(fit)) < len(lock.tracks) or track.modulation.is_offset:
         return
     span = track.time - fit.lock.tracks[strongest].time
     period, centre = span / max(round(span / track.period), 1), lock.centre if lock.has_one_rate else track.frequency

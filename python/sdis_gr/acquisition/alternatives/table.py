@@ -51,7 +51,7 @@ class Alternative:
 
 def best_without_signals(view: View) -> Alternative:
     """Gaussian noise of any spectrum, which scores 0, or a constant envelope of any phase."""
-    score = envelope.constant_envelope(view.stretch.between(view.start, view.stop()))
+    score = envelope.constant_envelope(view.block.between(view.start, view.stop()))
     # It fits a faint signal a little better than noise does, so it takes the blame only where it is plain.
     reason = NoLockReason.CONSTANT_ENVELOPE if score > 0.1 else None
     return Alternative(reason, max(score, 0) / view.tuning.period) if reason else Alternative(None, 0.0)

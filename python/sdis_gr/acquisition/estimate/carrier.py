@@ -19,7 +19,7 @@ from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.model.tracking import SAME_RATE
 
-LONGEST_STRETCH = 32768  # symbols
+LONGEST_BLOCK = 32768  # symbols
 _BRIEF = 768  # symbols, in which a faint clock line is sought
 _WIDE_SEARCH = 4096  # cycles of the width: ten times what the clock line of one signal at 0 dB needs
 _OVERSAMPLING = 6  # samples for each cycle of the width, to hold the widest of `ANY_RATES`
@@ -47,7 +47,7 @@ class Carrier:
     floor: float  # the noise beside it at baseband, as in `Lock`
     clock: Clock
     familiar: bool  # whether it has the rate and the frequency of the last lock
-    staggered: bool = False  # whether its clock is that of offset QPSK
+    is_offset: bool = False  # whether its clock is that of offset QPSK
 
 
 def find_carriers(
@@ -62,7 +62,7 @@ def find_carriers(
 
     If `ended`, no more will come.
     """
-    samples = samples[-round(LONGEST_STRETCH / band.width) :]
+    samples = samples[-round(LONGEST_BLOCK / band.width) :]
     given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
     oversampling = max(_OVERSAMPLING, 3 * max(given, default=0))
     zoom = Tuning(0, band.centre, max(2 / (oversampling * band.width), 2), 1.0)
@@ -80,10 +80,10 @@ def find_carriers(
     lines = [line for line in lines if _is_in_range(1 / (line.rate * band.width))]
     rates = [(rate, Clock.CLEAR) for rate in _distinct(lines)]
     kinds, offset_qpsk = settings.modulations or SEARCHED, []
-    if all(kind.staggered for kind in kinds):
+    if all(kind.is_offset for kind in kinds):
         rates = []  # a saturated amplifier gives it a line at twice its rate
-    if not idle and any(kind.staggered for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
-        offset_qpsk = _staggered_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
+    if not idle and any(kind.is_offset for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
+        offset_qpsk = _offset_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
     # A short burst will never show more, and a trial of it costs little.
     brief = ended and samples.size * band.width < _BRIEF
     # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
@@ -136,7 +136,7 @@ def _hidden_rate(samples: Samples, band: Band, settings: Settings) -> float | No
     return rate / (rough.period * band.width) if rate else None
 
 
-def _staggered_carriers(
+def _offset_carriers(
     samples: Samples,
     band: Band,
     edges: Edges,
@@ -147,7 +147,7 @@ def _staggered_carriers(
 ) -> list[Carrier]:
     lowest, highest = min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1
     carriers = []
-    for line in edges.staggered_clocks(lowest, highest, plain):
+    for line in edges.offset_clocks(lowest, highest, plain):
         rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
         # Near two samples a symbol, the edges also pair up the other way round the spectrum.
         in_band = abs(line.centre) < max(line.rate, 1) / 2
@@ -158,7 +158,7 @@ def _staggered_carriers(
         ):
             tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
             familiar = previous is not None and is_like(tuning, previous)
-            carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, staggered=True))
+            carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, is_offset=True))
             if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
                 break
     return carriers

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK
 from sdis_gr.acquisition.estimate.lines import Oversampled
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import Band, find_bands, survey_spectrum
@@ -20,7 +20,7 @@ _ROLLOFF = 0.35
 
 def find_sweep(samples: Samples, band: Band) -> float:
     """In cycles per sample, per sample, or 0. The band's edges give it roughly, and a carrier line exactly."""
-    samples = samples[-round(LONGEST_STRETCH / band.width) :]
+    samples = samples[-round(LONGEST_BLOCK / band.width) :]
     zoom = Tuning(0, band.centre, 1 / band.width, 1.0)
     if not (rough := sweep_of_band(zoom.baseband(samples, 1.0)) * (2 / zoom.period) ** 2):
         return 0.0

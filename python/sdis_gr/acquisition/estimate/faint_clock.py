@@ -1,4 +1,4 @@
-"""The symbol rate of short bursts whose clock lines all but cancel, from clues that are each too faint alone.
+"""The symbol rate of short bursts whose clock lines all but cancel, from features that are each too faint alone.
 
 The clock line that is left and the sidebands of a carrier line are independent, so their log-likelihoods add.
 """

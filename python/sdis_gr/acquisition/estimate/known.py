@@ -19,7 +19,7 @@ _LAGS_AT_ONCE = 1 << 18
 _LONGEST_MATCH = 16384  # symbols
 _TIMINGS = 4
 _QUARTER_OFF = 0.89  # a raised-cosine pulse, a quarter of a symbol from its peak
-_SURE = 6.0  # above the chance level
+_LEAST_MATCH = 6.0  # above the chance level
 
 
 class KnownSymbols(Protocol):
@@ -48,7 +48,7 @@ def find_known(
         index = _find_delay(timings[:: _TIMINGS // 2], known, modulation, lags)
         if index is not None:
             track = _measure(timings, known, modulation, index)
-            if modulation.staggered:  # it matches best midway between its halves
+            if modulation.is_offset:  # it matches best midway between its halves
                 phase = track.phase - np.pi / 2 * track.frequency
                 track = replace(track, gain=track.gain / _QUARTER_OFF, time=track.time - 0.25, phase=phase)
             return replace(track, time=track.time + skipped)
@@ -68,7 +68,7 @@ def _find_delay(timings: Samples, known: KnownSymbols, modulation: Modulation, l
     turns -= turns.mean(axis=1, keepdims=True)
     size = fft.next_fast_len(min(len(lags), _LAGS_AT_ONCE) + turns.shape[1] + 1)
     template = fft.fft(turns, size).conj() / np.float32(np.sqrt(squared(turns).sum(axis=1).mean()) + 1e-20)
-    best, found = (chance_level(2 * len(lags)) + _SURE) * (2 if modulation is Modulation.BPSK else 1), None
+    best, found = (chance_level(2 * len(lags)) + _LEAST_MATCH) * (2 if modulation is Modulation.BPSK else 1), None
     for first in range(lags.start, min(lags.stop, known.end // modulation.width), _LAGS_AT_ONCE):
         sent = _symbols(known, modulation, first, size + 1)
         match = squared(fft.ifft(template * fft.fft(sent[1:] * sent[:-1].conj()))).max(axis=0)

@@ -3,7 +3,7 @@
 Raising the phase of an M-PSK signal to the M-th power wipes out its data and leaves a line at M times its
 frequency, strongest when sampled at its own timing. In a mixture, how much a sample says about that line depends
 on its amplitude, and even the sign does. So each sample is weighted by the line's expected value given the
-amplitude, for a bank of guesses at the rest of the mixture.
+amplitude, for a bank of hypotheses about the rest of the mixture.
 """
 
 import cmath
@@ -27,7 +27,7 @@ CLEAR = 3.0  # a line with more excess than this is hardly chance
 _LEVELS = 96  # amplitudes, from 0 to _TOP times the rms
 _TOP = 2.4
 _SHARES = (0.95, 0.85, 0.72, 0.6, 0.52, 0.45, 0.36, 0.25)  # the signal's part of the power
-_NOISES_ALONE = (0.015, 0.04, 0.1)  # over the power of a dense signal
+_NOISES_ALONE = (0.015, 0.04, 0.1)  # over the power of a multi-amplitude signal
 _BLURS = (0.03, 0.1, 0.25, 0.5, 1.0)  # the part of the rest that is not of constant amplitude
 _COMPONENTS = {2: 2, 4: 5, 8: 9}  # of the bank, by the line's power; 8PSK's weights swing the fastest
 _SURPLUS = 1.3
@@ -60,15 +60,17 @@ class Oversampled:
         self.level_shares = np.bincount(self._levels.ravel(), minlength=_LEVELS) / amplitude.size
 
     def bank(self, modulation: Modulation) -> tuple[Reals, Reals]:
-        """Each guess as a combination of a few uncorrelated weightings of unit power, and those weightings."""
+        """Each hypothesis as a combination of a few uncorrelated weightings of unit power, and those weightings."""
         root = np.sqrt(self.level_shares + 1e-9)
         expected, shares = (
-            _expected_alone(modulation) if modulation.is_dense else _expected_lines(modulation.line_power)
+            _expected_alone(modulation) if modulation.is_multi_amplitude else _expected_lines(modulation.line_power)
         )
-        # Amplitudes that a guess all but rules out say nothing for it.
-        guesses = expected * np.minimum(1, 3 * shares / root**2) * root
-        components = _principal_directions(guesses, 2 if modulation.is_dense else _COMPONENTS[modulation.line_power])
-        return np.einsum("ga,ka->gk", guesses, components), components / root
+        # Amplitudes that a hypothesis all but rules out say nothing for it.
+        hypotheses = expected * np.minimum(1, 3 * shares / root**2) * root
+        components = _principal_directions(
+            hypotheses, 2 if modulation.is_multi_amplitude else _COMPONENTS[modulation.line_power]
+        )
+        return np.einsum("ga,ka->gk", hypotheses, components), components / root
 
     def plain_powers(self, modulation: Modulation) -> Samples:
         """The M-th power of the output over its rms."""
@@ -115,20 +117,22 @@ def find_lines(baseband: Samples, rolloff: float, modulations: Collection[Modula
     plain = dict.fromkeys(Modulation.of_order(kind.order) for kind in modulations if kind.is_psk)
     lines = [line for kind in plain for line in _lines_of(filtered, kind, start)]
     if Modulation.OQPSK in modulations:
-        staggered = _staggered_lines(filtered, rolloff, start)
+        of_oqpsk = _offset_lines(filtered, rolloff, start)
         # At the timing of one axis, it passes for BPSK.
-        lines = staggered + [
-            line for line in lines if not any(_is_axis_of(each, line, filtered.symbols) for each in staggered)
+        lines = of_oqpsk + [
+            line for line in lines if not any(_is_axis_of(each, line, filtered.symbols) for each in of_oqpsk)
         ]
     lines = [line for line in lines if not any(_is_harmonic(line, other, filtered.symbols) for other in lines)]
     # Signals of a low order also make lines at the higher ones, alone and with each other.
     lines.sort(key=lambda line: -line.excess / (line.track.modulation.line_power if line.excess > CLEAR else 16))
-    return lines + [line for kind in modulations if kind.is_dense for line in _lines_of(filtered, kind, start)[:1]]
+    return lines + [
+        line for kind in modulations if kind.is_multi_amplitude for line in _lines_of(filtered, kind, start)[:1]
+    ]
 
 
 def shortlist(lines: list[Line], least_excess: float) -> list[Track]:
     tracks = [line.track for line in lines if line.excess > least_excess]
-    return tracks[:3] + [track for track in tracks[3:] if track.modulation.is_dense]
+    return tracks[:3] + [track for track in tracks[3:] if track.modulation.is_multi_amplitude]
 
 
 def same_line(first: Track, second: Track, time: float) -> bool:
@@ -137,16 +141,16 @@ def same_line(first: Track, second: Track, time: float) -> bool:
     return first.modulation is second.modulation and abs(apart) < 1 / time
 
 
-def _is_axis_of(staggered: Line, line: Line, symbols: int) -> bool:
-    near = abs(line.track.frequency - staggered.track.frequency) * symbols < 1
-    return near and line.track.modulation is Modulation.BPSK and staggered.excess > CLEAR
+def _is_axis_of(of_oqpsk: Line, line: Line, symbols: int) -> bool:
+    near = abs(line.track.frequency - of_oqpsk.track.frequency) * symbols < 1
+    return near and line.track.modulation is Modulation.BPSK and of_oqpsk.excess > CLEAR
 
 
 def _is_harmonic(line: Line, lower: Line, symbols: int) -> bool:
     line_power = line.track.modulation.line_power
     apart = math.remainder(line_power * (line.track.frequency - lower.track.frequency), 1)
     timing = math.remainder(line.track.time - lower.track.time, 1)
-    if lower.track.modulation.staggered:
+    if lower.track.modulation.is_offset:
         timing = math.remainder(timing, 0.25)
     simpler = lower.track.modulation.line_power < line_power and lower.excess > max(CLEAR, line.excess / 2)
     return simpler and abs(apart) * symbols < 3 and abs(timing) < 0.15
@@ -164,19 +168,19 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
     timing, index = np.unravel_index(np.argpartition(energy.ravel(), -most)[-most:], energy.shape)
     sizes = np.linalg.norm(mixes, axis=1, keepdims=True)
     seen = np.abs(np.einsum("gk,kc->gc", mixes / sizes, spectra[:, timing, index]))
-    # A log-likelihood ratio. A guess gets no credit for a line stronger than it predicts, whose sign it may miss.
+    # A log-likelihood ratio. A hypothesis gets no credit for a line stronger than it predicts, whose sign it may miss.
     predicted = np.minimum(seen, _SURPLUS * sizes * np.sqrt(symbols))
-    by_guess = predicted * (2 * seen - predicted)
-    strength, guess = by_guess.max(axis=0), by_guess.argmax(axis=0)
+    by_hypothesis = predicted * (2 * seen - predicted)
+    strength, hypothesis = by_hypothesis.max(axis=0), by_hypothesis.argmax(axis=0)
     chance = chance_level(bins * min(1, 2 * line_power * _FURTHEST) * PHASES * len(spectra) * 2)
 
     lines: list[Line] = []
     while len(lines) < _LINES_EACH and strength.max() > chance - 3:
         best = int(strength.argmax())
-        track = _read_line(spectra, mixes[guess[best]], int(timing[best]), int(index[best]), modulation, symbols)
-        gain = filtered.rms * np.sqrt(_SHARES[guess[best] // len(_BLURS)])
+        track = _read_line(spectra, mixes[hypothesis[best]], int(timing[best]), int(index[best]), modulation, symbols)
+        gain = filtered.rms * np.sqrt(_SHARES[hypothesis[best] // len(_BLURS)])
         found = Track(modulation, gain, *track)
-        found = found if modulation.is_dense else _corrected(found, filtered)
+        found = found if modulation.is_multi_amplitude else _corrected(found, filtered)
         lines.append(Line(found.shifted(start), float(strength[best]) - chance))
         # A strong line has sidelobes, which fall with the square of the distance.
         distance = np.abs((index - index[best] + bins // 2) % bins - bins // 2) * symbols / bins
@@ -184,7 +188,7 @@ def _lines_of(filtered: Oversampled, modulation: Modulation, start: float) -> li
     return lines
 
 
-def _staggered_lines(filtered: Oversampled, rolloff: float, start: float) -> list[Line]:
+def _offset_lines(filtered: Oversampled, rolloff: float, start: float) -> list[Line]:
     """The square of offset QPSK swings between the two axes once a symbol. That of BPSK also has a mean."""
     symbols, bins = filtered.symbols, fft.next_fast_len(2 * filtered.symbols)
     squares, turns = filtered.values[::2] ** 2, np.exp(-2j * np.pi * np.arange(0, PHASES, 2) / PHASES)[:, None]
@@ -249,7 +253,7 @@ def _corrected(track: Track, filtered: Oversampled) -> Track:
 
 @cache
 def _expected_lines(line_power: int) -> tuple[Reals, Reals]:
-    """For each guess and amplitude: the mean of cos(M angle) between mixture and signal, and how often it occurs."""
+    """For each hypothesis and amplitude: the mean of cos(M angle) from signal to mixture, and its share."""
     amplitude = (np.arange(_LEVELS)[:, None] + 0.5) * _TOP / _LEVELS
     angle = np.pi * (np.arange(96) + 0.5) / 96
     means, shares = [], []

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH, Carrier
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK, Carrier
 from sdis_gr.acquisition.estimate.spectral_fit import Spectra
 from sdis_gr.acquisition.estimate.symbol_rate import ClockLine, Edges, rough_rates
 from sdis_gr.detection.tuned_lock import TunedLock
@@ -19,7 +19,7 @@ from sdis_gr.model.settings import MIN_SAMPLES_PER_SYMBOL, Settings
 from sdis_gr.model.tracking import LONGEST_PERIOD, SAME_RATE, SAMPLES_PER_SYMBOL, Track
 
 FEWEST_SLOW_SYMBOLS = 160  # in which the slower signal can be screened and judged
-_MOST_CLOCKS = {False: 3, True: 6}  # by whether they are staggered: four edges make six pairs
+_MOST_CLOCKS = {False: 3, True: 6}  # by whether they are offset: four edges make six pairs
 _OCCUPIED = 1.5  # over the noise floor
 _PULL_IN = 3e-4  # a difference of rates that the tracker pulls in from
 _RESOLVED = 2.5  # cycles within the samples by which two clocks must differ
@@ -50,14 +50,14 @@ class _Wide:
         lines = []
         if given:
             lines += edges.hidden_clock_lines([rate for rate in given if slowest < rate < fastest], SAME_RATE)
-        elif not all(kind.staggered for kind in kinds):
+        elif not all(kind.is_offset for kind in kinds):
             lines += edges.hidden_clock_lines(rough_rates(slowest, fastest))
-        if any(kind.staggered for kind in kinds):
-            staggered = edges.staggered_clocks(slowest, fastest, [*lines, *others])
-            lines += [x for x in staggered if not given or any(abs(x.rate / rate - 1) < SAME_RATE for rate in given)]
+        if any(kind.is_offset for kind in kinds):
+            of_oqpsk = edges.offset_clocks(slowest, fastest, [*lines, *others])
+            lines += [x for x in of_oqpsk if not given or any(abs(x.rate / rate - 1) < SAME_RATE for rate in given)]
         distinct: list[ClockLine] = []
-        for line in sorted(lines, key=lambda line: (line.staggered, -line.excess)):
-            crowded = sum(each.staggered == line.staggered for each in distinct) >= _MOST_CLOCKS[line.staggered]
+        for line in sorted(lines, key=lambda line: (line.is_offset, -line.excess)):
+            crowded = sum(each.is_offset == line.is_offset for each in distinct) >= _MOST_CLOCKS[line.is_offset]
             if not crowded and not any(abs(line.rate - each.rate) * cycles < _RESOLVED for each in distinct):
                 distinct.append(line)
         return distinct
@@ -68,8 +68,8 @@ class _Wide:
             return []
         spectra = Spectra(self.baseband, 0.45 * self.tuning.period)
         fits = [spectra.fit(group, rolloff) for group in groups]
-        # A real spectrum fits few shapes well, but the edges of a staggered signal may have been paired wrongly.
-        fits.sort(key=lambda fit: fit.misfit * any(track.modulation.staggered for track in fit.lock.tracks))
+        # A real spectrum fits few shapes well, but the edges of an offset signal may have been paired wrongly.
+        fits.sort(key=lambda fit: fit.misfit * any(track.modulation.is_offset for track in fit.lock.tracks))
         return [TunedLock(fit.lock.shifted(self.start), self.tuning) for fit in fits]
 
 
@@ -89,7 +89,7 @@ def _surroundings(samples: Samples, start: int, tuning: Tuning, floor: float) ->
     above, below = (empty[0] / level.size, 1 - empty[-1] / level.size) if empty.size else (0.5, 0.5)
     above, below = np.clip([above, below], 0.6 / tuning.period, LONGEST_PERIOD / tuning.period).tolist()
     period = max(1 / (above + below), MIN_SAMPLES_PER_SYMBOL)
-    first = max(samples.size - round(LONGEST_STRETCH * period), 0)
+    first = max(samples.size - round(LONGEST_BLOCK * period), 0)
     wide = Tuning(start + first, tuning.frequency + (above - below) / 2, period, 1.0)
     return _Wide(wide.baseband(samples[first:], 1.0), wide)
 
@@ -99,7 +99,7 @@ def clock_pairs(samples: Samples, start: int, carrier: Carrier, floor: float, se
     wide = _surroundings(samples, start, carrier.tuning, floor)
     own = wide.tuning.period / carrier.tuning.period
     pairs = _overlapping_pairs(wide.clocks(settings, own / LONGEST_PERIOD, min(own * LONGEST_PERIOD, 1.2)))
-    mine = [pair for pair in pairs if carrier.staggered or any(abs(x.rate / own - 1) < SAME_RATE for x in pair)]
+    mine = [pair for pair in pairs if carrier.is_offset or any(abs(x.rate / own - 1) < SAME_RATE for x in pair)]
     return wide.fits(mine, settings.rolloff)
 
 

@@ -31,8 +31,8 @@ _PASSBAND = 0.88
 
 
 @dataclass(frozen=True)
-class Fit:
-    lock: Lock  # at the middle of the samples. Only whether a track is staggered is known of its modulation
+class SpectralFit:
+    lock: Lock  # at the middle of the samples. Only whether a track is offset is known of its modulation
     misfit: float  # of the spectrum; 1 is chance
 
 
@@ -45,7 +45,7 @@ class Spectra:
         self._power = squared(self._spectrum(0))
         self._widest = min(widest, _PASSBAND)
 
-    def fit(self, clocks: Sequence[ClockLine], rolloff: float | None) -> Fit:
+    def fit(self, clocks: Sequence[ClockLine], rolloff: float | None) -> SpectralFit:
         """The clocks' rates and centres are in cycles per unit of time."""
         slowest, fastest = min(clock.rate for clock in clocks), max(clocks, key=lambda clock: clock.rate)
         group = max(round(slowest * self._size / SAMPLES_PER_SYMBOL / _BINS_A_RATE), _FEWEST_AVERAGED)
@@ -63,23 +63,23 @@ class Spectra:
         frequency, seen = frequency[near], np.log(level[near] + cushion) + 0.5 / group
         deviation = math.hypot(group**-0.5, _MODEL_ERROR)
 
-        def shapes(guess: Reals) -> list[tuple[float, float, float]]:
-            rows = np.clip(guess[1:].reshape(-1, 3), [-30, -0.3, MIN_ROLLOFF], [30, 0.3, 1]).tolist()
+        def shapes(values: Reals) -> list[tuple[float, float, float]]:
+            rows = np.clip(values[1:].reshape(-1, 3), [-30, -0.3, MIN_ROLLOFF], [30, 0.3, 1]).tolist()
             return [
-                (math.exp(height), 0 if each.clock.staggered else shift, rolloff or excess)
+                (math.exp(height), 0 if each.clock.is_offset else shift, rolloff or excess)
                 for each, (height, shift, excess) in zip(edges, rows, strict=True)
             ]
 
-        def misfit(guess: Reals) -> Reals:
-            model, errors = np.exp(np.clip(guess[0], -30, 30)) + cushion, []
-            for each, (height, shift, excess) in zip(edges, shapes(guess), strict=True):
+        def misfit(values: Reals) -> Reals:
+            model, errors = np.exp(np.clip(values[0], -30, 30)) + cushion, []
+            for each, (height, shift, excess) in zip(edges, shapes(values), strict=True):
                 model = model + height * raised_cosine_spectrum(
                     (frequency - each.centre) / each.clock.rate - shift, excess
                 )
                 errors.append(each.misfit(height, shift, excess))
             error = np.concatenate([(np.log(model) - seen) / deviation, *errors])
             # Large errors count for less, so that a tone does not bend the fit.
-            priors = (guess[1:].reshape(-1, 3)[:, 1:] - [0, _USUAL_ROLLOFF]) / [0.1, 0.3]
+            priors = (values[1:].reshape(-1, 3)[:, 1:] - [0, _USUAL_ROLLOFF]) / [0.1, 0.3]
             return np.append(error / (1 + error**2 / 9) ** 0.25, priors)
 
         start = [np.percentile(seen, 5) if seen.size else 0.0]
@@ -90,7 +90,7 @@ class Spectra:
         middle = self._baseband.size // 2 / SAMPLES_PER_SYMBOL
         tracks = tuple(each.track(middle, *shape) for each, shape in zip(edges, shapes(best), strict=True))
         noise = max(math.exp(np.clip(best[0], -30, 30)), cushion)
-        return Fit(
+        return SpectralFit(
             Lock(tracks, rolloff or _USUAL_ROLLOFF, noise),
             float(np.sum(misfit(best)[: seen.size] ** 2) / max(seen.size, 1)),
         )
@@ -103,7 +103,7 @@ class Spectra:
 
     def _edges(self, clock: ClockLine, group: int, frequency: Reals, level: Reals) -> "_Edges":
         half = clock.rate / 2
-        if clock.staggered:
+        if clock.is_offset:
             spectra = (self._spectrum(clock.centre + side * half) for side in (1, -1))
             products = [_grouped(each * np.roll(each[::-1], 1 - each.size % 2), group) for each in spectra]
             centre, offsets = clock.centre, frequency / clock.rate
@@ -144,7 +144,7 @@ class _Edges:
 
     clock: ClockLine
     centre: float
-    phases: list[float]  # of its line; of the upper and the lower edge's if it is staggered
+    phases: list[float]  # of its line; of the upper and the lower edge's if it is offset
     offsets: Reals  # symbol rates from the centre
     seen: Reals
     deviation: Reals
@@ -154,9 +154,9 @@ class _Edges:
         return (height * _edge_shape(self.offsets - shift, rolloff) - self.seen) / self.deviation
 
     def track(self, time: float, height: float, shift: float, rolloff: float) -> Track:
-        rate, kind = self.clock.rate, Modulation.OQPSK if self.clock.staggered else Modulation.QPSK
+        rate, kind = self.clock.rate, Modulation.OQPSK if self.clock.is_offset else Modulation.QPSK
         delay, phase = -self.phases[0] / (math.tau * rate), 0.0
-        if self.clock.staggered:
+        if self.clock.is_offset:
             upper, lower = self.phases
             delay = (lower - upper) / (2 * math.tau * rate)
             phase = (lower + upper) / 4 + math.tau * self.centre * delay

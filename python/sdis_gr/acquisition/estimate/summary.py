@@ -32,7 +32,7 @@ class Summary:
         return self.power * (1 - math.sqrt(min(max(2 - self.kurtosis, 0.15) / 0.65, 1)))
 
     @property
-    def could_be_dense(self) -> bool:
+    def could_have_16_points(self) -> bool:
         """If it is one signal. 16 points have a kurtosis of 1.24 to 1.32, which noise and timing raise by 0.2."""
         return 1.14 < self.least_kurtosis < 1.56 and not self.improper
 

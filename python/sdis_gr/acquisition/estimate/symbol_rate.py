@@ -21,12 +21,12 @@ from sdis_gr.model.modulation import PSK
 
 _PADDING = 2
 _FINE_PADDING = 8  # where no peak is interpolated
-_SURE = 5.0  # above the chance level: wrong about once in 400 tries
+_LEAST_EXCESS = 5.0  # above the chance level: wrong about once in 400 tries
 _WEIGHTINGS = 4
 _RATIO = 1.2  # between the rough rates that are tried
 _REACH = _RATIO**0.5 - 0.99
 _MOST_EDGES = 6
-# A hump on a passband is narrower than its band seems, and Manchester's chips span two bands.
+# A peak on a passband is narrower than its band seems, and Manchester's chips span two bands.
 ANY_RATES = tuple(_RATIO**power for power in range(-6, 6))
 NEAR_RATES = ANY_RATES[5:8]
 _EDGE = 0.25  # of the rate: half the width of an edge, for a common roll-off and an uncertain centre
@@ -38,8 +38,8 @@ _LOUDEST_BIN = 12  # over its neighbours; a tone is cut down to this, or two wou
 class ClockLine:
     rate: float
     excess: float  # its power over the noise's, less what chance would reach
-    centre: float = 0.0  # of its signal: to a tenth of the rate, and exactly if that is staggered
-    staggered: bool = False
+    centre: float = 0.0  # of its signal: to a tenth of the rate, and exactly if that is offset
+    is_offset: bool = False
 
 
 class Edges:
@@ -84,7 +84,7 @@ class Edges:
         seen = power.take(np.rint(_FINE_PADDING * (rates * self._bins - distance)).astype(int), mode="wrap")
         return np.asarray(seen / (seen.mean() + 1e-30))
 
-    def staggered_clocks(self, lowest: float, highest: float, plain: Sequence[ClockLine] = ()) -> list[ClockLine]:
+    def offset_clocks(self, lowest: float, highest: float, plain: Sequence[ClockLine] = ()) -> list[ClockLine]:
         """Between those rates, the likeliest first. Two signals' edges can also be paired wrongly.
 
         `plain` are the clock lines of the other signals.
@@ -108,7 +108,7 @@ class Edges:
             if any(abs(high - low - line.rate / 2) * self._bins < 1 for line in plain):
                 of_bpsk |= {low, high}
         pairs = [
-            ClockLine(high - low, min(edges[low], edges[high]), (low + high) / 2, staggered=True)
+            ClockLine(high - low, min(edges[low], edges[high]), (low + high) / 2, is_offset=True)
             for low, high in combinations(sorted(edges.keys() - of_bpsk), 2)
             if lowest < high - low < highest
         ]
@@ -180,7 +180,7 @@ def _peaks(
     beats: Reals = power / np.maximum(local, np.median(power, axis=1, keepdims=True) / np.log(2) + 1e-30)
     near = beats[:, shown - most : shown + most + 1].copy()
     found: list[tuple[int, float, float]] = []
-    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > _SURE:
+    while len(found) < count and (excess := float(near.max()) - chance_level(near.size)) > _LEAST_EXCESS:
         row, column = map(int, np.unravel_index(near.argmax(), near.shape))
         found.append((row, (refine_peak(beats[row], column + shown - most) - shown) / _PADDING, excess))
         # A strong line has sidelobes, which fall with the square of the distance.
@@ -221,7 +221,7 @@ def rate_from_carrier_lines(baseband: Samples, rolloff: float, reach: float) -> 
             above, below = (strength.take(middle + side * distances, mode="wrap") for side in (1, -1))
             sides = 2 * np.sqrt(above * below)
             peak = int(sides.argmax())
-            if sides[peak] > max(best, chance_level(distances.size) + _SURE + 2):
+            if sides[peak] > max(best, chance_level(distances.size) + _LEAST_EXCESS + 2):
                 best, found = sides[peak], (distances[0] + refine_peak(sides, peak)) / bins
         if found:
             break  # at a higher power two signals make a line together, with one sideband of each

@@ -38,8 +38,8 @@ def add_by_line(fit: Fit) -> Iterator[Model]:
     # Wrong decisions about the others hide part of the new signal from the residual.
     for new, boost in product([known] if known else shortlist(view.lines_in(residual, start, kinds), 0), (1, 1.5)):
         centred = with_gains(view, (*tracks, new), (*(old.gain for old in tracks), boost * _gain_left(fit)))
-        yield changed_model(fit, (*tracks, centred[-1]), agile=False)
-        if fit.agile:
+        yield changed_model(fit, (*tracks, centred[-1]), fast=False)
+        if fit.fast:
             yield changed_model(fit, (*tracks, centred[-1]))
 
 
@@ -50,15 +50,15 @@ def add_by_clock(fit: Fit) -> Iterator[Model]:
         rest = summarise(levelled(fit.run.residual, view.slope), view.rolloff)
         gain, time = math.sqrt(max(rest.power - view.noise, rest.power / 2)), timing_of(rest.clock, view.start)
         for kind in view.kinds():
-            if not (kind.staggered or kind.turn or (kind.is_dense and rest.improper)):
+            if not (kind.is_offset or kind.turn or (kind.is_multi_amplitude and rest.improper)):
                 yield from _joining(fit, unseen(kind, time, rest.centre, CENTRE_SPREAD, gain))
 
 
 def add_at_any_timing(fit: Fit) -> Iterator[Model]:
     """Errors among 16 points hide the other signal's lines, and a part of its power."""
     (first, *others), view = fit.lock.tracks, fit.view
-    if _has_room(fit) and fit.score > _PARTLY_DECIDED and first.modulation.is_dense and not others:
-        for kind, delay in product([kind for kind in view.kinds() if not (kind.staggered or kind.turn)], DELAYS):
+    if _has_room(fit) and fit.score > _PARTLY_DECIDED and first.modulation.is_multi_amplitude and not others:
+        for kind, delay in product([kind for kind in view.kinds() if not (kind.is_offset or kind.turn)], DELAYS):
             new = unseen(kind, first.time + delay, first.frequency, 2 * CENTRE_SPREAD, 1.3 * _gain_left(fit))
             yield changed_model(fit, (first, new))
 
@@ -76,7 +76,7 @@ def _joining(fit: Fit, new: Track) -> Iterator[Model]:
 def add_tones(fit: Fit) -> Iterator[Model]:
     """A tone that the signals hid would hide a further signal in turn."""
     if not fit.lock.tones and (tones := hidden_tones(fit.run, fit.view.start)):
-        yield Model(fit.view, replace(fit.lock, tones=tones), fit.agile, Stage.CONVERGED)
+        yield Model(fit.view, replace(fit.lock, tones=tones), fit.fast, Stage.CONVERGED)
 
 
 def cancel_interferers(fit: Fit) -> Iterator[Model]:
@@ -85,8 +85,8 @@ def cancel_interferers(fit: Fit) -> Iterator[Model]:
     if fit.score > _PARTLY_DECIDED and find_interferers(fit.run.unexplained, lock.power):
         stop = min(view.start + _REACH, view.end)
         if found := find_interferers(
-            view.stretch.run(lock, view.start, stop, None, waveforms=True).unexplained, lock.power
+            view.block.run(lock, view.start, stop, None, waveforms=True).unexplained, lock.power
         ):
             tones = tuple(tone for tone in lock.tones if not any(each.covers(tone.frequency) for each in found))
             noise = max(fit.noise - sum(each.power for each in found), view.noise)
-            yield Model(view, replace(lock, tones=tones, interferers=found, noise=noise), fit.agile)
+            yield Model(view, replace(lock, tones=tones, interferers=found, noise=noise), fit.fast)

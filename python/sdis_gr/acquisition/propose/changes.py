@@ -23,7 +23,7 @@ from sdis_gr.acquisition.propose.tracks import (
     turned_rings,
 )
 from sdis_gr.acquisition.view import JUDGING
-from sdis_gr.detection.whitened import AGILE_ROWS
+from sdis_gr.detection.whitened import FAST_ROWS
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.pulse import carrier_of_pulse
 from sdis_gr.model.tracking import SAME_CLOCK, SAME_RATE, Track
@@ -41,23 +41,23 @@ def _free(fit: Fit) -> list[tuple[int, Track]]:
 
 def learn_pulses(fit: Fit) -> Iterator[Model]:
     """On the way out and back. Otherwise an echo or a filter's distortion would pass for a further signal."""
-    stretch, start, lock = fit.view.stretch, fit.view.start, fit.lock
+    block, start, lock = fit.view.block, fit.view.start, fit.lock
     if fit.score > _WORTH_TRAINING:
-        stop = min(start + _TRAINING * math.ceil(lock.row / 4), stretch.end)
+        stop = min(start + _TRAINING * math.ceil(lock.row / 4), block.end)
         for _ in range(max(_TRAINING // max(stop - start, _TRAINING // 3), 1)):
-            run = stretch.run(lock, start, stop, AGILE_ROWS, learn=True)
-            lock = stretch.rewound(with_rings_measured(run.lock, run.signals), start, stop, AGILE_ROWS, learn=True)
+            run = block.run(lock, start, stop, FAST_ROWS, learn=True)
+            lock = block.rewound(with_rings_measured(run.lock, run.signals), start, stop, FAST_ROWS, learn=True)
         yield Model(fit.view, lock, True, Stage.CONVERGED)
 
 
 def other_tracking(fit: Fit) -> Iterator[Model]:
     """Steady carriers cost less to describe, and restless ones leave less behind if they are tracked fast."""
-    yield Model(fit.view, fit.lock, not fit.agile, Stage.CONVERGED)
+    yield Model(fit.view, fit.lock, not fit.fast, Stage.CONVERGED)
 
 
 def decode(fit: Fit) -> Iterator[Model]:
     if fit.view.settings.seeks_code:
-        yield from filter(None, [coded_model(Model(fit.view, fit.lock, fit.agile), fit.view.start)])
+        yield from filter(None, [coded_model(Model(fit.view, fit.lock, fit.fast), fit.view.start)])
 
 
 def as_known(fit: Fit) -> Iterator[Model]:
@@ -137,8 +137,8 @@ def other_modulation(fit: Fit) -> Iterator[Model]:
         weakest = len(fit.lock.tracks) > 1 and track.gain == min(each.gain for each in fit.lock.tracks)
         if weakest or fit.error_rate_of(number) > NO_ERRORS:
             for kind in fit.view.kinds(track.period):
-                if kind.staggered == track.modulation.staggered and not kind.turn:
-                    spread = CENTRE_SPREAD / (4 if kind.is_dense else 1)
+                if kind.is_offset == track.modulation.is_offset and not kind.turn:
+                    spread = CENTRE_SPREAD / (4 if kind.is_multi_amplitude else 1)
                     yield changed_model(fit, replacing(fit.lock.tracks, number, as_kind(track, kind, spread)))
 
 
@@ -154,14 +154,14 @@ def merge_two(fit: Fit) -> Iterator[Model]:
             yield changed_model(fit, (*others, replace(whole, modulation=Modulation.OQPSK)))
         elif first.gain > second.gain and apart < SAME_CLOCK:
             points = first.modulation.order * second.modulation.order
-            kinds = [kind for kind in fit.view.kinds(first.period) if not kind.staggered and kind.order <= points]
+            kinds = [kind for kind in fit.view.kinds(first.period) if not kind.is_offset and kind.order <= points]
             yield from (changed_model(fit, (*others, as_kind(whole, kind))) for kind in kinds)
 
 
 def split_one(fit: Fit) -> Iterator[Model]:
     """Two BPSK signals pass for offset QPSK while they are in quadrature, and two of QPSK for 16QAM while in phase."""
     for number, track in _free(fit):
-        if track.modulation.staggered and fit.view.stretch.end < JUDGING:
+        if track.modulation.is_offset and fit.view.block.end < JUDGING:
             first = replace(track, modulation=Modulation.BPSK, gain=track.gain / math.sqrt(2), response=())
             second = first.shifted(track.period / 2).turned(math.pi * (0.5 + track.frequency * track.period))
             yield changed_model(fit, replacing(fit.lock.tracks, number, first, second))

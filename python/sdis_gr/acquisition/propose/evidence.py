@@ -26,5 +26,5 @@ def known_track(view: View, baseband: Samples, start: int, tuning: Tuning | None
 def coded_model(model: Model, start: int) -> Model | None:
     """With the codes that its bits from time `start` on suggest, if there are any more."""
     view = model.view
-    lock = with_codes(view.stretch, model.lock, start, 0 if model.agile else None, view.settings.codes_for)
+    lock = with_codes(view.block, model.lock, start, 0 if model.fast else None, view.settings.codes_for)
     return replace(model, lock=lock) if lock else None

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
-from sdis_gr.acquisition.estimate.carrier import LONGEST_STRETCH, Carrier, Clock, is_like
+from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK, Carrier, Clock, is_like
 from sdis_gr.acquisition.estimate.interferers import find_interferers
 from sdis_gr.acquisition.estimate.lines import CLEAR, shortlist
 from sdis_gr.acquisition.estimate.other_clocks import FEWEST_SLOW_SYMBOLS, hidden_signals, moved
@@ -77,9 +77,9 @@ def from_clock_pairs(view: View) -> Iterator[Model]:
         if own := view_of(view, pair):
             lock = moved(pair, own.tuning).lock.at(own.start)
             first = max(own.start - _LINE_SYMBOLS * lock.row, 0)
-            baseband = own.stretch.between(first, own.start + _LINE_SYMBOLS * lock.row)
+            baseband = own.block.between(first, own.start + _LINE_SYMBOLS * lock.row)
             for tracks in product(*(_choices(own, shape, baseband, first) for shape in lock.tracks)):
-                yield estimated(own, lock.having(tracks), agile=True)
+                yield estimated(own, lock.having(tracks), fast=True)
 
 
 def add_at_another_rate(fit: Fit) -> Iterator[Model]:
@@ -104,7 +104,7 @@ def add_at_another_rate(fit: Fit) -> Iterator[Model]:
             lock = moved(both, own.tuning).lock.at(own.start)
             *old, new = lock.tracks
             reach = round(_LINE_SYMBOLS * new.period)
-            remainder = own.stretch.remainder(moved(seen, own.tuning).lock, own.start, reach, 0)
+            remainder = own.block.remainder(moved(seen, own.tuning).lock, own.start, reach, 0)
             yield from (estimated(own, lock.having((*old, each)), True) for each in _choices(own, new, *remainder))
 
 
@@ -112,17 +112,17 @@ def lower_rate(fit: Fit) -> Iterator[Model]:
     """For a signal whose decisions repeat."""
     for number, track in enumerate(fit.lock.tracks):
         saving, factor, first = find_repetition(fit.sent(number))
-        if saving > 0 and track.is_free and not track.modulation.staggered:
+        if saving > 0 and track.is_free and not track.modulation.is_offset:
             middle = track.advanced(first).shifted((factor - 1) / 2 * track.period)
             slower = replace(as_kind(middle, track.modulation), period=factor * track.period, response=())
             signals = TunedLock(fit.lock.having(replacing(fit.lock.tracks, number, slower)), fit.view.tuning)
             if own := view_of(fit.view, signals):
-                yield estimated(own, moved(signals, own.tuning).lock.at(own.start), agile=True)
+                yield estimated(own, moved(signals, own.tuning).lock.at(own.start), fast=True)
 
 
 def _further_shapes(fit: Fit) -> Iterator[TunedLock]:
     view, tracks = fit.view, fit.lock.tracks
-    residual, start = fit.remainder(LONGEST_STRETCH)
+    residual, start = fit.remainder(LONGEST_BLOCK)
     view.region.budget.spend(10 + residual.size / 1000)
     hiding = 1 + min(_HIDDEN_BY_ERRORS * fit.error_rate, 0.3)
     for found in hidden_signals(residual, start, view.tuning, tracks, view.settings)[:_MOST_TRIED]:
@@ -151,9 +151,9 @@ def view_of(view: View, signals: TunedLock, anchor: float | None = None) -> View
 
 def _choices(view: View, shape: Track, baseband: Samples, start: int) -> list[Track]:
     """One of each modulation, with its carrier from a line if it has one. The baseband begins at time `start`."""
-    if shape.modulation.staggered:
+    if shape.modulation.is_offset:
         return [shape]
-    kinds = [kind for kind in view.kinds(shape.period) if not kind.staggered]
+    kinds = [kind for kind in view.kinds(shape.period) if not kind.is_offset]
     lines = OwnBaseband(view, shape, baseband, start).lines(kinds)
     lined = {
         line.modulation: line.at(view.start)
@@ -161,7 +161,7 @@ def _choices(view: View, shape: Track, baseband: Samples, start: int) -> list[Tr
         if abs(math.remainder((line.time - shape.time) / shape.period, 1)) < _NEAR_TIMING
     }
     return [
-        lined.get(kind) or as_kind(shape, kind, _CENTRE_SPREAD[kind.is_dense])
+        lined.get(kind) or as_kind(shape, kind, _CENTRE_SPREAD[kind.is_multi_amplitude])
         for kind in kinds
         if kind in lined or not kind.turn
     ]

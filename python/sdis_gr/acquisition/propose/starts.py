@@ -38,7 +38,7 @@ from sdis_gr.model.modulation import PSK, Modulation
 from sdis_gr.model.tracking import Lock, Track
 
 _PULL = 0.1  # symbol periods by which two signals draw each other's lines together
-_DENSE_RATIOS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the carrier search pulls a gain in from an eighth away
+_RATIOS_WITH_16_POINTS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the carrier search pulls a gain in from an eighth away
 _NARROW = 0.003  # cycles a symbol: the error of a tuning, and carriers as near as those of one link
 _KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
 _CANCELLED = 0.2  # times the roll-off and the power: a clock line under 0.4 of one signal's
@@ -52,14 +52,14 @@ def last_winner(view: View) -> Iterator[Model]:
         return
     own = rates.view_of(view, winner, winner.position)
     if own and abs(own.tuning.time(winner.position) - own.start) < SCREENING:
-        yield estimated(own, moved(winner, own.tuning).lock.at(own.start), agile=True)
+        yield estimated(own, moved(winner, own.tuning).lock.at(own.start), fast=True)
 
 
 def last_lock(view: View) -> Iterator[Model]:
     """Its signals or some of them, going on as before."""
     if previous := view.previous:
         if not previous.has_one_rate:
-            yield estimated(view, previous, agile=True)
+            yield estimated(view, previous, fast=True)
         for count in range(len(previous.fastest), 0, -1):
             yield from (first_model(view, tracks) for tracks in combinations(previous.fastest, count))
 
@@ -67,7 +67,7 @@ def last_lock(view: View) -> Iterator[Model]:
 def known_signal(view: View) -> Iterator[Model]:
     if known := known_track(view, view.signals_alone, 0):
         rest = max(view.summary.power - known.gain**2, view.noise)
-        yield estimated(view, Lock((known,), view.rolloff, rest, view.tones, view.interferers), agile=False)
+        yield estimated(view, Lock((known,), view.rolloff, rest, view.tones, view.interferers), fast=False)
 
 
 def nearby_lines(view: View) -> Iterator[Model]:
@@ -81,9 +81,9 @@ def all_lines(view: View) -> Iterator[Model]:
 
 
 def _from_lines(view: View, found: list[Line]) -> Iterator[Model]:
-    lines = [line.track for line in found if not line.track.modulation.is_dense]
+    lines = [line.track for line in found if not line.track.modulation.is_multi_amplitude]
     choices: list[Tracks] = [
-        with_gains(view, [x.track], [1]) for x in found if x.track.modulation.is_dense and x.excess > 0
+        with_gains(view, [x.track], [1]) for x in found if x.track.modulation.is_multi_amplitude and x.excess > 0
     ]
     choices += [turned for each in choices for turned in turned_rings(each)]
     if lines and found[0].excess > 0:
@@ -103,12 +103,12 @@ def one_signal(view: View) -> Iterator[Model]:
     """Known only by its clock line."""
     summary, carrier = view.summary, view.carrier
     for kind in view.kinds():
-        if (carrier.clock is Clock.UNSEEN or kind.staggered == carrier.staggered) and (
-            summary.could_be_dense or not kind.is_dense
+        if (carrier.clock is Clock.UNSEEN or kind.is_offset == carrier.is_offset) and (
+            summary.could_have_16_points or not kind.is_multi_amplitude
         ):
-            for delay in DELAYS[:3] if kind.staggered else (0,):  # which has no such line
+            for delay in DELAYS[:3] if kind.is_offset else (0,):  # which has no such line
                 time = timing_of(summary.clock, view.start) + delay
-                yield first_model(view, [unseen(kind, time, summary.centre, CENTRE_SPREAD)], agile=True)
+                yield first_model(view, [unseen(kind, time, summary.centre, CENTRE_SPREAD)], fast=True)
 
 
 def coded_lines(view: View) -> Iterator[Model]:
@@ -119,7 +119,7 @@ def coded_lines(view: View) -> Iterator[Model]:
     for tracks in pairs + (_around_pair(view, *lines[:2]) if pairs else []):
         if view.region.budget.is_spent:
             return
-        # A line holds for the whole stretch.
+        # A line holds for the whole block.
         if model := coded_model(first_model(view, tracks), max(view.start - _CODE_REACH, 0)):
             yield model
             if model.lock.tracks[0].checks and model.lock.tracks[1].checks:
@@ -129,7 +129,7 @@ def coded_lines(view: View) -> Iterator[Model]:
 def around_lines(view: View) -> Iterator[Model]:
     """A faint line's timing may be pulled far, and its sign may be wrong."""
     if _clear_lines(view):
-        lines = [line.track for line in view.lines if not line.track.modulation.is_dense]
+        lines = [line.track for line in view.lines if not line.track.modulation.is_multi_amplitude]
         yield from (first_model(view, pair) for second in lines[1:3] for pair in _around_pair(view, lines[0], second))
 
 
@@ -151,7 +151,7 @@ def _pushed_apart(first: Track, second: Track, by: float) -> Tracks:
 
 
 def _clear_lines(view: View) -> list[Track]:
-    clear = (line.track for line in view.lines if line.excess > CLEAR and not line.track.modulation.is_dense)
+    clear = (line.track for line in view.lines if line.excess > CLEAR and not line.track.modulation.is_multi_amplitude)
     return [track.at(view.start) for track in clear][:2]
 
 
@@ -161,14 +161,14 @@ def beside_a_line(view: View) -> Iterator[Model]:
     for line, gain in product(lines[:1], (1, 0.75, 0.5)):
         for seen, new in _beside(view, with_gains(view, [line], [1]), gain):
             pulled = seen.shifted(-_PULL * math.sin(math.tau * (new.time - seen.time)))
-            yield first_model(view, (pulled, new), agile=True)
+            yield first_model(view, (pulled, new), fast=True)
 
 
 def beside_two_lines(view: View) -> Iterator[Model]:
     lines = [replace(line, cfo_spread=KEPT_SPREAD) for line in _clear_lines(view)]
     for *gains, gain in ((1, 0.9, 0.75), (1, 0.7, 0.5)) if len(lines) > 1 else ():
         seen_two = with_gains(view, _pushed_apart(lines[0], lines[1], _PULL), gains)
-        yield from (first_model(view, tracks, agile=True) for tracks in _beside(view, seen_two, gain))
+        yield from (first_model(view, tracks, fast=True) for tracks in _beside(view, seen_two, gain))
 
 
 def beside_last_lock(view: View) -> Iterator[Model]:
@@ -179,7 +179,7 @@ def beside_last_lock(view: View) -> Iterator[Model]:
         yield from (first_model(view, each, True) for each in _beside(view, previous.tracks, math.sqrt(surplus)))
     tracks = [replace(x, cfo_spread=KEPT_SPREAD, known_index=None, checks=None) for x in previous.tracks]
     for delay in DELAYS if len(tracks) > 1 else ():
-        yield first_model(view, (track.shifted(delay) for track in tracks), agile=True)
+        yield first_model(view, (track.shifted(delay) for track in tracks), fast=True)
 
 
 def _beside(view: View, seen: Tracks, gain: float) -> Iterator[Tracks]:
@@ -222,7 +222,7 @@ def _unseen_pair(
 def opposed_pair(view: View) -> Iterator[Model]:
     """In a short burst, the phase of a clock line that all but cancels is chance, so every timing is tried."""
     summary = view.summary
-    if view.stretch.end < JUDGING and abs(summary.clock) < _CANCELLED * view.rolloff * summary.power:
+    if view.block.end < JUDGING and abs(summary.clock) < _CANCELLED * view.rolloff * summary.power:
         for kind, first, delay in product([kind for kind in _psk(view) if kind.order < 8], DELAYS, (0.42, 0.58)):
             places = (view.start + first, 1), (view.start + first + delay, 0.9)
             yield first_model(view, (unseen(kind, at, summary.centre, CENTRE_SPREAD / 2, x) for at, x in places), True)
@@ -239,28 +239,28 @@ def _unit_clock(view: View) -> complex:
     return whole.clock / (view.rolloff / 2 * max(whole.power - view.noise, 1e-9))
 
 
-def dense_beside_line(view: View) -> Iterator[Model]:
+def sixteen_beside_line(view: View) -> Iterator[Model]:
     """A line of the square tells its signal's power well. The rest of the power and of the clock is the other's."""
     for line in (line for line in _clear_lines(view) if line.modulation.line_power == 2):
         share = min(max(line.gain**2 / max(view.whole_summary.power - view.noise, 1e-9), 0.02), 0.9)
-        own = 0 if line.modulation.staggered else share * cmath.exp(-1j * math.tau * (line.time - view.start))
+        own = 0 if line.modulation.is_offset else share * cmath.exp(-1j * math.tau * (line.time - view.start))
         time = timing_of(_unit_clock(view) - own, view.start)
         frequency = (view.whole_summary.centre - share * line.frequency) / (1 - share)
-        for kind, scale in product([kind for kind in view.kinds() if kind.is_dense], (1, 0.85, 1.15)):
+        for kind, scale in product([kind for kind in view.kinds() if kind.is_multi_amplitude], (1, 0.85, 1.15)):
             other = unseen(kind, time, frequency, CENTRE_SPREAD, math.sqrt(1 - share))
-            yield first_model(view, (replace(line, gain=scale * math.sqrt(share)), other), agile=True)
+            yield first_model(view, (replace(line, gain=scale * math.sqrt(share)), other), fast=True)
 
 
-def dense_pair(view: View) -> Iterator[Model]:
+def sixteen_point_pair(view: View) -> Iterator[Model]:
     """Pairs with 16 points make faint lines or none, and must be estimated closely."""
     whole, clock = view.whole_summary, _unit_clock(view)
-    if view.carrier.clock is Clock.UNSEEN or whole.gaussian or whole.improper or view.stretch.end <= JUDGING:
+    if view.carrier.clock is Clock.UNSEEN or whole.gaussian or whole.improper or view.block.end <= JUDGING:
         return
     kinds = [kind for kind in view.kinds() if kind.line_power > 2 and not kind.turn]
-    pairs = [pair for pair in product(kinds, kinds) if pair[0].is_dense or pair[1].is_dense]
+    pairs = [pair for pair in product(kinds, kinds) if pair[0].is_multi_amplitude or pair[1].is_multi_amplitude]
     likely = [
         tracks
-        for pair, ratio in product(pairs, _DENSE_RATIOS)
+        for pair, ratio in product(pairs, _RATIOS_WITH_16_POINTS)
         for delay in _delays(abs(clock), ratio)
         if _has_the_kurtosis(view, tracks := _unseen_pair(pair, clock, view.start, 0, delay, ratio))
     ]
@@ -281,4 +281,4 @@ def _delays(clock: float, ratio: float) -> list[float]:
 def _has_the_kurtosis(view: View, tracks: Tracks) -> bool:
     whole = view.whole_summary
     expected = expected_kurtosis(tracks, 1 - view.noise / whole.power, view.rolloff)
-    return abs(expected - whole.kurtosis) < 2.5 * _KURTOSIS_SPREAD / math.sqrt(view.stretch.end) + 0.02
+    return abs(expected - whole.kurtosis) < 2.5 * _KURTOSIS_SPREAD / math.sqrt(view.block.end) + 0.02

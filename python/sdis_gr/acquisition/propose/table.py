@@ -67,6 +67,6 @@ MOVES = [
     Move(starts.opposed_pair, Need.ANY_FIT),
     Move(starts.unlike_pair, Need.ANY_FIT),
     Move(starts.beside_two_lines, Need.ANY_FIT),
-    Move(starts.dense_beside_line, Need.ANY_FIT),
-    Move(starts.dense_pair, Need.ANY_FIT),
+    Move(starts.sixteen_beside_line, Need.ANY_FIT),
+    Move(starts.sixteen_point_pair, Need.ANY_FIT),
 ]

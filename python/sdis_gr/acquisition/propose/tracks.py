@@ -23,17 +23,17 @@ _FIRST_FREQUENCY_NOISE = 3e-7  # lets a loop follow the fastest sweep, 1e-4 cycl
 _FIRST_PHASE_NOISE = 1e-5
 
 
-def first_model(view: View, tracks: Iterable[Track], agile: bool = False) -> Model:
+def first_model(view: View, tracks: Iterable[Track], fast: bool = False) -> Model:
     """Only the ratios of the gains matter: the signals get all the power that is not noise."""
     tracks, power = tuple(tracks), view.summary.power
     noise = max(view.noise, view.summary.lone_noise) if len(tracks) == 1 else view.noise
     scale = math.sqrt((power - noise) / sum(track.gain**2 for track in tracks))
     passband = sloping_response(view.rolloff, view.slope) if view.slope else ()
     scaled = (replace(track, gain=scale * track.gain, response=track.response or passband) for track in tracks)
-    return estimated(view, Lock(tuple(scaled), view.rolloff, noise, view.tones, view.interferers), agile)
+    return estimated(view, Lock(tuple(scaled), view.rolloff, noise, view.tones, view.interferers), fast)
 
 
-def changed_model(fit: Fit, tracks: Iterable[Track], agile: bool | None = None) -> Model:
+def changed_model(fit: Fit, tracks: Iterable[Track], fast: bool | None = None) -> Model:
     """With the fit's other parts. Its carriers are searched for if any is unknown."""
     tracks, view = tuple(tracks), fit.view
     # Most of what bends a pulse bends them all.
@@ -43,15 +43,15 @@ def changed_model(fit: Fit, tracks: Iterable[Track], agile: bool | None = None) 
         lock = lock.having(replace(track, response=track.response or strongest.response) for track in tracks)
     noise = max(view.noise, fit.lock.noise + fit.lock.power - lock.power)
     noise = min(noise, fit.lock.noise / 2) if len(tracks) > len(fit.lock.tracks) else noise
-    agile = fit.agile if agile is None else agile
-    return estimated(view, replace(lock, noise=noise), agile or any(track.cfo_spread for track in tracks))
+    fast = fit.fast if fast is None else fast
+    return estimated(view, replace(lock, noise=noise), fast or any(track.cfo_spread for track in tracks))
 
 
-def estimated(view: View, lock: Lock, agile: bool) -> Model:
+def estimated(view: View, lock: Lock, fast: bool) -> Model:
     """The errors of an estimate act as noise until they are tracked out. But so much would hide 16 points."""
-    least = (0.005 if any(track.modulation.is_dense for track in lock.tracks) else 0.012) * lock.power
+    least = (0.005 if any(track.modulation.is_multi_amplitude for track in lock.tracks) else 0.012) * lock.power
     lock = lock.having(replace(x, phase_noise=max(x.phase_noise, _FIRST_PHASE_NOISE)) for x in lock.tracks)
-    return Model(view, replace(lock, noise=max(lock.noise, least)), agile)
+    return Model(view, replace(lock, noise=max(lock.noise, least)), fast)
 
 
 def unseen(kind: Modulation, time: float, frequency: float, spread: float, gain: float = 1.0) -> Track:

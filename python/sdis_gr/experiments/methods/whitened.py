@@ -30,7 +30,7 @@ def whitened(trial: Trial, effort: int = DEFAULT_EFFORT) -> Outcome:
     lock = Lock(tracks, trial.rolloff, trial.noise / level**2)
     for watch_lock in (True, False):
         demodulator = WhitenedDemodulator(
-            lock, effort, uncertainty=ROUGH, learn_pulses=False, watch_lock=watch_lock, deep=watch_lock, agile_rows=None
+            lock, effort, uncertainty=ROUGH, learn_pulses=False, watch_lock=watch_lock, deep=watch_lock, fast_rows=None
         )
         steps = [demodulator.push(trial.raw / np.float32(level))]
         if steps[-1].lost is None:

@@ -38,13 +38,13 @@ def errors(progress, mixture):
 
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("link", LINKS)
-def test_agile_blocks_follow_what_calm_ones_lose(link, fault):
+def test_fast_tracking_follows_what_slow_tracking_loses(link, fault):
     transmitters, es_n0_db = LINKS[link]
     mixture = mix(*(replace(each, **FAULTS[fault]) for each in transmitters), es_n0_db=es_n0_db, symbols=750)
     lock, baseband = at_baseband(mixture, rolloff=1)
-    agile, calm = (WhitenedDemodulator(lock, agile_rows=rows).flush(baseband) for rows in (ALWAYS, None))
-    assert agile.lost is None and sum(errors(agile, mixture)) <= 4
-    assert calm.lost or calm.evidence < agile.evidence
+    fast, slow = (WhitenedDemodulator(lock, fast_rows=rows).flush(baseband) for rows in (ALWAYS, None))
+    assert fast.lost is None and sum(errors(fast, mixture)) <= 4
+    assert slow.lost or slow.evidence < fast.evidence
 
 
 @pytest.mark.parametrize("at", [207, 213, 220, 226])
@@ -87,11 +87,11 @@ def test_a_lock_does_not_fit_fsk_by_jumping_all_the_time(turn):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_calm_lock_coasts_through_a_click(seed):
+def test_a_slow_lock_coasts_through_a_click(seed):
     mixture = mix(*both(modulation=PSK8), es_n0_db=26, symbols=3000, seed=seed)
     lock, baseband = at_baseband(mixture)
     baseband[3001:3004] += 6
-    progress = WhitenedDemodulator(lock, agile_rows=0).flush(baseband)
+    progress = WhitenedDemodulator(lock, fast_rows=0).flush(baseband)
     assert progress.lost is None and sum(errors(progress, mixture)) < 60
 
 
@@ -106,12 +106,12 @@ def test_carriers_of_unknown_phase_and_frequency_are_found_within_a_block(link):
     assert [t.frequency for t in progress.lock.tracks] == pytest.approx([t.frequency for t in lock.tracks], abs=5e-4)
 
 
-@pytest.mark.parametrize("agile_rows", [None, ALWAYS])
-def test_silent_symbols_cost_the_other_signal_nothing(agile_rows):
+@pytest.mark.parametrize("fast_rows", [None, ALWAYS])
+def test_silent_symbols_cost_the_other_signal_nothing(fast_rows):
     mixture = mix(FIRST, replace(SECOND, start=seconds(300), stop=seconds(700)), es_n0_db=22, symbols=1000)
     lock, baseband = at_baseband(mixture)
     gated = lock.having((lock.tracks[0], replace(lock.tracks[1], on=300, off=700)))
-    progress = WhitenedDemodulator(gated, agile_rows=agile_rows, waveforms=True).flush(baseband)
+    progress = WhitenedDemodulator(gated, fast_rows=fast_rows, waveforms=True).flush(baseband)
     assert progress.lost is None and errors(progress, mixture) == [0, 0]
     assert not progress.remodulated[1][: 2 * 290].any()
     assert np.var(progress.residual[50:-50]) == pytest.approx(2 * mixture.scenario.noise, rel=0.2)

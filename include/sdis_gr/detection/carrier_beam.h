@@ -22,7 +22,7 @@ struct Loop {
 
 // One signal in one path, at its next symbol.
 template <typename Real>
-struct Carrier {
+struct PathCarrier {
   Loop<Real> phase;               // from the predicted one
   Loop<Real> size;                // see CarrierPath
   Real turn_re, turn_im;          // exp(j phase.value)
@@ -33,15 +33,15 @@ struct Carrier {
 
 constexpr int kJumpBits = 8;
 
-struct ScoutPath {
+struct BeamPath {
   float cost = 0;
   int32_t origin = 0;     // its slot in the last step; below that, 1 + the kind of any jump since
   int32_t last_jump = 0;  // its row; below that, 1 + its kind
-  std::array<Carrier<float>, kMaxSignals> carriers{};
+  std::array<PathCarrier<float>, kMaxSignals> carriers{};
 };
 
 // What a step decided for one path.
-struct ScoutNode {
+struct BeamNode {
   int parent;  // slot in the step before
   int jump;    // its kind, or -1
   int label;
@@ -50,8 +50,8 @@ struct ScoutNode {
 };
 
 // What all the paths share in one step.
-struct ScoutStep {
-  const std::vector<ScoutedSignal>& signals;
+struct BeamJob {
+  const std::vector<SearchedSignal>& signals;
   const WhitenedStep& step;
   SymbolRule rule;
   Complex seen;  // less the older symbols
@@ -62,20 +62,20 @@ struct ScoutStep {
   float outlier_slope;
 };
 
-struct ScoutBeam {
+struct CarrierBeam {
   static constexpr int kPathFields = 3;
-  static constexpr int kCarrierFields = sizeof(Carrier<float>) / sizeof(float);
+  static constexpr int kCarrierFields = sizeof(PathCarrier<float>) / sizeof(float);
   static constexpr int kNodeFields = 4;  // origin and label, phase, size, cost
 
   void reset(int signals, int capacity);
-  void add(const ScoutPath& path);
-  ScoutPath path(int slot) const;
-  Carrier<float> carrier(int slot, int signal) const;
+  void add(const BeamPath& path);
+  BeamPath path(int slot) const;
+  PathCarrier<float> carrier(int slot, int signal) const;
   int best() const;
-  ScoutNode node(Index step, int slot) const;
+  BeamNode node(Index step, int slot) const;
 
   // Extends every path by every point, and keeps the best of those with the same recent symbols and loops.
-  void advance(const ScoutStep& step);
+  void advance(const BeamJob& step);
 
   template <typename Fields>
   Fields read(int slot, int first, int count) const;

@@ -1,4 +1,4 @@
-"""A long lock is cut into legs. Nothing may show at the cuts, and nothing may depend on the threads."""
+"""A long lock is cut into segments. Nothing may show at the cuts, and nothing may depend on the threads."""
 
 from dataclasses import replace
 
@@ -22,10 +22,10 @@ SYMBOLS = 260_000
 
 @pytest.fixture
 def cuts(monkeypatch):
-    """Makes the legs short, and lists the rotations found at each cut, or None where it failed."""
+    """Makes the segments short, and lists the rotations found at each cut, or None where it failed."""
     found, join = [], relay.rotations_between
-    monkeypatch.setattr(relay, "LEG_SYMBOLS", 41_000)
-    monkeypatch.setattr(relay, "_SHORTEST_LEG", 4 * relay.RUN_IN)
+    monkeypatch.setattr(relay, "SEGMENT_SYMBOLS", 41_000)
+    monkeypatch.setattr(relay, "_SHORTEST_SEGMENT", 4 * relay.RUN_IN)
     monkeypatch.setattr(relay, "rotations_between", lambda *locks: found.append(join(*locks)) or found[-1])
     return found
 
@@ -75,14 +75,14 @@ def test_threads_and_pieces_change_nothing(threads, piece, patient, cuts):
     assert_same(run(samples, threads, piece, patient), expected)
 
 
-def test_steps_of_frequency_that_no_leg_foresees_make_no_break(cuts):
+def test_steps_of_frequency_that_no_segment_foresees_make_no_break(cuts):
     mixture = mix(*both(step=4000, step_interval=seconds(70_000)), symbols=SYMBOLS, es_n0_db=22)
     expected = run(mixture.samples)
     assert all(each.breaks == 0 and each.ber < 1e-3 for each in scores(expected, mixture))
     assert_same(run(mixture.samples, threads=3), expected)
 
 
-def test_a_leg_that_disagrees_is_dropped_and_the_last_goes_on(cuts, monkeypatch):
+def test_a_segment_that_disagrees_is_dropped_and_the_last_goes_on(cuts, monkeypatch):
     mixture = mix(symbols=SYMBOLS, es_n0_db=22)
     monkeypatch.setattr("sdis_gr.receiver.cuts._SAME_TIMING", 0)
     records = run(mixture.samples, threads=2)
@@ -90,7 +90,7 @@ def test_a_leg_that_disagrees_is_dropped_and_the_last_goes_on(cuts, monkeypatch)
     assert all(each.breaks == 0 and each.ber < 1e-4 for each in scores(records, mixture))
 
 
-def test_a_signal_that_ends_within_a_leg_ends_there_for_any_threads(cuts):
+def test_a_signal_that_ends_within_a_segment_ends_there_for_any_threads(cuts):
     mixture = mix(FIRST, replace(SECOND, stop=seconds(150_000)), symbols=SYMBOLS, es_n0_db=22)
     expected = run(mixture.samples)
     assert [record.signals for record in of_kind(expected, Locked)] == [(0, 1), (0,)]

@@ -1,4 +1,4 @@
-#include "sdis_gr/detection/scout_beam.h"
+#include "sdis_gr/detection/carrier_beam.h"
 
 #include <algorithm>
 #include <cmath>
@@ -6,7 +6,7 @@
 #include <utility>
 
 #undef HWY_TARGET_INCLUDE
-#define HWY_TARGET_INCLUDE "detection/scout_beam.cc"
+#define HWY_TARGET_INCLUDE "detection/carrier_beam.cc"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -23,7 +23,7 @@ constexpr float kMergedPhase = 0.12F;
 constexpr float kMergedStep = 0.03F;
 constexpr int kYoungJump = 24;  // rows in which a path that jumped is not merged with one that did not
 constexpr int kHalvings = 9;
-constexpr int kCost = 0;  // fields of a ScoutPath
+constexpr int kCost = 0;  // fields of a BeamPath
 constexpr int kOrigin = 1;
 
 // Within 0.006.
@@ -95,12 +95,13 @@ class FieldReader {
     return among_ == 0 ? LoadU(kFloats, values) : look_up(kFloats, values, among_, chosen_);
   }
   HWY_INLINE Loop<Vec> loop() { return {next(), next(), next(), next(), next()}; }
-  HWY_INLINE Carrier<Vec> carrier() {
+  HWY_INLINE PathCarrier<Vec> carrier() {
     return {loop(), loop(), next(), next(), next(), next(), next(), next(), next()};
   }
-  // Made in place, since a Carrier's default constructor is compiled for no SIMD target.
+  // Made in place, since a PathCarrier's default constructor is compiled for no SIMD target.
   template <size_t... kEach>
-  HWY_INLINE std::array<Carrier<Vec>, sizeof...(kEach)> carriers(std::index_sequence<kEach...> /*signals*/) {
+  HWY_INLINE std::array<PathCarrier<Vec>, sizeof...(kEach)> carriers(
+      std::index_sequence<kEach...> /*signals*/) {
     return {(static_cast<void>(kEach), carrier())...};
   }
 
@@ -122,7 +123,7 @@ class FieldWriter {
   HWY_INLINE void put_loop(const Loop<Vec>& loop) {
     put(loop.value, loop.step, loop.variance, loop.covariance, loop.step_variance);
   }
-  HWY_INLINE void put_carrier(const Carrier<Vec>& each) {
+  HWY_INLINE void put_carrier(const PathCarrier<Vec>& each) {
     put_loop(each.phase);
     put_loop(each.size);
     put(each.turn_re, each.turn_im, each.rotation_re, each.rotation_im, each.heard_re, each.heard_im,
@@ -137,7 +138,7 @@ class FieldWriter {
 template <int kSignals>
 class BeamStep {
  public:
-  BeamStep(ScoutBeam& beam, const ScoutStep& job)
+  BeamStep(CarrierBeam& beam, const BeamJob& job)
       : beam_(beam), job_(job), step_(job.step), own_(job.signals[job.step.signal].alphabet) {}
 
   void run() {
@@ -165,7 +166,7 @@ class BeamStep {
     const int stride = (count + lanes() - 1) / lanes() * lanes();
     beam_.offset += least_;
     beam_.layers.push_back({beam_.nodes.size(), stride, beam_.offset});
-    beam_.nodes.resize(beam_.nodes.size() + ScoutBeam::kNodeFields * stride);
+    beam_.nodes.resize(beam_.nodes.size() + CarrierBeam::kNodeFields * stride);
     for (int first = 0; first < count; first += lanes()) {
       descend(first);
     }
@@ -174,7 +175,7 @@ class BeamStep {
   }
 
  private:
-  static HWY_INLINE Vec across(const Carrier<Vec>& each) {
+  static HWY_INLINE Vec across(const PathCarrier<Vec>& each) {
     return Mul(Mul(each.size.value, each.size.value), each.phase.variance);
   }
 
@@ -187,7 +188,7 @@ class BeamStep {
   }
 
   // Each earlier symbol is turned back along the path's own frequency, by Horner's rule.
-  HWY_INLINE Pair interference(const Carrier<Vec>& carrier, int signal) const {
+  HWY_INLINE Pair interference(const PathCarrier<Vec>& carrier, int signal) const {
     const Pair back{carrier.rotation_re, Neg(carrier.rotation_im)};
     const Alphabet& sender = job_.signals[signal].alphabet;
     Pair sum = all(Complex{});
@@ -216,10 +217,11 @@ class BeamStep {
     Vec own_across = size;
     IntVec history = Zero(kInts);
     for (int i = 0; i < kSignals; ++i) {
-      const Carrier<Vec> carrier = reader.carrier();
+      const PathCarrier<Vec> carrier = reader.carrier();
       const Pair heard = interference(carrier, i);
-      constexpr int kHeard = ScoutBeam::kPathFields + offsetof(Carrier<float>, heard_re) / sizeof(float);
-      FieldWriter(beam_.field(kHeard + i * ScoutBeam::kCarrierFields, beam_.side) + first, beam_.stride)
+      constexpr int kHeard =
+          CarrierBeam::kPathFields + offsetof(PathCarrier<float>, heard_re) / sizeof(float);
+      FieldWriter(beam_.field(kHeard + i * CarrierBeam::kCarrierFields, beam_.side) + first, beam_.stride)
           .put(heard.re, heard.im);
       rest = times_plus(Neg(carrier.size.value), heard, rest);
       if (i == step_.signal) {
@@ -279,8 +281,8 @@ class BeamStep {
                        Sub(hn::ShiftRight<kLabelBits>(child), Set(kInts, low)));
     const IntVec origin = BitCast(kInts, reader.next());
     const Vec last_jump = reader.next();
-    std::array<Carrier<Vec>, kSignals> carriers = reader.carriers(std::make_index_sequence<kSignals>());
-    Carrier<Vec>& own = carriers[step_.signal];
+    std::array<PathCarrier<Vec>, kSignals> carriers = reader.carriers(std::make_index_sequence<kSignals>());
+    PathCarrier<Vec>& own = carriers[step_.signal];
     const Pair point = point_of(own_.points, label);
     const Pair heard =
         times_plus(times(all(step_.own), {own.turn_re, own.turn_im}), point, {own.heard_re, own.heard_im});
@@ -291,13 +293,13 @@ class BeamStep {
     update_loops(carriers, noise(last_jump), step_.label == kSilent ? Zero(kFloats) : norm(point));
 
     const Vec cost = Sub(LoadU(kFloats, &beam_.child_costs[first]), all(least_));
-    const ScoutBeam::Layer& layer = beam_.layers.back();
+    const CarrierBeam::Layer& layer = beam_.layers.back();
     FieldWriter(&beam_.nodes[layer.first + first], layer.stride)
         .put(BitCast(kFloats, Or(hn::ShiftLeft<kLabelBits>(origin), label)), own.phase.value, own.size.value,
              cost);
     StoreU(merging_key(carriers, BitCast(kInts, last_jump)), kInts, &beam_.keys[first]);
 
-    const AgileCarrier& prior = *job_.signals[step_.signal].prior;
+    const FastCarrier& prior = *job_.signals[step_.signal].prior;
     predict(own.phase, prior.phase.noise);
     predict(own.size, prior.gain.noise);
     const Pair turn = times({own.turn_re, own.turn_im}, {own.rotation_re, own.rotation_im});
@@ -310,7 +312,7 @@ class BeamStep {
     }
   }
 
-  HWY_INLINE void update_loops(std::array<Carrier<Vec>, kSignals>& carriers, Vec noise,
+  HWY_INLINE void update_loops(std::array<PathCarrier<Vec>, kSignals>& carriers, Vec noise,
                                Vec point_power) const {
     Spread spread{noise, all(Complex{})};
     Pair error = all(job_.seen);
@@ -325,7 +327,7 @@ class BeamStep {
     const Pair pull{Mul(weight, MulSub(spread.variance, error.re, bent.re)),
                     Mul(weight, MulSub(spread.variance, error.im, bent.im))};
     for (int i = 0; i < kSignals; ++i) {
-      Carrier<Vec>& carrier = carriers[i];
+      PathCarrier<Vec>& carrier = carriers[i];
       const Pair heard{carrier.heard_re, carrier.heard_im};
       const Pair seen = times(conjugate(heard), pull);
       const Vec size = carrier.size.value;
@@ -349,12 +351,13 @@ class BeamStep {
   }
 
   // Equal for paths with the same recent symbols and nearly the same loops.
-  HWY_INLINE IntVec merging_key(const std::array<Carrier<Vec>, kSignals>& carriers, IntVec last_jump) const {
+  HWY_INLINE IntVec merging_key(const std::array<PathCarrier<Vec>, kSignals>& carriers,
+                                IntVec last_jump) const {
     const auto young = Gt(hn::ShiftRight<kJumpBits>(last_jump), Set(kInts, step_.row - kYoungJump));
     IntVec key =
         mixed(Set(kInts, 1), IfThenElseZero(young, And(last_jump, Set(kInts, (1 << kJumpBits) - 1))));
     for (int i = 0; i < kSignals; ++i) {
-      const Carrier<Vec>& carrier = carriers[i];
+      const PathCarrier<Vec>& carrier = carriers[i];
       const uint32_t recent = job_.signals[i].alphabet.recent_bits;
       key = mixed(key, And(BitCast(kInts, carrier.history), Set(kInts, static_cast<int32_t>(recent))));
       key = mixed(key, NearestInt(Mul(carrier.phase.value, all(1 / kMergedPhase))));
@@ -363,8 +366,8 @@ class BeamStep {
     return key;
   }
 
-  ScoutBeam& beam_;
-  const ScoutStep& job_;
+  CarrierBeam& beam_;
+  const BeamJob& job_;
   const WhitenedStep& step_;
   const Alphabet& own_;
   int first_label_ = 0;
@@ -372,7 +375,7 @@ class BeamStep {
   float least_ = 0;
 };
 
-void beam_step(ScoutBeam& beam, const ScoutStep& job) {
+void beam_step(CarrierBeam& beam, const BeamJob& job) {
   switch (job.signals.size()) {
     case 1:
       return BeamStep<1>(beam, job).run();
@@ -391,7 +394,7 @@ namespace sdis_gr::detection {
 
 HWY_EXPORT(beam_step);
 
-void ScoutBeam::reset(int signals, int capacity) {
+void CarrierBeam::reset(int signals, int capacity) {
   fields = kPathFields + signals * kCarrierFields;
   // An odd number of cache lines, so that the fields do not compete for one set.
   stride = kMaxLanes * ((capacity / kMaxLanes + 2) | 1);
@@ -405,7 +408,7 @@ void ScoutBeam::reset(int signals, int capacity) {
   layers.clear();
 }
 
-void ScoutBeam::add(const ScoutPath& path) {
+void CarrierBeam::add(const BeamPath& path) {
   const auto* words = reinterpret_cast<const char*>(&path);
   for (int number = 0; number < fields; ++number) {
     std::memcpy(field(number, side) + slots, words + number * sizeof(float), sizeof(float));
@@ -415,7 +418,7 @@ void ScoutBeam::add(const ScoutPath& path) {
 }
 
 template <typename Fields>
-Fields ScoutBeam::read(int slot, int first, int count) const {
+Fields CarrierBeam::read(int slot, int first, int count) const {
   Fields out{};
   auto* words = reinterpret_cast<char*>(&out);
   for (int number = 0; number < count; ++number) {
@@ -425,18 +428,18 @@ Fields ScoutBeam::read(int slot, int first, int count) const {
   return out;
 }
 
-ScoutPath ScoutBeam::path(int slot) const { return read<ScoutPath>(slot, 0, fields); }
+BeamPath CarrierBeam::path(int slot) const { return read<BeamPath>(slot, 0, fields); }
 
-Carrier<float> ScoutBeam::carrier(int slot, int signal) const {
-  return read<Carrier<float>>(slot, kPathFields + signal * kCarrierFields, kCarrierFields);
+PathCarrier<float> CarrierBeam::carrier(int slot, int signal) const {
+  return read<PathCarrier<float>>(slot, kPathFields + signal * kCarrierFields, kCarrierFields);
 }
 
-int ScoutBeam::best() const {
+int CarrierBeam::best() const {
   const float* costs = &values[side * fields * stride];
   return static_cast<int>(std::min_element(costs, costs + slots) - costs);
 }
 
-ScoutNode ScoutBeam::node(Index step, int slot) const {
+BeamNode CarrierBeam::node(Index step, int slot) const {
   const Layer& layer = layers[step];
   const float* at = &nodes[layer.first + slot];
   const auto packed = static_cast<int>(bits_of(at[0]));
@@ -445,7 +448,7 @@ ScoutNode ScoutBeam::node(Index step, int slot) const {
           at[layer.stride],    at[2 * layer.stride],          layer.offset + at[3 * layer.stride]};
 }
 
-void ScoutBeam::advance(const ScoutStep& step) {
+void CarrierBeam::advance(const BeamJob& step) {
   HWY_DYNAMIC_DISPATCH(beam_step)(*this, step);
   std::array<int16_t, 1024> holders;
   size_t used = 16;

@@ -1,17 +1,27 @@
-"""Each source of clues on its own."""
+"""Each estimator on its own."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scenes import narrow_fm, narrow_noise
 from scipy.signal import firwin, lfilter
 
+from sdis_gr.acquisition.estimate.doppler import find_sweep
+from sdis_gr.acquisition.estimate.interferers import find_interferers, hidden_tones
 from sdis_gr.acquisition.estimate.known import find_known
 from sdis_gr.acquisition.estimate.lines import CLEAR, find_lines
-from sdis_gr.acquisition.estimate.symbol_rate import ANY_RATES, Edges, rate_from_carrier_lines
+from sdis_gr.acquisition.estimate.repetition import find_repetition
+from sdis_gr.acquisition.estimate.rings import with_rings_measured
+from sdis_gr.acquisition.estimate.spectral_fit import Spectra
+from sdis_gr.acquisition.estimate.symbol_rate import ANY_RATES, ClockLine, Edges, rate_from_carrier_lines
+from sdis_gr.acquisition.sample_block import SampleBlock
 from sdis_gr.detection.contract import UNKNOWN
+from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.spectrum import find_bands, fit_shape, holds_tone, power_spectrum, survey_spectrum
 from sdis_gr.model.modulation import Modulation
+from sdis_gr.model.tracking import Lock, Track
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.simulation import Scenario, Transmitter, simulate
 
@@ -59,11 +69,13 @@ def test_carrier_lines_give_the_rate_when_the_clock_lines_cancel():
     assert rate_from_carrier_lines(samples, 0.35, 0.05) == pytest.approx(1.01, abs=3e-5)
 
 
-@pytest.mark.parametrize("modulation", Modulation)
+@pytest.mark.parametrize("modulation", [kind for kind in Modulation if not kind.turn])
 def test_a_line_gives_a_signals_channel(modulation):
     sent = Transmitter(modulation, gain=2, frequency=0.013, phase=0.3, timing=0.4)
-    track = find_lines(baseband(sent).samples, 0.35, [modulation] if modulation.is_dense else Modulation)[0].track
-    if modulation.staggered and track.time % 1 > 0.65:  # the same signal, with its axes exchanged
+    track = find_lines(baseband(sent).samples, 0.35, [modulation] if modulation.is_multi_amplitude else Modulation)[
+        0
+    ].track
+    if modulation.is_offset and track.time % 1 > 0.65:  # the same signal, with its axes exchanged
         track = replace(track, time=track.time - 0.5, phase=track.phase + np.pi * (0.5 - 0.013))
     assert track.modulation is modulation
     assert (track.gain, track.time % 1) == pytest.approx((2, 0.4), rel=0.06 if modulation.is_psk else 0.1)
@@ -93,3 +105,49 @@ def test_forgotten_and_future_bits_are_unknown():
         known.append(np.array(piece))
     known.forget_before(4)
     assert known.points(QPSK, 0, 5).tolist() == [UNKNOWN, UNKNOWN, 2, 3, UNKNOWN]
+
+
+def test_what_a_known_tone_leaves_is_not_taken_for_another():
+    known, times = Track(Modulation.BPSK, 0.8, 0, 0, 0.26), np.arange(1536) / 2
+    residual = NOISE[: times.size] / 3 + 0.1 * np.exp(2j * np.pi * np.outer([0.2605, -0.1], times)).sum(axis=0)
+    run = SimpleNamespace(residual=residual.astype(np.complex64), lock=Lock((), 0.35, 1e-3, (known,)))
+    assert [tone.frequency for tone in hidden_tones(run, 0)] == pytest.approx([-0.1], abs=1e-3)
+
+
+@pytest.mark.parametrize("make", [narrow_fm, narrow_noise])
+def test_an_interferers_place_power_and_kind(make):
+    (found,) = find_interferers(NOISE + 0.5 * make(NOISE.size, 0.1), 1.0)
+    assert (found.frequency, found.power) == pytest.approx((0.2, 0.25), rel=0.1)
+    assert found.has_constant_envelope == (make is narrow_fm) and 0.02 < found.bandwidth < 0.2
+
+
+def test_noise_and_a_signal_hold_no_interferer():
+    assert find_interferers(NOISE, 1.0) == find_interferers(baseband(Transmitter()).samples, 1.0, reach=0.4) == ()
+
+
+@pytest.mark.parametrize("factor", [2, 3, 5])
+def test_repeated_decisions_give_their_factor_and_their_first_symbol(factor):
+    sent = np.random.default_rng(0).choice([-1, 1 + 0j], 300)
+    found = find_repetition(np.repeat(sent, factor)[factor - 1 :])
+    assert found.saving > 0 and (found.factor, found.first) == (factor, 1)
+    assert find_repetition(sent).saving < 0 > find_repetition(np.column_stack([sent, -sent]).ravel()).saving
+
+
+def test_the_sweep_of_a_band_that_fills_the_spectrum_or_not():
+    for rate, sweep in ((0.3, 4e-6), (0.3, 0), (1.5, 0)):
+        samples = baseband(Transmitter(sweep=4 * sweep), symbol_rate=rate, rolloff=0.2, symbols=6000).samples
+        assert find_sweep(samples, find_bands(survey_spectrum(samples))[0][0]) == pytest.approx(sweep, abs=2e-8)
+
+
+def test_the_rings_of_16apsk():
+    sent = Transmitter(Modulation.APSK16, ring_ratio=3.15)
+    true = TunedLock.of_channel((mixture := baseband(sent, es_n0_db=22)).scenario.channel, 2).lock
+    run = SampleBlock(mixture.samples).run(true.mapped(lambda x: replace(x, ring_ratio=None)), 0, 2000, None)
+    assert with_rings_measured(run.lock, run.signals).tracks[0].ring_ratio == pytest.approx(3.15, abs=0.06)
+
+
+def test_two_clocks_give_both_signals_rates_and_gains():
+    slow = Transmitter(gain=0.6, frequency=0.2, symbol_rate=0.37)
+    samples = baseband(Transmitter(), slow, symbols=8000).samples
+    fit = Spectra(samples, 0.9).fit([ClockLine(1, 0), ClockLine(0.37, 0, 0.2)], None).lock
+    assert [(x.gain, x.frequency) for x in fit.tracks] == [pytest.approx(x, abs=0.04) for x in ((1, 0), (0.6, 0.2))]
