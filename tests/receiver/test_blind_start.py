@@ -8,8 +8,10 @@ from scenes import BPSK, FIRST, PSK8, RATE, SECOND, THIRD, both, mix, of_kind, r
 
 from sdis_gr import separate
 from sdis_gr.experiments.known_channel import known_channel_ber
+from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Locked
 from sdis_gr.simulation import Echo
+from sdis_gr.simulation.decoys import decoy
 
 MIXTURES = {
     "one signal": lambda: mix(FIRST, es_n0_db=8),

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import BPSK, FIRST, OQPSK, PI4DQPSK, PSK8, QAM16, QPSK, RATE, SECOND, SYMBOL_RATE, both, mix
+from scenes import BPSK, FIRST, OQPSK, PI4DQPSK, PSK8, QAM16, QPSK, RATE, SECOND, SYMBOL_RATE, both, mix, of_kind
 from scipy.signal import hilbert, upfirdn
 
 from sdis_gr import separate
 from sdis_gr.acquisition.budget import Budget
 from sdis_gr.model.pulse import root_raised_cosine
 from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.model.records import Searching
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.reports.findings import Findings
@@ -23,7 +24,7 @@ PAIRS = RANDOM.integers(4, size=8000)
 
 def sent(symbols, es_n0_db=18):
     """By a transmitter that shares no code with the simulator."""
-    wave = upfirdn(root_raised_cosine(np.arange(-32, 33) / 4, 0.35), symbols, 4)[32:-32]
+    wave = upfirdn(root_raised_cosine(np.arange(-32, 33) / 4, 0.35), symbols, 4)[30:-32]
     noise = np.random.default_rng(1).normal(size=(wave.size, 2)) @ [1, 1j] * np.sqrt(2 / 10 ** (es_n0_db / 10))
     return (wave * np.exp(0.002j * np.arange(wave.size)) + noise).astype(np.complex64)
 
@@ -132,6 +133,7 @@ def test_a_fade_is_said_at_once_and_costs_less_than_real_time(monkeypatch):
     receiver = Receiver(Settings(RATE))
     receiver.push(samples[:40_000])
     monkeypatch.setattr(Budget, "spend", lambda self, trials: spent.append(trials) or spend(self, trials))
-    assert receiver.push(samples[40_000:75_000])[-1].reason == NoLockReason.SIGNAL_FADED.value
-    receiver.push(samples[75_000:550_000])
+    (loss,) = of_kind(receiver.push(samples[40_000:135_000]), Searching)
+    assert loss.reason == NoLockReason.SIGNAL_FADED.value and loss.sample == pytest.approx(50_000, abs=500)
+    receiver.push(samples[135_000:550_000])
     assert receiver.reason == NoLockReason.FADED.value.format(6) and 100 < sum(spent) < 1000

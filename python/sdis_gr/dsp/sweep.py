@@ -12,7 +12,7 @@ from sdis_gr.model.arrays import Reals, Samples
 _SLICES = 16
 _BINS = 128
 _CUSHION = 0.01  # of the band's level: what lies lower says more about the receiver's filters than about the signal
-_LEAST_SAVING = 14.0  # nats: odds of a million to one against a band that stands still
+_LEAST_SAVING = 35.0  # nats. The spectra use only a part of the samples, and 3% of still bands reach 14
 _FIRST_LOOK = 4096  # samples, in which the line of one of two like signals shows
 _CLEAR = 4.0  # above the chance level
 

@@ -40,7 +40,8 @@ def continuous_phase(fit: Fit) -> Iterator[Saving]:
     """FM with the fit's own phase. It lacks the ripple of the strongest signal's pulses, and has little other."""
     tracks = fit.lock.tracks
     strongest = max(range(len(tracks)), key=lambda number: tracks[number].gain)
-    if len(free_signals(fit)) < len(tracks):
+    is_like_msk = len(tracks) == 1 and tracks[0].modulation.is_offset and not fit.lock.tones
+    if len(free_signals(fit)) < len(tracks) or is_like_msk:
         return
     seen, made = (_inner(fit, squared(wave)) for wave in (fit.samples, fit.samples - fit.run.unexplained))
     allowed = np.var(seen - made) + _FILTERS_RIPPLE * made.mean() ** 2
