@@ -154,10 +154,14 @@ void Replica::keep_rotation(CarrierPath& path, Index kept) {
   const auto count = static_cast<Index>(path.labels.size());
   const auto rotation = static_cast<float>(2 * kPi / block_.symmetry);
   for (Jump& jump : path.phase_jumps) {
-    const Index before = jump.symbol - kJumpSettling / 4;
-    const float size = path.phases[std::min(jump.symbol + kJumpSettling, count - 1)] -
-                       (before < 0 ? 0 : path.phases[before]);
-    if (std::abs(std::abs(size) / rotation - 0.5F) > kNearHalf || has_known() || !block_.parity.empty()) {
+    if (jump.symbol + kJumpSettling >= count || has_known() || !block_.parity.empty()) {
+      return;
+    }
+    const float before = jump.symbol < kJumpSettling / 4 ? 0 : path.phases[jump.symbol - kJumpSettling / 4];
+    const float size = path.phases[jump.symbol + kJumpSettling] - before;
+    // After a step of frequency the phase goes on turning.
+    const float drift = size + before - path.phases[jump.symbol + kJumpSettling / 2];
+    if (std::abs(std::abs(size) / rotation - 0.5F) > kNearHalf || std::abs(drift) > kNearHalf * rotation) {
       continue;
     }
     const bool returns = half_jump_.value != 0 && symbol_ + jump.symbol - half_jump_.symbol < kLongestHeader;

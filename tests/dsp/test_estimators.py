@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import firwin, lfilter
 
 from sdis_gr.dsp.conditioning import blank_clicks
-from sdis_gr.dsp.entropy import entropy_of_points, entropy_of_rings, entropy_of_spells, gaussian_entropy
-from sdis_gr.dsp.envelope import constant_envelope_centre
+from sdis_gr.dsp.entropy import entropy_of_rings, entropy_of_spells, gaussian_entropy
+from sdis_gr.dsp.envelope import has_constant_envelope
 from sdis_gr.dsp.excision import excised, find_tones
 from sdis_gr.dsp.peaks import running_median
 from sdis_gr.dsp.prediction import prediction_error
@@ -85,14 +85,13 @@ def test_a_predictor_leaves_the_innovation_of_coloured_noise():
     assert np.var(coloured) > 4 and prediction_error(coloured, 1e-9) == pytest.approx(1, abs=0.05)
 
 
-def test_fsk_has_a_constant_envelope_about_its_centre_and_psk_has_none():
+def test_fsk_has_a_constant_envelope_and_psk_has_none():
     steps = np.repeat(np.random.default_rng(0).choice([-0.06, 0.06], 2000), 20) + 0.2
     fsk = np.exp(2j * np.pi * np.cumsum(steps)).astype(np.complex64) + noise(40_000) / 4
-    assert constant_envelope_centre(fsk) == pytest.approx(0.2, abs=0.004)
-    assert constant_envelope_centre(qpsk()) is constant_envelope_centre(noise(40_000)) is None
+    assert has_constant_envelope(fsk) and not has_constant_envelope(qpsk()) and not has_constant_envelope(noise(40_000))
 
 
-def test_a_weak_hump_on_a_passband_is_a_band_of_its_own():
+def test_a_weak_peak_on_a_passband_is_a_band_of_its_own():
     audio = lfilter(firwin(255, 0.8), 1, qpsk(frequency=0.1, es_n0_db=3)).astype(np.complex64)
     bands, _ = find_bands(survey_spectrum(audio))
     assert any(abs(band.centre - 0.1) < 0.01 and 0.08 < band.width < 0.13 for band in bands)
@@ -155,8 +154,5 @@ def test_noise_that_is_loud_for_a_while_has_the_mean_of_its_entropies():
 
 def test_entropies_are_those_of_noise_and_of_points_in_noise():
     points = 1j ** np.arange(3000) + 0.1 * noise(3000)
-    assert [entropy_of_rings(noise(3000)), entropy_of_points(noise(3000), 2)] == pytest.approx(
-        [gaussian_entropy(1)] * 2, abs=0.05
-    )
-    assert entropy_of_points(points, 4) == pytest.approx(np.log(4) + gaussian_entropy(0.01), abs=0.05)
+    assert entropy_of_rings(noise(3000)) == pytest.approx(gaussian_entropy(1), abs=0.05)
     assert entropy_of_rings(points) == pytest.approx(np.log(2 * np.pi) + gaussian_entropy(0.01) / 2, abs=0.05)

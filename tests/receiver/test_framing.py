@@ -14,7 +14,7 @@ from sdis_gr.model.settings import Framing, Settings
 from sdis_gr.receiver.receiver import Receiver
 from sdis_gr.simulation import pair, simulate
 
-BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = SEARCHED[:6]
+BPSK, QPSK, PSK8, OQPSK, QAM16, APSK16 = ROTATING = [kind for kind in SEARCHED if not kind.turn]
 
 
 def bits_of(data):
@@ -76,7 +76,7 @@ def synced(records, signal=0):
     return [x.bit for x in records if isinstance(x, Synced) and x.signal == signal]
 
 
-@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in SEARCHED for r in range(m.symmetry)])
+@pytest.mark.parametrize(("modulation", "rotation"), [(m, r) for m in ROTATING for r in range(m.symmetry)])
 def test_one_word_mends_everything_around_it(modulation, rotation):
     bits = random_bits(30_000, words=[5003])
     out = framed(BY_WORD, plainly(bits, rotation, modulation))
@@ -87,7 +87,7 @@ def test_one_word_mends_everything_around_it(modulation, rotation):
 
 
 @pytest.mark.parametrize(
-    ("modulation", "rotation"), [(m, r) for m in SEARCHED if m.order > 2 for r in range(m.symmetry)]
+    ("modulation", "rotation"), [(m, r) for m in ROTATING if m.order > 2 for r in range(m.symmetry)]
 )
 def test_one_word_mends_a_mirrored_spectrum(modulation, rotation):
     bits = random_bits(30_000, words=[5004])

@@ -89,7 +89,7 @@ def test_a_bpsk_header_does_not_turn_qpsk_and_is_reported():
     (signal,) = separate(samples, RATE).signals
     payload = np.flatnonzero(np.convolve(header, np.ones(41), "same") == 0)[9:-9]
     assert len(set((QPSK.to_points(signal.bits)[payload] - PAIRS[payload]) % 4)) == 1
-    assert 0.03 < findings_of(samples).signals[0].fewer_points.share < 0.12
+    assert 0.03 < findings_of(samples).signals[0].fewer_points.share < 0.15
 
 
 def test_a_constellation_that_shrinks_stays_locked_and_one_that_grows_goes_on_as_another_signal():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scenes import FIRST, RATE, both, mix, of_kind, receive, scores, seconds, streams
 
-from sdis_gr.acquisition import acquire
+from sdis_gr.acquisition import acquire, budget
 from sdis_gr.model.records import Gap, Locked
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver.receiver import Receiver
@@ -41,10 +41,11 @@ def test_a_carrier_that_will_not_lock_is_left_to_rest(kind, tried):
     assert 1 <= sum(end > RATE for end in tried) <= 3 and receiver.attempts >= 8  # two surveys a second
 
 
-def test_bursts_that_will_not_lock_are_passed_over_but_a_signal_after_them_is_not(tried):
-    bursts, link = decoy("bursts of 2FSK", 2_500_000, seed=1), mix(symbols=20_000)
+def test_bursts_that_will_not_lock_are_passed_over_but_a_signal_after_them_is_not(tried, monkeypatch):
+    monkeypatch.setattr(budget, "_MOST_SAVED", 600)
+    bursts, link = decoy("bursts of 2FSK", 1_500_000, seed=1), mix(symbols=20_000)
     records = receive(np.concatenate([bursts, link.samples]))
-    assert sum(RATE < end < 2 * RATE for end in tried) < 10
+    assert sum(end < RATE / 4 for end in tried) > sum(RATE / 2 < end < RATE for end in tried)
     assert of_kind(records, Locked)[0].sample == pytest.approx(bursts.size, abs=200)
 
 

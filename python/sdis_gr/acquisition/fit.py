@@ -14,6 +14,7 @@ from enum import Enum, auto
 
 import numpy as np
 
+from sdis_gr.acquisition.estimate.repetition import odd_pattern
 from sdis_gr.acquisition.sample_block import ALWAYS
 from sdis_gr.acquisition.view import SCREENING, View
 from sdis_gr.detection.contract import Progress
@@ -21,7 +22,7 @@ from sdis_gr.detection.whitened import ROUGH
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.model.arrays import Samples
-from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL, Lock
+from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock
 
 # In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
 PRICE_OF_A_TRACK = 12
@@ -30,6 +31,7 @@ _PRICE_OF_CANCELLING = 30  # an interferer, which takes several passes
 # In nats a symbol, since one more always fits distortion a little. Set with the links of benchmarks/lock_in.py.
 _PRICE_OF_A_FURTHER_SIGNAL = 0.12
 _LEAST_PRICE_OF_A_FURTHER_SIGNAL = 60  # nats, so that a short burst's rise does not buy one
+_PRICE_OF_AN_ODD_PATTERN = 0.1  # nats a symbol. An idle pattern fits many rates about as well
 CUT_OFF = 8  # symbols at either end of a run, whose pulses are
 _MODEL_FLOOR = 5e-4  # of the power: what the finite pulse leaves, also where the input has a stop band
 _AT_THE_FLOOR = 1.25  # a residual over the floor beside the signals, which is measured to about 10%
@@ -146,6 +148,8 @@ def score(model: Model) -> Fit | None:
     if run.lost or residual.size < 4 * CUT_OFF * lock.row or not np.isfinite(residual).all():
         return None
     saved = saving(view.block.between(start, stop)[whole], residual) - run.description
+    slower = (pair for pair in zip(lock.tracks, run.signals, strict=True) if pair[0].period > 1 + SAME_RATE)
+    saved -= _PRICE_OF_AN_ODD_PATTERN * any(odd_pattern(track.modulation.to_symbols(x.bits)) for track, x in slower)
     lock = replace(lock.at(start + 1e-6), noise=run.lock.noise)
     return Fit(view, lock, model.fast, run, saved - price(lock, stop - start) / (stop - start))
 

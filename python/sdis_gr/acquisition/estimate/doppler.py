@@ -29,9 +29,11 @@ def find_sweep(samples: Samples, band: Band) -> float:
     band = min(bands, key=lambda each: band.distance(each.centre), default=band)
     tuning = Tuning(0, band.centre, 1 / band.width, 1.0)
     filtered = Oversampled(tuning.baseband(still, 1.0), _ROLLOFF)
+    # A small drift may be the band's error altogether, so the line is also sought standing still.
+    error = _BAND_ERROR + min(abs(rough) * samples.size * tuning.period, _BAND_ERROR)
     for kind in (Modulation.BPSK, Modulation.QPSK):
         powers = filtered.weighted_powers(kind, filtered.bank(kind)[1][:_WEIGHTINGS])
-        reach = kind.line_power * _BAND_ERROR / filtered.symbols
+        reach = kind.line_power * error / filtered.symbols
         excess, rest = max(sweep_of_line(each.mean(axis=0), reach)[::-1] for each in powers)
         if excess:
             return rough + rest / kind.line_power / tuning.period**2

@@ -9,9 +9,9 @@ from sdis_gr.acquisition.estimate.carrier import LONGEST_BLOCK, Carrier, Clock, 
 from sdis_gr.acquisition.estimate.interferers import find_interferers
 from sdis_gr.acquisition.estimate.lines import CLEAR, shortlist
 from sdis_gr.acquisition.estimate.other_clocks import FEWEST_SLOW_SYMBOLS, hidden_signals, moved
-from sdis_gr.acquisition.estimate.repetition import find_repetition
+from sdis_gr.acquisition.estimate.repetition import find_repetition, odd_pattern
 from sdis_gr.acquisition.fit import Fit, Model
-from sdis_gr.acquisition.propose.tracks import aliases, as_kind, estimated, replacing
+from sdis_gr.acquisition.propose.tracks import DELAYS, aliases, as_kind, changed_model, estimated, replacing
 from sdis_gr.acquisition.view import View
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.tuning import Tuning
@@ -106,6 +106,16 @@ def add_at_another_rate(fit: Fit) -> Iterator[Model]:
             reach = round(_LINE_SYMBOLS * new.period)
             remainder = own.block.remainder(moved(seen, own.tuning).lock, own.start, reach, 0)
             yield from (estimated(own, lock.having((*old, each)), True) for each in _choices(own, new, *remainder))
+
+
+def rate_of_bytes(fit: Fit) -> Iterator[Model]:
+    """For a slower signal that idles: the rate at which its pattern fills a byte."""
+    for number, track in enumerate(fit.lock.tracks):
+        if track.period > 1 + SAME_RATE and (length := odd_pattern(fit.sent(number))):
+            period = track.period * length / 8
+            for delay in DELAYS:
+                other = replace(as_kind(track, track.modulation), period=period, response=()).shifted(delay * period)
+                yield changed_model(fit, replacing(fit.lock.tracks, number, other))
 
 
 def lower_rate(fit: Fit) -> Iterator[Model]:

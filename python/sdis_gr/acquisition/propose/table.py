@@ -40,6 +40,7 @@ MOVES = [
     Move(starts.one_signal, Need.BETTER_FIT),
     Move(changes.fewer_points, Need.CHEAPER_FIT),
     Move(rates.lower_rate, Need.CHEAPER_FIT),
+    Move(rates.rate_of_bytes, Need.CHEAPER_FIT),
     Move(changes.as_known, Need.CHEAPER_FIT),
     Move(changes.decode, Need.CHEAPER_FIT),
     Move(starts.coded_lines, Need.ANY_FIT),
