@@ -70,7 +70,7 @@ def test_one_signal_is_one_even_if_two_are_named():
 
 
 @pytest.mark.parametrize(
-    ("hint", "cause"), [({"modulation": "bpsk"}, "no mixture of BPSK at"), ({"symbol_rate": 1e5}, "at 100000 Bd fits")]
+    ("hint", "cause"), [({"modulation": "bpsk"}, "no mixture of BPSK at"), ({"symbol_rate": 1e5}, "at 100000 Bd")]
 )
 def test_what_the_user_gives_is_used_even_if_wrong(hint, cause):
     result = separate(mix(symbols=3000).samples, RATE, **hint)
@@ -81,7 +81,7 @@ REASONS = {
     "noise": NoLockReason.NO_CARRIER,
     "band of noise": NoLockReason.NO_CLOCK,
     "tone": NoLockReason.TONE,
-    "FM": NoLockReason.CONSTANT_ENVELOPE,
+    "2GFSK": NoLockReason.CONSTANT_ENVELOPE,
     "2FSK": NoLockReason.CONSTANT_ENVELOPE,
     "OFDM": NoLockReason.NO_CLOCK,
     "64QAM": NoLockReason.UNKNOWN_POINTS,

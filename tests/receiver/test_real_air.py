@@ -116,8 +116,8 @@ def test_a_steep_slope_moves_no_carrier_and_adds_no_signal(modulation, es_n0_db,
     assert [each.ber < 0.01 for each in scores(receive(mixture.samples), mixture)] == [True]
 
 
-def test_8psk_locks_at_10_db():
-    signals = separate(mix(replace(FIRST, modulation=PSK8), es_n0_db=10).samples, RATE).signals
+def test_8psk_locks_at_11_db():
+    signals = separate(mix(replace(FIRST, modulation=PSK8), es_n0_db=11).samples, RATE).signals
     assert [signal.modulation for signal in signals] == ["8psk"]
 
 

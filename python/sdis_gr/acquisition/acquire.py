@@ -74,7 +74,7 @@ class _Search:
         attempt = self._attempt
         second = (attempt.since + emission.span.stop) / attempt.settings.sample_rate
         symbols = emission.length * max((band.width for band in emission.bands), default=0)
-        budget = Budget(self._credit.allowance(second, symbols), attempt.should_stop)
+        budget = Budget(self._credit.allowance(second, symbols, ended), attempt.should_stop)
         budget.spend(0)
         if self._credit.passes_over(emission, self._power, second, attempt.settings.sample_rate):
             return NoLock(NoLockReason.TOO_SHORT)

@@ -64,8 +64,10 @@ class Credit:
     def trials(self, second: float) -> float:
         return _MOST_SAVED - max(self.full_at - second, 0) * _TRIALS_A_SECOND
 
-    def allowance(self, second: float, symbols: float) -> float:
-        return max(min(self.trials(second), _TRIALS_AN_ATTEMPT + _TRIALS_A_SYMBOL * symbols), _FEWEST_TRIALS)
+    def allowance(self, second: float, symbols: float, ended: bool) -> float:
+        """An emission that has ended gets the trials of the next attempt too, since there will be none."""
+        wanted = (_TRIALS_AN_ATTEMPT + _TRIALS_A_SYMBOL * symbols) * (2 if ended else 1)
+        return max(min(self.trials(second), wanted), _FEWEST_TRIALS)
 
     def seconds_until_able(self, second: float) -> float:
         """To pay for an attempt in full."""

@@ -99,9 +99,10 @@ class Selection:
         merits = {each.fit.view: each.fit.merit for each in reversed(self.candidates)}
         views = sorted((x for x in self._views if need is Need.ANY_FIT or x.is_plain), key=lambda x: -merits.get(x, 0))
         starts = [_Source(_VIEW_WAITS * rank, view, self._views[view]) for rank, view in enumerate(views)]
+        winner = next(iter(self.winners), None)
         parents = [
-            _Source(_PARENT_WAITS * (rank + bool(each.alternative)), each.fit, each.tried, each.lineage)
-            for rank, each in enumerate(self._parents(need))
+            _Source(_PARENT_WAITS * (rank + bool(x.alternative)) * (x.fit is not winner), x.fit, x.tried, x.lineage)
+            for rank, x in enumerate(self._parents(need))
         ]
         open_moves = [
             (place + source.wait, move, source)

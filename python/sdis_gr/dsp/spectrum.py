@@ -78,6 +78,12 @@ def holds_tone(spectrum: Reals) -> bool:
     return bool(spectrum.max() > _TONE_CONTRAST * np.median(spectrum))
 
 
+def power_over_floor(samples: Samples) -> float:
+    """The floor is the level that the quietest fifth of the spectrum stays under."""
+    power = np.abs(fft.fft(samples * np.hanning(samples.size))) ** 2
+    return float(power.mean() / (np.quantile(power, 0.2) + 1e-30))
+
+
 def contrast(baseband: Samples, rolloff: float) -> float:
     """The level within a carrier over that just beside it, at two samples a symbol. Medians leave out tones."""
     power = np.abs(fft.fft(baseband * np.hanning(baseband.size))) ** 2

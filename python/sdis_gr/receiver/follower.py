@@ -12,7 +12,7 @@ from sdis_gr.acquisition.overlap import find_overlap, tuning_of_overlap
 from sdis_gr.acquisition.sample_block import SampleBlock
 from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
-from sdis_gr.dsp.spectrum import contrast
+from sdis_gr.dsp.spectrum import contrast, power_over_floor
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
@@ -106,7 +106,9 @@ class Follower:
             return False
         tuning, rolloff = resume.tuning, resume.lock.excess_bandwidth
         before, after = (contrast(tuning.baseband(self._history.view(*span), 1.0), rolloff) for span in spans)
-        return after < min(before / _FADE, _MOST_CONTRAST_IN_A_FADE)
+        # A wider signal that arrives fills the band beside them too, but not the whole input.
+        had, has = (power_over_floor(self._history.view(*span)) for span in spans)
+        return after < min(before / _FADE, _MOST_CONTRAST_IN_A_FADE) and has < had
 
     def stop_at_overlap(self, relay: Relay, seam: int, stop: int) -> None:
         """The relay has reached the seam. Simply closed there, it would run on through the next one's first symbols."""

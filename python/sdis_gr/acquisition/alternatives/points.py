@@ -20,6 +20,7 @@ from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL
 _ODDS = 14.0
 _ONE_SIGNAL_ERROR = 0.05  # nats a symbol, by which the two descriptions differ where both are right
 _ROUNDS = 4
+_CLICK = 4.0  # times the mean power, which no constellation reaches: the corners of 256QAM have 2.6
 _GRID = (np.arange(-7, 8, 2)[:, None] + 1j * np.arange(-7, 8, 2)).ravel() / math.sqrt(42)
 _PRICE_OF_A_SUBSET = 0.3  # nats a symbol, since chance leaves a few points out of a short burst
 
@@ -28,6 +29,7 @@ def unknown_points(fit: Fit) -> Iterator[Saving]:
     """On one signal's own clock and carrier: rings of any phase, Gaussian values along a line, or a finer grid."""
     for number, track in free_signals(fit):
         values = fit.run.signals[number].estimates[CUT_OFF:-CUT_OFF].astype(complex)
+        values = values[squared(values) < _CLICK]
         if values.size > 2 * CUT_OFF:
             ours = _entropy_among(values, track.modulation.with_rings(track.ring_ratio))
             # Rings need no carrier. One that may jump at will would make any of them look like points.

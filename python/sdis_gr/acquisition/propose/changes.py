@@ -104,7 +104,8 @@ def take_alias(fit: Fit) -> Iterator[Model]:
         choices = aliases(fit.view, track, _FURTHEST_ALIAS, track.frequency if slower else 0)
         if any(track.response):
             carrier = track.frequency + carrier_of_pulse(fit.lock.rolloff_of(track), track.response) / track.period
-            choices = [track, min(choices, key=lambda each: abs(each.frequency - carrier))]
+            furthest_first = sorted(choices, key=lambda each: -abs(each.frequency - carrier))
+            choices = list({each.modulation: each for each in furthest_first}.values())  # the nearest of each
         for alias in (each for each in choices if each is not track):
             model = changed_model(fit, replacing(fit.lock.tracks, number, replace(alias, response=())))
             yield from _learned_afresh(fit, model) if any(track.response) else [model]
