@@ -71,6 +71,17 @@ class SlowSearchTest(SeparationTest):
         self.may_end.set()
         np.testing.assert_array_equal(self.bench.run()[0], sdis_gr.separate(short, 1e6, **GIVEN).signals[0].bits)
 
+    def test_status_says_how_far_a_live_stream_is_behind(self):
+        self.patch(backlog.Backlog, "live", True)
+        driver = self.bench.block._driver
+        driver._status = pmt.to_pmt({"state": "searching"})
+        self.patch(backlog.Backlog, "seconds", 1.5)
+        published = []
+        self.patch(driver, "_publish", published.append)
+        driver.report_lag()
+        driver.report_lag()
+        self.assertEqual([pmt.to_python(each) for _, each in published], [{"state": "searching", "behind": 1.5}])
+
     def test_reconfiguring_waits_for_no_search(self):
         self.take_everything()
         self.bench.flowgraph.lock()
@@ -125,3 +136,12 @@ class OutputTest(SeparationTest):
         with mock.patch.object(gr.block, "detail", side_effect=AttributeError, create=True):
             bench = Bench(sdis_gr.separator(1e6, **GIVEN), MIXTURE.samples[:40_000]).run()
         self.assertAlmostEqual(len(bench[0]), 20_000, delta=4)
+
+
+class OthersTest(SeparationTest):
+    def test_status_lists_a_tone_and_says_that_the_lock_was_forced(self):
+        samples = MIXTURE.samples[:40_000] + 0.3 * np.exp(2j * np.pi * 0.05 * np.arange(40_000))
+        bench = Bench(sdis_gr.separator(1e6, modulation="qpsk,qpsk", force=True), samples.astype(np.complex64)).run()
+        status = next(each for each in bench.messages("status") if each["state"] == "locked")
+        self.assertTrue(status["forced"])
+        self.assertEqual([(each["kind"], round(each["frequency"], -3)) for each in status["others"]], [("tone", 50e3)])

@@ -45,3 +45,21 @@ def test_inspect_gives_a_margin_and_a_channel_that_separate_takes(mixture, tmp_p
     assert f"Separability: {separability.verdict}" in capsys.readouterr().out and separability.margin_db > 5
     assert sdis("separate", f"{mixture}.sigmf-meta", "-o", tmp_path / "out", "--csi", saved, "--no-plots") == 0
     assert all(each["ber"] < 1e-3 for each in scored(mixture, tmp_path / "out", capsys))
+
+
+def test_pi4dqpsk_is_simulated_found_blind_and_scored(tmp_path, capsys):
+    name = tmp_path / "mix"
+    assert sdis("simulate", "-o", name, "--symbols", "8k", "--es-n0", 20, "--modulation", "pi4dqpsk") == 0
+    assert sdis("separate", f"{name}.sigmf-meta", "-o", tmp_path / "out", "--no-plots") == 0
+    assert [each["modulation"] for each in report_in(tmp_path / "out")["signals"]] == ["pi4dqpsk"] * 2
+    assert all(each["ber"] < 1e-3 and not each["breaks"] for each in scored(name, tmp_path / "out", capsys))
+
+
+def test_force_gives_one_signal_for_one_name_and_says_that_it_was_forced(tmp_path, capsys):
+    name = tmp_path / "mix"
+    assert sdis("simulate", "-o", name, "--symbols", "8k", "--es-n0", 12, "--signal", "qpsk") == 0
+    flags = "separate", f"{name}.sigmf-meta", "-o", tmp_path / "out", "--no-plots", "--force"
+    assert sdis(*flags) == 2 and "force needs the modulation" in capsys.readouterr().err
+    assert sdis(*flags, "--modulation", "qpsk") == 0
+    report = report_in(tmp_path / "out")
+    assert len(report["signals"]) == 1 and report["warnings"][0].startswith("the lock was forced")

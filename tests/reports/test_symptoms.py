@@ -51,6 +51,11 @@ def test_manchester_coding_is_named(reported, skipped, es_n0_db, idle):
     assert "signal 0 is Manchester-coded" in warning and "chips" in warning
 
 
+def test_a_constellation_that_shrinks_is_named(reported):
+    (warning,), _ = reported(QPSK, np.concatenate([data(QPSK, SIZE // 2), data(BPSK, SIZE // 2)]) + noise(20))
+    assert warning.startswith("signal 0 changes its constellation")
+
+
 @pytest.mark.parametrize("pattern", [(1, -1), (1, 1, -1, -1), (1,), (1,) * 7 + (-1,)])
 @pytest.mark.parametrize("idle", [SIZE, SIZE - 600, 2200, 0])
 def test_idle_patterns_and_plain_data_are_not_manchester(reported, pattern, idle):
