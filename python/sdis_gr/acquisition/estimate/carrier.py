@@ -1,9 +1,10 @@
 """From a band to the tunings that it may need: a centre, a symbol rate and a roll-off for each clock in it."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
@@ -50,118 +51,122 @@ class Carrier:
     is_offset: bool = False  # whether its clock is that of offset QPSK
 
 
+Rates = list[tuple[float, Clock]]  # in widths of the band
+
+
 def find_carriers(
-    samples: Samples,
-    band: Band,
-    settings: Settings,
-    previous: TunedLock | None,
-    idle: bool,
-    ended: bool = False,
+    samples: Samples, band: Band, settings: Settings, previous: TunedLock | None, idle: bool, ended: bool = False
 ) -> list[Carrier]:
     """The likeliest first. `samples` are of about unit size, without DC. If `idle`, they show no new rate.
 
     If `ended`, no more will come.
     """
     samples = samples[-round(LONGEST_BLOCK / band.width) :]
-    given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
-    oversampling = max(_OVERSAMPLING, 3 * max(given, default=0))
-    zoom = Tuning(0, band.centre, max(2 / (oversampling * band.width), 2), 1.0)
-    zoomed, oversampling = zoom.baseband(samples, 1.0), 2 / (zoom.period * band.width)
-    edges = Edges(zoomed, oversampling)
-    recent = zoomed[-round(_WIDE_SEARCH * oversampling) :]
-    lately = cache(lambda: edges if recent.size == zoomed.size else Edges(recent, oversampling))
-    if given or idle:
-        lines = edges.clock_lines(given, SAME_RATE)
-    else:
-        lines = edges.clock_lines(ANY_RATES if recent.size == zoomed.size else NEAR_RATES)
-        if recent.size < zoomed.size:
-            lines += lately().clock_lines(rate for rate in ANY_RATES if rate not in NEAR_RATES)
-    # The spectrum's own repeat makes a line at the sample rate.
-    lines = [line for line in lines if _is_in_range(1 / (line.rate * band.width))]
-    rates = [(rate, Clock.CLEAR) for rate in _distinct(lines)]
-    kinds, offset_qpsk = settings.modulations or SEARCHED, []
-    if all(kind.is_offset for kind in kinds):
-        rates = []  # a saturated amplifier gives it a line at twice its rate
-    if not idle and any(kind.is_offset for kind in kinds) and not any(_fills(rate) for rate, _ in rates):
-        offset_qpsk = _offset_carriers(samples, band, lately(), lines if rates else [], given, settings, previous)
+    finder = _Finder(samples, band, settings, previous)
+    lines = finder.clock_lines(idle)
+    kinds = settings.modulations or SEARCHED
+    # A saturated amplifier gives offset QPSK a line at twice its rate.
+    rates = [] if all(kind.is_offset for kind in kinds) else [(rate, Clock.CLEAR) for rate in _distinct(lines)]
+    may_be_offset = not idle and any(kind.is_offset for kind in kinds) and not any(_fills(rate) for rate, _ in rates)
+    offset_qpsk = finder.offset_carriers(lines if rates else []) if may_be_offset else []
     # A short burst will never show more, and a trial of it costs little.
     brief = ended and samples.size * band.width < _BRIEF
     # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
     if not (rates or brief) and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
         return offset_qpsk
+    rates = finder.with_last_rate(rates)
+    if finder.given:
+        rates = rates if rates or offset_qpsk else [(finder.given[0], Clock.UNSEEN)]
+    elif not idle:
+        rates += finder.hidden_rates(lines, rates, brief)
+    return [carrier for rate, clock in rates for carrier in finder.carriers_at(rate, clock)] + offset_qpsk
 
-    if previous is not None and band.distance(previous.frequency) < 0.5:
-        # Its rate was measured better than a short burst allows, and two signals' clock lines may cancel.
+
+class _Finder:
+    def __init__(self, samples: Samples, band: Band, settings: Settings, previous: TunedLock | None) -> None:
+        self._samples, self._band, self._settings, self._previous = samples, band, settings, previous
+        self.given = sorted({rate / settings.sample_rate / band.width for rate in settings.symbol_rates}, reverse=True)
+        oversampling = max(_OVERSAMPLING, 3 * max(self.given, default=0))
+        zoom = Tuning(0, band.centre, max(2 / (oversampling * band.width), 2), 1.0)
+        self._zoomed, self._oversampling = zoom.baseband(samples, 1.0), 2 / (zoom.period * band.width)
+        self._edges = Edges(self._zoomed, self._oversampling)
+
+    @cached_property
+    def _recent_edges(self) -> Edges:
+        recent = self._zoomed[-round(_WIDE_SEARCH * self._oversampling) :]
+        return self._edges if recent.size == self._zoomed.size else Edges(recent, self._oversampling)
+
+    def clock_lines(self, idle: bool) -> list[ClockLine]:
+        if self.given or idle:
+            lines = self._edges.clock_lines(self.given, SAME_RATE)
+        elif self._recent_edges is self._edges:
+            lines = self._edges.clock_lines(ANY_RATES)
+        else:
+            far = (rate for rate in ANY_RATES if rate not in NEAR_RATES)
+            lines = self._edges.clock_lines(NEAR_RATES) + self._recent_edges.clock_lines(far)
+        # The spectrum's own repeat makes a line at the sample rate.
+        return [line for line in lines if _is_in_range(1 / (line.rate * self._band.width))]
+
+    def offset_carriers(self, plain: list[ClockLine]) -> list[Carrier]:
+        band, given, carriers = self._band, self.given, []
+        lowest, highest = min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1
+        for line in self._recent_edges.offset_clocks(lowest, highest, plain):
+            rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
+            # Near two samples a symbol, the edges also pair up the other way round the spectrum.
+            in_band = abs(line.centre) < max(line.rate, 1) / 2
+            wanted = not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)
+            if in_band and wanted and _is_in_range(rough.period):
+                tuning, rolloff, floor = _fit(self._samples, rough, self._settings, fixed_centre=not _fills(line.rate))
+                familiar = self._previous is not None and is_like(tuning, self._previous)
+                carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, is_offset=True))
+                if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
+                    break
+        return carriers
+
+    def with_last_rate(self, rates: Rates) -> Rates:
+        """The last lock measured its rate better than a short burst allows, and two signals' clock lines may cancel."""
+        band, previous = self._band, self._previous
+        if previous is None or band.distance(previous.frequency) >= 0.5:
+            return rates
         known = 1 / (previous.period * band.width)
         alike = [rate for rate, _ in rates if abs(rate / known - 1) < SAME_RATE]
-        if alike and abs(alike[0] - known) * band.width * samples.size < 0.5:
-            rates = [(known if rate == alike[0] else rate, Clock.CLEAR) for rate, _ in rates]
-        elif not alike and _fills(known):
-            rates.append((known, Clock.UNSEEN))
-    if not (rates or offset_qpsk) and given:
-        rates = [(given[0], Clock.UNSEEN)]
-    may_hide = not (idle or given or any(_fills(x.rate) and x.excess > _PLAIN_LINE for x in lines))
-    if may_hide and brief:
-        faint = likeliest_rates(edges, Tuning(0, band.centre, 1 / band.width, 1.0).baseband(samples, 1.0))
-        if faint and not any(abs(faint[0] / rate - 1) < SAME_RATE for rate, _ in rates):
-            rates += [(rate, Clock.FAINT) for rate in faint]
-    elif may_hide and not rates and (hidden := _hidden_rate(samples, band, settings)):
-        rates = [(hidden, Clock.UNSEEN)]
+        if alike and abs(alike[0] - known) * band.width * self._samples.size < 0.5:
+            return [(known if rate == alike[0] else rate, Clock.CLEAR) for rate, _ in rates]
+        return [*rates, (known, Clock.UNSEEN)] if not alike and _fills(known) else rates
 
-    carriers = []
-    near = None if settings.offset is None else (settings.offset / settings.sample_rate - band.centre) / band.width
-    for rate, clock in rates:
-        period = 1 / (rate * band.width)
-        if not _is_in_range(period):
-            continue
-        rough = Tuning(0, band.centre, period, 1.0)
+    def hidden_rates(self, lines: list[ClockLine], rates: Rates, brief: bool) -> Rates:
+        """Beside `rates`, where a burst is too short for a clock line or two signals' lines cancel."""
+        samples, band = self._samples, self._band
+        if any(_fills(line.rate) and line.excess > _PLAIN_LINE for line in lines) or (rates and not brief):
+            return []
+        whole = Tuning(0, band.centre, 1 / band.width, 1.0)
+        if brief:
+            faint = likeliest_rates(self._edges, whole.baseband(samples, 1.0))
+            is_new = faint and not any(abs(faint[0] / rate - 1) < SAME_RATE for rate, _ in rates)
+            return [(rate, Clock.FAINT) for rate in faint] if is_new else []
+        rough, rolloff, _ = _fit(samples, whole, self._settings, fixed_width=False)
+        baseband = rough.baseband(samples, 1.0)
+        rate = summarise(baseband, rolloff).like_psk and rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
+        return [(rate / (rough.period * band.width), Clock.UNSEEN)] if rate else []
+
+    def carriers_at(self, rate: float, clock: Clock) -> Iterator[Carrier]:
+        samples, band, settings, previous = self._samples, self._band, self._settings, self._previous
+        rough = Tuning(0, band.centre, 1 / (rate * band.width), 1.0)
+        if not _is_in_range(rough.period):
+            return
         fits = [_fit(samples, rough, settings)] if _fills(rate) or clock is not Clock.CLEAR else []
         if clock is Clock.CLEAR:
             # The band's shape tells the centre better than the clock's edges do, unless it is a passband's.
-            by_edges = replace(rough, frequency=band.centre + edges.centre(rate, near) * band.width)
-            if not fits or abs(fits[0][0].frequency - by_edges.frequency) * period > _CENTRES_AGREE:
+            offset = settings.offset
+            near = None if offset is None else (offset / settings.sample_rate - band.centre) / band.width
+            by_edges = replace(rough, frequency=band.centre + self._edges.centre(rate, near) * band.width)
+            if not fits or abs(fits[0][0].frequency - by_edges.frequency) * rough.period > _CENTRES_AGREE:
                 fits.append(_fit(samples, by_edges, settings, fixed_centre=True))
         for tuning, rolloff, floor in fits:
-            familiar = previous is not None and is_like(tuning, previous)
-            rolloff = previous.lock.rolloff if previous is not None and familiar else rolloff
-            carriers.append(Carrier(tuning, rolloff, floor, clock, familiar))
-    return carriers + offset_qpsk
-
-
-def _hidden_rate(samples: Samples, band: Band, settings: Settings) -> float | None:
-    """Where two signals' clock lines cancel."""
-    rough, rolloff, _ = _fit(samples, Tuning(0, band.centre, 1 / band.width, 1.0), settings, fixed_width=False)
-    baseband = rough.baseband(samples, 1.0)
-    rate = summarise(baseband, rolloff).like_psk and rate_from_carrier_lines(baseband, rolloff, _SIDEBAND_REACH)
-    return rate / (rough.period * band.width) if rate else None
-
-
-def _offset_carriers(
-    samples: Samples,
-    band: Band,
-    edges: Edges,
-    plain: list[ClockLine],
-    given: list[float],
-    settings: Settings,
-    previous: TunedLock | None,
-) -> list[Carrier]:
-    lowest, highest = min(given, default=ANY_RATES[0]) * 0.9, max(given, default=ANY_RATES[-1]) * 1.1
-    carriers = []
-    for line in edges.offset_clocks(lowest, highest, plain):
-        rough = Tuning(0, band.centre + line.centre * band.width, 1 / (line.rate * band.width), 1.0)
-        # Near two samples a symbol, the edges also pair up the other way round the spectrum.
-        in_band = abs(line.centre) < max(line.rate, 1) / 2
-        if (
-            in_band
-            and _is_in_range(rough.period)
-            and (not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given))
-        ):
-            tuning, rolloff, floor = _fit(samples, rough, settings, fixed_centre=not _fills(line.rate))
-            familiar = previous is not None and is_like(tuning, previous)
-            carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, is_offset=True))
-            if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
-                break
-    return carriers
+            if previous is not None and is_like(tuning, previous):
+                yield Carrier(tuning, previous.lock.rolloff, floor, clock, familiar=True)
+            else:
+                yield Carrier(tuning, rolloff, floor, clock, familiar=False)
 
 
 def _is_in_range(period: float) -> bool:
