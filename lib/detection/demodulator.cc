@@ -292,6 +292,7 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
   Output out{{},
              {},
              tracking_.give_residual(2 * periods),
+             tracking_.give_tones(2 * periods),
              noise_,
              evidence_ / time,
              description_ / time,
@@ -306,7 +307,8 @@ Demodulator::Output Demodulator::give(Index held_back, double end) {
     const Index first = outboxes_[i].given();
     SoftBits decided = soft_bits(traceback().decisions(i, first), until[i] - first,
                                  detector_.search().alphabet(i).width, options_.limits.threshold);
-    out.signals.push_back(outboxes_[i].give(std::move(decided), until[i] - first, 2 * periods));
+    out.signals.push_back(
+        outboxes_[i].give(std::move(decided), until[i] - first, options_.waveforms ? 2 * periods : 0));
     traceback().forget_before(i, until[i]);
   }
   return out;

@@ -82,15 +82,21 @@ void Tracking::cancel_signals(std::vector<Replica>& replicas, Baseband& samples,
   }
 }
 
-void Tracking::keep_waveforms(std::vector<Replica>& replicas, std::vector<Outbox>& outboxes, Index until) {
-  until = std::max(until, waveforms_kept_);
+void Tracking::keep_residual(Baseband& samples, Index until) {
   residual_.copy_to(kept_residual_, waveforms_kept_, until);
+  for (Index time = waveforms_kept_; time < until && !tones_.empty(); ++time) {
+    for (int half = 0; half < 2; ++half) {
+      kept_tones_.push_back(samples.at(half, time)[0] - cleaned_.at(half, time)[0]);
+    }
+  }
+}
+
+void Tracking::keep_remodulated(std::vector<Replica>& replicas, std::vector<Outbox>& outboxes, Index until) {
   scratch_.cover(waveforms_kept_, until);
   for (size_t i = 0; i < replicas.size(); ++i) {
     replicas[i].synthesise(nullptr, 1, scratch_, waveforms_kept_, until);
     scratch_.copy_to(outboxes[i].remodulated(), waveforms_kept_, until);
   }
-  waveforms_kept_ = until;
 }
 
 void Tracking::track(Detector& detector, std::vector<Replica>& replicas, std::vector<Outbox>& outboxes,
@@ -103,9 +109,13 @@ void Tracking::track(Detector& detector, std::vector<Replica>& replicas, std::ve
     replicas[i].remodulate(traceback.decisions(i, first), traceback.symbols(i) - first);
   }
   cancel_signals(replicas, samples, -rows_.tracking_delay, block.rows + 1 - delay);
+  const Index until =
+      std::max(replicas[0].time_of_row(block.rows - delay + (block.last ? 1 : 0)), waveforms_kept_);
+  keep_residual(samples, until);
   if (block.waveforms) {
-    keep_waveforms(replicas, outboxes, replicas[0].time_of_row(block.rows - delay + (block.last ? 1 : 0)));
+    keep_remodulated(replicas, outboxes, until);
   }
+  waveforms_kept_ = until;
   for (int i = 0; i < signals; ++i) {
     Replica& replica = replicas[i];
     const Index first = outboxes[i].estimated() - replica.first_symbol();

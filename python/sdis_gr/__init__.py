@@ -1,7 +1,7 @@
 """Blind separation of PSK signals that share one frequency.
 
-`separate` and `separate_stream` take arrays. `separator`, `status_panel`, `sdis` and `mixture_source` are GNU Radio
-blocks, and only they need GNU Radio.
+`separate`, `separate_stream` and `scan` take arrays. `separator`, `status_panel`, `sdis` and `mixture_source` are GNU
+Radio blocks, and only they need GNU Radio.
 """
 
 from importlib import import_module
@@ -13,13 +13,14 @@ if TYPE_CHECKING:
     from sdis_gr.blocks.separator import separator
     from sdis_gr.blocks.status_panel import status_panel
     from sdis_gr.reports.result import SeparatedSignal, Separation
-    from sdis_gr.separation import separate, separate_stream
+    from sdis_gr.separation import scan, separate, separate_stream
 
 __version__ = "1.0.0"
 __all__ = [
     "SeparatedSignal",
     "Separation",
     "mixture_source",
+    "scan",
     "sdis",
     "separate",
     "separate_stream",
@@ -31,6 +32,7 @@ _HOMES = {
     "SeparatedSignal": "sdis_gr.reports.result",
     "Separation": "sdis_gr.reports.result",
     "mixture_source": "sdis_gr.blocks.mixture_source",
+    "scan": "sdis_gr.separation",
     "sdis": "sdis_gr.blocks.sdis",
     "separate": "sdis_gr.separation",
     "separate_stream": "sdis_gr.separation",

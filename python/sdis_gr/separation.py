@@ -2,18 +2,22 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdis_gr.band.receiver import SCANNED_SYMBOLS, BandReceiver
+from sdis_gr.band.table import describe_band
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
-from sdis_gr.links.table import parse_links
+from sdis_gr.links.table import for_scanning, parse_links
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import parse_codes
 from sdis_gr.model.modulation import parse_modulations
+from sdis_gr.model.records import Record, ResidualSpectra
 from sdis_gr.model.settings import DEFAULT_EFFORT, DEFAULT_METHOD, Settings, parse_symbol_rates
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.playback import Playback
@@ -51,9 +55,8 @@ def separate(
     """
     options = {name: value for name, value in locals().items() if name != "samples"}
     playback = _playback(**options)
-    if not (array := np.asarray(samples)).size:
-        raise InputError(f"samples must be one-dimensional and not empty, but their shape is {array.shape}")
-    records = [record for _, batch in playback.play(_blocks(array)) for record in batch]
+    batches = (batch for _, batch in playback.play(_blocks(_not_empty(samples))))
+    records: list[Record] = [record for batch in batches for record in batch if not isinstance(record, ResidualSpectra)]
     return Gatherer().gather(records, playback.receiver.position, playback.receiver.verdict)
 
 
@@ -63,9 +66,35 @@ def separate_stream(chunks: Iterable[ArrayLike], sample_rate: float, **options: 
     It yields whenever something new is decided, and once more at the end. Each result holds the signals found so far,
     with their figures so far and only what is new of their arrays. Joined, those are the arrays of `separate`.
     """
+    return _results(_playback(**_with_defaults(sample_rate, options)), chunks)
+
+
+def scan(samples: ArrayLike, sample_rate: float, **options: Any) -> dict[str, Any]:
+    """Every carrier in complex `samples`, and what lies under each, as `sdis scan --json` gives them.
+
+    It takes the keywords of `separate` that describe the signals, but for `offset` and `known`.
+    """
+    arguments = _with_defaults(sample_rate, options)
+    if arguments.pop("known") is not None:
+        raise InputError("known bits belong to one carrier: give them to `separate`, with its offset")
+    settings = _settings(known=False, **arguments)
+    settings = replace(settings, links=for_scanning(settings.links))
+    band = BandReceiver(settings, lambda carrier: carrier.open(bool, None, None), SCANNED_SYMBOLS)
+    for _ in band.play(_blocks(_not_empty(samples))):
+        pass
+    return describe_band(band)
+
+
+def _with_defaults(sample_rate: float, options: dict[str, Any]) -> dict[str, Any]:
     arguments = inspect.signature(separate).bind_partial(sample_rate=sample_rate, **options)
     arguments.apply_defaults()
-    return _results(_playback(**arguments.arguments), chunks)
+    return arguments.arguments
+
+
+def _not_empty(samples: ArrayLike) -> "np.ndarray[Any, Any]":
+    if not (array := np.asarray(samples)).size:
+        raise InputError(f"samples must be one-dimensional and not empty, but their shape is {array.shape}")
+    return array
 
 
 def _results(playback: Playback, chunks: Iterable[ArrayLike]) -> Iterator[Separation]:
@@ -77,19 +106,22 @@ def _results(playback: Playback, chunks: Iterable[ArrayLike]) -> Iterator[Separa
             yield gatherer.gather(records, receiver.position, receiver.verdict)
 
 
-def _playback(sample_rate: float, modulation: Any, known: ArrayLike | None, **options: Any) -> Playback:
+def _playback(known: ArrayLike | None, **options: Any) -> Playback:
+    settings = _settings(known=known is not None, **options)
+    return Playback(settings, None if known is None else KnownBitsReader.from_array(known))
+
+
+def _settings(sample_rate: float, modulation: Any, **options: Any) -> Settings:
     names = modulation if modulation is None or isinstance(modulation, str) else ",".join(modulation)
-    settings = Settings(
+    return Settings(
         sample_rate,
         modulations=None if names is None else parse_modulations(names, options["force"]),
         symbol_rates=parse_symbol_rates(options.pop("symbol_rate")),
-        known=known is not None,
         framing=parse_framing(options.pop("sync_word"), options.pop("differential")),
         codes=parse_codes(options.pop("code")),
         links=parse_links(options.pop("link")),
         **options,
     )
-    return Playback(settings, None if known is None else KnownBitsReader.from_array(known))
 
 
 def _blocks(samples: "np.ndarray[Any, Any]") -> Iterator[Samples]:

@@ -54,9 +54,13 @@ class Baseband {
   }
 
   void copy_to(std::vector<Complex>& out, Index from, Index to) {
-    for (Index time = from; time < to; ++time) {
-      out.push_back(at(0, time)[0]);
-      out.push_back(at(1, time)[0]);
+    const size_t filled = out.size();
+    out.resize(filled + 2 * (to - from));
+    const Planar whole = at(0, from);
+    const Planar half = at(1, from);
+    for (Index k = 0; k < to - from; ++k) {
+      out[filled + 2 * k] = whole[k];
+      out[filled + 2 * k + 1] = half[k];
     }
   }
 

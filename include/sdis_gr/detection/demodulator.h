@@ -28,13 +28,14 @@ class Demodulator {
     // If above 0, the signals are there however little evidence they give, and decisions show only this
     // share of a phase error.
     double forced_slope = 0;
-    bool waveforms = false;
+    bool waveforms = false;  // whether each signal's is given beside the residual
   };
 
   struct Output {
     std::vector<SignalOutput> signals;
     std::vector<Track> tones;
     std::vector<Complex> residual;
+    std::vector<Complex> tones_waveform;  // empty without tones
     double noise = 0;
     // See BlockFit. Both are means, for a unit of time, since the last output.
     double evidence = 0;

@@ -58,10 +58,12 @@ class Tracking {
   const std::vector<Tone>& tones() const { return tones_; }
   Index waveforms_kept() const { return waveforms_kept_; }  // a time
   std::vector<Complex> give_residual(Index count) { return take_front(kept_residual_, count); }
+  std::vector<Complex> give_tones(Index count) { return take_front(kept_tones_, tones_.empty() ? 0 : count); }
 
  private:
   void cancel_signals(std::vector<Replica>& replicas, Baseband& samples, Index first, Index last);
-  void keep_waveforms(std::vector<Replica>& replicas, std::vector<Outbox>& outboxes, Index until);
+  void keep_residual(Baseband& samples, Index until);
+  void keep_remodulated(std::vector<Replica>& replicas, std::vector<Outbox>& outboxes, Index until);
   bool update(Replica& replica, Span symbols, const Detected& block);
 
   Rows rows_;
@@ -73,6 +75,7 @@ class Tracking {
   Baseband residual_{0, 0};
   Baseband scratch_{0, 0};
   std::vector<Complex> kept_residual_;
+  std::vector<Complex> kept_tones_;
   Index waveforms_kept_ = 0;
 };
 

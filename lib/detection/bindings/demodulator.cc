@@ -74,6 +74,7 @@ py::dict to_dict(Demodulator::Output output) {
                   "description"_a = output.description, "carrier_description"_a = output.carrier_description,
                   "tracks"_a = tracks, "noise"_a = output.noise, "evidence"_a = output.evidence,
                   "loss"_a = output.loss, "residual"_a = to_array(std::move(output.residual)),
+                  "tones_waveform"_a = to_array(std::move(output.tones_waveform)),
                   "remodulated"_a = remodulated);
 }
 

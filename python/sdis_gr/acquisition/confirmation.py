@@ -50,9 +50,8 @@ def confirm(fit: Fit) -> Lock | NoLock:
         lock, middle, min(middle + _TRAINING, block.end), FAST_ROWS, learn=True, watch=True, waveforms=True
     )
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
-    seen = find_interferers(ahead.unexplained, lock.power)
-    cancels = lock.cancels_interferers and METHODS[method].cancels
-    held = replace(held, interferers=tuple(replace(each, is_cancelled=cancels) for each in seen or lock.interferers))
+    cancelled = lock.interferers if METHODS[method].cancels else ()
+    held = replace(held, interferers=cancelled and (find_interferers(ahead.unexplained, lock.power) or cancelled))
     return held if held.time > lock.time + 1 or block.end < JUDGING else NoLock(NoLockReason.DID_NOT_HOLD)
 
 

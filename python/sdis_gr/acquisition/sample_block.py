@@ -111,7 +111,7 @@ def trials_of(lock: Lock, duration: int, fast_rows: int | None) -> float:
     steps = duration * len(lock.tracks) * sum(track.modulation.width**0.5 / track.period for track in lock.tracks)
     fast = 0 if fast_rows is None else min(fast_rows * lock.row / max(duration, 1), 1)
     trials = 0.3 + steps * (2e-4 + 1.5e-3 * fast) + (0 if plain else 0.6 + 1.5e-3 * duration)
-    return trials * (3 if lock.cancels_interferers else 1)
+    return trials * (3 if lock.interferers else 1)
 
 
 def _with_sane_clock(track: Track) -> Track:

@@ -121,9 +121,8 @@ class Reporter:
             pmt.vector_set(signals, index, _dictionary(fields | extras | counts))
         others = pmt.make_vector(len(channel.others), pmt.PMT_NIL)
         for index, other in enumerate(channel.others):
-            pmt.vector_set(
-                others, index, _dictionary({key: x if key == "kind" else float(x) for key, x in vars(other).items()})
-            )
+            numbers = {name: float(getattr(other, name)) for name in ("frequency", "bandwidth", "level_db")}
+            pmt.vector_set(others, index, _dictionary({"kind": other.kind} | numbers))
         findings = {
             "others": others,
             "forced": self.forced or None,

@@ -1,12 +1,7 @@
 """`sdis batch`: many recordings on Dask, with one table of results."""
 
-import csv
-import io
-import os
-import zlib
 from argparse import ArgumentParser, Namespace
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,13 +9,12 @@ from typing import Any
 from sdis_gr.command import options
 from sdis_gr.command.batch_job import JobResult, process
 from sdis_gr.command.console import ExitStatus, complain
-from sdis_gr.command.job import Request
-from sdis_gr.command.values import count
+from sdis_gr.command.many import add_cluster_flags, result_folders, run_each
 from sdis_gr.errors import InputError
-from sdis_gr.recordings.listing import list_recordings, short_name
+from sdis_gr.recordings.listing import list_recordings
 from sdis_gr.reports.folder import protect_inputs, results_in, write_whole
 from sdis_gr.reports.summary import locked_share
-from sdis_gr.reports.wording import counted, error_rate, table, with_prefix
+from sdis_gr.reports.wording import counted, csv_text, error_rate, table, with_prefix
 
 SUMMARY = "summary.csv"
 _SIGNAL_COLUMNS = ("modulation", "symbol_rate", "frequency", "gain", "es_n0_db", "estimated_ber", "decided_bits")
@@ -32,9 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.usage = "%(prog)s INPUT [INPUT ...] -o DIR [options]"
     parser.epilog = "Exit status: 0 all done, 2 some failed, 3 some had no lock, 130 interrupted."
     parser.add_argument("inputs", type=Path, nargs="+", metavar="INPUT", help="recordings, or folders of them")
-    flag = parser.add_argument_group("where to run").add_argument
-    flag("--workers", type=count, metavar="N", help="local processes (default: one a core)")
-    flag("--scheduler", metavar="ADDRESS", help="a Dask scheduler whose workers see the same paths")
+    add_cluster_flags(parser)
     options.add_output_flags(parser)
     options.add_recording_flags(parser)
     options.add_signal_flags(parser)
@@ -46,13 +38,15 @@ def run(args: Namespace) -> int:
     if request.unknown_link:
         raise InputError(request.unknown_link)
     request = replace(request, known=request.known and request.known.absolute())
-    folders = _result_folders(list_recordings(args.inputs), args.output.absolute())
+    folders = result_folders(list_recordings(args.inputs), args.output.absolute())
     outputs = [args.output / SUMMARY, *(result for folder in folders.values() for result in results_in(folder))]
     protect_inputs([*folders, *filter(None, [request.known])], outputs)
     _prepare(args.output)
     outcomes = dict.fromkeys(folders, JobResult(error="not finished"))
     try:
-        outcomes.update(_run_all(folders, request, args))
+        jobs = {path: (path, request, folder, args.overwrite) for path, folder in folders.items()}
+        for path, outcome in run_each(process, jobs, args):
+            outcomes[path] = JobResult(error=outcome) if isinstance(outcome, str) else outcome
     finally:
         write_whole(args.output / SUMMARY, _as_csv(outcomes, folders))
     statuses = Counter(outcome.status for outcome in outcomes.values())
@@ -67,42 +61,11 @@ def run(args: Namespace) -> int:
     )
 
 
-def _result_folders(recordings: list[Path], output: Path) -> dict[Path, Path]:
-    """Each is named as its recording. Recordings of one name are told apart by a checksum of their paths."""
-    uses = Counter(short_name(path).lower() for path in recordings)
-    folders = {}
-    for path in recordings:
-        name = short_name(path)
-        is_taken = uses[name.lower()] > 1 or (output / name).is_file()
-        folders[path] = output / (f"{name}-{zlib.crc32(os.fsencode(path)):08x}" if is_taken else name)
-    return folders
-
-
 def _prepare(output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     summary = output / SUMMARY
     if summary.exists() and not summary.read_bytes().startswith(",".join(_COLUMNS).encode()):
         raise InputError(f"{summary} is not an earlier batch's summary: move it, or choose another folder")
-
-
-def _run_all(folders: dict[Path, Path], request: Request, args: Namespace) -> Iterator[tuple[Path, JobResult]]:
-    from distributed import as_completed
-    from tqdm import tqdm
-
-    from sdis_gr.cluster import open_client
-
-    with open_client(args.scheduler, args.workers) as client:
-        futures = {
-            client.submit(process, path, request, folder, args.overwrite, pure=False): path
-            for path, folder in folders.items()
-        }
-        for future in tqdm(as_completed(futures), total=len(futures), unit="file", disable=args.quiet or None):
-            try:
-                outcome = future.result()
-            except Exception as error:  # even a worker's death must not stop the other files
-                outcome = JobResult(error=f"{type(error).__name__}: {error}".partition("\n")[0])
-            yield futures.pop(future), outcome
-            future.release()  # or Dask would separate the file again when the worker that holds the result dies
 
 
 def _signals(outcome: JobResult) -> list[dict[str, Any]]:
@@ -116,19 +79,12 @@ def _note(outcome: JobResult) -> str:
 
 def _as_csv(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:
     """One row a signal, or one for a recording without any."""
-    lines = [_csv_line(_COLUMNS + _LINK_COLUMNS)]
+    rows = []
     for path, outcome in outcomes.items():
         about = {"recording": path, "results": folders[path], "status": outcome.status, "note": _note(outcome)}
         signals = [{"signal": number, **signal} for number, signal in enumerate(_signals(outcome))]
-        lines += [_csv_line(map((about | signal).get, _COLUMNS + _LINK_COLUMNS)) for signal in signals or [{}]]
-    return "".join(lines)
-
-
-def _csv_line(cells: Iterable[object]) -> str:
-    """The writer quotes only the line ends that it uses itself, so it is left with both."""
-    line = io.StringIO()
-    csv.writer(line).writerow(cells)
-    return line.getvalue().removesuffix("\r\n") + "\n"
+        rows += [about | signal for signal in signals or [{}]]
+    return csv_text(_COLUMNS + _LINK_COLUMNS, rows)
 
 
 def _as_table(outcomes: dict[Path, JobResult], folders: dict[Path, Path]) -> str:

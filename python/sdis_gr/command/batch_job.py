@@ -4,7 +4,6 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdis_gr.command.console import describe_error
 from sdis_gr.command.job import Request, separate_recording
 from sdis_gr.command.watcher import Watcher
 from sdis_gr.errors import InputError
@@ -26,13 +25,6 @@ class JobResult:
 
 
 def process(path: Path, request: Request, output: Path, overwrite: bool) -> JobResult:
-    try:
-        return _process(path, request, output, overwrite)
-    except (InputError, OSError) as error:
-        return JobResult(error=describe_error(error).removeprefix(str(path)).lstrip(": "))
-
-
-def _process(path: Path, request: Request, output: Path, overwrite: bool) -> JobResult:
     recording = request.open(path)
     if not overwrite and (earlier := _earlier_report(output)):
         if (earlier.get("input"), earlier.get("options")) != (describe_input(recording), request.as_json(recording)):

@@ -29,13 +29,6 @@ def warn(*messages: str) -> None:
         complain(f"warning: {message}")
 
 
-def describe_error(error: Exception) -> str:
-    """The cause, without the error number that Python puts before a system's message."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return str(error)
-
-
 @contextmanager
 def handling(number: int, handler: Callable[[int, Any], object]) -> Iterator[None]:
     """Only the main thread can take signals."""

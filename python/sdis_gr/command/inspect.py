@@ -4,7 +4,7 @@ import json
 import math
 import textwrap
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,16 @@ from sdis_gr.recordings.channel_file import channel_as_json, channel_file_text
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings, SignalFindings
 from sdis_gr.reports.folder import protect_inputs, write_whole
-from sdis_gr.reports.report import FORCED, FORMAT_VERSION, describe_input, suggest_code, suggest_link, timed_from_file
+from sdis_gr.reports.report import (
+    FORCED,
+    FORMAT_VERSION,
+    describe_input,
+    describe_other,
+    raised_noise,
+    suggest_code,
+    suggest_link,
+    timed_from_file,
+)
 from sdis_gr.reports.summary import input_line
 from sdis_gr.reports.symptoms import LINK_WINDOW
 from sdis_gr.reports.wording import counted, decibels, es_n0_db, other_in_words, printable, table, with_prefix
@@ -46,7 +55,8 @@ def run(args: Namespace) -> int:
     protect_inputs(request.files_read(recording), filter(None, [args.save_csi]))
     early_warnings = list(recording.warnings)
     warn(*early_warnings)
-    channel, signals, reason = _first_lock(recording, request)
+    channel, findings, reason = _first_lock(recording, request)
+    signals = [findings.signals[number] for number in findings.first_lock.signals] if findings.first_lock else []
     warn(*recording.warnings[len(early_warnings) :])
     if channel and args.save_csi:
         write_whole(args.save_csi, channel_file_text(channel))
@@ -58,14 +68,14 @@ def run(args: Namespace) -> int:
             print(_in_words(channel))
     warn(*(suggest_code(number, each.suggested_code) for number, each in enumerate(signals) if each.suggested_code))
     warn(*(suggest_link(number, each.suggested_link) for number, each in enumerate(signals) if each.suggested_link))
-    warn(*[FORCED] * (channel is not None and args.force))
+    warn(*raised_noise(findings), *[FORCED] * (channel is not None and args.force))
     if channel is None:
         complain(f"no lock: {reason}")
         return ExitStatus.NO_LOCK
     return ExitStatus.DONE
 
 
-def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, list[SignalFindings], str | None]:
+def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None, Findings, str | None]:
     """The channel and what each signal's first bits show, or else the reason why there is no lock."""
     findings = Findings(suggest_links=True)
     with watching(recording, quiet=False) as watcher, request.playback(recording, watcher) as playback:
@@ -76,10 +86,11 @@ def _first_lock(recording: Recording, request: Request) -> tuple[Channel | None,
             watcher.show(playback.receiver.position, playback.receiver.locked)
         if watcher.stopped and not findings.first_lock:
             raise KeyboardInterrupt
+        findings.add(playback.receiver.others_so_far())
     findings.close(playback.receiver.position)
     if (locked := findings.first_lock) is None:
-        return None, [], playback.receiver.verdict
-    return timed_from_file(locked.channel, recording), [findings.signals[number] for number in locked.signals], None
+        return None, findings, playback.receiver.verdict
+    return replace(timed_from_file(locked.channel, recording), others=findings.others), findings, None
 
 
 def _as_json(
@@ -94,7 +105,7 @@ def _as_json(
         "no_lock_reason": reason,
         "channel": channel and channel_as_json(channel),
         "separability": channel and asdict(assess(channel)),
-        "others": [asdict(each) for each in channel.others] if channel else [],
+        "others": [describe_other(each, recording.first_sample) for each in channel.others] if channel else [],
         **{key: [code and code.value for code in each] for key, each in codes.items() if any(each)},
         **({"modcods": modcods} if any(modcods) else {}),
         **({"suggested_links": links} if any(links) else {}),

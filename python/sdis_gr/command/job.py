@@ -1,6 +1,5 @@
 """One recording in, one folder of results out."""
 
-import json
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -21,12 +20,11 @@ from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.opening import Hints, open_recording
 from sdis_gr.recordings.playback import Playback
 from sdis_gr.recordings.recording import Recording, Selection
-from sdis_gr.reports.bit_files import write_streams
 from sdis_gr.reports.findings import Findings
-from sdis_gr.reports.folder import REPORT, OutputFolder
+from sdis_gr.reports.folder import OutputFolder
 from sdis_gr.reports.glimpses import Glimpses
-from sdis_gr.reports.iq import IqWriter
 from sdis_gr.reports.report import Report, make_report
+from sdis_gr.reports.result_files import ResultFiles
 from sdis_gr.reports.standard_output import SignalPipe
 
 INTERRUPTED, OUTPUT_CLOSED = "interrupted", "standard output was closed"
@@ -80,6 +78,7 @@ class Request:
             **({"frame_length": settings.frame_length} if settings.frame_length else {}),
             **({"code": [code.value if code else "none" for code in settings.codes]} if settings.codes else {}),
             **({"link": list(settings.links.names)} if settings.links.names else {}),
+            **({"keep_tones": True} if settings.keep_tones else {}),
             **({"force": True} if settings.force else {}),
             **({"iq_sps": settings.iq_sps} if settings.iq_sps != SAMPLES_PER_SYMBOL else {}),
         }
@@ -99,7 +98,7 @@ def separate_recording(
         files = None
         if output is not None:
             folder = stack.enter_context(OutputFolder(output, overwrite, request.files_read(recording)))
-            files = _Files(folder, recording, request.plots)
+            files = ResultFiles(folder, recording, Glimpses(recording.sample_rate) if request.plots else None)
         receiver, findings = playback.receiver, Findings(suggest_links=not request.settings["links"].names)
         strain, failure = _Strain(receiver, recording.sample_rate), None
 
@@ -145,27 +144,3 @@ class _Strain:
         lowered = [f"the effort fell as low as {self._least}, to keep pace with the stream"]
         lost = [f"{dropped:,} samples were dropped, since this machine could not keep pace; their bits are zeros"]
         return lowered * (self._least < self._wanted) + lost * (dropped > 0)
-
-
-class _Files:
-    def __init__(self, folder: OutputFolder, recording: Recording, plots: bool) -> None:
-        self._folder = folder
-        self._iq = IqWriter(folder, recording)
-        self._glimpses = Glimpses(recording.sample_rate) if plots else None
-
-    def add(self, samples: Samples, records: list[Record]) -> None:
-        write_streams(self._folder, records)
-        self._iq.add(records)
-        self._folder.flush()
-        if self._glimpses:
-            self._glimpses.add(samples, records)
-
-    def commit(self, report: Report) -> None:
-        self._iq.close()
-        if self._glimpses:
-            from sdis_gr.reports.page import render_page  # Matplotlib is slow to import
-
-            self._folder.file("report.html").write(render_page(report, self._glimpses).encode())
-        report["files"] = self._folder.names
-        self._folder.file(REPORT).write(json.dumps(report, indent=1, default=float).encode() + b"\n")
-        self._folder.commit()

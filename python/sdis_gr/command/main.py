@@ -13,16 +13,16 @@ from typing import Any, NoReturn
 from sdis_gr.command.console import (
     ExitStatus,
     complain,
-    describe_error,
     drop_unwritten_output,
     handling,
     replace_closed_streams,
 )
-from sdis_gr.errors import InputError
+from sdis_gr.errors import InputError, describe_error
 
 SUBCOMMANDS = {
     "separate": "separate the signals in a recording and write their bits",
     "inspect": "say what a recording holds and how separable it is",
+    "scan": "list every carrier in a recording, and what lies under each",
     "batch": "separate many recordings",
     "simulate": "write a mixture as SigMF, with its truth",
     "score": "compare a separation with a simulated mixture's truth",

@@ -1,4 +1,4 @@
-"""The flags that `separate`, `inspect` and `batch` share."""
+"""The flags that `separate`, `inspect`, `scan` and `batch` share."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
@@ -80,6 +80,7 @@ def add_output_flags(parser: ArgumentParser, may_pipe: bool = False) -> None:
     flag("--frame-length", type=count, metavar="BYTES", help="after each sync word, for signalN.frames or a CCSDS link")
     flag("--iq", action="store_true", help="also write each signal alone, and the residual, as SigMF")
     flag("--iq-sps", type=count, metavar="N", help="--iq at so many samples a symbol (default: 2)")
+    flag("--keep-tones", action="store_true", help="--iq, with the tones and interferers left in the residual")
     flag("--no-plots", action="store_true", help="leave out report.html")
     flag("--overwrite", action="store_true", help="replace earlier results")
     flag("-q", "--quiet", action="store_true", help="no progress bar or summary")
@@ -120,6 +121,8 @@ def read_separation_request(args: Namespace) -> Request:
     settings = request.settings | {"framing": framing, "frame_length": args.frame_length, "waveforms": args.iq}
     if args.iq_sps is not None:
         settings |= {"iq_sps": args.iq_sps, "waveforms": True}
+    if args.keep_tones:
+        settings |= {"keep_tones": True, "waveforms": True}
     return replace(request, settings=settings, plots=not args.no_plots)
 
 

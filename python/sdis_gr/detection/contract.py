@@ -45,13 +45,19 @@ class Progress:
     carrier_description: float = 0.0  # the carriers' part of that
     resume: Lock | None = None  # a little before `lock`: where another demodulator can take over without a seam
     residual: Samples = field(default_factory=lambda: np.zeros(0, np.complex64))  # follows on from the last one
-    remodulated: tuple[Samples, ...] = ()  # by signal: what was taken from the baseband to leave the residual
-    cancelled: Samples | None = None  # and what was taken of the interferers
+    remodulated: tuple[Samples, ...] = ()  # by signal, with `waveforms`: what was taken to leave the residual
+    cancelled: Samples | None = None  # what was taken of the interferers
+    tones: Samples | None = None  # and of the tones
 
     @property
     def unexplained(self) -> Samples:
         """The residual with the interferers in it."""
         return self.residual if self.cancelled is None else self.residual + self.cancelled
+
+    @property
+    def without_signals(self) -> Samples:
+        """The residual with the interferers and the tones in it."""
+        return self.unexplained if self.tones is None else self.unexplained + self.tones
 
 
 class Demodulator(Protocol):

@@ -116,17 +116,16 @@ class WhitenedDemodulator:
             resume,
             output["residual"],
             tuple(output["remodulated"]),
+            tones=output["tones_waveform"] if tones else None,
         )
 
 
 def make_demodulator(lock: Lock, effort: int = DEFAULT_EFFORT, **options: Any) -> Demodulator:
     """With the options of a `WhitenedDemodulator`, which is all that a lock without an interferer needs."""
-    if not lock.cancels_interferers:
+    if not lock.interferers:
         return WhitenedDemodulator(lock, effort, **options)
-    early = options | {"watch_lock": False, "learn_pulses": False}
-    return CancellingDemodulator(
-        lock, lambda own, last: WhitenedDemodulator(own, effort, **(options if last else early) | {"waveforms": True})
-    )
+    early = options | {"watch_lock": False, "learn_pulses": False, "waveforms": False}
+    return CancellingDemodulator(lock, lambda own, last: WhitenedDemodulator(own, effort, **options if last else early))
 
 
 def _kernel_width(modulation: Modulation) -> int:

@@ -33,11 +33,15 @@ class Tuning:
     dc_weight: float = 0.0  # the number of samples that `dc` was measured over
     channel_edge: float | None = None  # cycles a symbol from the centre, beyond which a neighbour is filtered out
 
-    def front_end(self, rolloff: float) -> _kernel.FrontEnd:
-        passband = min((1 + rolloff) / 2 + _CARRIER_ROOM, _WIDEST_PASSBAND)
-        stopband = 0.0
+    def passband(self, rolloff: float) -> float:
+        """Of the front end, in cycles a symbol from the centre."""
         if self.channel_edge is not None:
-            passband, stopband = self.channel_edge - _TRANSITION / 2, self.channel_edge + _TRANSITION / 2
+            return self.channel_edge - _TRANSITION / 2
+        return min((1 + rolloff) / 2 + _CARRIER_ROOM, _WIDEST_PASSBAND)
+
+    def front_end(self, rolloff: float) -> _kernel.FrontEnd:
+        passband = self.passband(rolloff)
+        stopband = 0.0 if self.channel_edge is None else self.channel_edge + _TRANSITION / 2
         return _kernel.FrontEnd(
             frequency=self.frequency,
             step=self.period / SAMPLES_PER_SYMBOL,

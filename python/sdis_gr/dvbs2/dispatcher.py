@@ -12,6 +12,7 @@ from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Locked, Notice, OfOneSignal, Record, Status, Waveforms
 from sdis_gr.model.settings import Settings
+from sdis_gr.monitoring.watch import OthersWatch
 from sdis_gr.receiver.receiver import Receiver
 
 
@@ -24,6 +25,7 @@ class Dispatcher:
         self._s2 = S2Receiver(settings, should_stop)
         self._decodes_s2 = bool(settings.links.gold_codes)
         self._numbers: dict[tuple[object, int], int] = {}  # by receiver, and its own number
+        self._watch = OthersWatch(settings.sample_rate)
 
     @property
     def effort(self) -> int:
@@ -73,29 +75,38 @@ class Dispatcher:
 
     def push(self, samples: Samples, hurried: bool = False, patient: bool = False) -> list[Record]:
         if self._decodes_s2:
-            return self._pass_on(self._s2.push(samples), hurried, patient)
+            return self._watch.push(self._pass_on(self._s2.push(samples), hurried, patient))
         records = self._blind.push(samples, hurried, patient)
         if self._blind.locked or hurried or self._blind.has_faded:
             self._s2.skip(samples.size)
         else:
             self._pass_on(self._s2.push(samples))
-        return records
+        return self._watch.push(records)
 
     def interrupt(self, retune_hz: float = 0.0) -> list[Record]:
         records = self._pass_on(self._s2.interrupt(NoLockReason.RETUNED if retune_hz else NoLockReason.SAMPLES_LOST))
-        return records + self._renumbered(self._blind, self._blind.interrupt(retune_hz))
+        return self._watch.push(records + self._renumbered(self._blind, self._blind.interrupt(retune_hz)))
 
     def skip(self, count: int) -> list[Record]:
         held = self._s2.position - self._blind.position
         records = self._renumbered(self._s2, self._s2.skip(count))
-        return records + self._renumbered(self._blind, self._blind.skip(held + count))
+        return self._watch.push(records + self._renumbered(self._blind, self._blind.skip(held + count)))
+
+    def start_at(self, position: int) -> None:
+        """Before any samples, so that they count from there."""
+        self._s2.skip(position)
+        self._blind.pass_over(position)
 
     def flush(self) -> list[Record]:
         records = self._pass_on(self._s2.interrupt(None)) if self._decodes_s2 else []
         records += self._renumbered(self._blind, self._blind.flush())
         if not (self._decodes_s2 or self._blind.has_locked):
             self._pass_on(self._s2.interrupt(None))
-        return records
+        return self._watch.push(records) + self.others_so_far()
+
+    def others_so_far(self) -> list[Record]:
+        """For a caller that gives no more samples."""
+        return self._watch.end(self.position)
 
     def _pass_on(self, outcomes: Iterable[Outcome], hurried: bool = False, patient: bool = False) -> list[Record]:
         records: list[Record] = []

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,13 +14,14 @@ from sdis_gr.dvbs2._kernel import BLOCK_TIME
 from sdis_gr.dvbs2.baseband import BLOCK
 from sdis_gr.dvbs2.detector import detect_alone
 from sdis_gr.dvbs2.frame import PlFrame
-from sdis_gr.dvbs2.session import Session
+from sdis_gr.dvbs2.session import ROOM, Session
 from sdis_gr.dvbs2.transmission import Transmission
 from sdis_gr.model.channel import Channel, SignalChannel
 from sdis_gr.model.modcod import DUMMY
 from sdis_gr.model.records import Record, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
+from sdis_gr.receiver.residual import BINS, FULL_SYMBOLS, THINNING, ResidualSampler
 
 _SAMPLED = 7  # one bit in so many gives the error rate. It has no factor in common with a symbol's width
 
@@ -68,6 +70,16 @@ def symbols_of(signal: int, frame: PlFrame, tuning: Tuning) -> Symbols:
     start, period = tuning.position(frame.start), tuning.period * frame.period
     bits, errors = (soft > 0).view(np.uint8), soft.size * float((odds / (1 + odds)).mean())
     return Symbols(signal, modulation, start, period, bits, soft, estimates, errors)
+
+
+def residual_spectra(session: Session, frame: PlFrame, is_sure: bool, sample_rate: float) -> list[Record]:
+    """Of a frame's time, or later in a session of its first part."""
+    length = (frame.end - frame.start) / (1 if frame.start < FULL_SYMBOLS else THINNING)
+    part = session.window.residual(frame.start, frame.start + length)
+    if not (count := part.samples.size // BINS):
+        return []
+    sampler, spans = ResidualSampler(session.tuning, ROOM, sample_rate), part.samples[: count * BINS].reshape(-1, BINS)
+    return [replace(sampler.spectra(part.first + BINS * np.arange(count), spans), is_sure=is_sure)]
 
 
 class WaveformReader:

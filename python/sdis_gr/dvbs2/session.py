@@ -19,7 +19,7 @@ from sdis_gr.model.settings import Settings
 
 MOST_SIGNALS = 2
 _FIRST_ROLLOFF = 0.25  # until a BBFRAME says which it is
-_ROOM = 0.6  # the roll-off that the front end passes
+ROOM = 0.6  # the roll-off that the front end passes
 _FURTHEST = 0.15  # cycles a symbol from the tuning, beyond which a new session is tuned anew
 _STEP_SECONDS, _STEP_SYMBOLS = 0.25, (1 << 14, 1 << 18)  # fewest and most
 _LOOK_AHEAD = 2 * LONGEST_FRAME  # symbols after a frame, whose decoding may still help it
@@ -38,7 +38,7 @@ class Session:
         self.has_s2x = False
         self._rolloff, self._gold_codes = settings.rolloff or _FIRST_ROLLOFF, settings.links.gold_codes or (0,)
         self._scope = TO_DECODE if settings.links.gold_codes else TO_NAME
-        self._front_end = tuning.front_end(_ROOM)
+        self._front_end = tuning.front_end(ROOM)
         symbols = min(max(_STEP_SECONDS * settings.sample_rate / tuning.period, _STEP_SYMBOLS[0]), _STEP_SYMBOLS[1])
         self.step = math.ceil(symbols * tuning.period)  # input samples
         self._changed = 0.0  # when something last happened that a new signal could explain

@@ -10,7 +10,7 @@ from scipy import optimize
 from sdis_gr.dvbs2.baseband_frames import BbHeader, TransportStream
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.physical_layer import LONGEST_FRAME
-from sdis_gr.dvbs2.readout import WaveformReader, channel_of, symbols_of
+from sdis_gr.dvbs2.readout import WaveformReader, channel_of, residual_spectra, symbols_of
 from sdis_gr.dvbs2.session import Session
 from sdis_gr.dvbs2.transmission import Transmission
 from sdis_gr.links.table import BBFRAMES, DVB_S2, TRANSPORT_STREAM
@@ -66,6 +66,8 @@ class Streams:
                 records += self._let_go(session, frame.start, coming) + self._take_in(session, frame)
             self._latest[transmission] = frame
             records += self._frame_records(session, transmission, frame)
+            if transmission is next(iter(self._numbers)):
+                records += residual_spectra(session, frame, self._is_decoded(frame), self._settings.sample_rate)
         return records + self._status(session) + self._let_go(session, session.done, [])
 
     def unlock(self, session: Session, reason: NoLockReason | None) -> list[Record]:
@@ -79,6 +81,14 @@ class Streams:
     def close(self, end: int) -> list[Record]:
         """Fill every stream up to the end of the input."""
         return [record for number in range(len(self._streams)) for record in self._break_off(number, end)]
+
+    def _is_decoded(self, frame: PlFrame) -> bool:
+        """Whether every signal is, throughout that frame."""
+        overlapping = (
+            [x for x in each.frames.values() if x.end > frame.start + 1 and x.start < frame.end - 1]
+            for each in self._numbers
+        )
+        return all(own and own[0].start < frame.start + 1 and all(x.is_decoded for x in own) for own in overlapping)
 
     def _let_go(self, session: Session, time: float, coming: list[Transmission]) -> list[Record]:
         """Of those that have ended and have given all their frames."""

@@ -42,6 +42,7 @@ class Other:
     frequency: float  # Hz from the centre of the recording
     bandwidth: float  # Hz
     level_db: float  # its power over the strongest signal's
+    on_air: tuple[tuple[int, int], ...] = ()  # spans of input samples in which it was seen
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ class Interferer:
     power: float
     has_constant_envelope: bool
     spectrum: tuple[tuple[float, float], ...]  # bandwidths from its frequency, and its density there over the noise's
-    is_cancelled: bool = True  # or only reported
 
     def covers(self, frequency: float) -> bool:
         return abs(frequency - self.frequency) < self.bandwidth

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from sdis_gr.model.arrays import Bits, Reals, Samples
-from sdis_gr.model.channel import Channel
+from sdis_gr.model.channel import Channel, Other
 from sdis_gr.model.modcod import Modcod
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.parity_checks import ParityChecks
@@ -173,5 +173,26 @@ class Waveforms:
     alone: dict[int, Samples]  # by signal: the mixture less the others
 
 
-Record = Locked | Searching | Status | Symbols | Gap | Data | Synced | Frame | Packets | Notice | Dropped | Waveforms
+@dataclass(frozen=True)
+class ResidualSpectra:
+    """Periodograms of what is left without the signals: a row for each of some spans of time, in power per Hz."""
+
+    starts: Reals  # positions
+    span: float  # input samples
+    frequency: float  # Hz from the centre of the recording, of the middle bin
+    bin_width: float  # Hz
+    passband: float  # Hz on either side, beyond which the front end has shaped it
+    densities: Reals  # without the tones that are tracked
+    with_tones: Reals
+    is_sure: bool = True  # or else some symbols were not decoded, and a part of their power is left
+
+
+@dataclass(frozen=True)
+class Others:
+    """All else that has been seen in the carrier's band so far. It replaces the last such record."""
+
+    others: tuple[Other, ...]
+
+
 OfOneSignal = Symbols | Gap | Data | Synced | Frame | Packets
+Record = Locked | Searching | Status | OfOneSignal | Notice | Dropped | Waveforms | ResidualSpectra | Others

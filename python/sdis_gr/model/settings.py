@@ -64,6 +64,7 @@ class Settings:
     links: Links = Links()
     iq_sps: int = SAMPLES_PER_SYMBOL  # of the waveforms
     force: bool = False  # exactly the `modulations` are there: lock on their best fit, however faint
+    keep_tones: bool = False  # in the waveforms' residual, and the interferers too
 
     def __post_init__(self) -> None:
         _check_range("sample rate", self.sample_rate, 1e-3, MAX_SAMPLE_RATE)

@@ -145,10 +145,6 @@ class Lock:
         return [track for track in self.tracks if track.period < longest]
 
     @property
-    def cancels_interferers(self) -> bool:
-        return any(each.is_cancelled for each in self.interferers)
-
-    @property
     def coded(self) -> bool:
         return any(track.checks for track in self.tracks)
 

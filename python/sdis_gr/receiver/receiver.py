@@ -50,7 +50,7 @@ class Receiver:
         check_method(settings)
         self._history = History()
         self._known = KnownBitBuffer() if settings.known else None
-        self._streams = Streams(settings.sample_rate, settings.iq_sps)
+        self._streams = Streams(settings)
         period = settings.sample_rate / settings.highest_rate if settings.highest_rate else None
         self._schedule = Schedule(period, settings.sample_rate)
         self._records: list[Record] = []  # always this list, since the follower adds to it

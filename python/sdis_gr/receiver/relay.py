@@ -49,7 +49,7 @@ class Relay:
         session = Session(start, settings, known)
         self._length = min(round(SEGMENT_SYMBOLS * start.period), _SEGMENT_SAMPLES)
         # The carrier search finds only phases, and only up to a rotation. A code or known bits would need more.
-        cancels_others = start.lock.tones or start.lock.cancels_interferers
+        cancels_others = start.lock.tones or start.lock.interferers
         plain = METHODS[settings.method].cancels and not (settings.seeks_code or settings.known or cancels_others)
         cut = plain and self._length > _SHORTEST_SEGMENT * start.row
         self._segments = deque([_Segment(session, _frames_on(session, self._length // 32) if cut else _NEVER)])

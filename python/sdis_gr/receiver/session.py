@@ -11,10 +11,12 @@ from sdis_gr.detection.methods import METHODS
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.dsp.conditioning import blank_clicks
 from sdis_gr.model.arrays import Reals, Samples
+from sdis_gr.model.records import ResidualSpectra
 from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import SAMPLES_PER_SYMBOL
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
+from sdis_gr.receiver.residual import ResidualSampler
 
 _FRAME_SECONDS = 0.2
 _FRAME_SAMPLES = 1 << 16
@@ -42,6 +44,7 @@ class Step:
     resume: TunedLock  # see `Progress`
     waveforms_start: float  # input position
     checkpoint: bool  # whether a step ends here however the input is cut into calls
+    spectra: ResidualSpectra | None = None
 
     @property
     def off_tune(self) -> bool:
@@ -73,7 +76,8 @@ class Session:
         self._demodulator = method(start.lock, settings.effort, waveforms=settings.waveforms, slow=slow)
         self._known = known
         self._known_next = [track.known_index for track in start.lock.tracks]
-        self._waveforms_given = 0
+        self._has_waveforms, self._waveforms_given = settings.waveforms, 0
+        self._sampler = ResidualSampler(start.tuning, start.lock.excess_bandwidth, settings.sample_rate, thinned=slow)
 
     def push_priors(self, llrs: list[Reals]) -> None:
         for signal, each in enumerate(llrs):
@@ -133,7 +137,10 @@ class Session:
         resume = TunedLock(progress.resume or progress.lock.at(max(progress.lock.time - _OVERLAP, 0)), tuning)
         waveforms_start = tuning.position(self._waveforms_given / SAMPLES_PER_SYMBOL)
         self._waveforms_given += progress.residual.size
-        return Step(before, progress, self.state, resume, waveforms_start, checkpoint or self._lost)
+        spectra = self._sampler.push(progress.unexplained, None if progress.tones is None else progress.without_signals)
+        # A segment's steps wait for those before it, and must not hold more than will be used.
+        progress = progress if self._has_waveforms else replace(progress, residual=progress.residual[:0].copy())
+        return Step(before, progress, self.state, resume, waveforms_start, checkpoint or self._lost, spectra)
 
 
 def _frames(start: TunedLock, settings: Settings) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.records import Gap, Locked, Record, Searching, Status, Symbols
+from sdis_gr.model.settings import Settings
 from sdis_gr.model.tracking import Track
 from sdis_gr.receiver.identity import continues, keep_rotation, recognise
 from sdis_gr.receiver.session import Step
@@ -30,15 +31,15 @@ class _Stream:
 
 
 class Streams:
-    def __init__(self, sample_rate: float, iq_sps: int) -> None:
-        self.sample_rate = sample_rate
+    def __init__(self, settings: Settings) -> None:
+        self.sample_rate = settings.sample_rate
         self._streams: list[_Stream] = []
         self._numbers: tuple[int, ...] = ()  # of the present lock's tracks
         self._announced: tuple[int, ...] = ()  # by the last `Locked`, until the next `Searching`
         self._loss: Searching | None = None  # not yet said
         self._unbroken = False  # whether the present lock goes on with signals of the one before
         self.end = 0.0  # input position up to which there are decisions
-        self._waveforms = WaveformJoiner(iq_sps)
+        self._waveforms = WaveformJoiner(settings.iq_sps, settings.keep_tones)
         self._reported = 0.0  # the position of the last `Status`
         self._unreported: dict[int, tuple[float, int]] = {}  # since then, by signal: expected errors and bits
 
@@ -73,6 +74,7 @@ class Streams:
         for index, number in enumerate(self._numbers):
             records += self._symbols(number, index, step)
         records += self._waveforms.add(step, self._numbers, self.sample_rate)
+        records += filter(None, [step.spectra])
         self.end = max(self.end, min(step.after.position, taken))
         for number, decided in zip(self._numbers, step.progress.signals, strict=True):
             errors, bits = self._unreported.get(number, (0, 0))

@@ -62,12 +62,12 @@ class _Stream:
 
 
 class _Held:
-    """A session's last samples: a row for the residual, and one for each signal."""
+    """A session's last samples: a row for the residual, one for each signal, and maybe the residual with the tones."""
 
-    def __init__(self, step: Step, numbers: tuple[int, ...]) -> None:
+    def __init__(self, step: Step, numbers: tuple[int, ...], keep_tones: bool) -> None:
         self.tuning, self.numbers = step.before.tuning, numbers
         self.spacing = self.tuning.period / SAMPLES_PER_SYMBOL
-        self.rows: NDArray[np.complex64] = np.zeros((1 + len(numbers), 0), np.complex64)
+        self.rows: NDArray[np.complex64] = np.zeros((1 + len(numbers) + keep_tones, 0), np.complex64)
         self.start = step.waveforms_start
 
     @property
@@ -87,8 +87,8 @@ class _Held:
 
 
 class WaveformJoiner:
-    def __init__(self, samples_per_symbol: int) -> None:
-        self._samples_per_symbol = samples_per_symbol
+    def __init__(self, samples_per_symbol: int, keep_tones: bool) -> None:
+        self._samples_per_symbol, self._keep_tones = samples_per_symbol, keep_tones
         self._stream: _Stream | None = None
         self._held: _Held | None = None
 
@@ -104,8 +104,9 @@ class WaveformJoiner:
     def add(self, step: Step, numbers: tuple[int, ...], sample_rate: float) -> list[Record]:
         progress, tuning, stream = step.progress, step.before.tuning, self._stream
         if progress.residual.size:
-            held = self._held = self._held or _Held(step, numbers)
-            held.rows = np.hstack([held.rows, np.stack([progress.residual, *progress.remodulated])])
+            held = self._held = self._held or _Held(step, numbers, self._keep_tones)
+            with_tones = [progress.without_signals] if self._keep_tones else []
+            held.rows = np.hstack([held.rows, np.stack([progress.residual, *progress.remodulated, *with_tones])])
             if stream is None or not _can_go_on(stream, tuning, held.start):
                 start = max(held.start, stream.position if stream else 0)
                 stream = self._stream = _Stream(tuning, start, self._samples_per_symbol)
@@ -133,8 +134,9 @@ class WaveformJoiner:
         turn = (np.cos(angles) + 1j * np.sin(angles)) * np.float32(1 / held.tuning.scale)
         residual, *signals = (row * turn for row in held.interpolate(start, stream.spacing, count))
         stream.given += count
+        left = signals.pop() if self._keep_tones else residual
         alone = {number: residual + signal for number, signal in zip(held.numbers, signals, strict=True)}
-        return [Waveforms(start, sample_rate / stream.spacing, sample_rate * stream.tuning.frequency, residual, alone)]
+        return [Waveforms(start, sample_rate / stream.spacing, sample_rate * stream.tuning.frequency, left, alone)]
 
 
 def _can_go_on(stream: _Stream, tuning: Tuning, start: float) -> bool:

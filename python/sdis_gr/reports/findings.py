@@ -10,17 +10,27 @@ from sdis_gr.model.code import Code
 from sdis_gr.model.modcod import DUMMY, Modcod
 from sdis_gr.model.modulation import Modulation
 from sdis_gr.model.node_sync import node_syncs
-from sdis_gr.model.records import Dropped, Frame, Locked, Notice, Packets, Record, Searching, Status, Symbols, Synced
+from sdis_gr.model.records import (
+    Dropped,
+    Frame,
+    Locked,
+    Notice,
+    Others,
+    Packets,
+    Record,
+    Searching,
+    Status,
+    Symbols,
+    Synced,
+)
 from sdis_gr.reports.excerpts import Excerpts
 from sdis_gr.reports.frame_counts import FrameCounts
 from sdis_gr.reports.symptoms import FewerPoints, HiddenCode, HiddenLink, Outliers, Pairing, is_mirror_image
 from sdis_gr.reports.wording import es_n0_db
 
 MAX_EVENTS = 10_000
-MAX_OTHERS = 32
 _SAME_LINK = 2e-4  # symbol rates, by which two locks on one transmitter differ
 _SEAM = 256  # symbols
-_SAME_PLACE = 0.02  # symbol rates
 
 
 @dataclass
@@ -158,7 +168,7 @@ class Findings:
         self.signals: dict[int, SignalFindings] = {}
         self.events: list[Locked | Searching] = []
         self.events_left_out = 0
-        self.others: list[Other] = []  # each as the first lock that saw it did
+        self.others: tuple[Other, ...] = ()
         self.dropped = 0  # samples
         self.notices: set[Notice] = set()
         self.mirrored_since: int | None = None  # where a lock first came back at the negative of its frequency
@@ -183,13 +193,14 @@ class Findings:
                     self.signals[record.signal].frames += 1
                 case Packets():
                     self.signals[record.signal].add_packets(record)
+                case Others():
+                    self.others = record.others
                 case Notice():
                     self.notices.add(record)
                 case Dropped():
                     self.dropped += record.samples
                 case Locked():
                     self._note_mirror(record)
-                    self._note_others(record.channel)
                     self._set_locked(record.signals, record.sample)
                     self._read_channel(record)
                     self._note(record)
@@ -216,14 +227,6 @@ class Findings:
     def _note_mirror(self, lock: Locked) -> None:
         if self._last_channel is not None and is_mirror_image(self._last_channel, lock.channel):
             self.mirrored_since = self.mirrored_since or lock.sample
-
-    def _note_others(self, channel: Channel) -> None:
-        near = _SAME_PLACE * max(csi.symbol_rate for csi in channel.signals)
-        self.others += [
-            new
-            for new in channel.others
-            if all(abs(new.frequency - old.frequency) > max(old.bandwidth, near) for old in self.others)
-        ][: MAX_OTHERS - len(self.others)]
 
     def _read_channel(self, record: Locked | Status) -> None:
         self._last_channel = record.channel

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import fcntl
+import json
 import os
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from sdis_gr.errors import InputError
 from sdis_gr.links.table import FORMS
@@ -21,6 +22,8 @@ _STREAMS = "|".join(["bits", "soft", "data", "sync", "frames", *FORMS])
 _RESULT = re.compile(
     rf"(report\.(json|html)|signal\d+\.({_STREAMS})|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))(\.partial)?"
 )
+
+Folder = TypeVar("Folder", bound="OutputFolder")
 
 
 def results_in(folder: Path) -> list[Path]:
@@ -58,13 +61,15 @@ def write_whole(path: Path, text: str) -> None:
 class OutputFolder:
     """A context in which files are written as NAME.partial. Earlier results stay until `commit` replaces them."""
 
+    report = REPORT
+
     def __init__(self, path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
         self.path = path
         self._overwrite = overwrite
         self._inputs = inputs
         self._files: dict[str, BinaryIO] = {}
 
-    def __enter__(self) -> OutputFolder:
+    def __enter__(self: Folder) -> Folder:
         if self.path.exists() and not self.path.is_dir():
             raise InputError(f"{self.path} is a file: the output must be a folder")
         self.path.mkdir(parents=True, exist_ok=True)
@@ -95,6 +100,9 @@ class OutputFolder:
             self._files[name] = self._partial(name).open("wb", _BUFFER_BYTES)
         return self._files[name]
 
+    def write_json(self, name: str, document: object) -> None:
+        self.file(name).write(json.dumps(document, indent=1, default=float).encode() + b"\n")
+
     def flush(self) -> None:
         """Let whoever follows the partial files see all that is written."""
         for file in self._files.values():
@@ -104,11 +112,14 @@ class OutputFolder:
         """The old report goes first and the new one comes last, so a report always describes the files beside it."""
         for file in self._files.values():
             file.close()
-        (self.path / REPORT).unlink(missing_ok=True)
-        for path in set(results_in(self.path)) - set(map(self._partial, self._files)):
+        (self.path / self.report).unlink(missing_ok=True)
+        for path in set(self._earlier_results()) - set(map(self._partial, self._files)):
             path.unlink()
-        for name in sorted(self._files, key=lambda name: name == REPORT):
+        for name in sorted(self._files, key=lambda name: name == self.report):
             self._partial(name).rename(self.path / name)
+
+    def _earlier_results(self) -> list[Path]:
+        return results_in(self.path)
 
     def _partial(self, name: str) -> Path:
         return self.path / (name + PARTIAL)
@@ -120,9 +131,36 @@ class OutputFolder:
             raise InputError(f"another run is writing to {self.path}") from None
         except OSError:
             pass  # some network file systems have no locks
-        earlier = results_in(self.path)
+        earlier = self._earlier_results()
         protect_inputs(self._inputs, earlier)
         if earlier and not self._overwrite:
             raise InputError(f"{self.path} already holds results: choose another folder, or give --overwrite")
         if not os.access(self.path, os.W_OK):
             raise InputError(f"cannot write to {self.path}: permission denied")
+
+
+class BandFolder(OutputFolder):
+    """The list of a band's carriers, and a folder for each."""
+
+    report, table, page = "carriers.json", "carriers.csv", "index.html"
+
+    def __init__(self, path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+        super().__init__(path, overwrite, inputs)
+        self._carriers: set[Path] = set()
+
+    def of_carrier(self, number: int) -> OutputFolder:
+        self._carriers.add(path := self.path / f"carrier{number}")
+        return OutputFolder(path, self._overwrite, self._inputs)
+
+    def commit(self) -> None:
+        super().commit()
+        for folder in self._earlier_carriers():
+            with suppress(OSError):  # it holds files of the user's
+                folder.rmdir()
+
+    def _earlier_carriers(self) -> set[Path]:
+        return {path for path in self.path.iterdir() if re.fullmatch(r"carrier\d+", path.name)} - self._carriers
+
+    def _earlier_results(self) -> list[Path]:
+        own = (self.path / (name + end) for name in (self.report, self.table, self.page) for end in ("", PARTIAL))
+        return [*filter(Path.exists, own), *(path for each in self._earlier_carriers() for path in results_in(each))]

@@ -7,15 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdis_gr.dsp.waterfall import Waterfall
 from sdis_gr.model.arrays import Reals, Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.pulse import root_raised_cosine
-from sdis_gr.model.records import Dropped, Locked, Record, Status, Symbols
+from sdis_gr.model.records import Dropped, Locked, Record, ResidualSpectra, Status, Symbols
+from sdis_gr.model.tracking import SAME_RATE
+from sdis_gr.monitoring.subband import WHOLE_BAND, Subband
 from sdis_gr.reports.wording import es_n0_db
 
 SPECTRUM_BINS = 1024
 MOST_POINTS = 4096  # in a constellation
 MOST_SNAPSHOTS = 1024  # in a signal's history
+_WATERFALL_ROWS = 128
 _FRAMES_A_PUSH = 8  # once the spectrum is smooth
 _SMOOTH_FRAMES = 256
 _RECENT_SAMPLES = 1 << 20
@@ -83,6 +87,11 @@ class Spectrum:
         """From the lowest frequency to the highest."""
         return np.fft.fftshift(self._summed) / (max(self.frames, 1) * self._window.sum() ** 2)
 
+    @property
+    def noise_bandwidth(self) -> float:
+        """Of a bin, in cycles a sample."""
+        return float(np.sum(self._window**2) / self._window.sum() ** 2)
+
     def add(self, samples: Samples) -> None:
         if samples.size < SPECTRUM_BINS:  # a slow pipe brings less than a frame at a time
             samples = np.concatenate([self._spare, samples])
@@ -130,10 +139,29 @@ class MixtureView:
                 self.points, self._merit = points, merit
 
 
+class ResidualView:
+    """Of every lock at the first one's symbol rate. It moves with the carrier."""
+
+    def __init__(self, first: ResidualSpectra) -> None:
+        bins = first.with_tones.shape[1]
+        offsets = (np.arange(bins) - bins // 2) * first.bin_width
+        self._bin_width, self._passed = first.bin_width, np.abs(offsets) < first.passband
+        self.frequencies = first.frequency + offsets[self._passed]
+        self.waterfall = Waterfall(self.frequencies.size, _WATERFALL_ROWS)
+
+    def add(self, spectra: ResidualSpectra) -> None:
+        if abs(spectra.bin_width / self._bin_width - 1) < SAME_RATE:
+            self.waterfall.add(spectra.with_tones[:, self._passed], spectra.starts, spectra.span)
+
+
 class Glimpses:
-    def __init__(self, sample_rate: float) -> None:
+    def __init__(self, sample_rate: float, subband: Subband = WHOLE_BAND, first_sample: int = 0) -> None:
+        """It is given the samples and the records of that subband, from its `first_sample` on."""
+        self.subband, self.sample_rate = subband, sample_rate / subband.decimation
         self.spectrum = Spectrum()
-        self.mixture = MixtureView(sample_rate)
+        self.mixture = MixtureView(self.sample_rate)
+        self.mixture.skip(first_sample)
+        self.residual: ResidualView | None = None
         self.constellations: defaultdict[int, Scatter] = defaultdict(Scatter)
         self.series: defaultdict[int, TimeSeries] = defaultdict(TimeSeries)
 
@@ -144,7 +172,11 @@ class Glimpses:
             if isinstance(record, Symbols):
                 self.constellations[record.signal].add(record.estimates)
             if isinstance(record, Status):
-                self._add_snapshots(record)
+                self._add_snapshots(self.subband.widened(record))
+            if isinstance(record, ResidualSpectra):
+                spectra = self.subband.widened(record)
+                self.residual = self.residual or ResidualView(spectra)
+                self.residual.add(spectra)
             if isinstance(record, Locked | Status):
                 self.mixture.consider(record)
             if isinstance(record, Dropped):

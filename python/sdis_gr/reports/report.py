@@ -5,9 +5,11 @@ from dataclasses import asdict, replace
 from itertools import combinations
 from typing import Any
 
-from sdis_gr.model.channel import Channel
+from sdis_gr import __version__
+from sdis_gr.model.channel import Channel, Other
 from sdis_gr.model.code import Code
 from sdis_gr.model.records import Locked, Searching
+from sdis_gr.model.tracking import SAME_RATE
 from sdis_gr.recordings.channel_file import channel_as_json
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.findings import Findings, SignalFindings
@@ -39,6 +41,7 @@ def make_report(
     first_lock = findings.first_lock
     return {
         "format_version": FORMAT_VERSION,
+        "version": __version__,
         "partial": stopped is not None,
         "stopped": stopped,
         "no_lock_reason": None if first_lock else reason,
@@ -48,11 +51,30 @@ def make_report(
         "samples_read": int(samples),
         "samples_dropped": findings.dropped,
         "rolloff": float(first_lock.channel.rolloff) if first_lock else None,
-        "signals": [_signal(findings.signals[number], recording.first_sample) for number in sorted(findings.signals)],
-        "others": [asdict(each) for each in findings.others],
+        "signals": describe_signals(findings, recording.first_sample),
+        "others": [describe_other(each, recording.first_sample) for each in findings.others],
         "events": [_event(event, recording) for event in findings.events],
         "events_left_out": findings.events_left_out,
     }
+
+
+def describe_signals(findings: Findings, origin: int) -> list[dict[str, Any]]:
+    """`origin` is the position in the file of the first sample read."""
+    return [_signal(findings.signals[number], origin) for number in sorted(findings.signals)]
+
+
+def describe_other(other: Other, origin: int) -> dict[str, Any]:
+    return asdict(other) | {"on_air": [[origin + start, origin + stop] for start, stop in other.on_air]}
+
+
+def raised_noise(findings: Findings) -> list[str]:
+    rates = {each.symbol_rate for each in findings.signals.values()}
+    return [
+        f"the noise inside the carrier stands above the floor beside it: a carrier about as wide may be hidden there, "
+        f"at {each.level_db:+.1f} dB. Distortion, or a radio's filter as narrow as the carrier, looks the same"
+        for each in findings.others
+        if each.kind == "noise-like" and any(abs(each.bandwidth / rate - 1) < SAME_RATE for rate in rates)
+    ]
 
 
 def timed_from_file(channel: Channel, recording: Recording) -> Channel:
@@ -77,6 +99,7 @@ def _about_signals(recording: Recording, options: dict[str, Any], findings: Find
         + _not_found(options, findings)
         + _changed(findings)
         + _mirrored(recording, findings)
+        + raised_noise(findings)
         + symptoms
         + notices
     )

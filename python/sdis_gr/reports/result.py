@@ -77,7 +77,7 @@ class Gatherer:
         losses = tuple((record.sample, record.reason) for record in records if isinstance(record, Searching))
         first_lock = findings.first_lock
         channel = first_lock.channel if first_lock else None
-        return Separation(signals, None if first_lock else reason, channel, losses, tuple(findings.others))
+        return Separation(signals, None if first_lock else reason, channel, losses, findings.others)
 
 
 def _signal(found: SignalFindings, spans: list[tuple[int, int]], records: list[OfOneSignal]) -> SeparatedSignal:

@@ -3,9 +3,18 @@
 from typing import Any
 
 from sdis_gr.reports.report import Report
-from sdis_gr.reports.wording import counted, error_rate, frame_counts, other_in_words, printable, table, with_prefix
+from sdis_gr.reports.wording import (
+    carrier_over_interference,
+    counted,
+    error_rate,
+    frame_counts,
+    printable,
+    table,
+    with_prefix,
+)
 
 _EVENTS_SHOWN = 6
+_SPANS_SHOWN = 4
 
 
 def input_line(described: dict[str, Any], samples: int | None) -> str:
@@ -46,6 +55,35 @@ def signal_rows(report: Report) -> list[list[str]]:
     ]
 
 
+def other_rows(report: Report) -> list[list[str]]:
+    """A heading, then one row for each of `others`."""
+    rows, rate = [["kind", "frequency", "bandwidth", "level", "on the air, s"]], report["input"]["sample_rate"]
+    for other in report["others"]:
+        spans = [f"{start / rate:.4g} to {stop / rate:.4g}" for start, stop in other["on_air"]]
+        spans[_SPANS_SHOWN:] = [f"and {len(spans) - _SPANS_SHOWN} more"] * (len(spans) > _SPANS_SHOWN)
+        place = with_prefix(round(other["frequency"]), "Hz", 5), with_prefix(other["bandwidth"], "Hz", 3)
+        rows.append([other["kind"], *place, f"{other['level_db']:+.1f} dB", ", ".join(spans)])
+    return rows
+
+
+def flags_line(report: Report) -> str:
+    """Those that shaped the results."""
+    described, flags = report["input"], []
+    selection = {"start": described["first_sample"] / described["sample_rate"], "swap_iq": described["swap_iq"]}
+    for name, value in (selection | {"channel": described.get("channels")} | report["options"]).items():
+        if name != "plots" and (any(value) or name == "channel" if isinstance(value, list) else value):
+            flags.append(f"--{name.replace('_', '-')}" + ("" if value is True else f" {_flag_value(name, value)}"))
+    return " ".join(flags)
+
+
+def _flag_value(name: str, value: Any) -> str:
+    if isinstance(value, list):
+        return ",".join(_flag_value(name, each) for each in value)
+    if name == "sync_word":
+        return f"0b{value}" if value else "none"
+    return "FILE" if name == "csi" else ("no", "yes")[value] if isinstance(value, bool) else str(value)
+
+
 def event_lines(report: Report, most: int) -> list[str]:
     lines = [_event_line(event) for event in report["events"][:most]]
     if more := len(report["events"]) - len(lines) + report["events_left_out"]:
@@ -58,7 +96,11 @@ def summary(report: Report) -> str:
     if report["signals"]:
         lines += ["", table(signal_rows(report))]
     if report["others"]:
-        lines += ["", *map(other_in_words, report["others"])]
+        lines += [
+            "",
+            f"Also there, for a C/I of {carrier_over_interference(report):.1f} dB:",
+            table(other_rows(report)),
+        ]
     if len(report["events"]) > 1:
         lines += ["", *event_lines(report, _EVENTS_SHOWN)]
     return "\n".join(lines)

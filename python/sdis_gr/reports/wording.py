@@ -1,10 +1,13 @@
 """Numbers and foreign text, made fit for people to read."""
 
+import csv
+import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 LOWEST_BER = 1e-9  # soft bits do not resolve less
+_FORMULA = tuple("=+-@\t\r")
 
 
 def printable(text: str) -> str:
@@ -49,8 +52,31 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
-def other_in_words(other: Mapping[str, Any]) -> str:
-    """One of a report's `others`."""
+def csv_text(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    lines = []
+    for cells in (columns, *([row.get(name) for name in columns] for row in rows)):
+        line = io.StringIO()
+        # The writer quotes only the line ends that it uses itself, so it is left with both.
+        csv.writer(line).writerow(f"'{x}" if isinstance(x, str) and x.startswith(_FORMULA) else x for x in cells)
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def other_in_brief(other: Mapping[str, Any], centre: float = 0.0) -> str:
+    """One of a report's `others`. With a `centre`, its frequency is that on the air."""
     width = f", {with_prefix(other['bandwidth'], 'Hz', 3)} wide" if other["bandwidth"] else ""
-    place = with_prefix(round(other["frequency"]), "Hz", 4)
-    return f"Also there: {other['kind']} at {place}{width}, {other['level_db']:+.1f} dB"
+    place = with_prefix(round(centre + other["frequency"]), "Hz", 9 if centre else 4)
+    return f"{other['kind']} at {place}{width}, {other['level_db']:+.1f} dB"
+
+
+def other_in_words(other: Mapping[str, Any]) -> str:
+    return f"Also there: {other_in_brief(other)}"
+
+
+def carrier_over_interference(report: Mapping[str, Any]) -> float | None:
+    """C/I in dB, of all `signals` over all `others`."""
+    if not (report["signals"] and report["others"]):
+        return None
+    powers = [each["gain"] ** 2 for each in report["signals"]]
+    return decibels(sum(powers) / max(powers) / sum(10 ** (each["level_db"] / 10) for each in report["others"]))
