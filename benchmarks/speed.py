@@ -10,6 +10,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
+import speed_band
 import speed_dvb_s2
 import speed_kinds
 import speed_links
@@ -146,6 +147,7 @@ def main() -> int:
         "kinds": speed_kinds.kinds,
         "links": speed_links.links,
         "dvb-s2": speed_dvb_s2.dvb_s2,
+        "band": speed_band.band,
         "efforts": efforts,
         "length": speed_streaming.length,
         "delay": speed_streaming.delay,

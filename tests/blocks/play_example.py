@@ -14,9 +14,10 @@ application = Qt.QApplication([])
 module = importlib.import_module(sys.argv[1])
 example = getattr(module, sys.argv[1])()
 module.snippets_main_after_init(example)
-panel, probes = example.status.widget, [blocks.vector_sink_c() for _ in range(2)]
-for signal, probe in enumerate(probes):
-    example.connect((example.separator, 4 + signal), probe)
+if hasattr(example, "separator"):
+    panel, probes = example.status.widget, [blocks.vector_sink_c() for _ in range(2)]
+    for signal, probe in enumerate(probes):
+        example.connect((example.separator, 4 + signal), probe)
 
 
 def fourth_power(probe):
@@ -36,6 +37,16 @@ def decodes_both_streams():
         row[1].text() == "QPSK 1/2" and "margin" in row[4].text() and re.match("dvb-s2: [1-9]", row[6].text())
         for row in panel.rows
     )
+
+
+def shows_every_carrier():
+    panels = (getattr(example, f"status_{number}").widget for number in range(3))
+    shown = [[row[1].text() for row in each.rows] for each in panels]
+    return shown == [["QPSK", "QPSK"], ["BPSK", "BPSK"], ["8PSK", "QPSK"]]
+
+
+def lists_the_tone():
+    return panel.others.isVisible() and re.fullmatch(r"Also there: tone at 20 kHz, -[\d.]+ dB", panel.others.text())
 
 
 def fits_a_small_screen():
@@ -60,7 +71,9 @@ def wait_until(condition):
 
 example.start()
 example.show()
-wait_until(decodes_both_streams if sys.argv[1] == "dvb_s2" else shows_a_lock)
+wait_until({"dvb_s2": decodes_both_streams, "several_carriers": shows_every_carrier}.get(sys.argv[1], shows_a_lock))
+if sys.argv[1] == "playback":
+    wait_until(lists_the_tone)
 wait_until(fits_a_small_screen)
 if hasattr(example, "mixture"):
     example.set_es_n0_db(-30)

@@ -18,7 +18,7 @@ from gnuradio.grc.core.platform import Platform
 
 import sdis_gr
 from sdis_gr.errors import InputError
-from sdis_gr.simulation import pair, simulate
+from sdis_gr.simulation import Tone, pair, simulate
 
 HERE = Path(__file__).resolve().parent
 TOP = HERE.parent.parent
@@ -115,7 +115,8 @@ class ExampleTest(SeparationTest):
     def setUpClass(cls):
         cls.folder = Path(tempfile.mkdtemp())
         cls.addClassCleanup(shutil.rmtree, cls.folder)
-        cls.mixture = simulate(pair("qpsk", es_n0_db=24, sample_rate=6e5, symbol_rate=1e5), 40_000)
+        scenario = pair("qpsk", es_n0_db=24, sample_rate=6e5, symbol_rate=1e5)
+        cls.mixture = simulate(replace(scenario, tones=(Tone(2e4, 0.1),)), 40_000)
         cls.mixture.samples.tofile(cls.folder / "mixture.sigmf-data")
         metadata = '{"global": {"core:datatype": "cf32_le", "core:sample_rate": 6e5}}'
         (cls.folder / "mixture.sigmf-meta").write_text(metadata)
@@ -141,6 +142,9 @@ class ExampleTest(SeparationTest):
 
     def test_the_simulation_locks(self):
         self.call(sys.executable, HERE / "play_example.py", "simulation")
+
+    def test_several_separators_share_one_source(self):
+        self.call(sys.executable, HERE / "play_example.py", "several_carriers")
 
     def test_two_of_gr_dtvs_transmitters_give_two_transport_streams(self):
         self.call(sys.executable, HERE / "play_example.py", "dvb_s2")

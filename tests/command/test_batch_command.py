@@ -5,11 +5,8 @@ import pytest
 from running import NOISE, QUICKLY, report_in, save, sdis, wait_until, worst_ber
 
 from sdis_gr.cluster import open_client
-from sdis_gr.command.batch import _run_all
-from sdis_gr.command.job import Request
+from sdis_gr.command.many import run_each
 from sdis_gr.recordings.listing import list_recordings
-from sdis_gr.recordings.opening import Hints
-from sdis_gr.recordings.recording import Selection
 
 
 @pytest.fixture(scope="module")
@@ -86,9 +83,8 @@ def test_a_line_end_in_a_name_stays_in_its_cell(tmp_path, batch):
 
 def test_the_scheduler_forgets_each_file_that_is_done(tmp_path, client):
     """What it still holds, it would compute again after a worker's death."""
-    folders = {save(tmp_path / name, NOISE): tmp_path / "out" / name for name in "ab"}
-    args = Namespace(scheduler=client.scheduler.address, workers=None, overwrite=False, quiet=True)
-    outcomes = _run_all(folders, Request(Hints(), Selection(), {}), args)
+    args = Namespace(scheduler=client.scheduler.address, workers=None, quiet=True)
+    outcomes = run_each(len, {tmp_path / name: (name,) for name in "ab"}, args)
     next(outcomes), next(outcomes)
     wait_until(lambda: client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks)) == 1)
     outcomes.close()

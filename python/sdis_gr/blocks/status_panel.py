@@ -10,11 +10,15 @@ from sdis_gr.reports.wording import error_rate, frame_counts, other_in_words, wi
 
 _HEADINGS = ("Signal", "Modulation", "Symbol rate", "Carrier", "Es/N0", "Error rate", "Frames")
 _COLOURS = {"locked": "#1b7f3b", "searching": "#b3261e"}
+_LAST_ROW, _OTHERS_SHOWN = 99, 3
 _UNKNOWN = "–"
 
 
 class status_panel(gr.basic_block):
-    """Shows the state, why there is no lock, and a row for each signal. Put its `widget` in a Qt layout."""
+    """Shows the state, why there is no lock, a row for each signal, and what else is there.
+
+    Put its `widget` in a Qt layout.
+    """
 
     def __init__(self, label: str = "", rows: int = 2) -> None:
         gr.basic_block.__init__(self, "status_panel", None, None)
@@ -33,13 +37,15 @@ class _Panel(QtWidgets.QGroupBox):
 
     def __init__(self, label: str, rows: int) -> None:
         super().__init__(label)
-        self.state, self.remark = QtWidgets.QLabel(), QtWidgets.QLabel()
+        self.state, self.remark, self.others = QtWidgets.QLabel(), QtWidgets.QLabel(), QtWidgets.QLabel()
         self.state.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
         # A long reason must not widen the window.
-        self.remark.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
+        for line in (self.remark, self.others):
+            line.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
         self._grid = QtWidgets.QGridLayout(self)
         self._grid.addWidget(self.state, 0, 0)
         self._grid.addWidget(self.remark, 0, 1, 1, len(_HEADINGS) - 1)
+        self._grid.addWidget(self.others, _LAST_ROW, 0, 1, len(_HEADINGS))
         for column, heading in enumerate(_HEADINGS):
             self._grid.addWidget(QtWidgets.QLabel(f"<b>{heading}</b>"), 1, column)
             self._grid.setColumnStretch(column, 1)
@@ -66,8 +72,12 @@ class _Panel(QtWidgets.QGroupBox):
         remark += ", forced" * ("forced" in status)
         remark = f"{status['behind']:.1f} s behind: {remark}" if "behind" in status else remark
         remark += f" ({self._dropped:,} samples dropped so far)" if self._dropped else ""
-        self.remark.setText(". ".join([remark, *map(other_in_words, status.get("others", ()))]))
-        self.remark.setToolTip(self.remark.text())
+        self.remark.setText(remark)
+        self.remark.setToolTip(remark)
+        others = list(map(other_in_words, status.get("others", ())))
+        self.others.setText("\n".join(others[:_OTHERS_SHOWN]))
+        self.others.setToolTip("\n".join(others))
+        self.others.setVisible(bool(others))
         signals = sorted(status.get("signals", ()), key=lambda signal: signal.get("port", len(_HEADINGS)))
         self._add_rows(len(signals))
         texts = [_describe(signal) for signal in signals]

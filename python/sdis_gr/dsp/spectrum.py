@@ -99,24 +99,25 @@ def is_one_sided(spectrum: Reals) -> bool:
     return bool(np.median(below) < 1e-3 * above.mean() and np.median(below) < 0.1 * np.median(above))
 
 
-def find_bands(spectrum: Reals, contrast: float = _LEAST_CONTRAST) -> tuple[list[Band], float]:
+def find_bands(spectrum: Reals, contrast: float = _LEAST_CONTRAST, is_rough: bool = True) -> tuple[list[Band], float]:
     """The carriers wider than a tone, the strongest first, and the lowest noise floor.
 
     A receiver's passband is a band too, above its stop band. So each wide band is searched again, above its own floor.
+    Unless the spectrum `is_rough`, from under a hundred averages, even a narrow gap parts two carriers.
     """
     level = running_median(spectrum, _TONE_BINS, "wrap")
     floor = float(np.percentile(level, _FLOOR_PERCENTILE))
     bands: list[Band] = []
-    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool), contrast):
+    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool), contrast, is_rough):
         free = np.zeros(level.size, bool)
         free[bins] = True
-        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free, contrast)
+        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free, contrast, is_rough)
         bands += [band, *(each for each, _ in inner if each.width < band.width / 2)]
     return bands, floor
 
 
 def _bands_above(
-    floor: float, spectrum: Reals, level: Reals, free: Mask, contrast: float
+    floor: float, spectrum: Reals, level: Reals, free: Mask, contrast: float, is_rough: bool
 ) -> list[tuple[Band, Indices]]:
     found = []
     for _ in range(_MOST_BANDS):
@@ -124,7 +125,7 @@ def _bands_above(
         peak = int(np.argmax(left))
         if left[peak] <= max(contrast * floor, 1e-4 * level.max()):
             break
-        first, last = _edge_bins(left, peak, floor)
+        first, last = _edge_bins(left, peak, floor, is_rough)
         bins = np.arange(first, last + 1) % level.size
         power = float((np.median(level[bins]) - floor) * bins.size / level.size)
         # The skirt of a tone, through the window or from its drift, is no carrier.
@@ -137,7 +138,7 @@ def _bands_above(
     return sorted(found, key=lambda each: -each[0].power)
 
 
-def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:
+def _edge_bins(level: Reals, peak: int, floor: float, is_rough: bool) -> tuple[int, int]:
     """The bins, maybe beyond the ends, between which the level stays near its plateau."""
     around = np.roll(level, -peak)
     plateau, smooth = around[0], around
@@ -147,7 +148,7 @@ def _edge_bins(level: Reals, peak: int, floor: float) -> tuple[int, int]:
         inside = np.arange(1 - below, above)
         plateau = np.percentile(around[inside], 60)
         # Smoothing in step with the width keeps a chance dip from ending a wide band.
-        smooth = ndimage.uniform_filter1d(around, 1 + 2 * (inside.size // 12), mode="wrap")
+        smooth = ndimage.uniform_filter1d(around, 1 + 2 * (inside.size // 12), mode="wrap") if is_rough else around
     return peak + 1 - int(below), peak + int(above) - 1
 
 

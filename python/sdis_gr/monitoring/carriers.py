@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -11,7 +11,7 @@ from sdis_gr.acquisition.estimate.carrier import Clock, find_carriers
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.dsp.envelope import has_constant_envelope
 from sdis_gr.dsp.peaks import running_median
-from sdis_gr.dsp.spectrum import Band, Mask, find_bands, survey_spectrum
+from sdis_gr.dsp.spectrum import Band, Indices, Mask, apart, find_bands, survey_spectrum
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.dsp.waterfall import Waterfall, periodograms, strongest_excess
 from sdis_gr.model.arrays import Reals, Samples
@@ -72,23 +72,26 @@ class CarrierSurvey:
         """Those that hold `frequency`, if it is given. Returns whether there were any."""
         level, rest, known = running_median(spectrum, 5, "wrap"), spectrum.copy(), len(self.found)
         for each in self.found:
-            distance = _distances(each.band, spectrum.size)
-            if (beside := level[(distance > 0.65) & (distance < 1)]).size:
-                rest[distance < _OCCUPIED] = np.percentile(beside, 30)
+            bins, valley = _between_valleys(each.band, level)
+            rest.put(bins, valley, mode="wrap")
         bands = [
             band
-            for band in find_bands(rest)[0]
+            for band in find_bands(rest, is_rough=frequency is not None)[0]
             if (band.width > _WIDEST_WITHOUT_CLOCK or _stands_alone(band, level))
             and (frequency is None or band.distance(frequency) < _OCCUPIED)
             and band.width * samples.size >= FEWEST_SYMBOLS
         ]
         # One that holds others is judged before them, and a carrier before its sidelobes.
-        for band in sorted(bands, key=lambda band: (-sum(_holds(band, each) for each in bands), -band.power)):
-            if not (self.is_full or self._is_known(band)):
-                self._consider(band, [each for each in bands if _holds(band, each)], samples)
+        for band in sorted(bands, key=lambda band: (-sum(_holds(band, x) for x in bands), -band.power / band.width)):
+            # The search gave its stronger neighbour a margin, and it is measured better once that is gone.
+            is_cut = any(
+                apart(x.band.centre, band.centre) < 0.8 * (x.band.width + band.width) for x in self.found[known:]
+            )
+            if not (self.is_full or is_cut or self._is_known(band)):
+                self._consider(band, [each for each in bands if _holds(band, each)], level, samples)
         return len(self.found) > known
 
-    def _consider(self, band: Band, inner: list[Band], samples: Samples) -> None:
+    def _consider(self, band: Band, inner: list[Band], level: Reals, samples: Samples) -> None:
         """A radio's passband is a band too, and so are a carrier's skirts and sidelobes. None of them has a clock."""
         part = samples[: round(_ENVELOPE_SYMBOLS / band.width)]
         is_constant = has_constant_envelope(Tuning(0, band.centre, max(1 / band.width, 2), 1.0).baseband(part, 1.0))
@@ -97,7 +100,7 @@ class CarrierSurvey:
             any(_holds(band, each) for each in known)
             or any(self._has_clock(each, samples) for each in inner)
             or not is_constant
-            and (band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each) for each in known))
+            and (band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known))
         )
         if is_doubtful and not self._has_clock(band, samples):
             self._refused.append(band)
@@ -116,7 +119,8 @@ class CarrierSurvey:
     def _is_free(self, bins: int) -> Mask:
         free = np.ones(bins, bool)
         for each in self.found:
-            free &= _distances(each.band, bins) > 1 + 1 / (bins * each.band.width)
+            reach = 1 + 1 / (bins * each.band.width)
+            free.put(_bins_at(each.band, -reach, reach, bins), False, mode="wrap")
         return free
 
     def _bursts(self, frames: Reals) -> Iterator[tuple[slice, float]]:
@@ -150,27 +154,38 @@ def _pooled(frames: Reals, most: int) -> Reals:
     return sum(frames[:, first::factor] for first in range(factor)) / np.float32(factor)  # type: ignore[return-value]
 
 
-def _distances(band: Band, bins: int) -> Reals:
-    """Of each bin from its centre, in widths."""
-    return np.abs(_offsets(band, bins))
-
-
-def _offsets(band: Band, bins: int) -> Reals:
-    offsets = np.arange(bins) / bins - 0.5 - band.centre
-    return (offsets - np.rint(offsets)) / band.width  # type: ignore[no-any-return]
-
-
 def _holds(outer: Band, inner: Band) -> bool:
     return inner.width < outer.width / 2 and outer.distance(inner.centre) < 0.5
 
 
-def _may_be_sidelobe(band: Band, carrier: Band) -> bool:
-    """The first of a rectangular pulse lies 13 dB down, and the third 3.5 symbol rates out."""
-    return carrier.distance(band.centre) < 4 and 10 * band.power / band.width < carrier.power / carrier.width
+def _bins_at(band: Band, nearest: float, furthest: float, bins: int) -> Indices:
+    """From so many widths above its centre to so many, and at least one. They may lie beyond the ends."""
+    first, last = (round((band.centre + 0.5 + each * band.width) * bins) for each in (nearest, furthest))
+    return np.arange(min(first, last), max(first, last) + 1)
+
+
+def _between_valleys(band: Band, level: Reals) -> tuple[Indices, float]:
+    """The bins out to the lowest place on either side, and the level of the lower."""
+    ends, lows = [], []
+    for side in (-1, 1):
+        bins = _bins_at(band, side * 0.45, side * _OCCUPIED, level.size)
+        smooth = ndimage.uniform_filter1d(level.take(bins, mode="wrap"), 1 + bins.size // 8)
+        ends.append(bins[smooth.argmin()])
+        lows.append(float(smooth.min()))
+    return np.arange(ends[0], ends[1] + 1), min(lows)
+
+
+def _may_be_sidelobe(band: Band, carrier: Band, level: Reals) -> bool:
+    """The first of a rectangular pulse lies 13 dB down, the third 3.5 symbol rates out, and each has a twin."""
+    own, twin, main = (
+        np.median(level.take(_bins_at(replace(band, centre=centre), -0.3, 0.3, level.size), mode="wrap"))
+        for centre in (band.centre, 2 * carrier.centre - band.centre, carrier.centre)
+    )
+    return carrier.distance(band.centre) < 4 and bool(10 * own < main and own < 3 * twin)
 
 
 def _stands_alone(band: Band, level: Reals) -> bool:
-    offsets = _offsets(band, level.size)
-    inside = np.median(level[np.abs(offsets) < 0.4 + 0.5 / (band.width * level.size)])
-    sides = (level[(side * offsets > 0.4) & (side * offsets < 1.2)] for side in (-1, 1))
-    return all(side.size and _VALLEY * side.min() < inside for side in sides)
+    inside, *sides = (
+        level.take(_bins_at(band, *ends, level.size), mode="wrap") for ends in ((-0.4, 0.4), (-0.4, -1.2), (0.4, 1.2))
+    )
+    return all(_VALLEY * side.min() < np.median(inside) for side in sides)
