@@ -2,17 +2,16 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdis_gr.band.receiver import SCANNED_SYMBOLS, BandReceiver
+from sdis_gr.band.receiver import BandReceiver
 from sdis_gr.band.table import describe_band
 from sdis_gr.errors import InputError
 from sdis_gr.framing.parsing import parse_framing
-from sdis_gr.links.table import for_scanning, parse_links
+from sdis_gr.links.table import parse_links
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.channel import Channel
 from sdis_gr.model.code import parse_codes
@@ -77,9 +76,7 @@ def scan(samples: ArrayLike, sample_rate: float, **options: Any) -> dict[str, An
     arguments = _with_defaults(sample_rate, options)
     if arguments.pop("known") is not None:
         raise InputError("known bits belong to one carrier: give them to `separate`, with its offset")
-    settings = _settings(known=False, **arguments)
-    settings = replace(settings, links=for_scanning(settings.links))
-    band = BandReceiver(settings, lambda carrier: carrier.open(bool, None, None), SCANNED_SYMBOLS)
+    band = BandReceiver(_settings(known=False, **arguments), lambda each: each.open(bool, None, None), is_scan=True)
     for _ in band.play(_blocks(_not_empty(samples))):
         pass
     return describe_band(band)

@@ -34,8 +34,14 @@ def test_every_carrier_is_described_in_order_of_frequency():
     assert np.ravel(under["on_air"]) == pytest.approx([0, SIZE], abs=20)
 
 
-def test_dvb_s2_is_named_without_being_asked_for():
-    samples = carrier(1e5, 2.5e5, 3, replace(FIRST, link="dvb-s2"), size=320_000)
+def test_an_offset_finds_the_weakest_of_many_carriers():
+    crowd = [carrier(at * 7e4, 4e4, 12 + abs(at)) for at in range(-6, 7) if at]
+    (signal,) = sdis_gr.separate(added(carrier(1e3, 4e4, 10), *crowd), RATE, offset=0).signals
+    assert signal.frequency == pytest.approx(1e3, abs=100)
+
+
+def test_faint_dvb_s2_is_decoded_without_being_asked_for():
+    samples = carrier(1e5, 2.5e5, 2, replace(FIRST, link="dvb-s2"), size=320_000)
     ((signal,),) = (each["signals"] for each in sdis_gr.scan(added(samples, size=320_000), RATE)["carriers"])
     assert (signal["link"], signal["modcods"]) == ("dvb-s2", ["qpsk 1/2"])
 

@@ -63,7 +63,7 @@ def survey(samples: Samples, settings: Settings, frequency: float | None) -> Ite
 def _measure(samples: Samples, span: slice, settings: Settings, frequency: float | None) -> Emission:
     if span.stop - span.start < FEWEST_SYMBOLS:
         return Emission(span, (), 0)
-    bands, floor = find_bands(survey_spectrum(samples[span]))
+    bands, floor = find_bands(survey_spectrum(samples[span]), every=frequency is not None)
     bands = [band for band in bands if band.width * MAX_SAMPLES_PER_SYMBOL > 0.7]
     if settings.highest_rate is not None:
         width = settings.highest_rate / settings.sample_rate

@@ -1,6 +1,5 @@
 """Surveys each window, gives every new carrier a receiver, and runs those side by side."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
@@ -21,7 +20,7 @@ from sdis_gr.recordings.read_ahead import read_ahead
 from sdis_gr.recordings.recording import Break
 from sdis_gr.recordings.source import Pipe
 
-SCANNED_SYMBOLS = 1 << 20  # of each carrier
+_SCANNED_SYMBOLS = 1 << 20  # of each carrier
 # In a carrier's widths. It lies clear of its channel's DC, which a receiver removes, and may drift by half its width.
 _CHANNEL_RATE, _OFF_CENTRE = 5, 0.8
 _FFTS_A_WINDOW = 16
@@ -36,10 +35,8 @@ class _Surveyed:
 
 
 class BandReceiver:
-    def __init__(
-        self, settings: Settings, open_carrier: Callable[[Reception], None], most_symbols: float = math.inf
-    ) -> None:
-        """`open_carrier` calls `Reception.open`. Each carrier is followed for the time of `most_symbols`."""
+    def __init__(self, settings: Settings, open_carrier: Callable[[Reception], None], is_scan: bool) -> None:
+        """`open_carrier` calls `Reception.open`. A scan stops early, and decodes DVB-S2 unasked."""
         if settings.offset is not None:
             raise InputError("an offset names one carrier, and cannot be given for all of them")
         self.settings = settings
@@ -47,7 +44,7 @@ class BandReceiver:
         self.survey: CarrierSurvey | None = None
         self.windows = Windows(settings.sample_rate)
         self.position = 0  # up to which the carriers have been given their samples
-        self._open_carrier, self._most_symbols = open_carrier, most_symbols
+        self._open_carrier, self._is_scan = open_carrier, is_scan
         self._channeliser = Channeliser(self.windows.length // _FFTS_A_WINDOW)
         self._channelised = 0
 
@@ -79,7 +76,9 @@ class BandReceiver:
     def _add(self, sighting: Sighting, start: int) -> None:
         centre, width = sighting.band.centre, sighting.band.width
         channel = self._channeliser.channel(centre - _OFF_CENTRE * width, _CHANNEL_RATE * width)
-        self.carriers.append(carrier := Reception(len(self.carriers), sighting, channel, self.settings, start))
+        self.carriers.append(
+            carrier := Reception(len(self.carriers), sighting, channel, self.settings, start, self._is_scan)
+        )
         if sighting.kind != "tone":
             with carrier.guarded():
                 self._open_carrier(carrier)
@@ -91,8 +90,8 @@ class BandReceiver:
 
         def run(carrier: Reception) -> None:
             carrier.take(window.spectra, window.end, breaks)
-            has_enough = (window.end - carrier.start) * carrier.sighting.band.width >= self._most_symbols
-            if is_last or has_enough or carrier.failure:
+            symbols = (window.end - carrier.start) * carrier.sighting.band.width
+            if is_last or (self._is_scan and symbols >= _SCANNED_SYMBOLS) or carrier.failure:
                 carrier.close()
 
         widest_first = sorted(self.carriers, key=lambda each: -each.sighting.band.width)

@@ -1,18 +1,15 @@
 """One recording in; a list of its carriers out, and a folder for each."""
 
-import math
 import resource
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from sdis_gr import __version__
-from sdis_gr.band.receiver import SCANNED_SYMBOLS, BandReceiver
+from sdis_gr.band.receiver import BandReceiver
 from sdis_gr.band.reception import Reception
 from sdis_gr.band.table import Scan, as_csv, describe_band
 from sdis_gr.command.job import INTERRUPTED, Request
 from sdis_gr.command.watcher import Watcher
-from sdis_gr.links.table import for_scanning
 from sdis_gr.recordings.known_bits import KnownBitsReader
 from sdis_gr.recordings.recording import Recording
 from sdis_gr.reports.folder import BandFolder
@@ -26,9 +23,7 @@ class BandJob:
 
     def __init__(self, recording: Recording, request: Request, watcher: Watcher, is_scan: bool) -> None:
         self._recording, self._request, self._watcher, self._is_scan = recording, request, watcher, is_scan
-        settings = request.settings_for(recording)
-        settings = replace(settings, links=for_scanning(settings.links)) if is_scan else settings
-        self._band = BandReceiver(settings, self._open, SCANNED_SYMBOLS if is_scan else math.inf)
+        self._band = BandReceiver(request.settings_for(recording), self._open, is_scan)
         self._folder: BandFolder | None = None
         self._files: dict[Reception, tuple[ResultFiles, ExitStack]] = {}
         self._stack = ExitStack()

@@ -22,7 +22,7 @@ _TONE_CONTRAST = 10
 _LEAST_CONTRAST = 1.7  # of a peak over the floor: 2 at an Es/N0 of 0 dB; noise is 10% rough
 _EDGE = 0.25  # of the plateau; at half, the ripple that an echo makes would end a band early
 _EDGE_WIDTH = 1.1  # over the symbol rate, for a common roll-off
-_MOST_BANDS = 8
+_STRONGEST_BANDS, _MOST_BANDS = 8, 256
 _REACH = 1.15  # widths from the centre, over which a shape is fitted
 
 Mask = NDArray[np.bool_]
@@ -99,28 +99,30 @@ def is_one_sided(spectrum: Reals) -> bool:
     return bool(np.median(below) < 1e-3 * above.mean() and np.median(below) < 0.1 * np.median(above))
 
 
-def find_bands(spectrum: Reals, contrast: float = _LEAST_CONTRAST, is_rough: bool = True) -> tuple[list[Band], float]:
-    """The carriers wider than a tone, the strongest first, and the lowest noise floor.
+def find_bands(
+    spectrum: Reals, contrast: float = _LEAST_CONTRAST, is_rough: bool = True, every: bool = False
+) -> tuple[list[Band], float]:
+    """The few strongest carriers wider than a tone or `every` one, the strongest first; and the lowest noise floor.
 
     A receiver's passband is a band too, above its stop band. So each wide band is searched again, above its own floor.
     Unless the spectrum `is_rough`, from under a hundred averages, even a narrow gap parts two carriers.
     """
     level = running_median(spectrum, _TONE_BINS, "wrap")
     floor = float(np.percentile(level, _FLOOR_PERCENTILE))
-    bands: list[Band] = []
-    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool), contrast, is_rough):
+    bands, most = list[Band](), _MOST_BANDS if every else _STRONGEST_BANDS
+    for band, bins in _bands_above(floor, spectrum, level, np.ones(level.size, bool), contrast, is_rough, most):
         free = np.zeros(level.size, bool)
         free[bins] = True
-        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free, contrast, is_rough)
+        inner = _bands_above(float(np.percentile(level[bins], 30)), spectrum, level, free, contrast, is_rough, most)
         bands += [band, *(each for each, _ in inner if each.width < band.width / 2)]
     return bands, floor
 
 
 def _bands_above(
-    floor: float, spectrum: Reals, level: Reals, free: Mask, contrast: float, is_rough: bool
+    floor: float, spectrum: Reals, level: Reals, free: Mask, contrast: float, is_rough: bool, most: int
 ) -> list[tuple[Band, Indices]]:
     found = []
-    for _ in range(_MOST_BANDS):
+    for _ in range(most):
         left = level * free
         peak = int(np.argmax(left))
         if left[peak] <= max(contrast * floor, 1e-4 * level.max()):

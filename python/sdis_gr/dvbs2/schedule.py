@@ -76,10 +76,10 @@ class Schedule:
     def _survey(self, history: History) -> None:
         settings = self._settings
         spectrum = survey_spectrum(normalise(history.view(self._start, self._next))[0])
-        bands, floor = find_bands(spectrum, _LEAST_CONTRAST)
+        offset = settings.channel.signals[0].frequency if settings.channel else settings.offset
+        bands, floor = find_bands(spectrum, _LEAST_CONTRAST, every=offset is not None)
         bands = [band for band in bands if floor + band.power / band.width > _LEAST_CONTRAST * floor]  # not just a peak
         bands = _pedestal(spectrum, floor, bands[0]) + bands if bands else []
-        offset = settings.channel.signals[0].frequency if settings.channel else settings.offset
         if offset is not None:
             if settings.highest_rate:
                 bands.append(Band(offset / settings.sample_rate, settings.highest_rate / settings.sample_rate, 0))

@@ -73,8 +73,3 @@ def _gold_code(word: str) -> int:
     if colon and not (number.isdecimal() and len(number) < 9 and int(number) in GOLD_CODES):
         raise InputError(f"the Gold code in {word!r} must be a whole number from 0 to {GOLD_CODES[-1]}")
     return int(number or 0)
-
-
-def for_scanning(links: Links) -> Links:
-    """DVB-S2 mostly runs too faint to be locked blind. The other links are recognised from their bits."""
-    return links if links.names else parse_links(DVB_S2)

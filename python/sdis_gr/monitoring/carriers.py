@@ -1,13 +1,13 @@
 """The carriers of a whole band, as they first appear. Frequencies are in cycles a sample."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
-from sdis_gr.acquisition.estimate.carrier import Clock, find_carriers
+from sdis_gr.acquisition.estimate.carrier import Clock, fills, find_carriers
 from sdis_gr.acquisition.survey import FEWEST_SYMBOLS
 from sdis_gr.dsp.envelope import has_constant_envelope
 from sdis_gr.dsp.peaks import running_median
@@ -102,7 +102,7 @@ class CarrierSurvey:
             or not is_constant
             and (band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known))
         )
-        if is_doubtful and not self._has_clock(band, samples):
+        if is_doubtful and not self._has_clock(band, samples, inner):
             self._refused.append(band)
         else:
             self._take(Sighting(band, "constant envelope" if is_constant else "noise-like"))
@@ -112,9 +112,11 @@ class CarrierSurvey:
         alike = (each for each in self._refused if not _holds(each, band) and band.contrast < 2 * each.contrast)
         return any(each.distance(band.centre) < 0.6 for each in (*carriers, *alike))
 
-    def _has_clock(self, band: Band, samples: Samples) -> bool:
+    def _has_clock(self, band: Band, samples: Samples, inner: Sequence[Band] = ()) -> bool:
+        """An `inner` carrier's clock also shows at its alias, the sample rate less its own."""
         carriers = find_carriers(samples, band, self._settings, None, idle=False)
-        return any(x.clock is not Clock.FAINT and 0.75 < x.tuning.period * band.width < 1.33 for x in carriers)
+        rates = (1 / each.tuning.period for each in carriers if each.clock is not Clock.FAINT)
+        return any(fills(x / band.width) and not any(fills((1 - x) / each.width) for each in inner) for x in rates)
 
     def _is_free(self, bins: int) -> Mask:
         free = np.ones(bins, bool)

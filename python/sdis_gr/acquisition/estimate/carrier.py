@@ -67,12 +67,12 @@ def find_carriers(
     kinds = settings.modulations or SEARCHED
     # A saturated amplifier gives offset QPSK a line at twice its rate.
     rates = [] if all(kind.is_offset for kind in kinds) else [(rate, Clock.CLEAR) for rate in _distinct(lines)]
-    may_be_offset = not idle and any(kind.is_offset for kind in kinds) and not any(_fills(rate) for rate, _ in rates)
+    may_be_offset = not idle and any(kind.is_offset for kind in kinds) and not any(fills(rate) for rate, _ in rates)
     offset_qpsk = finder.offset_carriers(lines if rates else []) if may_be_offset else []
     # A short burst will never show more, and a trial of it costs little.
     brief = ended and samples.size * band.width < _BRIEF
     # Two BPSK signals whose clock lines cancel have the lines of offset QPSK at half their rate.
-    if not (rates or brief) and any(_fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
+    if not (rates or brief) and any(fills(1 / (each.tuning.period * band.width)) for each in offset_qpsk):
         return offset_qpsk
     rates = finder.with_last_rate(rates)
     if finder.given:
@@ -116,10 +116,10 @@ class _Finder:
             in_band = abs(line.centre) < max(line.rate, 1) / 2
             wanted = not given or any(abs(line.rate / rate - 1) < SAME_RATE for rate in given)
             if in_band and wanted and _is_in_range(rough.period):
-                tuning, rolloff, floor = _fit(self._samples, rough, self._settings, fixed_centre=not _fills(line.rate))
+                tuning, rolloff, floor = _fit(self._samples, rough, self._settings, fixed_centre=not fills(line.rate))
                 familiar = self._previous is not None and is_like(tuning, self._previous)
                 carriers.append(Carrier(tuning, rolloff, floor, Clock.CLEAR, familiar, is_offset=True))
-                if _fills(line.rate) or len(carriers) == _MOST_CLOCKS:
+                if fills(line.rate) or len(carriers) == _MOST_CLOCKS:
                     break
         return carriers
 
@@ -132,12 +132,12 @@ class _Finder:
         alike = [rate for rate, _ in rates if abs(rate / known - 1) < SAME_RATE]
         if alike and abs(alike[0] - known) * band.width * self._samples.size < 0.5:
             return [(known if rate == alike[0] else rate, Clock.CLEAR) for rate, _ in rates]
-        return [*rates, (known, Clock.UNSEEN)] if not alike and _fills(known) else rates
+        return [*rates, (known, Clock.UNSEEN)] if not alike and fills(known) else rates
 
     def hidden_rates(self, lines: list[ClockLine], rates: Rates, brief: bool) -> Rates:
         """Beside `rates`, where a burst is too short for a clock line or two signals' lines cancel."""
         samples, band = self._samples, self._band
-        if any(_fills(line.rate) and line.excess > _PLAIN_LINE for line in lines) or (rates and not brief):
+        if any(fills(line.rate) and line.excess > _PLAIN_LINE for line in lines) or (rates and not brief):
             return []
         whole = Tuning(0, band.centre, 1 / band.width, 1.0)
         if brief:
@@ -154,7 +154,7 @@ class _Finder:
         rough = Tuning(0, band.centre, 1 / (rate * band.width), 1.0)
         if not _is_in_range(rough.period):
             return
-        fits = [_fit(samples, rough, settings)] if _fills(rate) or clock is not Clock.CLEAR else []
+        fits = [_fit(samples, rough, settings)] if fills(rate) or clock is not Clock.CLEAR else []
         if clock is Clock.CLEAR:
             # The band's shape tells the centre better than the clock's edges do, unless it is a passband's.
             offset = settings.offset
@@ -173,7 +173,7 @@ def _is_in_range(period: float) -> bool:
     return 0.95 * MIN_SAMPLES_PER_SYMBOL < period < 1.05 * MAX_SAMPLES_PER_SYMBOL
 
 
-def _fills(rate: float) -> bool:
+def fills(rate: float) -> bool:
     """Whether a signal would make the whole band. Roll-offs and noise move a band's width by up to a third."""
     return 0.75 < rate < 1.33
 
