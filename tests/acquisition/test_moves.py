@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from fitting import as_if, best_of, fit_of, kinds_of, truth_of, view_of
 from scenes import (
-    APSK16,
     BPSK,
     FIRST,
     OQPSK,
@@ -74,11 +73,8 @@ CASES = {
     "one_signal": lambda: start(link(replace(FIRST, modulation=PSK8))),
     "coded_lines": lambda: start(link(*both(code=Code.RATE_1_2), es_n0_db=10, symbols=12_000), **CODE),
     "two_clocks": lambda: start(link(FIRST, replace(SECOND, symbol_rate=0.8 * SYMBOL_RATE), symbols=8000)),
-    "around_lines": lambda: start(link(FIRST, replace(SECOND, timing=0.25))),
     "beside_last_lock": lambda: start(m := link(), previous=truth_of(as_if(m, FIRST))),
     "like_pair": lambda: start(link(*both(modulation=PSK8))),
-    "unlike_pair": lambda: start(link(FIRST, replace(SECOND, modulation=BPSK))),
-    "opposed_pair": lambda: start(link(FIRST, replace(SECOND, gain=0.95, timing=0.55), symbols=400)),
     "beside_a_line": lambda: start(link(FIRST, replace(SECOND, modulation=PSK8, gain=0.75))),
     "beside_two_lines": lambda: start(link(*both(modulation=BPSK), THIRD, es_n0_db=26)),
     "sixteen_beside_line": lambda: start(link(replace(FIRST, modulation=QAM16), replace(SECOND, modulation=BPSK))),
@@ -97,16 +93,12 @@ CASES = {
     ),
     "as_known": lambda: change(m := link(), FIRST, SECOND, known=bits_of(m)),
     "decode": lambda: change(link(replace(FIRST, code=Code.RATE_1_2), es_n0_db=6), FIRST, **CODE),
-    "turn_rings": lambda: change(link(x := replace(FIRST, modulation=APSK16)), replace(x, phase=x.phase + np.pi / 6)),
     "take_alias": lambda: change(
         link(replace(FIRST, modulation=PI4DQPSK)), replace(FIRST, frequency=300 + SYMBOL_RATE / 8), spread=1e-4
     ),
     "add_tones": lambda: change(link(FIRST, tones=(Tone(3e4, 0.2),)), FIRST),
     "learn_pulses": lambda: change(link(FIRST, echo=Echo(1.3, 0.2)), FIRST),
     "add_at_another_rate": lambda: change(link(FIRST, SLOWER, symbols=8000), FIRST),
-    "add_at_any_timing": lambda: change(
-        link(x := replace(FIRST, modulation=QAM16), replace(WEAK, gain=0.2), es_n0_db=28), x
-    ),
     "add_by_line": lambda: change(link(FIRST, WEAK), FIRST),
     "add_by_clock": lambda: change(link(FIRST, replace(WEAK, modulation=PSK8), es_n0_db=28), FIRST),
     "drop_signal": lambda: change(link(FIRST), FIRST, replace(WEAK, gain=0.08)),
@@ -122,7 +114,6 @@ CASES = {
     "own_lines": lambda: change(link(FIRST, WEAK), FIRST, replace(WEAK, modulation=BPSK, frequency=4e3)),
     "other_tracking": lambda: change(link(replace(FIRST, jump=0.6, jump_interval=0.008)), FIRST),
     "cancel_interferers": with_fm,
-    "other_modulation": lambda: change(link(replace(FIRST, modulation=QAM16)), replace(FIRST, gain=0.9), spread=1e-4),
 }
 
 

@@ -37,7 +37,7 @@ def test_an_ordinary_pair_takes_a_few_moves_and_few_trials():
     assert budget.spent < 120
 
 
-@pytest.mark.parametrize("trials", [50, 150])
+@pytest.mark.parametrize("trials", [50, 100])
 def test_a_search_that_finds_nothing_keeps_to_its_budget(trials):
     mixture = mix(*both(modulation=QAM16), replace(FIRST, modulation=QAM16, timing=0.7), es_n0_db=30, symbols=2000)
     selection = Selection([view_of(mixture, budget=(budget := Budget(trials)))])

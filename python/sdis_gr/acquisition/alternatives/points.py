@@ -29,7 +29,7 @@ def unknown_points(fit: Fit) -> Iterator[Saving]:
     """On one signal's own clock and carrier: rings of any phase, Gaussian values along a line, or a finer grid."""
     for number, track in free_signals(fit):
         values = fit.run.signals[number].estimates[CUT_OFF:-CUT_OFF].astype(complex)
-        values = values[squared(values) < _CLICK]
+        values = values[squared(values) < _CLICK * squared(values).sum() / max(values.size, 1)]
         if values.size > 2 * CUT_OFF:
             ours = _entropy_among(values, track.modulation.with_rings(track.ring_ratio))
             # Rings need no carrier. One that may jump at will would make any of them look like points.

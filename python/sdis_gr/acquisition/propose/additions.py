@@ -10,7 +10,7 @@ from sdis_gr.acquisition.estimate.lines import shortlist
 from sdis_gr.acquisition.estimate.summary import summarise
 from sdis_gr.acquisition.fit import Fit, Model, Stage
 from sdis_gr.acquisition.propose.evidence import known_track
-from sdis_gr.acquisition.propose.tracks import CENTRE_SPREAD, DELAYS, changed_model, timing_of, unseen, with_gains
+from sdis_gr.acquisition.propose.tracks import CENTRE_SPREAD, changed_model, timing_of, unseen, with_gains
 from sdis_gr.dsp.slope import levelled
 from sdis_gr.model.tracking import Track
 
@@ -52,15 +52,6 @@ def add_by_clock(fit: Fit) -> Iterator[Model]:
         for kind in view.kinds():
             if not (kind.is_offset or kind.turn or (kind.is_multi_amplitude and rest.improper)):
                 yield from _joining(fit, unseen(kind, time, rest.centre, CENTRE_SPREAD, gain))
-
-
-def add_at_any_timing(fit: Fit) -> Iterator[Model]:
-    """Errors among 16 points hide the other signal's lines, and a part of its power."""
-    (first, *others), view = fit.lock.tracks, fit.view
-    if _has_room(fit) and fit.score > _PARTLY_DECIDED and first.modulation.is_multi_amplitude and not others:
-        for kind, delay in product([kind for kind in view.kinds() if not (kind.is_offset or kind.turn)], DELAYS):
-            new = unseen(kind, first.time + delay, first.frequency, 2 * CENTRE_SPREAD, 1.3 * _gain_left(fit))
-            yield changed_model(fit, (first, new))
 
 
 def _joining(fit: Fit, new: Track) -> Iterator[Model]:

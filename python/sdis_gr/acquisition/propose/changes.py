@@ -10,17 +10,15 @@ import numpy as np
 
 from sdis_gr.acquisition.estimate.lines import same_line
 from sdis_gr.acquisition.estimate.rings import with_rings_measured
-from sdis_gr.acquisition.fit import NO_ERRORS, Fit, Model, Stage
+from sdis_gr.acquisition.fit import Fit, Model, Stage
 from sdis_gr.acquisition.propose.evidence import coded_model, known_track
 from sdis_gr.acquisition.propose.rates import OwnBaseband
 from sdis_gr.acquisition.propose.tracks import (
-    CENTRE_SPREAD,
     KEPT_SPREAD,
     aliases,
     as_kind,
     changed_model,
     replacing,
-    turned_rings,
 )
 from sdis_gr.acquisition.view import JUDGING
 from sdis_gr.detection.whitened import FAST_ROWS
@@ -93,10 +91,6 @@ def fewer_points(fit: Fit) -> Iterator[Model]:
                 yield changed_model(fit, replacing(fit.lock.tracks, number, fewer))
 
 
-def turn_rings(fit: Fit) -> Iterator[Model]:
-    return (changed_model(fit, tracks) for tracks in turned_rings(fit.lock.tracks))
-
-
 def take_alias(fit: Fit) -> Iterator[Model]:
     """A learned pulse makes any alias fit, but its edges then show the carrier. Without one, each alias is tried."""
     for number, track in _free(fit):
@@ -130,17 +124,6 @@ def own_lines(fit: Fit) -> Iterator[Model]:
             for line in own.lines(kinds):
                 if not same_line(line, track, _SECOND_LOOK * track.period):
                     yield changed_model(fit, replacing(fit.lock.tracks, number, line))
-
-
-def other_modulation(fit: Fit) -> Iterator[Model]:
-    """For a signal that makes errors. Its carrier is searched for anew, since a weak one fits a wrong carrier too."""
-    for number, track in _free(fit):
-        weakest = len(fit.lock.tracks) > 1 and track.gain == min(each.gain for each in fit.lock.tracks)
-        if weakest or fit.error_rate_of(number) > NO_ERRORS:
-            for kind in fit.view.kinds(track.period):
-                if kind.is_offset == track.modulation.is_offset and not kind.turn:
-                    spread = CENTRE_SPREAD / (4 if kind.is_multi_amplitude else 1)
-                    yield changed_model(fit, replacing(fit.lock.tracks, number, as_kind(track, kind, spread)))
 
 
 def merge_two(fit: Fit) -> Iterator[Model]:

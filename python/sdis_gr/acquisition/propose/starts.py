@@ -5,9 +5,9 @@ Models from carrier lines are tracked slowly. The others know no phase, and leav
 
 import cmath
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, permutations, product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -41,7 +41,6 @@ _PULL = 0.1  # symbol periods by which two signals draw each other's lines toget
 _RATIOS_WITH_16_POINTS = (0.92, 0.75, 0.6, 0.47, 0.36)  # the carrier search pulls a gain in from an eighth away
 _NARROW = 0.003  # cycles a symbol: the error of a tuning, and carriers as near as those of one link
 _KURTOSIS_SPREAD = 1.2  # for one symbol of a mixture
-_CANCELLED = 0.2  # times the roll-off and the power: a clock line under 0.4 of one signal's
 _CODE_REACH = 4000  # symbols before those judged
 
 
@@ -126,14 +125,9 @@ def coded_lines(view: View) -> Iterator[Model]:
                 return
 
 
-def around_lines(view: View) -> Iterator[Model]:
-    """A faint line's timing may be pulled far, and its sign may be wrong."""
-    if _clear_lines(view):
-        lines = [line.track for line in view.lines if not line.track.modulation.is_multi_amplitude]
-        yield from (first_model(view, pair) for second in lines[1:3] for pair in _around_pair(view, lines[0], second))
-
-
 def _around_pair(view: View, first: Track, second: Track) -> list[Tracks]:
+    """A faint line's timing may be pulled far, and its sign may be wrong."""
+
     def either_sign(track: Track) -> tuple[Track, Track]:
         return track, track.turned(math.pi / track.modulation.symmetry)
 
@@ -197,15 +191,7 @@ def _psk(view: View) -> list[Modulation]:
 
 def like_pair(view: View) -> Iterator[Model]:
     """Two signals whose carriers move too fast, or last too briefly, to make lines."""
-    return _unseen_pairs(view, [(kind, kind) for kind in _psk(view)])
-
-
-def unlike_pair(view: View) -> Iterator[Model]:
-    return _unseen_pairs(view, permutations(_psk(view), 2))
-
-
-def _unseen_pairs(view: View, kinds: Iterable[Sequence[Modulation]]) -> Iterator[Model]:
-    summary = view.summary
+    summary, kinds = view.summary, [(kind, kind) for kind in _psk(view)]
     if view.settings.force or (view.carrier.clock is not Clock.UNSEEN and (summary.improper or not summary.gaussian)):
         for pair, delay, ratio in product(kinds, DELAYS[1:], (0.9, 0.6)):
             yield first_model(view, _unseen_pair(pair, summary.clock, view.start, summary.centre, delay, ratio), True)
@@ -217,15 +203,6 @@ def _unseen_pair(
     """Their clock lines add, so a delay and a ratio of gains fix both timings."""
     time, spread = timing_of(clock / (1 + ratio**2 * cmath.exp(-1j * math.tau * delay)), start), CENTRE_SPREAD / 2
     return unseen(kinds[0], time, frequency, spread), unseen(kinds[1], time + delay, frequency, spread, ratio)
-
-
-def opposed_pair(view: View) -> Iterator[Model]:
-    """In a short burst, the phase of a clock line that all but cancels is chance, so every timing is tried."""
-    summary = view.summary
-    if view.block.end < JUDGING and abs(summary.clock) < _CANCELLED * view.rolloff * summary.power:
-        for kind, first, delay in product([kind for kind in _psk(view) if kind.order < 8], DELAYS, (0.42, 0.58)):
-            places = (view.start + first, 1), (view.start + first + delay, 0.9)
-            yield first_model(view, (unseen(kind, at, summary.centre, CENTRE_SPREAD / 2, x) for at, x in places), True)
 
 
 def two_clocks(view: View) -> Iterator[Model]:
