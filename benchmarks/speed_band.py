@@ -30,7 +30,7 @@ class Cost:
 
 
 def write_band(path: Path) -> None:
-    """Every second carrier is a pair. Only its ends are not smooth, when it is played over and over."""
+    """Every second carrier is a pair."""
     rng, symbols = np.random.default_rng(0), round(SAMPLES * SYMBOL_RATE / SAMPLE_RATE)
     spectrum = np.sqrt(SAMPLES / 2) * rng.standard_normal(2 * SAMPLES, np.float32).view(np.complex64)
     for number, offset in enumerate(OFFSETS):
@@ -41,44 +41,43 @@ def write_band(path: Path) -> None:
     (fft.ifft(spectrum) / 30).astype("<c8").tofile(path)
 
 
-def run(command: str, source: Path, *flags: object, repeats: int = 0) -> Cost:
-    """With `repeats`, the file goes through a pipe so many times."""
-    words = [command, "-" if repeats else source, "--format=cf32", f"--sample-rate={SAMPLE_RATE}", *flags]
+def run(command: str, source: Path, *flags: object) -> Cost:
+    words = [command, source, "--format=cf32", f"--sample-rate={SAMPLE_RATE}", *flags]
     words += ["-o", source.parent / "out", "--overwrite", "--no-plots", "-q"] * (command == "separate")
-    feed = subprocess.Popen(["cat", "/dev/null", *[source] * repeats], stdout=subprocess.PIPE)
     start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-c", _PROGRAM, *map(str, words)], stdin=feed.stdout, stdout=subprocess.DEVNULL
-    )
+    process = subprocess.Popen([sys.executable, "-c", _PROGRAM, *map(str, words)], stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status or feed.wait():
+    if status:
         raise SystemExit(f"sdis {command} failed")
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1024)
 
 
 def band(args: Namespace) -> bool:
-    print(f"{CARRIERS} QPSK carriers of 250 kBd in 10 MS/s, every second one a pair")
+    print(f"{CARRIERS} QPSK carriers of 250 kBd in 1 s of 10 MS/s, every second one a pair")
     with tempfile.TemporaryDirectory() as folder:
         source = Path(folder, "band.cf32")
         in_new_process(write_band, source)  # so that this process stays smaller than those that it measures
-        scan, one, two = (
-            min((run(command, source, *flags) for _ in range(args.repeats)), key=lambda each: each.wall)
-            for command, *flags in (
-                ("scan", "--threads=1"),
-                ("separate", "--all-carriers", "--threads=1"),
-                ("separate", "--all-carriers", "--threads=2"),
+        longer = Path(folder, "longer.cf32")
+        with longer.open("wb") as file:
+            subprocess.run(["cat", *[source] * 10], stdout=file, check=True)
+        scan, one, long_one, long_two = (
+            min((run(*job) for _ in range(args.repeats)), key=lambda each: each.wall)
+            for job in (
+                ("scan", source, "--threads=1"),
+                ("separate", source, "--all-carriers", "--threads=1"),
+                ("separate", longer, "--all-carriers", "--threads=1"),
+                ("separate", longer, "--all-carriers", "--threads=2"),
             )
         )
         inspected, separated = (
             sum(run(command, source, f"--offset={offset}", "--threads=1").cpu for offset in OFFSETS)
             for command in ("inspect", "separate")
         )
-        short, long = (run("separate", source, "--all-carriers", repeats=count).megabytes for count in (1, 10))
-    gain = one.wall / two.wall
+    gain, short, long = long_one.wall / long_two.wall, one.megabytes, long_one.megabytes
     met = [
         verdict(f"scan: {scan.cpu:.1f} CPU s, {scan.cpu / inspected:.2f} of an inspect for each", scan.cpu < inspected),
         verdict(f"all carriers: {one.cpu:.1f} CPU s, {one.cpu / separated:.2f} of a run for each", one.cpu < separated),
-        verdict(f"two threads gain {gain:.2f}, at least {LEAST_GAIN}", gain >= LEAST_GAIN),
+        verdict(f"two threads gain {gain:.2f} on 10 s, at least {LEAST_GAIN}", gain >= LEAST_GAIN),
         verdict(f"{short:.0f} MB, and {long:.0f} at ten times the length", long <= MOST_MEMORY_GROWTH * short),
     ]
     return all(met)

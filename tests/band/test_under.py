@@ -88,6 +88,9 @@ MISFITS = {
     "wrong decisions": lambda: mix(symbols=SIZE // 4, es_n0_db=12).samples,
     "phase noise": lambda: alone(28, replace(FIRST, phase_noise=1e-3)),
     "a sloping passband": lambda: alone(20, slope_db=4),
+    "the edge of a radio's filter": lambda: np.fft.ifft(
+        np.fft.fft(alone()) * np.where(np.fft.fftfreq(SIZE) > 0.16, 0.3, 1)
+    ),
     "unequal rates": lambda: mix(FIRST, replace(SECOND, symbol_rate=6e4, gain=0.6), es_n0_db=28).samples,
 }
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from sdis_gr.acquisition.estimate.interferers import MOST_TONES, find_interferers, hidden_tones
-from sdis_gr.acquisition.estimate.lines import CLEAR, same_line
+from sdis_gr.acquisition.estimate.lines import CLEAR
 from sdis_gr.acquisition.estimate.rings import with_rings_measured
 from sdis_gr.acquisition.fit import Fit
 from sdis_gr.acquisition.no_lock import NoLock
@@ -21,7 +21,6 @@ from sdis_gr.model.settings import MIN_ROLLOFF
 from sdis_gr.model.tracking import Lock, Track
 
 _TRAINING = 4096  # symbols
-_COHERENT = 32  # symbols, over which a tracked frequency holds
 _LEAST_SLOPE = 0.1
 _FAINT = 0.05  # an estimated error rate, beyond which a carrier search follows the noise
 # Residuals, over that of learned pulses.
@@ -64,12 +63,12 @@ def _forced(fit: Fit, lock: Lock) -> Lock:
     lines = [line.track for line in fit.view.lines if line.excess > CLEAR]
 
     def steadied(track: Track) -> Track:
-        # A line of all the symbols tells the carrier far better than a tracker does.
-        own = (line.at(track.time - 0.5) for line in lines if same_line(line, track, _COHERENT))
-        carrier = next((each for each in own if abs(each.frequency - track.frequency) < 1 / _COHERENT), track)
+        # Such decisions fit any carrier about as well, while a line of all the symbols tells it plainly.
+        own = [line for line in lines if line.modulation is track.modulation and track in lock.fastest]
+        carrier = lines.pop(lines.index(own[0])).at(track.time - 0.5) if own else track
         return replace(carrier, gain=track.gain, phase_noise=0, frequency_noise=0, sweep=0, response=())
 
-    tracks = map(steadied, lock.tracks)
+    tracks = map(steadied, sorted(lock.tracks, key=lambda track: -track.gain))
     return replace(lock.having(tracks), forced_slope=max(min(slopes), _LEAST_SLOPE))
 
 

@@ -31,7 +31,7 @@ class Channeliser:
 
     def channel(self, centre: float, rate: float) -> "FilterChannel":
         """With at least that sample rate, of which 0.8 is flat. Both are in cycles an input sample."""
-        bins = _EIGHT * fft.next_fast_len(math.ceil(max(rate * self.size, _FEWEST_BINS) / _EIGHT))
+        bins = _EIGHT * fft.next_fast_len(math.ceil(max(rate * self.size, _FEWEST_BINS) / _EIGHT), real=True)
         if bins * (1 + _ROLLOFF) > self.size:
             return FilterChannel(0, self.size, self.size)
         return FilterChannel(_EIGHT * round(centre * self.size / _EIGHT), bins, self.size)

@@ -72,12 +72,12 @@ class CarrierSurvey:
         """Those that hold `frequency`, if it is given. Returns whether there were any."""
         level, rest, known = running_median(spectrum, 5, "wrap"), spectrum.copy(), len(self.found)
         for each in self.found:
-            bins, valley = _between_valleys(each.band, level)
-            rest.put(bins, valley, mode="wrap")
+            (first, below), (last, above) = (_valley(each.band, side * _OCCUPIED, level) for side in (-1, 1))
+            rest.put(np.arange(first, last + 1), min(below, above), mode="wrap")
         bands = [
             band
             for band in find_bands(rest, is_rough=frequency is not None)[0]
-            if (band.width > _WIDEST_WITHOUT_CLOCK or _stands_alone(band, level))
+            if (band.width > _WIDEST_WITHOUT_CLOCK or _contrast(band, level) > _VALLEY)
             and (frequency is None or band.distance(frequency) < _OCCUPIED)
             and band.width * samples.size >= FEWEST_SYMBOLS
         ]
@@ -96,16 +96,22 @@ class CarrierSurvey:
         part = samples[: round(_ENVELOPE_SYMBOLS / band.width)]
         is_constant = has_constant_envelope(Tuning(0, band.centre, max(1 / band.width, 2), 1.0).baseband(part, 1.0))
         known = [each.band for each in self.found if each.kind != "tone"]
+        held = [each for each in known if _holds(band, each)]
         is_doubtful = (
-            any(_holds(band, each) for each in known)
+            bool(held)
             or any(self._has_clock(each, samples) for each in inner)
             or not is_constant
             and (band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known))
         )
-        if is_doubtful and not self._has_clock(band, samples, inner):
+        if is_doubtful and not self._has_clock(band, samples, inner + held):
             self._refused.append(band)
         else:
-            self._take(Sighting(band, "constant envelope" if is_constant else "noise-like"))
+            self._take(
+                Sighting(
+                    replace(band, contrast=_contrast(band, level)),
+                    "constant envelope" if is_constant else "noise-like",
+                )
+            )
 
     def _is_known(self, band: Band) -> bool:
         carriers = (each.band for each in self.found if not _holds(band, each.band))
@@ -166,15 +172,11 @@ def _bins_at(band: Band, nearest: float, furthest: float, bins: int) -> Indices:
     return np.arange(min(first, last), max(first, last) + 1)
 
 
-def _between_valleys(band: Band, level: Reals) -> tuple[Indices, float]:
-    """The bins out to the lowest place on either side, and the level of the lower."""
-    ends, lows = [], []
-    for side in (-1, 1):
-        bins = _bins_at(band, side * 0.45, side * _OCCUPIED, level.size)
-        smooth = ndimage.uniform_filter1d(level.take(bins, mode="wrap"), 1 + bins.size // 8)
-        ends.append(bins[smooth.argmin()])
-        lows.append(float(smooth.min()))
-    return np.arange(ends[0], ends[1] + 1), min(lows)
+def _valley(band: Band, reach: float, level: Reals) -> tuple[int, float]:
+    """The lowest bin from its edge to so many widths above its centre, and the level there."""
+    bins = _bins_at(band, math.copysign(0.45, reach), reach, level.size)
+    smooth = ndimage.uniform_filter1d(level.take(bins, mode="wrap"), 1 + int(band.width * level.size / 16))
+    return int(bins[smooth.argmin()]), float(smooth.min())
 
 
 def _may_be_sidelobe(band: Band, carrier: Band, level: Reals) -> bool:
@@ -186,8 +188,7 @@ def _may_be_sidelobe(band: Band, carrier: Band, level: Reals) -> bool:
     return carrier.distance(band.centre) < 4 and bool(10 * own < main and own < 3 * twin)
 
 
-def _stands_alone(band: Band, level: Reals) -> bool:
-    inside, *sides = (
-        level.take(_bins_at(band, *ends, level.size), mode="wrap") for ends in ((-0.4, 0.4), (-0.4, -1.2), (0.4, 1.2))
-    )
-    return all(_VALLEY * side.min() < np.median(inside) for side in sides)
+def _contrast(band: Band, level: Reals) -> float:
+    """Its level over the higher of the valleys on its two sides."""
+    inside = float(np.median(level.take(_bins_at(band, -0.4, 0.4, level.size), mode="wrap")))
+    return inside / (max(_valley(band, side * 1.2, level)[1] for side in (-1, 1)) + 1e-30)

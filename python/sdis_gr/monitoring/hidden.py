@@ -68,7 +68,9 @@ class ResidualFit:
             deviation = np.median(self._baseline[:, wider]) * math.sqrt(HANN_BINS * excess.shape[1] / self._count)
             on = _rows_on(excess.sum(axis=1), float(deviation))
             spectrum, frequencies = excess[on].mean(axis=0), self._frequencies[wider]
-            if spectrum.sum() <= 0 or not self._is_in_band(frequencies[spectrum.argmax()]):
+            if spectrum.sum() <= 0 or not (
+                self._is_a_peak(bins, on) and self._is_in_band(frequencies[spectrum.argmax()])
+            ):
                 continue
             centre = float(np.average(frequencies, weights=(weights := np.maximum(spectrum, 0))))
             spread = np.average(((frequencies - centre) / self._bin_width) ** 2, weights=weights) - _TONE_SPREAD
@@ -82,8 +84,12 @@ class ResidualFit:
         allowed = np.median(self._misfit) + _RIPPLE * np.median(self._baseline) + jitter / self._fastest.symbol_rate
         # A median of Gaussian values varies pi/2 times as much as their mean.
         deviation = self._height_deviation * math.sqrt(math.pi / 2 / len(self._rows))
-        if height > allowed - special.ndtri(FALSE_ALARMS) * deviation:
-            centre = float(np.average(self._frequencies, weights=self._shape))
+        centre, level = float(np.average(self._frequencies, weights=self._shape)), np.median(self._rows, axis=0)
+        # The edge of a radio's filter lowers one side, and so it must stand above both.
+        beside = (self._free & (self._shape < 0.1) & (side * (self._frequencies - centre) > 0) for side in (-1, 1))
+        floor = max((level[side].mean() for side in beside if side.any()), default=0)
+        is_raised = np.median(level[self._shape > 0.9]) - floor > height / 2
+        if is_raised and height > allowed - special.ndtri(FALSE_ALARMS) * deviation:
             power = height * self._shape.sum() - jitter / self._bin_width
             on = _rows_on(self._heights, self._height_deviation)
             yield Other("noise-like", centre, float(self._fastest.symbol_rate), self._level_db(power), self._times(on))
@@ -98,11 +104,18 @@ class ResidualFit:
         self._baseline = np.maximum(np.einsum("ri,ik->rk", parts, self._basis), level.min() / 4)
         self._heights, self._height_deviation = parts[:, 0], math.sqrt(solver[0, 0] * HANN_BINS / self._count)
 
+    def _is_a_peak(self, bins: slice, on: Mask) -> bool:
+        """The edge of a radio's filter pulls the fit down, and the level floor beside it then stands above that."""
+        level, reach = self._rows[on].mean(axis=0), max((bins.stop - bins.start) // 4, 3)
+        own, fitted = level[bins].mean(), self._baseline[on, bins].mean()
+        sides = level[max(bins.start - reach, 0) : bins.start], level[bins.stop : bins.stop + reach]
+        return own > fitted and all(side.size and own - side.mean() > (own - fitted) / 2 for side in sides)
+
     def _is_in_band(self, frequency: float) -> bool:
         return any(
             abs(frequency - csi.frequency) < csi.symbol_rate * (1 + self._channel.rolloff_of(csi)) / 2
             for csi in self._channel.signals
-        ) and bool(self._frequencies[0] < frequency < self._frequencies[-1])
+        )
 
     def _level_db(self, summed_density: float) -> float:
         return 10 * math.log10(summed_density * self._bin_width / self._strongest)

@@ -170,7 +170,8 @@ class Recording:
             partial = stored[whole:filled]
             wanted -= whole // encoding.size
             self._has_given |= whole > 0
-            values = encoding.decode(stored[:whole])
+            # A view of a short read would keep the whole buffer for as long as its samples wait.
+            values = encoding.decode(stored[:whole] if filled == stored.size else stored[:whole].copy())
             yield _swapped(values) if self.selection.swap_iq else values
 
     def _end_early(self, spare_bytes: int) -> None:
