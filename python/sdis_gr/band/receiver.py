@@ -76,9 +76,8 @@ class BandReceiver:
     def _add(self, sighting: Sighting, start: int) -> None:
         centre, width = sighting.band.centre, sighting.band.width
         channel = self._channeliser.channel(centre - _OFF_CENTRE * width, _CHANNEL_RATE * width)
-        self.carriers.append(
-            carrier := Reception(len(self.carriers), sighting, channel, self.settings, start, self._is_scan)
-        )
+        carrier = Reception(len(self.carriers), sighting, channel, self.settings, start, tries_s2=self._is_scan)
+        self.carriers.append(carrier)
         if sighting.kind != "tone":
             with carrier.guarded():
                 self._open_carrier(carrier)

@@ -48,9 +48,7 @@ class Reception:
         self._playback: Playback | None = None
         self._sink: Sink | None = None
         self._s2_playback: Callable[[], Playback] | None = None
-        self._held: deque[tuple[int, Samples | Break]] = (
-            deque()
-        )  # with their positions, while it may prove to be DVB-S2
+        self._held = deque[tuple[int, Samples | Break]]()  # with their positions, while it may prove to be DVB-S2
 
     @property
     def is_open(self) -> bool:

@@ -30,8 +30,9 @@ class BandJob:
 
     def run(self, output: Path | None, overwrite: bool) -> Scan:
         recording, band, watcher = self._recording, self._band, self._watcher
-        with suppress(ValueError, OSError):  # each carrier has several files open
-            resource.setrlimit(resource.RLIMIT_NOFILE, resource.getrlimit(resource.RLIMIT_NOFILE)[1:] * 2)  # type: ignore[arg-type]
+        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        with suppress(ValueError, OSError):  # each carrier has several open
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
         with self._stack as stack:
             if output is not None:
                 self._folder = stack.enter_context(BandFolder(output, overwrite, self._request.files_read(recording)))

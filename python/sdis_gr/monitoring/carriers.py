@@ -97,21 +97,13 @@ class CarrierSurvey:
         is_constant = has_constant_envelope(Tuning(0, band.centre, max(1 / band.width, 2), 1.0).baseband(part, 1.0))
         known = [each.band for each in self.found if each.kind != "tone"]
         held = [each for each in known if _holds(band, each)]
-        is_doubtful = (
-            bool(held)
-            or any(self._has_clock(each, samples) for each in inner)
-            or not is_constant
-            and (band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known))
-        )
+        looks_false = band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known)
+        is_doubtful = held or (looks_false and not is_constant) or any(self._has_clock(x, samples) for x in inner)
         if is_doubtful and not self._has_clock(band, samples, inner + held):
             self._refused.append(band)
         else:
-            self._take(
-                Sighting(
-                    replace(band, contrast=_contrast(band, level)),
-                    "constant envelope" if is_constant else "noise-like",
-                )
-            )
+            kind = "constant envelope" if is_constant else "noise-like"
+            self._take(Sighting(replace(band, contrast=_contrast(band, level)), kind))
 
     def _is_known(self, band: Band) -> bool:
         carriers = (each.band for each in self.found if not _holds(band, each.band))

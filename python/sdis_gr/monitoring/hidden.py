@@ -8,9 +8,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage, special
 
+from sdis_gr.dsp.spectrum import Mask
 from sdis_gr.dsp.waterfall import HANN_BINS, Waterfall, strongest_excess
 from sdis_gr.model.arrays import Reals
 from sdis_gr.model.channel import Channel, Other
@@ -27,8 +27,6 @@ _MOST_TILES = 24
 _TONE_SPREAD = 1 / 3  # the variance, in bins, that the window gives a tone
 _NARROWEST = 1.5  # bins; anything narrower is a tone
 _SURE = 8  # deviations between on and off, so four from each to the threshold
-
-Mask = NDArray[np.bool_]
 
 
 class ResidualFit:
@@ -68,9 +66,8 @@ class ResidualFit:
             deviation = np.median(self._baseline[:, wider]) * math.sqrt(HANN_BINS * excess.shape[1] / self._count)
             on = _rows_on(excess.sum(axis=1), float(deviation))
             spectrum, frequencies = excess[on].mean(axis=0), self._frequencies[wider]
-            if spectrum.sum() <= 0 or not (
-                self._is_a_peak(bins, on) and self._is_in_band(frequencies[spectrum.argmax()])
-            ):
+            is_peak = spectrum.sum() > 0 and self._is_a_peak(bins, on)
+            if not (is_peak and self._is_in_band(frequencies[spectrum.argmax()])):
                 continue
             centre = float(np.average(frequencies, weights=(weights := np.maximum(spectrum, 0))))
             spread = np.average(((frequencies - centre) / self._bin_width) ** 2, weights=weights) - _TONE_SPREAD
@@ -90,7 +87,7 @@ class ResidualFit:
         floor = max((level[side].mean() for side in beside if side.any()), default=0)
         is_raised = np.median(level[self._shape > 0.9]) - floor > height / 2
         if is_raised and height > allowed - special.ndtri(FALSE_ALARMS) * deviation:
-            power = height * self._shape.sum() - jitter / self._bin_width
+            power = (height - jitter / self._fastest.symbol_rate) * self._shape.sum()
             on = _rows_on(self._heights, self._height_deviation)
             yield Other("noise-like", centre, float(self._fastest.symbol_rate), self._level_db(power), self._times(on))
 

@@ -76,21 +76,19 @@ class _Tracked:
     def __init__(self, first: Other) -> None:
         self._lowest = self._highest = first.frequency
         self._last, self._top_db = first, first.level_db
-        self._power, self._time, self._spans = 0.0, 0, list[tuple[int, int]]()
+        self._energy, self._time, self._spans = 0.0, 0, list[tuple[int, int]]()
 
     def add(self, seen: Other, start: int, stop: int) -> None:
         self._top_db = max(self._top_db, seen.level_db)
         if seen.level_db > self._top_db - _GONE_DB:
             self._lowest, self._highest = min(self._lowest, seen.frequency), max(self._highest, seen.frequency)
-            self._power, self._time = (
-                self._power + 10 ** (seen.level_db / 10) * (stop - start),
-                self._time + stop - start,
-            )
+            self._energy += 10 ** (seen.level_db / 10) * (stop - start)
+            self._time += stop - start
             self._last, self._spans = seen, list(_joined([*self._spans, (start, stop)]))
 
     def summed_up(self, resolution: float) -> Other:
         sweep = self._highest - self._lowest
-        level_db = 10 * math.log10(self._power / self._time) if self._time > 0 else self._last.level_db
+        level_db = 10 * math.log10(self._energy / self._time) if self._time > 0 else self._last.level_db
         bandwidth = self._last.bandwidth + (sweep if sweep > resolution else 0.0)
         return Other(self._last.kind, self._lowest + sweep / 2, bandwidth, level_db, tuple(self._spans))
 
@@ -170,8 +168,9 @@ def _jitter(channel: Channel, at: int, estimates: Samples) -> float:
 
 def _joined(spans: list[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
     joined: list[tuple[int, int]] = []
-    for start, stop in spans:
+    for start, stop in sorted(spans):
         if joined and (start <= joined[-1][1] or len(joined) == MOST_SPANS):
-            start = joined.pop()[0]
-        joined.append((start, stop))
+            joined[-1] = joined[-1][0], max(joined[-1][1], stop)
+        else:
+            joined.append((start, stop))
     return tuple(joined)
