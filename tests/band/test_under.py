@@ -45,12 +45,15 @@ def test_a_waterfall_keeps_the_mean_and_the_times_in_few_rows():
     assert waterfall.spans[-1].tolist() == [800, 960]
 
 
-def test_a_tenth_of_the_band_lifted_by_1_db_takes_time_to_find():
+@pytest.mark.parametrize("place", [-9, -4, 1.3, 6.6])
+def test_a_tenth_of_the_band_lifted_by_1_db_takes_time_to_find(place):
     level_db = -17 + 10 * np.log10(0.1 * 0.26)
-    samples = alone() + 10 ** (level_db / 20) * narrow_noise(SIZE, -0.04, 0.025)
+    samples = alone() + 10 ** (level_db / 20) * narrow_noise(SIZE, place / 100, 0.025)
     (found,) = others(samples)
     assert (found.kind, found.on_air) == ("noise-like", ((0, SIZE),))
-    assert (found.frequency / 1e4, found.bandwidth / 1e4, found.level_db) == pytest.approx((-4, 2.5, level_db), abs=1)
+    assert (found.frequency / 1e4, found.bandwidth / 1e4, found.level_db) == pytest.approx(
+        (place, 2.5, level_db), abs=1
+    )
     assert others(samples[:16_000]) == ()
 
 

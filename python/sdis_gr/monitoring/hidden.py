@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, special
 
 from sdis_gr.dsp.spectrum import Mask
-from sdis_gr.dsp.waterfall import HANN_BINS, Waterfall, strongest_excess
+from sdis_gr.dsp.waterfall import HANN_BINS, Tile, Waterfall, strongest_excess
 from sdis_gr.model.arrays import Reals
 from sdis_gr.model.channel import Channel, Other
 from sdis_gr.model.pulse import raised_cosine_spectrum
@@ -54,9 +54,10 @@ class ResidualFit:
         self._fit()
         for _ in range(_MOST_TILES):
             ratios = np.where(self._free, self._rows / (self._baseline * (1 + _RIPPLE) + self._misfit), 1)
+            ratios[:, at_dc] = np.maximum(ratios[:, at_dc], 1)  # what may hide there is no sign against an interferer
             if not (tile := strongest_excess(ratios, self._count, self._free.size // 4, FALSE_ALARMS)):
                 break
-            self._free[max(tile.bins.start - 1, 0) : tile.bins.stop + 1] = False
+            self._free &= ~_extent(tile, ratios, at_dc)
             self._fit()
 
     def narrow(self) -> Iterator[Other]:
@@ -128,6 +129,15 @@ def _misfit(places: Reals, rolloff: float, is_slower: bool) -> Reals:
     beyond, sharpness = np.abs(places) - (1 + rolloff) / 2, max((0.35 / rolloff) ** 2, 1)
     misfit = np.where(np.abs(beyond) < 0.1, _EDGE_MISFIT, _MISFIT * (beyond < 0)) * sharpness
     return misfit + is_slower * _SLOWER_MISFIT * ((np.abs(places) > 0.5) & (beyond < 0.1))
+
+
+def _extent(tile: Tile, ratios: Reals, unknown: Mask) -> Mask:
+    """Tiles come in octaves, so the bins beside one may be as high. With one more on either side, for the window."""
+    profile = ratios[tile.rows].mean(axis=0)
+    high = unknown | (ndimage.uniform_filter1d(profile, 3) > (1 + profile[tile.bins].mean()) / 2)
+    high[tile.bins] = True
+    runs = ndimage.label(high)[0]
+    return ndimage.binary_dilation(runs == runs[tile.bins.start])  # type: ignore[no-any-return]
 
 
 def _rows_on(powers: Reals, deviation: float) -> Mask:
