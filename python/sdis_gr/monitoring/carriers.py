@@ -1,7 +1,7 @@
 """The carriers of a whole band, as they first appear. Frequencies are in cycles a sample."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,10 +96,11 @@ class CarrierSurvey:
         part = samples[: round(_ENVELOPE_SYMBOLS / band.width)]
         is_constant = has_constant_envelope(Tuning(0, band.centre, max(1 / band.width, 2), 1.0).baseband(part, 1.0))
         known = [each.band for each in self.found if each.kind != "tone"]
-        held = [each for each in known if _holds(band, each)]
+        holds_known = any(_holds(band, each) for each in known)
         looks_false = band.width > _WIDEST_WITHOUT_CLOCK or any(_may_be_sidelobe(band, each, level) for each in known)
-        is_doubtful = held or (looks_false and not is_constant) or any(self._has_clock(x, samples) for x in inner)
-        if is_doubtful and not self._has_clock(band, samples, inner + held):
+        holds_carriers = holds_known or any(self._has_clock(each, samples) for each in inner)
+        is_doubtful = holds_carriers or (looks_false and not is_constant)
+        if is_doubtful and not self._has_clock(band, samples):
             self._refused.append(band)
         else:
             kind = "constant envelope" if is_constant else "noise-like"
@@ -110,11 +111,10 @@ class CarrierSurvey:
         alike = (each for each in self._refused if not _holds(each, band) and band.contrast < 2 * each.contrast)
         return any(each.distance(band.centre) < 0.6 for each in (*carriers, *alike))
 
-    def _has_clock(self, band: Band, samples: Samples, inner: Sequence[Band] = ()) -> bool:
-        """An `inner` carrier's clock also shows at its alias, the sample rate less its own."""
+    def _has_clock(self, band: Band, samples: Samples) -> bool:
         carriers = find_carriers(samples, band, self._settings, None, idle=False)
         rates = (1 / each.tuning.period for each in carriers if each.clock is not Clock.FAINT)
-        return any(fills(x / band.width) and not any(fills((1 - x) / each.width) for each in inner) for x in rates)
+        return any(fills(rate / band.width) for rate in rates)
 
     def _is_free(self, bins: int) -> Mask:
         free = np.ones(bins, bool)

@@ -20,7 +20,6 @@ FALSE_ALARMS = 1e-4  # for each of the two tests, whenever a lock is judged
 # What a clean signal may leave beyond the fit, over its own density. Of 86 carriers up to 30 dB, none needed any within
 # its band, or more than half of this at the band's edges, where the cut-off pulse spills.
 _MISFIT, _EDGE_MISFIT = 1e-4, 1e-3
-_SLOWER_MISFIT = 1.5e-2  # in the roll-off of a signal beside a faster one, which cuts its pulse shorter: 7e-3 was seen
 _RIPPLE = 0.02  # of the floor, which is 0.1 dB
 # The front end takes the mean of N symbols for DC, which leaves a tone of 1/N of their power. This is 12/4096.
 _DC_MISFIT = 3e-3
@@ -41,7 +40,7 @@ class ResidualFit:
         for csi in channel.signals:
             place, rolloff = (self._frequencies - csi.frequency) / csi.symbol_rate, channel.rolloff_of(csi)
             density = raised_cosine_spectrum(place, rolloff) * csi.gain**2 / csi.symbol_rate
-            self._misfit += _misfit(place, rolloff, not csi.has_rate_of(self._fastest)) * csi.gain**2 / csi.symbol_rate
+            self._misfit += _misfit(place, rolloff) * csi.gain**2 / csi.symbol_rate
             if csi.has_rate_of(self._fastest):
                 shared += density
             else:
@@ -124,11 +123,10 @@ class ResidualFit:
         return tuple((round(self._spans[run.start, 0]), round(self._spans[run.stop - 1, 1])) for (run,) in runs)
 
 
-def _misfit(places: Reals, rolloff: float, is_slower: bool) -> Reals:
+def _misfit(places: Reals, rolloff: float) -> Reals:
     """At so many symbol rates from a signal's centre. A sharper pulse spills more, and further."""
     beyond, sharpness = np.abs(places) - (1 + rolloff) / 2, max((0.35 / rolloff) ** 2, 1)
-    misfit = np.where(np.abs(beyond) < 0.1, _EDGE_MISFIT, _MISFIT * (beyond < 0)) * sharpness
-    return misfit + is_slower * _SLOWER_MISFIT * ((np.abs(places) > 0.5) & (beyond < 0.1))
+    return np.where(np.abs(beyond) < 0.1, _EDGE_MISFIT, _MISFIT * (beyond < 0)) * sharpness
 
 
 def _extent(tile: Tile, ratios: Reals, unknown: Mask) -> Mask:
