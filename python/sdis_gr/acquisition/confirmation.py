@@ -45,9 +45,7 @@ def confirm(fit: Fit) -> Lock | NoLock:
     # From the middle, since the ends of a short emission may belong to its neighbours in time.
     middle = (start + stop) // 2
     lock = with_gains_restored(block.run(lock, start, middle, fit.model.fast_rows).lock, lock)
-    ahead = block.run(
-        lock, middle, min(middle + _TRAINING, block.end), FAST_ROWS, learn=True, watch=True, waveforms=True
-    )
+    ahead = block.run(lock, middle, min(middle + _TRAINING, block.end), FAST_ROWS, learn=True, watch=True)
     held = with_rings_measured(ahead.resume or ahead.lock, ahead.signals)
     cancelled = lock.interferers if METHODS[method].cancels else ()
     held = replace(held, interferers=cancelled and (find_interferers(ahead.unexplained, lock.power) or cancelled))
@@ -73,7 +71,7 @@ def _forced(fit: Fit, lock: Lock) -> Lock:
 
 
 def _misfit(block: SampleBlock, start: int, stop: int, fast_rows: int | None, lock: Lock) -> float:
-    run = block.run(lock, start, stop, fast_rows, waveforms=True)
+    run = block.run(lock, start, stop, fast_rows)
     return float(squared(run.residual[32 * lock.row : -32 * lock.row]).mean())
 
 

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdis_gr.band.table import NO_CARRIER, Scan, carrier_rows, modulation_of, remarks
+from sdis_gr.band.table import NO_CARRIER, Scan, carrier_rows, remarks
 from sdis_gr.dsp.waterfall import Waterfall
 from sdis_gr.reports.page import render
 from sdis_gr.reports.plots import COLOURS, GREY, WIDTH, draw_waterfall, frequency_axis, in_decibels, picture
+from sdis_gr.reports.summary import modulation_of
 
 _LEFT, _RIGHT = 0.07, 0.99  # of the axes, in widths of the picture, so that links can be laid over it
 _MOST_DESCRIBED = 24  # carriers; with more, a label is only a number

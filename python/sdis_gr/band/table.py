@@ -11,6 +11,7 @@ from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.tracking import SAME_RATE
 from sdis_gr.monitoring.carriers import MOST_CARRIERS
 from sdis_gr.reports.report import FORMAT_VERSION, describe_other, describe_signals
+from sdis_gr.reports.summary import modulation_of
 from sdis_gr.reports.wording import carrier_over_interference, csv_text, decibels, other_in_brief, with_prefix
 
 Scan = dict[str, Any]
@@ -81,10 +82,6 @@ def carrier_rows(scan: Scan) -> list[list[str]]:
             rows.append([*about, modulation_of(signal), *figures, _link(signal), under])
             about, under = [""] * len(about), ""
     return rows
-
-
-def modulation_of(signal: dict[str, Any]) -> str:
-    return ", ".join(signal.get("modcods", [signal["modulation"]]))
 
 
 def remarks(scan: Scan) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from sdis_gr.dsp.peaks import squared
 from sdis_gr.model.arrays import Reals, Samples
 
 HANN_BINS = 35 / 18  # so many neighbouring bins of a periodogram average as one independent bin does
@@ -17,8 +18,7 @@ def periodograms(frames: Samples) -> Reals:
     bins = frames.shape[1]
     # The alternating sign centres the spectrum.
     taper = (1 - np.cos(2 * np.pi * np.arange(bins) / bins)) * (-1.0) ** np.arange(bins) / math.sqrt(1.5 * bins)
-    spectra = fft.fft(frames * taper.astype(np.complex64), overwrite_x=True)
-    return spectra.real**2 + spectra.imag**2  # type: ignore[no-any-return]
+    return squared(fft.fft(frames * taper.astype(np.complex64), overwrite_x=True))
 
 
 class Waterfall:

@@ -10,6 +10,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
+import numpy as np
+
 from sdis_gr.model.arrays import Bits, Reals, Samples
 from sdis_gr.model.channel import Channel, Other
 from sdis_gr.model.modcod import Modcod
@@ -185,6 +187,12 @@ class ResidualSpectra:
     densities: Reals  # without the tones that are tracked
     with_tones: Reals
     is_sure: bool = True  # or else some symbols were not decoded, and a part of their power is left
+
+    @property
+    def offsets(self) -> Reals:
+        """Of each bin from `frequency`."""
+        bins = self.densities.shape[1]
+        return (np.arange(bins) - bins // 2) * self.bin_width  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)

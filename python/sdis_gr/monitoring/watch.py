@@ -18,7 +18,7 @@ _ROWS, _LEAST_COUNT = 256, 8
 _LONGEST_WAIT = 5.0  # seconds between two judgements; before that, the lock's age doubles
 _SAME_PLACE = 0.02  # symbol rates
 _GONE_DB = 10  # under its highest level, at which a tone is off the air
-_DC_ERROR_DB = -20  # the most that removing DC leaves there as a tone, from a mean of 1,000 symbols
+_DC_ERROR_DB = -20  # the most that removing DC leaves there as a tone, as it does for 3% of clean carriers
 _JITTER_SYMBOLS = 8192  # at the start of a lock, which give the jitter to 2% of the noise
 
 
@@ -127,7 +127,7 @@ class _LockWatch:
         waterfall, last, self._judged_at = self._waterfall, self._last, position
         if waterfall is None or last is None or not len(waterfall.spans):
             return
-        offsets = (np.arange(last.densities.shape[1]) - last.densities.shape[1] // 2) * last.bin_width
+        offsets = last.offsets
         fit = ResidualFit(waterfall, last.frequency + offsets, np.abs(offsets) < self._passband, self._channel)
         found = [*fit.narrow(), *(fit.wide(self._jitter()) if 2 * self._sure > waterfall.count else ())]
         # The lock's ends lie in no whole row.

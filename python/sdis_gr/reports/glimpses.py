@@ -143,8 +143,7 @@ class ResidualView:
     """Of every lock at the first one's symbol rate. It moves with the carrier."""
 
     def __init__(self, first: ResidualSpectra) -> None:
-        bins = first.with_tones.shape[1]
-        offsets = (np.arange(bins) - bins // 2) * first.bin_width
+        offsets = first.offsets
         self._bin_width, self._passed = first.bin_width, np.abs(offsets) < first.passband
         self.frequencies = first.frequency + offsets[self._passed]
         self.waterfall = Waterfall(self.frequencies.size, _WATERFALL_ROWS)

@@ -31,6 +31,10 @@ def locked_share(signal: dict[str, Any], report: Report) -> str:
     return f"{sum(stop - start for start, stop in signal['locked']) / max(report['samples_read'], 1):.1%}"
 
 
+def modulation_of(signal: dict[str, Any]) -> str:
+    return ", ".join(signal.get("modcods", [signal["modulation"]]))
+
+
 def signal_rows(report: Report) -> list[list[str]]:
     """A heading, then one row a signal."""
     heading = ["signal", "modulation", "symbol rate", "frequency", "Es/N0", "locked", "bits decided", "estimated BER"]
@@ -40,7 +44,7 @@ def signal_rows(report: Report) -> list[list[str]]:
     return [heading + ["code", "channel BER"] * coded + ["margin"] * rated + ["frames"] * linked] + [
         [
             str(number) + " (known)" * signal["known"],
-            ", ".join(signal.get("modcods", [signal["modulation"]])),
+            modulation_of(signal),
             with_prefix(signal["symbol_rate"], "Bd"),
             with_prefix(round(signal["frequency"], 2), "Hz"),
             f"{signal['es_n0_db']:.1f} dB",

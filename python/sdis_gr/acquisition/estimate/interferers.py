@@ -43,7 +43,7 @@ def tones_in(baseband: Samples, start: int) -> tuple[Track, ...]:
 
 
 def hidden_tones(run: Progress, start: int) -> tuple[Track, ...]:
-    """Those that show only in the residual of a run with waveforms, which began at time `start`."""
+    """Those that show only in the residual of a run that began at time `start`."""
     # What a known tone leaves is none. Two trackers on one tone would grow without bound, in opposite phases.
     resolution = _LINE_WIDTH * SAMPLES_PER_SYMBOL / max(run.residual.size, 1)
     return tuple(

@@ -75,9 +75,7 @@ def cancel_interferers(fit: Fit) -> Iterator[Model]:
     view, lock = fit.view, fit.lock
     if fit.score > _PARTLY_DECIDED and find_interferers(fit.run.unexplained, lock.power):
         stop = min(view.start + _REACH, view.end)
-        if found := find_interferers(
-            view.block.run(lock, view.start, stop, None, waveforms=True).unexplained, lock.power
-        ):
+        if found := find_interferers(view.block.run(lock, view.start, stop, None).unexplained, lock.power):
             tones = tuple(tone for tone in lock.tones if not any(each.covers(tone.frequency) for each in found))
             noise = max(fit.noise - sum(each.power for each in found), view.noise)
             yield Model(view, replace(lock, tones=tones, interferers=found, noise=noise), fit.fast)
