@@ -21,29 +21,30 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
-// A signal's turn is its place in a row. With that, every index is a constant.
+// Each signal has one turn in a row. With that, every index is a constant.
 template <int kSignals>
 class LonePath {
  public:
   HWY_INLINE LonePath(const SearchJob& job, Search::Beam& beam, Traceback& traceback)
       : threshold_(by_label(job.limits.threshold)), job_(job), beam_(beam), traceback_(traceback) {
     for (int turn = 0; turn < kSignals; ++turn) {
-      const Search::Signal& signal = job.signals[job.order[turn]];
-      const Observations& seen = job.observations[job.order[turn]];
+      const Search::Line& line = (*job.lines)[turn];
+      const Observations& seen = job.observations[turn];
       Sender& sender = senders_[turn];
-      sender.width = signal.width;
+      sender.signal = line.signal;
+      sender.width = job.signals[line.signal].width;
       sender.whitened = seen.whitened;
       for (int other = 0; other < kSignals; ++other) {
-        sender.carriers[other] = seen.carrier[job.order[other]];
-        sender.from[other] = &signal.from[job.order[other]];
+        sender.carriers[other] = seen.carrier[(*job.lines)[other].signal];
+        sender.from[other] = &line.from[(*job.lines)[other].signal];
       }
       const Search::Interference& before = *sender.from[(turn + kSignals - 1) % kSignals];
       sender.newest = {by_label(before.newest_re.data()), by_label(before.newest_im.data())};
       for (int bit = 0; bit < 2; ++bit) {
-        sender.leans[bit] = {by_label(signal.leans[bit].real() / 2), by_label(signal.leans[bit].imag() / 2)};
+        sender.leans[bit] = {by_label(line.leans[bit].real() / 2), by_label(line.leans[bit].imag() / 2)};
       }
-      sender.charge = by_label(signal.direct * signal.direct);
-      sender.lacking = signal.width > 1 ? ByLabel{} : ByLabel{0, 0, kNever, kNever};
+      sender.charge = by_label(line.direct * line.direct);
+      sender.lacking = sender.width > 1 ? ByLabel{} : ByLabel{0, 0, kNever, kNever};
     }
   }
 
@@ -55,8 +56,8 @@ class LonePath {
       return 0;
     }
     for (int turn = 0; turn < kSignals; ++turn) {
-      walk.histories[turn] = beam_.history(beam_.best, job_.order[turn], senders_[turn].width);
-      walk.decisions[turn] = traceback_.next_decisions(job_.order[turn]);
+      walk.histories[turn] = beam_.history(beam_.best, senders_[turn].signal, senders_[turn].width);
+      walk.decisions[turn] = traceback_.next_decisions(senders_[turn].signal);
     }
     const uint32_t last = walk.histories[kSignals - 1];
     const uint32_t newest = last & ((1U << senders_[kSignals - 1].width) - 1);
@@ -86,13 +87,13 @@ class LonePath {
 
   struct Sender {
     Parts newest;                // what each label of the symbol before adds to the ISI
-    std::array<Parts, 2> leans;  // half of Search::Signal's
+    std::array<Parts, 2> leans;  // half of Search::Line's
     ByLabel charge;
     ByLabel lacking;  // kNever for the labels that BPSK lacks
     Planar whitened;
     std::array<Planar, kSignals> carriers;
     std::array<const Search::Interference*, kSignals> from;
-    int width;
+    int signal, width;
   };
 
   // A step's best symbol after each label of the symbol before. So a step need not wait for the last, only
@@ -263,7 +264,7 @@ class LonePath {
     traceback_.trace(beam_.best);
     uint32_t newest_label = 0;
     for (int turn = 0; turn < kSignals; ++turn) {
-      const int signal = job_.order[turn];
+      const int signal = senders_[turn].signal;
       uint32_t parent = histories[turn];
       Index symbols = (taken - turn + kSignals - 1) / kSignals;
       if (turn == (taken - 1) % kSignals) {

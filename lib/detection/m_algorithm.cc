@@ -55,25 +55,25 @@ HWY_NOINLINE int thin_out(float* keys, int count, float best, Search::Limits lim
 
 // A step on a stationary channel, whose ISI is tabulated. Phases are relative to the signal's own.
 struct TabulatedStep {
-  const Search::Signal& sender;
+  const Search::Line& line;
   const Observations& observed;
   int signal;
   Index row;
 
   HWY_INLINE int label() const { return observed.known != nullptr ? observed.known[row] : kOpen; }
   HWY_INLINE Complex seen() const { return observed.whitened[row]; }
-  HWY_INLINE const Search::Branches& branches() const { return sender.branches; }
+  HWY_INLINE const Search::Branches& branches() const { return line.branches; }
 
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
     Pair sum = rest;
-    sum_interference(sender.from[other], history, sum.re, sum.im);
+    sum_interference(line.from[other], history, sum.re, sum.im);
     rest = other == signal ? Pair{Sub(rest.re, sum.re), Sub(rest.im, sum.im)}
                            : times_plus(all(-observed.carrier[other][row]), sum, rest);
   }
 };
 
 struct VaryingStep {
-  const std::vector<Search::Signal>& signals;
+  const std::vector<Alphabet>& signals;
   const WhitenedStep& step;
   int signal;
   Complex without_older;
@@ -84,7 +84,7 @@ struct VaryingStep {
   HWY_INLINE const Search::Branches& branches() const { return own_branches; }
 
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
-    const Search::Signal& sender = signals[other];
+    const Alphabet& sender = signals[other];
     Pair sum = all(Complex{});
     for (int lag = step.lags[other] - 1; lag >= 0; --lag) {
       const IntVec label =
@@ -105,21 +105,29 @@ class MAlgorithm {
 
  private:
   HWY_NOINLINE double run_stationary() {
+    const std::vector<Search::Line>& lines = *job_.lines;
+    const auto turns = static_cast<Index>(lines.size());
+    const bool may_walk = !kRules && job_.bitwise && turns == kSignals;
     LonePath<kSignals> lone(job_, beam_, traceback_);
+    Index row = 0;
+    Index turn = 0;
     for (Index step = 0; step < job_.steps; ++step) {
-      if (!kRules && job_.bitwise && beam_.paths + step % kSignals == 1 && beam_.recent_cost < kUsualCost) {
-        step += lone.walk(step / kSignals, growth_);
+      if (may_walk && beam_.paths + turn == 1 && beam_.recent_cost < kUsualCost) {
+        step += lone.walk(row, growth_);
         if (step == job_.steps) {
           break;
         }
+        row = step / kSignals;
+        turn = step % kSignals;
       }
-      const int signal = job_.order[step % kSignals];
-      const TabulatedStep next{job_.signals[signal], job_.observations[signal], signal, step / kSignals};
+      const TabulatedStep next{lines[turn], job_.observations[turn], lines[turn].signal, row};
       if (!kRules && job_.bitwise && beam_.paths <= kFewPaths) {
         take_step_path_by_path(next);
       } else {
         take_step(next);
       }
+      row += ++turn == turns ? 1 : 0;
+      turn = turn == turns ? 0 : turn;
     }
     return growth_;
   }
@@ -127,7 +135,7 @@ class MAlgorithm {
   HWY_NOINLINE double run_varying() {
     Search::Branches branches;
     for (const WhitenedStep* step = job_.varying; step != job_.varying + job_.steps; ++step) {
-      const Search::Signal& sender = job_.signals[step->signal];
+      const Alphabet& sender = job_.signals[step->signal];
       const Complex seen = step->seen - job_.older->interference(*step);
       const uint32_t oldest = best_history(step->signal) >> sender.width * (kMemory - 1);
       job_.older->retire(*step, sender.points[oldest & (sender.points.size - 1)]);
@@ -150,7 +158,7 @@ class MAlgorithm {
       end_label = first_label + 1;
     }
     const Search::Branches& branches = step.branches();
-    const Search::Signal& sender = job_.signals[step.signal];
+    const Alphabet& sender = job_.signals[step.signal];
     const SymbolRule rule = kRules ? sender.rule(traceback_.symbols(step.signal)) : SymbolRule{};
     Vec least = all(kNever);
     int children = 0;
@@ -199,7 +207,7 @@ class MAlgorithm {
         const uint32_t history = beam_.history(key, other, job_.signals[other].width);
         beam_.histories[1 - beam_.side][other][slot] = static_cast<int32_t>(history);
         differences |= (history ^ leader[other]) & job_.signals[other].recent_bits;
-        const Complex heard = step.sender.from[other].of_bytes(history);
+        const Complex heard = step.line.from[other].of_bytes(history);
         rest -= other == step.signal ? heard : heard * step.observed.carrier[other][step.row];
       }
       if (HWY_UNLIKELY(differences == 0 && key > beam_.best)) {

@@ -32,7 +32,7 @@ double lost_to_drift(const std::vector<Tone>& tones, double time) {
 double lost_to_clocks(const std::vector<Replica>& replicas, Index rows) {
   double sum = 0;
   for (const Replica& replica : replicas) {
-    const double slide = (replica.tracker().period() - 1) * static_cast<double>(rows);
+    const double slide = (replica.density() * replica.tracker().period() - 1) * static_cast<double>(rows);
     sum += replica.power() * kSlopeEnergy * slide * slide / 12;
   }
   return sum;

@@ -108,14 +108,22 @@ void Pulse::sample(double fraction, PulseTaps& shape, PulseTaps& slope) const {
   }
 }
 
-bool Pulse::learn(const PulseTaps& misfit, double fraction, Index symbols) {
+double Pulse::distance(const Pulse& other) const {
+  double sum = 0;
+  for (int n = 0; n < kPulseTaps && lessons_ != other.lessons_; ++n) {
+    sum += std::norm(table_[0][n] - other.table_[0][n]) / 2;
+  }
+  return sum;
+}
+
+void Pulse::learn(const PulseTaps& misfit, double fraction, Index symbols) {
   const auto count = static_cast<float>(symbols);
   for_each_overlap<kPhases>(
       static_cast<int>(std::lround(fraction * kPhases)),
       [&](int tap, int m, float weight) { gradient_[m] += count * weight * misfit[tap]; });
   gathered_ += symbols;
   if (gathered_ < std::clamp(static_cast<Index>(experience_ / 2), kShortestBatch, kLongestBatch)) {
-    return false;
+    return;
   }
   experience_ = std::min(experience_ + static_cast<double>(gathered_), kMemory);
   for (int m = 0; m < kResponseTaps; ++m) {
@@ -124,8 +132,8 @@ bool Pulse::learn(const PulseTaps& misfit, double fraction, Index symbols) {
   }
   gradient_.fill(0);
   gathered_ = 0;
+  ++lessons_;
   tabulate();
-  return true;
 }
 
 }  // namespace sdis_gr::detection

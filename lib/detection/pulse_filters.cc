@@ -22,46 +22,72 @@ const LowPassBank& bank_for(double ratio) {
   return banks.try_emplace(key, 1 / rounded, length, static_cast<Index>(kDelays / rounded)).first->second;
 }
 
+// An offset signal is taken as two, of which the second is one sample later.
 class DirectFilters final : public PulseFilters {
  public:
   void match(const Arrival& arrival, Baseband& samples, Index skipped, Span symbols, float scale, Planar base,
              Planar out) override {
-    for (int half = 0; half < 2; ++half) {
-      const Taps taps = Taps::of(&arrival.taps[2 * skipped + half], 2, kPulseSpan - 2 * skipped).conjugated();
-      filter(samples.at(half, arrival.base + symbols.first - kPulseLead + skipped), taps, scale / 2,
-             half == 0 ? base : out, out, symbols.second - symbols.first);
+    const Index parts = 2 / arrival.stride;
+    for (Index part = 0; part < parts; ++part) {
+      const Index count = (symbols.second - symbols.first - part + parts - 1) / parts;
+      const Index first = first_sample(arrival, symbols.first + part) + 2 * skipped;
+      sums_.resize(count);
+      const Planar to = parts == 1 ? out : sums_.at();
+      const Planar from = base.re != nullptr ? every_nth(base + part, parts, count, part_) : base;
+      for (int half = 0; half < 2; ++half) {
+        const Taps taps = Taps::of(&arrival.taps[2 * skipped + half], 2, kPulseSpan - 2 * skipped).conjugated();
+        filter(samples.from_sample(first + half), taps, scale / 2, half == 0 ? from : to, to, count);
+      }
+      for (Index k = 0; parts > 1 && k < count; ++k) {
+        out.set(2 * k + part, to[k]);
+      }
     }
   }
 
   void synthesise(const Arrival& arrival, Planar sent, Span /*symbols*/, Baseband* base, float sign,
                   Baseband& out, Span times) override {
     const auto [begin, end] = times;
-    const Index skipped = arrival.skipped;
-    // The earliest symbol that reaches time `begin` does so with its last taps.
-    const Planar earliest = sent + (begin - arrival.base + kPulseLead - (kPulseSpan - 1) + skipped);
-    for (int half = 0; half < 2; ++half) {
-      filter(earliest,
-             Taps::of(&arrival.taps[kPulseTaps - 2 - 2 * skipped + half], -2, kPulseSpan - 2 * skipped), sign,
-             base != nullptr ? base->at(half, begin) : Planar{}, out.at(half, begin), end - begin);
+    const Index parts = 2 / arrival.stride;
+    const Index taps = kPulseSpan - 2 * arrival.skipped;
+    // A period before the earliest symbol that reaches time `begin`, which does so with its last taps.
+    const Index earliest = begin - arrival.base() + kPulseLead - kPulseSpan + arrival.skipped;
+    for (Index part = 0; part < parts; ++part, base = &out) {
+      const Planar symbols = every_nth(sent + (parts * earliest + part), parts, end - begin + taps, part_);
+      for (int half = 0; half < 2; ++half) {
+        const Index last_tap = kPulseTaps - 2 - 2 * arrival.skipped + (half + part) % 2;
+        filter(symbols + (half < part ? 0 : 1), Taps::of(&arrival.taps[last_tap], -2, taps), sign,
+               base != nullptr ? base->at(half, begin) : Planar{}, out.at(half, begin), end - begin);
+      }
     }
   }
 
   PulseTaps correlate(const Arrival& arrival, Baseband& samples, Planar sent, Span symbols,
                       float scale) override {
     const auto [first, last] = symbols;
+    const Index parts = 2 / arrival.stride;
     PulseTaps sums{};
-    for (int half = 0; half < 2; ++half) {
-      const Planar heard = samples.at(half, arrival.base + first - kPulseLead + kUnlearned);
-      dsp::correlate(heard, sent + first, last - first, by_lag_.size(), by_lag_.at());
-      for (Index lag = 0; lag < by_lag_.size(); ++lag) {
-        sums[2 * (kUnlearned + lag) + half] = scale * by_lag_.at()[lag];
+    for (Index part = 0; part < parts; ++part) {
+      const Index count = (last - first - part + parts - 1) / parts;
+      const Planar own = every_nth(sent + (first + part), parts, count, part_);
+      for (int half = 0; half < 2; ++half) {
+        const Planar heard = samples.from_sample(first_sample(arrival, first + part) + 2 * kUnlearned + half);
+        dsp::correlate(heard, own, count, by_lag_.size(), by_lag_.at());
+        for (Index lag = 0; lag < by_lag_.size(); ++lag) {
+          sums[2 * (kUnlearned + lag) + half] += scale * by_lag_.at()[lag];
+        }
       }
     }
     return sums;
   }
 
  private:
+  // That the symbol's pulse covers.
+  static Index first_sample(const Arrival& arrival, Index symbol) {
+    return 2 * (arrival.base() - kPulseLead) + symbol * arrival.stride;
+  }
+
   PlanarBuffer by_lag_{kPulseSpan - 2 * kUnlearned};
+  PlanarBuffer part_, sums_;
 };
 
 // The signal's own samples are counted from the peak of symbol 0.

@@ -35,6 +35,7 @@ PulseOverlap::PulseOverlap(const Arrival& faster, double faster_gain, const Arri
     : ratio_(faster.period / slower.period),
       beat_(beat_of(faster, slower)),
       skipped_(slower.skipped),
+      lessons_(faster.lessons + slower.lessons),
       table_(2 * kReach * kSteps + 1) {
   if (std::abs(beat_) > kWidestBeat) {
     return;
@@ -62,7 +63,7 @@ PulseOverlap::PulseOverlap(const Arrival& faster, double faster_gain, const Arri
 }
 
 bool PulseOverlap::holds_for(const Arrival& faster, const Arrival& slower, double tolerance) const {
-  return slower.skipped == skipped_ &&
+  return slower.skipped == skipped_ && faster.lessons + slower.lessons == lessons_ &&
          std::abs(beat_of(faster, slower) - beat_) + std::abs(faster.period / slower.period / ratio_ - 1) <
              tolerance;
 }

@@ -44,7 +44,6 @@ Replica::Replica(const Track& track, const Rows& rows, double uncertainty, doubl
       pulse_(track.rolloff, track.response, experience_of(track, noise)),
       block_(track),
       time_(track.time),
-      turn_(kPulseTaps),
       carrier_(symbols_in(rows.longest_block) + 2 * guard_),
       sent_(carrier_.size()),
       received_(carrier_.size()),
@@ -65,19 +64,20 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
   time_ = block_.time - centre_ * block_.period;
 
   // Direct filters take the period as exactly one, so they are placed to be right in the middle of the block.
-  arrival_.time = rows_.stationary ? block_.time - centre_ : time_;
+  arrival_.time = rows_.stationary ? block_.time - centre : time_;
   arrival_.period = rows_.stationary ? 1 : block_.pulse_period();
   arrival_.stride = block_.is_offset ? 1 : 2;
-  arrival_.base = static_cast<Index>(std::floor(arrival_.time));
+  arrival_.gain = block_.gain;
   arrival_.turning = 2 * kPi * block_.frequency;
-  arrival_.phase_step = arrival_.turning * block_.period;
-  fraction_ = rows_.stationary ? arrival_.time - std::floor(arrival_.time) : 0;
+  arrival_.twist = arrival_.turning * arrival_.period - block_.turn;
+  arrival_.in_quadrature = in_quadrature(0);
+  arrival_.lessons = pulse_.lessons();
+  arrival_.skipped = 0;
+  arrival_.is_real = false;
+  fraction_ = rows_.stationary ? arrival_.fraction() : 0;
   pulse_.sample(fraction_, shape_, slope_);
-  const double turning = arrival_.turning * arrival_.period - block_.turn;
-  phase_ramp(-turning * (kPulseLead + fraction_), turning / 2, turn_.at(), kPulseTaps);
-  for (int n = 0; n < kPulseTaps; ++n) {
-    arrival_.taps[n] = static_cast<float>(amplitude()) * shape_[n] * turn_.at()[n];
-  }
+  turn_ = arrival_.carrier_across(fraction_);
+  arrival_.set_taps(shape_, turn_);
   // The slowest pulse sets the width of a varying channel's band, whose square is its cost.
   if (rows_.stationary || (rows_.steps > kWideRow && density_ < 1.5)) {
     trim_pulse(noise / arrival_.period);
@@ -86,34 +86,29 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
 }
 
 void Replica::trim_pulse(double noise) {
+  const PulseTaps& taps = arrival_.taps;
   // Near the tuning and without an echo, the pulse is real.
   const auto add_imaginary = [](double sum, Complex tap) { return sum + tap.imag() * tap.imag() / 2; };
-  if (std::accumulate(arrival_.taps.begin(), arrival_.taps.end(), 0.0, add_imaginary) < kFaintTail * noise) {
-    std::transform(arrival_.taps.begin(), arrival_.taps.end(), arrival_.taps.begin(),
-                   [](Complex tap) { return tap.real(); });
-  }
+  arrival_.is_real = rows_.stationary && std::accumulate(taps.begin(), taps.end(), 0.0, add_imaginary) < kFaintTail * noise;
   const Index most = rows_.stationary ? kMostSkipped : kMostSkippedIfSlow;
   double dropped = 0;
-  for (Index& skipped = arrival_.skipped = 0; skipped < most; ++skipped) {
-    const std::array<Index, 4> ends{2 * skipped, 2 * skipped + 1, kPulseTaps - 2 - 2 * skipped,
-                                    kPulseTaps - 1 - 2 * skipped};
-    for (const Index n : ends) {
-      dropped += std::norm(arrival_.taps[n]) / 2;
+  for (Index& skipped = arrival_.skipped; skipped < most; ++skipped) {
+    for (const Index n : {2 * skipped, 2 * skipped + 1, kPulseTaps - 2 - 2 * skipped, kPulseTaps - 1 - 2 * skipped}) {
+      dropped += std::norm(taps[n]) / 2;
     }
     if (dropped > kFaintTail * noise) {
-      return;
-    }
-    for (const Index n : ends) {
-      arrival_.taps[n] = 0;
+      break;
     }
   }
+  arrival_.set_taps(shape_, turn_);
 }
 
 void Replica::run_nco() {
-  const double first = block_.phase - (centre_ + static_cast<double>(guard_)) * arrival_.phase_step;
-  phase_ramp(first, arrival_.phase_step, carrier_.at(), count_ + 2 * guard_);
-  for (Index k = -guard_; block_.is_offset && k < count_ + guard_; ++k) {
-    carrier().set(k, in_quadrature(k) ? kQuarterTurn * carrier()[k] : carrier()[k]);
+  const double step = arrival_.turning * block_.period;
+  phase_ramp(block_.phase - (centre_ + static_cast<double>(guard_)) * step, step, carrier_.at(), count_ + 2 * guard_);
+  const Planar out = carrier();
+  for (Index k = -guard_ + (in_quadrature(-guard_) ? 0 : 1); block_.is_offset && k < count_ + guard_; k += 2) {
+    out.set(k, {-out.im[k], out.re[k]});
   }
   if (!fast_) {
     return;
@@ -261,11 +256,6 @@ void Replica::end_block(Index symbol, FrequencyStep removed) {
   }
 }
 
-void Replica::match(Baseband& samples, Index count, Planar out) {
-  filters_->match(arrival_, samples, arrival_.skipped, {0, count}, static_cast<float>(arrival_.period), {},
-                  out);
-}
-
 void Replica::remodulate(const Decision* symbol_0, Index count) {
   const auto [on, off] = on_air(-guard_, count);
   const Planar out = sent();
@@ -280,7 +270,7 @@ void Replica::remodulate(const Decision* symbol_0, Index count) {
     out.set(k, out[k] * sizes_[guard_ + k]);
   }
   multiply(out + on, carrier() + on, out + on, off - on);
-  for (Index k = off; k < count + kPulseSpan; ++k) {
+  for (Index k = off; k < count + symbols_in(kPulseSpan); ++k) {
     out.set(k, 0);
   }
   remodulated_ = count;
@@ -295,15 +285,15 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
   measured_ = (last - first) / (brief ? kBriefLook : 1);
   const Index middle = (first + last - measured_) / 2;
   misfit_ = filters_->correlate(arrival_, residual, sent(), {middle, middle + measured_},
-                                static_cast<float>(1 / (amplitude() * static_cast<double>(measured_))));
+                                static_cast<float>(1 / (arrival_.amplitude() * static_cast<double>(measured_))));
   Complex along_shape = 0;
   float along_slope = 0;
   float slope_energy = 0;
   for (int n = 0; n < kPulseTaps; ++n) {
     // What was trimmed from the pulse is in the residual, and must not be learned again.
     const Complex trimmed =
-        shape_[n] - arrival_.taps[n] * std::conj(turn_.at()[n]) / static_cast<float>(amplitude());
-    misfit_[n] = misfit_[n] * std::conj(turn_.at()[n]) - (misfit_[n] != 0.0F ? trimmed : 0);
+        shape_[n] - arrival_.taps[n] * std::conj(turn_[n]) / static_cast<float>(arrival_.amplitude());
+    misfit_[n] = misfit_[n] * std::conj(turn_[n]) - (misfit_[n] != 0.0F ? trimmed : 0);
     along_shape += std::conj(shape_[n]) * misfit_[n] / 2.0F;
     along_slope += (std::conj(slope_[n]) * misfit_[n]).real() / 2;
     slope_energy += std::norm(slope_[n]) / 2;
@@ -322,13 +312,15 @@ BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, do
   return {seen / expected.real(), lateness, variance, slope_energy, kBriefLook};
 }
 
-bool Replica::update(const BlockStatistics& statistics, bool learn_pulse) {
+void Replica::update(const BlockStatistics& statistics, bool learn_pulse) {
   const Track before = tracked(symbol_ + kept_);
   tracker_.update(statistics);
   if (fast_) {
     keep_fast_carrier(before, tracked(symbol_ + kept_));
   }
-  return learn_pulse && pulse_.learn(misfit_, fraction_, measured_);
+  if (learn_pulse) {
+ pulse_.learn(misfit_, fraction_, measured_);
+}
 }
 
 // As the tracker does with its own, when the symbols' times move.
@@ -348,7 +340,7 @@ void Replica::keep_fast_carrier(const Track& before, const Track& after) {
 void Replica::estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out) {
   const Index count = last - first;
   const Planar received = received_.at();
-  const auto scale = static_cast<float>(1 / (amplitude() * amplitude()));
+  const auto scale = static_cast<float>(1 / (arrival_.amplitude() * arrival_.amplitude()));
   filters_->match(arrival_, residual, kMostSkipped, {first, last}, scale, sent() + first, received);
   multiply_conjugate(received, carrier() + first, scratch_.at(), count);
   out.resize(out.size() + count);

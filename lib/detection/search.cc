@@ -19,7 +19,7 @@ constexpr std::array<float, kMaxLanes> kRoot{kCostOffset};
 
 // A BPSK or Gray-labelled QPSK point is a sum of one term for each bit: this for a 1, and its negative for a
 // 0.
-Complex bit_term(const Search::Signal& signal, int bit) {
+Complex bit_term(const Alphabet& signal, int bit) {
   return (signal.points[1 << bit] - signal.points[0]) / 2.0F;
 }
 
@@ -32,7 +32,7 @@ void signed_sums(const Complex* terms, int bits, Complex* out) {
   }
 }
 
-void tabulate(const Feedback& taps, const Search::Signal& sender, Search::Interference& tables) {
+void tabulate(const Feedback& taps, const Alphabet& sender, Search::Interference& tables) {
   const int width = sender.width;
   const int lags = lags_that_matter(taps);
   // Where points are sums of bits, a group may cut through a symbol and so fill a vector.
@@ -115,21 +115,24 @@ void Search::set_depth(float surplus) {
   limits_.threshold = least_threshold_ + kDepthPerSurplus * std::clamp(surplus - kUsualSurplus, 0.0F, 2.0F);
 }
 
-void Search::set_channel(const std::vector<WhitenedLine>& lines) {
+void Search::set_channel(const std::vector<Turn>& turns, const std::vector<WhitenedLine>& lines) {
   float surplus = 0;
-  for (size_t i = 0; i < signals_.size(); ++i) {
-    Signal& signal = signals_[i];
-    signal.direct = lines[i].direct;
-    surplus += 2 * std::log(signal.direct) - static_cast<float>(signal.width) * std::log(2.0F);
-    signal.branches.set(signal.direct, signal.points);
-    for (int bit = 0; bit < std::min(signal.width, 2); ++bit) {
-      signal.leans[bit] = 4 * signal.direct * bit_term(signal, bit);
+  lines_.resize(turns.size());
+  for (size_t place = 0; place < turns.size(); ++place) {
+    Line& line = lines_[place];
+    line.signal = turns[place].signal;
+    line.direct = lines[place].direct;
+    const Alphabet& signal = signals_[line.signal];
+    surplus += 2 * std::log(line.direct) - static_cast<float>(signal.width) * std::log(2.0F);
+    line.branches.set(line.direct, signal.points);
+    for (int bit = 0; bit < 2; ++bit) {
+      line.leans[bit] = bit < signal.width ? 4 * line.direct * bit_term(signal, bit) : 0;
     }
     for (size_t other = 0; other < signals_.size(); ++other) {
-      tabulate(lines[i].feedback[other], signals_[other], signal.from[other]);
+      tabulate(lines[place].feedback[other], signals_[other], line.from[other]);
     }
   }
-  set_depth(surplus);
+  set_depth(surplus * static_cast<float>(signals_.size()) / static_cast<float>(turns.size()));
 }
 
 // Its description is yet to be charged for the symbols, and its evidence credited with their Gaussian cost.
@@ -157,14 +160,14 @@ BlockFit Search::advance(const SearchJob& job) {
 
 bool Search::has_rules() const {
   int number = 0;
-  return std::any_of(signals_.begin(), signals_.end(), [&](const Signal& signal) {
+  return std::any_of(signals_.begin(), signals_.end(), [&](const Alphabet& signal) {
     return signal.has_rules_from(traceback_.symbols(number++));
   });
 }
 
 std::vector<Survivor> Search::survivors(int most) const {
   std::vector<float> keys{beam_.best};
-  if (std::any_of(signals_.begin(), signals_.end(), [](const Signal& signal) { return signal.coded(); })) {
+  if (std::any_of(signals_.begin(), signals_.end(), [](const Alphabet& signal) { return signal.coded(); })) {
     keys.resize(std::min(most, beam_.paths));
     std::partial_sort_copy(beam_.keys, beam_.keys + beam_.paths, keys.begin(), keys.end());
   }
@@ -178,22 +181,20 @@ std::vector<Survivor> Search::survivors(int most) const {
   return survivors;
 }
 
-BlockFit Search::run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
-                     Index steps, Index observed) {
-  const auto signals = static_cast<Index>(signals_.size());
-  traceback_.make_room(steps / signals + 1);
-  const bool bitwise = std::all_of(order.begin(), order.end(), [&](int i) {
-    return signals_[i].width <= 2 && observations[i].known == nullptr;
-  });
-  BlockFit fit =
-      advance({signals_, limits_, steps, has_rules(), order.data(), observations.data(), bitwise, observed});
-  for (Index place = 0; place < signals; ++place) {
-    const Signal& signal = signals_[order[place]];
-    const uint8_t* known = observations[order[place]].known;
-    const Index rows = (steps - place + signals - 1) / signals;
+BlockFit Search::run(const std::array<Observations, kMostTurns>& observations, Index steps, Index observed) {
+  const auto turns = static_cast<Index>(lines_.size());
+  traceback_.make_room(2 * (steps / turns + 1));
+  bool bitwise = true;
+  for (Index place = 0; place < turns; ++place) {
+    bitwise = bitwise && signals_[lines_[place].signal].width <= 2 && observations[place].known == nullptr;
+  }
+  BlockFit fit = advance({signals_, limits_, steps, has_rules(), &lines_, observations.data(), bitwise, observed});
+  for (Index place = 0; place < turns; ++place) {
+    const uint8_t* known = observations[place].known;
+    const Index rows = (steps - place + turns - 1) / turns;
     const Index choices = known != nullptr ? std::count(known, known + rows, kOpen) : rows;
-    fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(signal.direct));
-    fit.description += static_cast<double>(choices * signal.width) * std::log(2.0);
+    fit.evidence += static_cast<double>(rows) * (1 + 2 * std::log(lines_[place].direct));
+    fit.description += static_cast<double>(choices * signals_[lines_[place].signal].width) * std::log(2.0);
   }
   fit.evidence -= fit.description;
   return fit;

@@ -71,7 +71,7 @@ Tracking::Carriers Tracking::find_carriers(Detector& detector, std::vector<Repli
 void Tracking::cancel_signals(std::vector<Replica>& replicas, Baseband& samples, Index first, Index last) {
   const auto [earliest, latest] =
       std::minmax_element(replicas.begin(), replicas.end(),
-                          [](const auto& a, const auto& b) { return a.arrival().base < b.arrival().base; });
+                          [](const auto& a, const auto& b) { return a.arrival().base() < b.arrival().base(); });
   const Index begin = earliest->time_of_row(first - kPulseLead);
   const Index end = latest->time_of_row(last + kPulseSpan - kPulseLead);
   residual_.cover(begin, end);
@@ -123,8 +123,8 @@ void Tracking::track(Detector& detector, std::vector<Replica>& replicas, std::ve
     if (end > first) {
       replica.estimate(residual_, first, end, outboxes[i].estimates());
     }
-    if (block.update && update(replica, {first, end}, block)) {
-      detector.channel().whiten_afresh();
+    if (block.update) {
+      update(replica, {first, end}, block);
     }
     replica.end_block(traceback.symbols(i), step_);
   }
@@ -138,14 +138,13 @@ void Tracking::track(Detector& detector, std::vector<Replica>& replicas, std::ve
   step_ = {};
 }
 
-// Returns whether the pulse changed.
-bool Tracking::update(Replica& replica, Span symbols, const Detected& block) {
+void Tracking::update(Replica& replica, Span symbols, const Detected& block) {
   const auto [first, end] = symbols;
   // The start of the samples cuts the first pulses off.
   const auto [on, off] = replica.on_air(
       std::min(std::max(first, replica.symbols_in(kPulseLead) - replica.first_symbol()), end), end);
   if (off <= on) {
-    return false;
+    return;
   }
   const bool brief = block.age >= kSeasoned && on == first && off == end && end - first >= kMaxBlock / 4;
   BlockStatistics statistics = replica.measure(residual_, on, off, block.noise, brief);
@@ -153,7 +152,7 @@ bool Tracking::update(Replica& replica, Span symbols, const Detected& block) {
     statistics.amplitude.imag(static_cast<float>(statistics.amplitude.imag() / forced_slope_));
     statistics.variance /= forced_slope_ * forced_slope_;
   }
-  return replica.update(statistics, block.learn_pulses);
+  replica.update(statistics, block.learn_pulses);
 }
 
 }  // namespace sdis_gr::detection

@@ -9,31 +9,28 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr int kReach = kLookahead + kMemory + 1;  // rows between the furthest two symbols of interest
+constexpr int kReach = 2 * (kLookahead + kMemory + 1);  // samples between the furthest two symbols of interest
 
 struct Symbol {
   int signal;
-  int row;
+  Index sample;  // by which it follows that signal's first
 };
 
-// The entries of G, which depend on two symbols' signals and the rows between them.
+// The entries of G, which depend on two symbols' signals and the samples between them.
 class Overlaps {
  public:
   explicit Overlaps(const std::vector<Arrival>& arrivals) {
-    constexpr Index kPadding = kReach + 4;
-    PlanarBuffer padded(kPulseSpan + 2 * kPadding);
+    constexpr Index kPadding = kReach + 8;
+    PlanarBuffer padded(kPulseTaps + 2 * kPadding);
     PlanarBuffer sums(2 * kReach + 1);
     for (size_t j = 0; j < arrivals.size(); ++j) {
+      for (int n = 0; n < kPulseTaps; ++n) {
+        padded.at(kPadding).set(n, arrivals[j].taps[n]);
+      }
       for (size_t i = 0; i <= j; ++i) {
-        const Index shift = std::clamp<Index>(arrivals[i].base - arrivals[j].base, -4, 4);
-        for (int half = 0; half < 2; ++half) {
-          for (int m = 0; m < kPulseSpan; ++m) {
-            padded.at(kPadding).set(m, arrivals[j].taps[2 * m + half]);
-          }
-          filter(padded.at(kPadding + shift - kReach),
-                 Taps::of(&arrivals[i].taps[half], 2, kPulseSpan).conjugated(), 0.5F,
-                 half == 0 ? Planar{} : sums.at(), sums.at(), sums.size());
-        }
+        const Index shift = 2 * std::clamp<Index>(arrivals[i].base() - arrivals[j].base(), -4, 4);
+        filter(padded.at(kPadding + shift - kReach), Taps::of(arrivals[i].taps.data(), 1, kPulseTaps).conjugated(),
+               0.5F, {}, sums.at(), sums.size());
         for (int lag = -kReach; lag <= kReach; ++lag) {
           table_[j][i][kReach - lag] = std::conj(sums.at()[kReach + lag]);
           table_[i][j][kReach + lag] = sums.at()[kReach + lag];
@@ -42,7 +39,9 @@ class Overlaps {
     }
   }
 
-  Complex operator()(Symbol a, Symbol b) const { return table_[a.signal][b.signal][kReach + a.row - b.row]; }
+  Complex operator()(Symbol a, Symbol b) const {
+    return table_[a.signal][b.signal][kReach + a.sample - b.sample];
+  }
 
  private:
   std::array<std::array<std::array<Complex, 2 * kReach + 1>, kMaxSignals>, kMaxSignals> table_{};
@@ -62,8 +61,7 @@ UpperBand factored(const std::vector<Symbol>& symbols, const Overlaps& overlaps,
     row.re[0] += 1;
     largest = std::max(largest, row.re[0]);
   }
-  PlanarBuffer nothing(size + band.width());
-  band.factor_and_solve(nothing.at(), 1, 2 * std::sqrt(largest));
+  band.factor(1, 2 * std::sqrt(largest));
   return band;
 }
 
@@ -77,12 +75,13 @@ PlanarBuffer inverse_row(UpperBand& factor, Index row) {
   return out;
 }
 
-int rows_that_matter(const WhitenedLine& line, int signals, const Overlaps& overlaps) {
+int rows_that_matter(const WhitenedLine& line, const std::vector<Turn>& turns, const Overlaps& overlaps) {
   constexpr double kNegligible = 0.004;  // against the noise
   double dropped = 0;
   for (int row = kLookahead - 1; row > 0; --row) {
-    for (int signal = 0; signal < signals; ++signal) {
-      dropped += std::norm(line.forward[signal][row]) * std::norm(overlaps({signal, 0}, {signal, 0}));
+    for (size_t place = 0; place < turns.size(); ++place) {
+      const Symbol any{turns[place].signal, 0};
+      dropped += std::norm(line.forward[place][row]) * std::norm(overlaps(any, any));
     }
     if (dropped > kNegligible) {
       return row + 1;
@@ -93,42 +92,45 @@ int rows_that_matter(const WhitenedLine& line, int signals, const Overlaps& over
 
 }  // namespace
 
-std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std::vector<int>& order,
+std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std::vector<Turn>& turns,
                                  double noise) {
-  const auto signals = static_cast<int>(order.size());
+  const auto count = static_cast<int>(turns.size());
   // Latest first, so that the factor's last rows, which have seen all the others, belong to row 0.
   std::vector<Symbol> symbols;
   for (int row = kLookahead - 1; row >= 0; --row) {
-    for (int place = signals - 1; place >= 0; --place) {
-      symbols.push_back({order[place], row});
+    for (int place = count - 1; place >= 0; --place) {
+      symbols.push_back({turns[place].signal, 2 * row + turns[place].symbol()});
     }
   }
   const Overlaps overlaps(arrivals);
   const auto scale = static_cast<float>(1 / noise);
   UpperBand factor = factored(symbols, overlaps, scale);
 
-  std::vector<WhitenedLine> lines(signals);
-  for (int place = 0; place < signals; ++place) {
-    WhitenedLine& line = lines[order[place]];
-    const int own = kLookahead * signals - 1 - place;
+  std::vector<WhitenedLine> lines(count);
+  for (int place = 0; place < count; ++place) {
+    WhitenedLine& line = lines[place];
+    const int own = kLookahead * count - 1 - place;
     PlanarBuffer inverse = inverse_row(factor, own);
     const Planar forward = inverse.at();
     line.direct = factor.row(own).re[0];
     for (int k = 0; k <= own; ++k) {
-      line.forward[symbols[k].signal][symbols[k].row] = scale * forward[k];
+      line.forward[count - 1 - k % count][kLookahead - 1 - k / count] = scale * forward[k];
     }
-    line.lookahead = rows_that_matter(line, signals, overlaps);
-    for (int other_place = 0; other_place < signals; ++other_place) {
-      const int other = order[other_place];
-      const Complex turn_back(std::polar(1.0, -arrivals[other].phase_step));
-      const int newest_row = other_place < place ? 0 : -1;
-      Complex weight = newest_row == 0 ? scale : scale * turn_back;
-      for (int lag = 0; lag < kMemory; ++lag, weight *= turn_back) {
+    line.lookahead = rows_that_matter(line, turns, overlaps);
+    for (int other = 0; other < static_cast<int>(arrivals.size()); ++other) {
+      const Arrival& arrival = arrivals[other];
+      const int reference = turns[place].reference(other);
+      int symbol = turns[place].next[other] - 1;
+      const double step = arrival.turning * static_cast<double>(arrival.stride) / 2;
+      const Complex turn_back(std::polar(1.0, -step));
+      Complex weight = scale * Complex(std::polar(1.0, step * (symbol - reference))) *
+                       std::conj(arrival.axis(reference));
+      for (int lag = 0; lag < kMostLags / arrival.stride; ++lag, --symbol, weight *= turn_back) {
         Complex sum = 0;
         for (int k = 0; k <= own; ++k) {
-          sum += forward[k] * overlaps(symbols[k], {other, newest_row - lag});
+          sum += forward[k] * overlaps(symbols[k], {other, symbol * arrival.stride});
         }
-        line.feedback[other][lag] = weight * sum;
+        line.feedback[other].set(lag, weight * arrival.axis(symbol) * sum);
       }
     }
   }

@@ -33,15 +33,6 @@ class Remainder {
     im_ = MulAdd(weight_im, above.re_, NegMulAdd(weight_re, above.im_, im_));
   }
 
-  // conj(this) * weight, from `values`
-  HWY_INLINE void take_from(Planar values, Complex weight) const {
-    const Vec weight_re = Set(kFloats, weight.real());
-    const Vec weight_im = Set(kFloats, weight.imag());
-    StoreU(NegMulAdd(im_, weight_im, NegMulAdd(re_, weight_re, LoadU(kFloats, values.re))), kFloats,
-           values.re);
-    StoreU(MulAdd(im_, weight_re, NegMulAdd(re_, weight_im, LoadU(kFloats, values.im))), kFloats, values.im);
-  }
-
   HWY_INLINE void scale(float factor, float largest) {
     re_ = bounded(Mul(re_, Set(kFloats, factor)), largest);
     im_ = bounded(Mul(im_, Set(kFloats, factor)), largest);
@@ -88,7 +79,7 @@ HWY_INLINE void eliminate(UpperBand& band, Index p, Index first) {
 }
 
 // Row p loses what the rows above it in its panel account for, and is scaled by its pivot.
-HWY_INLINE void finish(UpperBand& band, Index p, Planar values, float least_pivot, float largest) {
+HWY_INLINE void finish(UpperBand& band, Index p, float least_pivot, float largest) {
   const Planar row = band.row(p);
   const Index within = p % UpperBand::kPanel;
   float pivot = row.re[0];
@@ -96,9 +87,6 @@ HWY_INLINE void finish(UpperBand& band, Index p, Planar values, float least_pivo
     pivot -= std::norm(band.row(p - up)[up]);
   }
   const float diagonal = std::sqrt(std::max(pivot, least_pivot));
-  const float bound = 64 * largest;
-  const Complex solved(std::clamp(values.re[p] / diagonal, -bound, bound),
-                       std::clamp(values.im[p] / diagonal, -bound, bound));
   const Index width = band.width();
   const Index down = band.stride() - 1;
   for (Index j = 0; j < width; j += lanes()) {
@@ -108,18 +96,16 @@ HWY_INLINE void finish(UpperBand& band, Index p, Planar values, float least_pivo
     }
     entries.scale(1 / diagonal, largest);
     entries.store(row + j);
-    entries.take_from(values + (p + j), solved);
   }
   row.set(0, diagonal);
-  values.set(p, solved);
 }
 
-void factor_loop(UpperBand& band, Planar values, float least_pivot, float largest) {
+void factor_loop(UpperBand& band, float least_pivot, float largest) {
   for (Index p = 0; p < band.rows(); ++p) {
     for (Index first = 0; p % UpperBand::kPanel == 0 && first < band.width(); first += lanes()) {
       eliminate(band, p, first);
     }
-    finish(band, p, values, least_pivot, largest);
+    finish(band, p, least_pivot, largest);
   }
 }
 
@@ -137,8 +123,8 @@ void UpperBand::reset(Index rows, Index least_width) {
   entries_.clear((rows + kPanel) * stride());
 }
 
-void UpperBand::factor_and_solve(Planar values, float least_pivot, float largest) {
-  HWY_DYNAMIC_DISPATCH(factor_loop)(*this, values, least_pivot, largest);
+void UpperBand::factor(float least_pivot, float largest) {
+  HWY_DYNAMIC_DISPATCH(factor_loop)(*this, least_pivot, largest);
 }
 
 }  // namespace sdis_gr::dsp

@@ -129,14 +129,31 @@ void multiply_loop(Planar a, Planar b, float imaginary_sign, Planar out, Index c
   }
 }
 
+constexpr hn::CappedTag<float, kShortVector> kShort;
+
 Complex dot_loop(Planar a, Planar b, Index count) {
-  Vec re = Zero(kFloats);
-  Vec im = re;
-  for (Index k = 0; k < count; k += lanes()) {
-    re = Add(re, NegMulAdd(load(a.im + k), load(b.im + k), Mul(load(a.re + k), load(b.re + k))));
-    im = Add(im, MulAdd(load(a.im + k), load(b.re + k), Mul(load(a.re + k), load(b.im + k))));
+  auto re = Zero(kShort);
+  auto im = re;
+  for (Index k = 0; k < count; k += static_cast<Index>(Lanes(kShort))) {
+    const auto a_re = LoadU(kShort, a.re + k);
+    const auto a_im = LoadU(kShort, a.im + k);
+    const auto b_re = LoadU(kShort, b.re + k);
+    const auto b_im = LoadU(kShort, b.im + k);
+    re = Add(re, NegMulAdd(a_im, b_im, Mul(a_re, b_re)));
+    im = Add(im, MulAdd(a_im, b_re, Mul(a_re, b_im)));
   }
-  return {total(re), total(im)};
+  return {GetLane(SumOfLanes(kShort, re)), GetLane(SumOfLanes(kShort, im))};
+}
+
+void subtract_conjugate_loop(Planar a, float weight_re, float weight_im, Planar values, Index count) {
+  const auto re = Set(kShort, weight_re);
+  const auto im = Set(kShort, weight_im);
+  for (Index k = 0; k < count; k += static_cast<Index>(Lanes(kShort))) {
+    const auto a_re = LoadU(kShort, a.re + k);
+    const auto a_im = LoadU(kShort, a.im + k);
+    StoreU(Sub(LoadU(kShort, values.re + k), MulAdd(a_im, im, Mul(a_re, re))), kShort, values.re + k);
+    StoreU(Sub(LoadU(kShort, values.im + k), NegMulAdd(a_im, re, Mul(a_re, im))), kShort, values.im + k);
+  }
 }
 
 // The four products are summed apart, so that no multiply-add waits for another.
@@ -322,6 +339,7 @@ HWY_EXPORT(filter_loop);
 HWY_EXPORT(phase_ramp_loop);
 HWY_EXPORT(multiply_loop);
 HWY_EXPORT(dot_loop);
+HWY_EXPORT(subtract_conjugate_loop);
 HWY_EXPORT(inner_loop);
 HWY_EXPORT(correlate_loop);
 HWY_EXPORT(deal_loop);
@@ -347,6 +365,10 @@ void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
 }
 
 Complex dot(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(dot_loop)(a, b, count); }
+
+void subtract_conjugate(Planar a, Complex weight, Planar values, Index count) {
+  HWY_DYNAMIC_DISPATCH(subtract_conjugate_loop)(a, weight.real(), weight.imag(), values, count);
+}
 
 Complex inner(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(inner_loop)(a, b, count); }
 

@@ -22,6 +22,9 @@ class Baseband {
   // The samples at times `time + half / 2`, `time + 1 + half / 2` and so on.
   Planar at(int half, Index time) { return halves_[half].at(time - begin_); }
 
+  // The same by the number of a sample, of which there are two in a unit of time.
+  Planar from_sample(Index sample) { return at(static_cast<int>(sample & 1), sample >> 1); }
+
   // Reuses the storage for another block, whose samples are then to be written.
   void cover(Index begin, Index end) {
     begin_ = begin;

@@ -6,12 +6,12 @@
 namespace sdis_gr::detection {
 
 struct SearchJob {
-  const std::vector<Search::Signal>& signals;
+  const std::vector<Alphabet>& signals;
   Search::Limits limits;
   Index steps;
   bool has_rules;  // a code or priors
-  // On a stationary channel:
-  const int* order = nullptr;
+  // On a stationary channel, by turn:
+  const std::vector<Search::Line>* lines = nullptr;
   const Observations* observations = nullptr;
   bool bitwise = false;  // every signal is BPSK or QPSK, and none is known
   Index observed = 0;    // steps, the job's and any that follow it

@@ -33,10 +33,14 @@ class Pulse {
   void sample(double fraction, PulseTaps& shape, PulseTaps& slope) const;
 
   // `misfit` is the mean of `symbols` symbols' true pulse less the shape at `fraction`.
-  // Returns whether the pulse changed, which it does every few thousand symbols.
-  bool learn(const PulseTaps& misfit, double fraction, Index symbols);
+  // The pulse changes only with each lesson of a few thousand symbols.
+  void learn(const PulseTaps& misfit, double fraction, Index symbols);
+
+  // The energy of the difference from a pulse of the same roll-off.
+  double distance(const Pulse& other) const;
 
   const std::vector<Complex>& response() const { return response_; }
+  int lessons() const { return lessons_; }
 
  private:
   static constexpr int kPhases = 16;
@@ -48,6 +52,7 @@ class Pulse {
   std::vector<Complex> response_;
   std::array<Complex, kResponseTaps> gradient_{};
   Index gathered_ = 0;
+  int lessons_ = 0;
   double experience_;
 };
 

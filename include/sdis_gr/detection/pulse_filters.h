@@ -4,23 +4,11 @@
 #include <memory>
 #include <utility>
 
+#include "sdis_gr/detection/arrival.h"
 #include "sdis_gr/detection/baseband.h"
-#include "sdis_gr/detection/pulse.h"
 #include "sdis_gr/dsp/low_pass_bank.h"
 
 namespace sdis_gr::detection {
-
-// One signal's pulse as it arrives, with gain and carrier frequency, for a block's symbol 0.
-struct Arrival {
-  PulseTaps taps{};       // half a `period` apart
-  Index skipped = 0;      // periods at either end whose taps are zero
-  Index base = 0;         // see kPulseLead
-  double time = 0;        // of the peak
-  double period = 1;      // of the pulse
-  Index stride = 2;       // taps from one symbol to the next
-  double turning = 0;     // radians in a unit of time
-  double phase_step = 0;  // and from one symbol to the next
-};
 
 using Span = std::pair<Index, Index>;  // of symbols or times: the first, and the one after the last
 

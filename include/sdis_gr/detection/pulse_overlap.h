@@ -12,7 +12,7 @@ class PulseOverlap {
 
   PulseOverlap(const Arrival& faster, double faster_gain, const Arrival& slower, double slower_gain);
 
-  // Whether its errors stay within `tolerance` for pulses of the same shapes that now arrive so.
+  // Whether its errors stay within `tolerance` for pulses that now arrive so.
   bool holds_for(const Arrival& faster, const Arrival& slower, double tolerance) const;
 
   // The integral of the faster pulse's conjugate times the slower, when that peaks `earlier` by so many of
@@ -32,6 +32,7 @@ class PulseOverlap {
   double ratio_;   // of the periods
   double beat_;    // between the carriers, in radians a period of the faster
   Index skipped_;  // of the slower
+  int lessons_;  // of both
   std::vector<Complex> table_;
 };
 

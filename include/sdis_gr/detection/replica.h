@@ -34,9 +34,6 @@ class Replica {
   // Fixes the channel for the block that starts at the lock's `symbol`, at its value in row `centre`.
   void begin_block(Index symbol, double centre, Index rows, double noise, bool fast);
 
-  // The matched filter's output from symbol 0 on.
-  void match(Baseband& samples, Index count, Planar out);
-
   // Takes as sent the decisions from kGuard rows before the block, or the lock's first, up to symbol `count`.
   void remodulate(const Decision* symbol_0, Index count);
 
@@ -64,8 +61,8 @@ class Replica {
   // `estimate` of just those. It takes gain and phase from that, and the rest from a part of the symbols.
   BlockStatistics measure(Baseband& residual, Index first, Index last, double noise, bool brief);
 
-  // Updates the channel from the last `measure`. Returns whether the pulse changed too.
-  bool update(const BlockStatistics& statistics, bool learn_pulse);
+  // Updates the channel from the last `measure`.
+  void update(const BlockStatistics& statistics, bool learn_pulse);
 
   // Appends each symbol as it was received, with the other signals removed.
   void estimate(Baseband& residual, Index first, Index last, std::vector<Complex>& out);
@@ -95,21 +92,25 @@ class Replica {
   Index symbols_in(Index rows) const {
     return static_cast<Index>(std::ceil(static_cast<double>(rows) * density_));
   }
+  Index symbols_before(double time) const {
+    return std::max<Index>(std::ceil((time - time_) / block_.period), 0);
+  }
   Index first_symbol() const { return symbol_; }
   double first_time() const { return time_; }
   const Arrival& arrival() const { return arrival_; }
+  const Pulse& pulse() const { return pulse_; }
+  PulseFilters& filters() { return *filters_; }
   const std::vector<Complex>& points() const { return block_.points; }
   double time_of(Index locks_symbol) const {
     return time_ + static_cast<double>(locks_symbol - symbol_) * tracker_.period();
   }
   Index time_of_row(Index row) const {
-    return arrival_.base + static_cast<Index>(std::floor(static_cast<double>(row) * rows_.period));
+    return arrival_.base() + static_cast<Index>(std::floor(static_cast<double>(row) * rows_.period));
   }
   Planar carrier() { return carrier_.at(guard_); }
 
  private:
   Planar sent() { return sent_.at(guard_); }
-  double amplitude() const { return block_.gain * (block_.is_offset ? std::sqrt(0.5) : 1); }
   bool in_quadrature(Index symbol) const { return block_.is_offset && (symbol_ + symbol) % 2 != 0; }
   void run_nco();
   Track tracked(Index locks_symbol) const;
@@ -145,7 +146,7 @@ class Replica {
   double fraction_ = 0;
   Arrival arrival_;
   PulseTaps shape_{}, slope_{}, misfit_{};
-  PlanarBuffer turn_;  // the carrier across the pulse
+  PulseTaps turn_{};  // the carrier across the pulse
   PlanarBuffer carrier_, sent_;
   PlanarBuffer received_, scratch_;  // of the last `estimate`
 };

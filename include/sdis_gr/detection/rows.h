@@ -22,7 +22,7 @@ struct Rows {
     double shortest = 1e9;
     double longest = 0;
     for (const Track& track : tracks) {
-      shortest = std::min(shortest, track.period);
+      shortest = std::min(shortest, track.pulse_period());
       longest = std::max(longest, track.pulse_period());
     }
     stationary = longest - shortest < kLargestSlide && std::abs(longest - 1) < kLargestClockError;
@@ -45,13 +45,13 @@ struct Rows {
   }
 
   // One signal's symbols in a row.
-  double density(const Track& track) const { return stationary ? 1 : period / track.period; }
+  double density(const Track& track) const { return stationary ? (track.is_offset ? 2 : 1) : period / track.period; }
 
   Index duration(Index rows) const {
     return static_cast<Index>(std::ceil(static_cast<double>(rows) * period));
   }
 
-  // Whether every row holds one symbol of each signal, at times that stay put for a block.
+  // Whether every row holds one pulse period of each signal, at times that stay put for a block.
   bool stationary;
   double period;
   Index steps;  // symbols of all the signals in one, rounded up
@@ -66,7 +66,7 @@ struct Rows {
   // With more, filters that stand still for a short block leave an error 30 dB down.
   static constexpr double kLargestSlide = 0.002;
   static constexpr double kLargestClockError = 0.006;
-  static constexpr Index kMostSteps = 2560;  // in a block, so that its factor stays in the cache
+  static constexpr Index kMostSteps = 2560;  // in a block, so that its work stays in the cache
 };
 
 }  // namespace sdis_gr::detection

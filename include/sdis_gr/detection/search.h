@@ -17,17 +17,17 @@
 
 namespace sdis_gr::detection {
 
-// What one signal's steps are fed, by row. Phases are relative to that signal's own.
+// What one turn's steps are fed, by row. Phases are relative to its own.
 struct Observations {
   Planar whitened;
   std::array<Planar, kMaxSignals> carrier;  // each other signal's unit carrier
   const uint8_t* known = nullptr;           // labels, or kOpen
 
-  void advance(Index rows, int signals, int own) {
+  void advance(Index rows) {
     whitened = whitened + rows;
     known = known != nullptr ? known + rows : nullptr;
-    for (int other = 0; other < signals; ++other) {
-      carrier[other] = other != own ? carrier[other] + rows : Planar{};
+    for (Planar& other : carrier) {
+      other = other.re != nullptr ? other + rows : other;
     }
   }
 };
@@ -81,9 +81,9 @@ class Search {
     }
   };
 
-  struct Signal : Alphabet {
-    using Alphabet::Alphabet;
-
+  // One turn of a stationary channel.
+  struct Line {
+    int signal = 0;
     float direct = 0;
     Branches branches;
     std::array<Complex, 2> leans{};  // projected on one, w gives how much more a bit costs as 0 than as 1
@@ -110,11 +110,11 @@ class Search {
 
   Search(const std::vector<Track>& tracks, const Rows& rows, Limits limits);
 
-  void set_channel(const std::vector<WhitenedLine>& lines);
+  void set_channel(const std::vector<Turn>& turns, const std::vector<WhitenedLine>& lines);
 
-  // Takes `steps` steps, going round the signals in `order`, and traces the best path. It may look at all
+  // Takes `steps` steps, going round the turns, and traces the best path. It may look at all
   // the steps that are `observed`.
-  BlockFit run(const std::vector<int>& order, const std::array<Observations, kMaxSignals>& observations,
+  BlockFit run(const std::array<Observations, kMostTurns>& observations,
                Index steps, Index observed);
 
   // The same on a channel that changes from step to step.
@@ -138,7 +138,8 @@ class Search {
   Beam beam_;
   Limits limits_;
   float least_threshold_;
-  std::vector<Signal> signals_;
+  std::vector<Alphabet> signals_;
+  std::vector<Line> lines_;
   Traceback traceback_;
 };
 

@@ -64,7 +64,7 @@ class Tracking {
   void cancel_signals(std::vector<Replica>& replicas, Baseband& samples, Index first, Index last);
   void keep_residual(Baseband& samples, Index until);
   void keep_remodulated(std::vector<Replica>& replicas, std::vector<Outbox>& outboxes, Index until);
-  bool update(Replica& replica, Span symbols, const Detected& block);
+  void update(Replica& replica, Span symbols, const Detected& block);
 
   Rows rows_;
   double forced_slope_;

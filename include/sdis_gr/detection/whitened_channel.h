@@ -30,17 +30,14 @@ class WhitenedChannel {
   // begins late.
   virtual std::vector<BlockFit> detect(std::vector<Replica>& replicas, Index rows, Search& search) = 0;
 
-  // For changes that `prepare` cannot see, such as a pulse's.
-  virtual void whiten_afresh() = 0;
-
   // The noise against which costs are counted.
   virtual double noise() const = 0;
 };
 
-// Where every row is like the last, one line of the factor serves each signal for many blocks.
-std::unique_ptr<WhitenedChannel> make_stationary_channel(size_t signals);
+// Where every row is like the last, one line of the factor serves each turn for many blocks.
+std::unique_ptr<WhitenedChannel> make_stationary_channel(const std::vector<Track>& tracks);
 
 // Otherwise each symbol has a line of its own.
-std::unique_ptr<WhitenedChannel> make_varying_channel(const Rows& rows);
+std::unique_ptr<WhitenedChannel> make_varying_channel(const Rows& rows, size_t signals);
 
 }  // namespace sdis_gr::detection

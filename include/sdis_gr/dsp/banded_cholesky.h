@@ -1,4 +1,4 @@
-// The Cholesky factor of a banded Hermitian matrix, and the triangular solve that goes with it.
+// The Cholesky factor of a banded Hermitian matrix.
 #pragma once
 
 #include "sdis_gr/dsp/planar.h"
@@ -19,10 +19,10 @@ class UpperBand {
   Index stride() const { return width_ + kMaxLanes; }
   Planar row(Index p) { return entries_.at(p * stride()); }
 
-  // Replaces A by U, where U^H U = A, and `values` by U^-H `values`; they need room for `width` more.
+  // Replaces A by U, where U^H U = A.
   // No pivot falls below `least_pivot`, a known bound on the eigenvalues. Since a cut band may break that,
   // no entry grows beyond `largest` either, and all stays finite.
-  void factor_and_solve(Planar values, float least_pivot, float largest);
+  void factor(float least_pivot, float largest);
 
  private:
   Index rows_ = 0;

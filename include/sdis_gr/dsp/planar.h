@@ -57,4 +57,20 @@ class PlanarBuffer {
   std::vector<float> re_, im_;
 };
 
+// So many values, one or two apart. For two, they are copied to `room`.
+inline Planar every_nth(Planar values, Index step, Index count, PlanarBuffer& room) {
+  if (step == 1) {
+    return values;
+  }
+  room.resize(count);
+  const Planar out = room.at();
+  for (Index k = 0; k < count; ++k) {
+    out.re[k] = values.re[2 * k];
+  }
+  for (Index k = 0; k < count; ++k) {
+    out.im[k] = values.im[2 * k];
+  }
+  return out;
+}
+
 }  // namespace sdis_gr::dsp

@@ -30,8 +30,13 @@ void multiply(Planar a, Planar b, Planar out, Index count);
 // out[k] = a[k] conj(b[k])
 void multiply_conjugate(Planar a, Planar b, Planar out, Index count);
 
-// sum_k a[k] b[k], for a `count` that is a multiple of kMaxLanes.
+constexpr Index kShortVector = kMaxLanes / 2;
+
+// sum_k a[k] b[k], for a `count` that is a multiple of kShortVector.
 Complex dot(Planar a, Planar b, Index count);
+
+// values[k] -= conj(a[k]) weight, likewise.
+void subtract_conjugate(Planar a, Complex weight, Planar values, Index count);
 
 // sum_k a[k] conj(b[k])
 Complex inner(Planar a, Planar b, Index count);
