@@ -41,6 +41,7 @@ Alphabet::Alphabet(const Track& track, size_t signals)
   if (coded() && width > 2) {
     throw std::invalid_argument("a coded signal must have 2 or 4 points");
   }
+  std::generate(shifts.begin(), shifts.end(), [this, lag = 0]() mutable { return width * lag++; });
 }
 
 void Alphabet::push_priors(const float* llrs, Index count, Index oldest_wanted) {

@@ -139,7 +139,11 @@ template <int kSignals>
 class BeamStep {
  public:
   BeamStep(CarrierBeam& beam, const BeamJob& job)
-      : beam_(beam), job_(job), step_(job.step), own_(job.signals[job.step.signal].alphabet) {}
+      : beam_(beam),
+        job_(job),
+        step_(job.step),
+        own_(job.signals[job.step.signal].alphabet),
+        seen_(step_.seen - total(heard_of(job.older, step_))) {}
 
   void run() {
     const bool open = step_.label == kOpen;
@@ -209,7 +213,7 @@ class BeamStep {
     const Vec parent_cost = IfThenElse(FirstN(kFloats, beam_.slots - first), reader.next(), all(kNever));
     reader.next();
     Spread others{noise(reader.next()), all(Complex{})};
-    Pair rest = all(job_.seen);
+    Pair rest = all(seen_);
     Pair own_heard = rest;
     Pair unit = rest;
     Vec size = Zero(kFloats);
@@ -241,8 +245,7 @@ class BeamStep {
     for (int label = first_label_; label < first_label_ + labels_; ++label, count += lanes()) {
       const Complex point = own_.points[label];
       const Pair symbol = times(unit, all(point));
-      const Spread spread =
-          others.with({Add(own_heard.re, symbol.re), Add(own_heard.im, symbol.im)}, own_along, own_across);
+      const Spread spread = others.with(plus(own_heard, symbol), own_along, own_across);
       const Vec determinant = spread.determinant();
       const Vec misfit = Div(spread.weigh(times_plus(Neg(size), symbol, rest)), determinant);
       // The whitening charges a symbol its power.
@@ -315,7 +318,7 @@ class BeamStep {
   HWY_INLINE void update_loops(std::array<PathCarrier<Vec>, kSignals>& carriers, Vec noise,
                                Vec point_power) const {
     Spread spread{noise, all(Complex{})};
-    Pair error = all(job_.seen);
+    Pair error = all(seen_);
     for (const auto& carrier : carriers) {
       const Pair heard{carrier.heard_re, carrier.heard_im};
       error = times_plus(Neg(carrier.size.value), heard, error);
@@ -370,6 +373,7 @@ class BeamStep {
   const BeamJob& job_;
   const WhitenedStep& step_;
   const Alphabet& own_;
+  Complex seen_;
   int first_label_ = 0;
   int labels_ = 0;
   float least_ = 0;

@@ -144,15 +144,14 @@ class CarrierSearch {
         }
         threshold = near ? kJumpThreshold : std::max(kThreshold, threshold - 0.5F);
       }
-      const Complex seen = step.seen - (older ? older.interference(step) : 0);
-      if (older) {
+      if (older.signals() > 0) {
         older.retire(step, oldest_symbol(step.signal));
       }
       // A grid of hypotheses needs some rows before it can be thinned.
       const int most = std::max((threshold > kThreshold ? 2 : 1) * options_.max_paths, beam_.alive * 7 / 8);
       const SearchedSignal& sender = signals_[step.signal];
       const float noise = row < kFreshRows && sender.fresh ? kFreshNoise : 1;
-      beam_.advance({signals_, step, sender.alphabet.rule(sender.first_symbol + step.symbol), seen, noise,
+      beam_.advance({signals_, step, sender.alphabet.rule(sender.first_symbol + step.symbol), older, noise,
                      kinds > 0 ? kinds - 1 : -2, threshold + depth, most, options_.outlier_slope});
     }
     trace();

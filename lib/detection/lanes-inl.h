@@ -1,4 +1,5 @@
-// What the two searches share: one path in each SIMD lane. Included once for each SIMD target.
+// What the searches and the varying channel share: a path or a tap in each SIMD lane. Included once for each
+// SIMD target.
 #if defined(SDIS_GR_LANES_INL_H) == defined(HWY_TARGET_TOGGLE)
 #ifdef SDIS_GR_LANES_INL_H
 #undef SDIS_GR_LANES_INL_H
@@ -9,6 +10,7 @@
 #include <hwy/highway.h>
 
 #include "sdis_gr/detection/alphabet.h"
+#include "sdis_gr/detection/whitened_step.h"
 
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
@@ -76,6 +78,35 @@ HWY_INLINE Pair times_plus(Pair a, Pair b, Pair c) {
   return {NegMulAdd(a.im, b.im, MulAdd(a.re, b.re, c.re)), MulAdd(a.im, b.re, MulAdd(a.re, b.im, c.im))};
 }
 HWY_INLINE Pair times_plus(Vec a, Pair b, Pair c) { return {MulAdd(a, b.re, c.re), MulAdd(a, b.im, c.im)}; }
+
+HWY_INLINE Pair load(Planar from) { return {LoadU(kFloats, from.re), LoadU(kFloats, from.im)}; }
+HWY_INLINE void store(Pair values, Planar to) {
+  StoreU(values.re, kFloats, to.re);
+  StoreU(values.im, kFloats, to.im);
+}
+HWY_INLINE Pair plus(Pair a, Pair b) { return {Add(a.re, b.re), Add(a.im, b.im)}; }
+HWY_INLINE Pair minus(Pair a, Pair b) { return {Sub(a.re, b.re), Sub(a.im, b.im)}; }
+HWY_INLINE Complex total(Pair parts) {
+  return {GetLane(SumOfLanes(kFloats, parts.re)), GetLane(SumOfLanes(kFloats, parts.im))};
+}
+
+// `parts` and the products of so many items, a multiple of kSearchLanes.
+HWY_INLINE Pair plus_products(Pair parts, Planar a, Planar b, Index count) {
+  for (Index k = 0; k < count; k += lanes()) {
+    parts = plus(parts, times(load(a + k), load(b + k)));
+  }
+  return parts;
+}
+
+// The parts of their ISI.
+HWY_INLINE Pair heard_of(OlderSymbols& older, const WhitenedStep& step) {
+  Pair parts = all(Complex{});
+  for (size_t signal = 0; signal < older.signals(); ++signal) {
+    const WhitenedStep::Tail& tail = step.older[signal];
+    parts = plus_products(parts, tail.taps, older.at(signal, tail.place), tail.count);
+  }
+  return parts;
+}
 
 HWY_INLINE Pair point_of(const PointTable& points, IntVec label) {
   return {look_up(kFloats, points.re.data(), points.size, label),

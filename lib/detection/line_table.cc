@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
 #include <numeric>
 
@@ -12,7 +13,8 @@ constexpr double kGramError = 4e-4;    // of the strongest pulse's energy. Less 
 constexpr double kStaleOverlap = 0.3;  // of the noise
 // Times Es/N0, by how much whitening amplifies the error of a line: 9 times at 17 dB, for rates 2.7 to 1.
 constexpr double kAmplified = 0.2;
-// Rows of later symbols beyond which a line no longer changes. At 27 dB and a roll-off of 0.2, 14 cost 0.12 dB, and 20 0.07.
+// Rows of later symbols beyond which a line no longer changes. At 27 dB and a roll-off of 0.2, 14 cost 0.12
+// dB, and 20 0.07.
 constexpr double kHorizon = 20;
 constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
 constexpr int kHashBits = 13;
@@ -26,7 +28,9 @@ bool slower(const std::vector<Replica>& replicas, size_t a, size_t b) {
   return rate(a) < rate(b) || (rate(a) == rate(b) && a >= b);
 }
 
-double time_of(const Replica& replica, int symbol) { return replica.first_time() + symbol * replica.block().period; }
+double time_of(const Replica& replica, int symbol) {
+  return replica.first_time() + symbol * replica.block().period;
+}
 
 double strongest_pulse(const std::vector<Replica>& replicas) {
   double energy = 0;
@@ -36,7 +40,7 @@ double strongest_pulse(const std::vector<Replica>& replicas) {
   return energy;
 }
 
-Index in_whole_vectors(Index count) { return (count + kShortVector - 1) / kShortVector * kShortVector; }
+Index in_whole_vectors(Index count) { return (count + kSearchLanes - 1) / kSearchLanes * kSearchLanes; }
 
 }  // namespace
 
@@ -45,14 +49,23 @@ void merge_symbols(const std::vector<Replica>& replicas, SymbolNumbers first, co
   constexpr double kNone = std::numeric_limits<double>::infinity();
   const auto next_time = [&](int i) { return first[i] < stop[i] ? time_of(replicas[i], first[i]) : kNone; };
   std::array<double, kMaxSignals> times{next_time(0), next_time(1), next_time(2)};
-  for (;;) {
-    const auto signal = static_cast<int>(std::min_element(times.begin(), times.end()) - times.begin());
-    if (!(times[signal] < kNone)) {
-      return;
-    }
-    out.push_back({times[signal], signal, first});
+  auto at = static_cast<Index>(out.size());
+  out.resize(at +
+             std::transform_reduce(stop.begin(), stop.end(), first.begin(), 0, std::plus(), std::minus()));
+  // Every index is a constant, so that all stays in registers.
+  const auto take = [&](auto signal) {
+    out[at++] = {times[signal], signal, {first[0], first[1], first[2]}};
     ++first[signal];
     times[signal] = next_time(signal);
+  };
+  while (at < static_cast<Index>(out.size())) {
+    if (times[0] <= std::min(times[1], times[2])) {
+      take(std::integral_constant<int, 0>());
+    } else if (times[1] <= times[2]) {
+      take(std::integral_constant<int, 1>());
+    } else {
+      take(std::integral_constant<int, 2>());
+    }
   }
 }
 
@@ -73,7 +86,8 @@ void LineTable::look_up(const std::vector<Replica>& replicas, double noise, cons
   const double horizon = kHorizon * rows_.period;
   std::vector<Index> missing;
   for (TimedSymbol& symbol : symbols) {
-    const uint64_t key = key_of(symbol, replicas, symbol.time + horizon > symbols.back().time ? &counts : nullptr);
+    const uint64_t key =
+        key_of(symbol, replicas, symbol.time + horizon > symbols.back().time ? &counts : nullptr);
     Slot& slot = slot_of(key);
     if (slot.line < 0) {
       slot = {key, static_cast<int>(lines_.size() + missing.size())};
@@ -82,13 +96,14 @@ void LineTable::look_up(const std::vector<Replica>& replicas, double noise, cons
     symbol.line = slot.line;
   }
   lines_.resize(lines_.size() + missing.size());
-  taps_.resize(static_cast<Index>(lines_.size()) * starts_.back());
+  taps_.resize(static_cast<Index>(lines_.size()) * starts_.back() + kSearchLanes);
   // One factor serves those that lie within each other's horizon.
   const auto apart = [&](Index a, Index b) { return symbols[b].time - symbols[a].time > horizon; };
   for (auto first = missing.begin(); first != missing.end();) {
     const auto last = std::min(std::adjacent_find(first, missing.end(), apart), missing.end() - 1);
     const double end = symbols[*last].time + horizon;
-    factor(replicas, symbols[*first].next, end > symbols.back().time ? counts : symbols_before(replicas, end));
+    factor(replicas, symbols[*first].next,
+           end > symbols.back().time ? counts : symbols_before(replicas, end));
     for (auto each = first; each <= last; ++each) {
       keep_line(factor_.rows() - 1 - (*each - *first), symbols[*each].line, replicas.size());
     }
@@ -144,7 +159,7 @@ void LineTable::lay_out(const std::vector<Replica>& replicas) {
     const double symbols = (reach - static_cast<double>(skipped)) * replicas[i].density();
     width += symbols;
     std::fill(starts_.begin() + 1 + static_cast<Index>(i), starts_.end(),
-              starts_[i] + in_whole_vectors(std::max<Index>(std::ceil(symbols), kMemory)));
+              starts_[i] + in_whole_vectors(std::max<Index>(std::ceil(symbols), kMemory)) + kSearchLanes);
   }
   width_ = static_cast<Index>(std::ceil(width));
 }
@@ -174,7 +189,8 @@ LineTable::Slot& LineTable::slot_of(uint64_t key) {
 }
 
 // Of G / N0 + I, over those symbols. The earlier ones that reach into these are its further columns.
-void LineTable::factor(const std::vector<Replica>& replicas, const SymbolNumbers& first, const SymbolNumbers& stop) {
+void LineTable::factor(const std::vector<Replica>& replicas, const SymbolNumbers& first,
+                       const SymbolNumbers& stop) {
   SymbolNumbers earliest = first;
   for (size_t i = 0; i < replicas.size(); ++i) {
     earliest[i] -= static_cast<int>(replicas[i].symbols_in(PulseOverlap::kReach));
@@ -205,8 +221,9 @@ void LineTable::fill_own_overlaps(const Replica& replica, size_t signal) {
   const double size = std::pow(operating_[signal].gain, 2) / operating_.noise();
   std::vector<Complex> by_lag(2 * PulseOverlap::kReach / stride);
   for (size_t lag = 0; lag < by_lag.size(); ++lag) {
-    by_lag[lag] = overlaps_[signal][signal]->at(static_cast<float>(lag * stride) / 2) *
-                  Complex(std::polar(size, turning(signal) * replica.block().period * static_cast<double>(lag)));
+    by_lag[lag] =
+        overlaps_[signal][signal]->at(static_cast<float>(lag * stride) / 2) *
+        Complex(std::polar(size, turning(signal) * replica.block().period * static_cast<double>(lag)));
   }
   by_lag[0] = by_lag[0].real() + 1;
   const std::vector<Index>& places = places_[signal];
@@ -246,16 +263,16 @@ void LineTable::fill_overlaps(const std::vector<Replica>& replicas, size_t a, si
 
 void LineTable::keep_line(Index place, int line, size_t signals) {
   const Planar row = factor_.row(place);
-  const Index entries = std::min(factor_.width(), static_cast<Index>(placed_.size()) - place);
-  std::array<Index, kMaxSignals> filled{};
-  for (Index entry = 1; entry < entries; ++entry) {
-    if (const int signal = placed_[place + entry].signal; filled[signal] < length(signal)) {
-      taps(line, signal).set(filled[signal]++, row[entry]);
-    }
-  }
   lines_[line].direct = row.re[0];
   for (size_t signal = 0; signal < signals; ++signal) {
-    const int lags = lags_that_matter(taps(line, signal), static_cast<int>(filled[signal]));
+    const std::vector<Index>& places = places_[signal];
+    const Planar out = taps(line, signal);
+    int filled = 0;
+    for (auto other = places.begin() + (placed_[places.front()].number() + 1 - placed_[place].next[signal]);
+         other != places.end() && *other - place < factor_.width() && filled < length(signal); ++other) {
+      out.set(filled++, row[*other - place]);
+    }
+    const int lags = lags_that_matter(out, filled);
     lines_[line].lags[signal] = std::min(lags, kMemory);
     lines_[line].older[signal] = static_cast<int>(in_whole_vectors(std::max(lags - kMemory, 0)));
   }

@@ -64,11 +64,20 @@ struct TabulatedStep {
   HWY_INLINE Complex seen() const { return observed.whitened[row]; }
   HWY_INLINE const Search::Branches& branches() const { return line.branches; }
 
+  template <size_t kSignals>
+  HWY_INLINE Complex left_by(const std::array<uint32_t, kSignals>& histories) const {
+    Complex rest = seen();
+    for (int other = 0; other < static_cast<int>(kSignals); ++other) {
+      const Complex heard = line.from[other].of_bytes(histories[other]);
+      rest -= other == signal ? heard : heard * observed.carrier[other][row];
+    }
+    return rest;
+  }
+
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
     Pair sum = rest;
     sum_interference(line.from[other], history, sum.re, sum.im);
-    rest = other == signal ? Pair{Sub(rest.re, sum.re), Sub(rest.im, sum.im)}
-                           : times_plus(all(-observed.carrier[other][row]), sum, rest);
+    rest = other == signal ? minus(rest, sum) : times_plus(all(-observed.carrier[other][row]), sum, rest);
   }
 };
 
@@ -76,12 +85,29 @@ struct VaryingStep {
   const std::vector<Alphabet>& signals;
   const WhitenedStep& step;
   int signal;
-  Complex without_older;
+  Pair older;  // see heard_of
   const Search::Branches& own_branches;
 
   HWY_INLINE int label() const { return step.label == kSilent ? 0 : step.label; }
-  HWY_INLINE Complex seen() const { return without_older; }
+  HWY_INLINE Complex seen() const { return step.seen - total(older); }
   HWY_INLINE const Search::Branches& branches() const { return own_branches; }
+
+  // For one path, with a lag in each lane.
+  template <size_t kSignals>
+  HWY_INLINE Complex left_by(const std::array<uint32_t, kSignals>& histories) const {
+    Pair sum = older;
+    for (size_t other = 0; other < kSignals; ++other) {
+      const Alphabet& sender = signals[other];
+      const Feedback& taps = step.feedback[other];
+      for (int lag = 0; lag < kMemory; lag += lanes()) {
+        const IntVec labels =
+            Set(kInts, static_cast<int32_t>(histories[other])) >> LoadU(kInts, &sender.shifts[lag]);
+        sum = plus(sum, times({LoadU(kFloats, &taps.re[lag]), LoadU(kFloats, &taps.im[lag])},
+                              point_of(sender.points, And(labels, Set(kInts, sender.points.size - 1)))));
+      }
+    }
+    return step.seen - total(sum);
+  }
 
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
     const Alphabet& sender = signals[other];
@@ -91,7 +117,7 @@ struct VaryingStep {
           And(ShiftRightSame(history, lag * sender.width), Set(kInts, sender.points.size - 1));
       sum = times_plus(all(step.feedback[other][lag]), point_of(sender.points, label), sum);
     }
-    rest = {Sub(rest.re, sum.re), Sub(rest.im, sum.im)};
+    rest = minus(rest, sum);
   }
 };
 
@@ -136,11 +162,15 @@ class MAlgorithm {
     Search::Branches branches;
     for (const WhitenedStep* step = job_.varying; step != job_.varying + job_.steps; ++step) {
       const Alphabet& sender = job_.signals[step->signal];
-      const Complex seen = step->seen - job_.older->interference(*step);
       const uint32_t oldest = best_history(step->signal) >> sender.width * (kMemory - 1);
       job_.older->retire(*step, sender.points[oldest & (sender.points.size - 1)]);
       branches.set(step->own, sender.points);
-      take_step(VaryingStep{job_.signals, *step, step->signal, seen, branches});
+      const VaryingStep next{job_.signals, *step, step->signal, heard_of(*job_.older, *step), branches};
+      if (!kRules && sender.width <= 2 && step->label == kOpen && beam_.paths <= kFewPaths) {
+        take_step_path_by_path(next);
+      } else {
+        take_step(next);
+      }
     }
     return growth_;
   }
@@ -160,10 +190,11 @@ class MAlgorithm {
     const Search::Branches& branches = step.branches();
     const Alphabet& sender = job_.signals[step.signal];
     const SymbolRule rule = kRules ? sender.rule(traceback_.symbols(step.signal)) : SymbolRule{};
+    const Pair seen = all(step.seen());
     Vec least = all(kNever);
     int children = 0;
     for (int first = 0; first < beam_.paths; first += lanes()) {
-      Pair rest = all(step.seen());
+      Pair rest = seen;
       const Vec before = Add(prepare_paths(step, first, rest), all(kCostOffset));
       const Vec cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, before));
       const IntVec slot = hn::ShiftLeft<kLabelBits>(Iota(kInts, first));
@@ -191,7 +222,8 @@ class MAlgorithm {
   }
 
   // The same for BPSK and QPSK, with a label in each lane. That waits for no permutes between lanes.
-  HWY_INLINE void take_step_path_by_path(const TabulatedStep& step) {
+  template <class Step>
+  HWY_INLINE void take_step_path_by_path(const Step& step) {
     std::array<uint32_t, kSignals> leader{};
     for (int other = 0; other < kSignals; ++other) {
       leader[other] = best_history(other);
@@ -201,19 +233,18 @@ class MAlgorithm {
     int alive = 0;
     for (int slot = 0; slot < beam_.paths; ++slot) {
       const float key = beam_.keys[slot];
-      Complex rest = step.seen();
+      std::array<uint32_t, kSignals> histories{};
       uint32_t differences = 0;
       for (int other = 0; other < kSignals; ++other) {
-        const uint32_t history = beam_.history(key, other, job_.signals[other].width);
-        beam_.histories[1 - beam_.side][other][slot] = static_cast<int32_t>(history);
-        differences |= (history ^ leader[other]) & job_.signals[other].recent_bits;
-        const Complex heard = step.line.from[other].of_bytes(history);
-        rest -= other == step.signal ? heard : heard * step.observed.carrier[other][step.row];
+        histories[other] = beam_.history(key, other, job_.signals[other].width);
+        beam_.histories[1 - beam_.side][other][slot] = static_cast<int32_t>(histories[other]);
+        differences |= (histories[other] ^ leader[other]) & job_.signals[other].recent_bits;
       }
       if (HWY_UNLIKELY(differences == 0 && key > beam_.best)) {
         traceback_.add_merge(beam_.best, key);
         continue;
       }
+      const Complex rest = step.left_by(histories);
       const Search::Branches& branches = step.branches();
       const ByLabel costs =
           (by_label(branches.charges.data()) + rest.real() * by_label(branches.pulls_re.data())) +

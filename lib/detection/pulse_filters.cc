@@ -7,7 +7,6 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr Index kPeakTap = Index{2} * kPulseLead;
 // Whitening amplifies an error in the matched filter's output by Es/N0. So many delays keep it 67 dB down.
 constexpr double kDelays = 1024;
 constexpr int kUnlearned = 2;  // periods at either end of a pulse, which its response hardly reaches
@@ -35,7 +34,8 @@ class DirectFilters final : public PulseFilters {
       const Planar to = parts == 1 ? out : sums_.at();
       const Planar from = base.re != nullptr ? every_nth(base + part, parts, count, part_) : base;
       for (int half = 0; half < 2; ++half) {
-        const Taps taps = Taps::of(&arrival.taps[2 * skipped + half], 2, kPulseSpan - 2 * skipped).conjugated();
+        const Taps taps =
+            Taps::of(&arrival.taps[2 * skipped + half], 2, kPulseSpan - 2 * skipped).conjugated();
         filter(samples.from_sample(first + half), taps, scale / 2, half == 0 ? from : to, to, count);
       }
       for (Index k = 0; parts > 1 && k < count; ++k) {
@@ -44,8 +44,8 @@ class DirectFilters final : public PulseFilters {
     }
   }
 
-  void synthesise(const Arrival& arrival, Planar sent, Span /*symbols*/, Baseband* base, float sign,
-                  Baseband& out, Span times) override {
+  void synthesise(const Arrival& arrival, Planar sent, Baseband* base, float sign, Baseband& out,
+                  Span times) override {
     const auto [begin, end] = times;
     const Index parts = 2 / arrival.stride;
     const Index taps = kPulseSpan - 2 * arrival.skipped;
@@ -90,113 +90,92 @@ class DirectFilters final : public PulseFilters {
   PlanarBuffer part_, sums_;
 };
 
-// The signal's own samples are counted from the peak of symbol 0.
+// The signal's own time counts its pulse's periods from the peak of symbol 0. There, its filters are direct.
 class ResamplingFilters final : public PulseFilters {
  public:
   explicit ResamplingFilters(double period) : period_(period) {}
 
-  void match(const Arrival& arrival, Baseband& samples, Index /*skipped*/, Span symbols, float scale,
-             Planar base, Planar out) override {
-    const Index count = symbols.second - symbols.first;
+  void match(const Arrival& arrival, Baseband& samples, Index skipped, Span symbols, float scale, Planar base,
+             Planar out) override {
     take_own_samples(arrival, samples, symbols);
-    spread_.resize(count * arrival.stride);
-    filter(own_.at(), Taps::of(arrival.taps.data(), 1, kPulseTaps).conjugated(), scale / 2, {}, spread_.at(),
-           count * arrival.stride);
-    for (Index k = 0; k < count; ++k) {
-      out.set(k, spread_.at()[k * arrival.stride] + (base.re != nullptr ? base[k] : 0));
-    }
+    direct_.match(in_own_time(arrival), own_, skipped, symbols, scale, base, out);
   }
 
-  void synthesise(const Arrival& arrival, Planar sent, Span symbols, Baseband* base, float sign,
-                  Baseband& out, Span times) override {
+  void synthesise(const Arrival& arrival, Planar sent, Baseband* base, float sign, Baseband& out,
+                  Span times) override {
     const auto [begin, end] = times;
     const LowPassBank& bank = pulse_interpolator();
-    const double start = static_cast<double>(begin) - arrival.time;
-    const double position = 2 * start / arrival.period;
-    const Index first = static_cast<Index>(std::floor(position)) - bank.lead();
-    const Index wanted = 2 * (end - begin);
-    const Index count = static_cast<Index>(static_cast<double>(wanted) / arrival.period) + bank.length() + 2;
-    spread(sent, symbols, arrival.stride, first + kPeakTap - (kPulseTaps - 1), count + kPulseTaps);
-    own_.resize(count);
-    filter(spread_.at(), Taps::of(&arrival.taps.back(), -1, kPulseTaps), sign, {}, own_.at(), count);
-    const double own_step = arrival.turning * arrival.period / 2;
-    turn(own_, -own_step * static_cast<double>(first), -own_step);
-    convert(own_, bank, position - std::floor(position), 1 / arrival.period, wanted, wide_);
-    turn(wide_, arrival.turning * start, arrival.turning / 2);
+    const double start = (static_cast<double>(begin) - arrival.time) / arrival.period;
+    const Span own = reach(bank, start, 1 / arrival.period, end - begin);
+    own_.cover(own.first, own.second);
+    direct_.synthesise(in_own_time(arrival), sent, nullptr, sign, own_, own);
+    wide_.cover(begin, end);
+    convert(own_, bank, start, 1 / arrival.period, arrival.turning * arrival.period, wide_);
     for (int half = 0; half < 2; ++half) {
-      const Planar to = out.at(half, begin);
-      for (Index k = 0; k < end - begin; ++k) {
-        to.set(k, wide_.at()[2 * k + half] + (base != nullptr ? base->at(half, begin)[k] : 0));
-      }
+      const Complex unit = 1;
+      filter(wide_.at(half, begin), Taps::of(&unit, 1, 1), 1,
+             base != nullptr ? base->at(half, begin) : Planar{}, out.at(half, begin), end - begin);
     }
   }
 
   PulseTaps correlate(const Arrival& arrival, Baseband& samples, Planar sent, Span symbols,
                       float scale) override {
-    const Index count = (symbols.second - symbols.first) * arrival.stride;
     take_own_samples(arrival, samples, symbols);
-    spread(sent, symbols, arrival.stride, symbols.first * arrival.stride, count);
-    PulseTaps sums{};
-    for (int n = 2 * kUnlearned; n < kPulseTaps - 2 * kUnlearned; ++n) {
-      sums[n] = scale * inner(own_.at(n), spread_.at(), count);
-    }
-    return sums;
+    return direct_.correlate(in_own_time(arrival), own_, sent, symbols, scale);
   }
 
  private:
-  // Leaves in own_ all that the pulses of those symbols cover. What `samples` lacks is silence.
+  static Arrival in_own_time(Arrival arrival) {
+    arrival.time = 0;
+    return arrival;
+  }
+
+  // The times that `convert` reads, for so many of its output.
+  static Span reach(const LowPassBank& bank, double start, double step, Index count) {
+    const auto begin = static_cast<Index>(std::floor(start - static_cast<double>(bank.lead()) / 2));
+    return {begin, begin + static_cast<Index>(static_cast<double>(count) * step) + bank.length() / 2 + 2};
+  }
+
+  // Leaves in own_ all that the pulses of those symbols cover.
   void take_own_samples(const Arrival& arrival, Baseband& samples, Span symbols) {
-    const LowPassBank& bank = bank_for(period_);
-    const auto first = static_cast<double>(symbols.first * arrival.stride - kPeakTap);
-    const Index count = (symbols.second - symbols.first) * arrival.stride + kPulseTaps;
-    const double position = 2 * arrival.time + first * arrival.period - static_cast<double>(bank.lead());
-    const auto begin = static_cast<Index>(std::floor(position / 2));
-    const auto end =
-        begin + (static_cast<Index>(static_cast<double>(count) * arrival.period) + bank.length()) / 2 + 3;
-    wide_.clear(2 * (end - begin));
+    const Index begin = (symbols.first * arrival.stride >> 1) - kPulseLead;
+    own_.cover(begin, (symbols.second * arrival.stride >> 1) - kPulseLead + kPulseSpan);
+    convert(samples, bank_for(period_), arrival.time + static_cast<double>(begin) * arrival.period,
+            arrival.period, arrival.turning, own_);
+  }
+
+  // Fills `to` with `from`, from time `start` on, `step` times as fast. What that lacks is silence. The bank
+  // passes the band around the carrier, which is `turning` so much in a unit of the time of `from`.
+  void convert(Baseband& from, const LowPassBank& bank, double start, double step, double turning,
+               Baseband& to) {
+    const Index count = to.end() - to.begin();
+    const auto [begin, end] = reach(bank, start, step, count);
+    woven_.clear(2 * (end - begin));
+    if (const Index first = std::max(begin, from.begin()); first < from.end()) {
+      weave(from.at(0, first), from.at(1, first), std::min(end, from.end()) - first,
+            woven_.at(2 * (first - begin)));
+    }
+    const double lead = start - static_cast<double>(begin);
+    turn(woven_.at(), turning * lead, -turning / 2, woven_.size());
+    converted_.resize(std::max<size_t>(2 * count, converted_.size()));
+    resample(woven_.at(), bank.filters(), 2 * lead - static_cast<double>(bank.lead()), step, 2 * count,
+             converted_.data());
+    deal(converted_.data(), count, to.at(0, to.begin()), to.at(1, to.begin()));
     for (int half = 0; half < 2; ++half) {
-      for (Index time = std::max(begin, samples.begin()); time < std::min(end, samples.end()); ++time) {
-        wide_.at().set(2 * (time - begin) + half, samples.at(half, time)[0]);
-      }
-    }
-    turn(wide_, arrival.turning * (arrival.time - static_cast<double>(begin)), -arrival.turning / 2);
-    convert(wide_, bank, position - 2 * static_cast<double>(begin), arrival.period, count, own_);
-    const double own_step = arrival.turning * arrival.period / 2;
-    turn(own_, own_step * first, own_step);
-  }
-
-  // Leaves in spread_ so many own samples from `first` on: the symbols, with zeros between them.
-  void spread(Planar sent, Span symbols, Index stride, Index first, Index count) {
-    spread_.clear(count);
-    for (Index k = std::max(symbols.first, first / stride - 1); k < symbols.second; ++k) {
-      const Index at = k * stride - first;
-      if (at >= count) {
-        break;
-      }
-      if (at >= 0) {
-        spread_.at().set(at, sent[k]);
-      }
+      turn(to.at(half, to.begin()), half * turning * step / 2, turning * step, count);
     }
   }
 
-  void turn(PlanarBuffer& samples, double phase, double step) {
-    nco_.resize(samples.size());
-    phase_ramp(phase, step, nco_.at(), samples.size());
-    multiply(samples.at(), nco_.at(), samples.at(), samples.size());
-  }
-
-  void convert(PlanarBuffer& from, const LowPassBank& bank, double first, double step, Index count,
-               PlanarBuffer& to) {
-    converted_.resize(count);
-    resample(from.at(), bank.filters(), first, step, count, converted_.data());
-    to.resize(count);
-    for (Index k = 0; k < count; ++k) {
-      to.at().set(k, converted_[k]);
-    }
+  void turn(Planar samples, double phase, double step, Index count) {
+    nco_.resize(std::max(count, nco_.size()));
+    phase_ramp(phase, step, nco_.at(), count);
+    multiply(samples, nco_.at(), samples, count);
   }
 
   double period_;
-  PlanarBuffer wide_, own_, spread_, nco_;
+  DirectFilters direct_;
+  Baseband own_{0, 0}, wide_{0, 0};
+  PlanarBuffer woven_, nco_;
   std::vector<Complex> converted_;
 };
 

@@ -14,6 +14,7 @@ constexpr double kFreshPulse = 512;      // symbols of experience that the nomin
 constexpr double kLearnedPulse = 2048;   // and one that was learned before
 constexpr double kPlainEsN0 = 16;        // below which the nominal one is worth more
 constexpr int kBriefLook = 8;            // symbols for each one that it takes
+constexpr Index kSilentRows = 26;        // after the last decision, as far as the filters may read
 constexpr Complex kQuarterTurn{0, 1};
 constexpr Index kJumpSettling = 16;    // symbols after which a path has found the size of its jump
 constexpr float kNearHalf = 0.12F;     // of a rotation: three times the error of that size at 12 dB
@@ -89,11 +90,13 @@ void Replica::trim_pulse(double noise) {
   const PulseTaps& taps = arrival_.taps;
   // Near the tuning and without an echo, the pulse is real.
   const auto add_imaginary = [](double sum, Complex tap) { return sum + tap.imag() * tap.imag() / 2; };
-  arrival_.is_real = rows_.stationary && std::accumulate(taps.begin(), taps.end(), 0.0, add_imaginary) < kFaintTail * noise;
+  arrival_.is_real =
+      rows_.stationary && std::accumulate(taps.begin(), taps.end(), 0.0, add_imaginary) < kFaintTail * noise;
   const Index most = rows_.stationary ? kMostSkipped : kMostSkippedIfSlow;
   double dropped = 0;
   for (Index& skipped = arrival_.skipped; skipped < most; ++skipped) {
-    for (const Index n : {2 * skipped, 2 * skipped + 1, kPulseTaps - 2 - 2 * skipped, kPulseTaps - 1 - 2 * skipped}) {
+    for (const Index n :
+         {2 * skipped, 2 * skipped + 1, kPulseTaps - 2 - 2 * skipped, kPulseTaps - 1 - 2 * skipped}) {
       dropped += std::norm(taps[n]) / 2;
     }
     if (dropped > kFaintTail * noise) {
@@ -105,9 +108,11 @@ void Replica::trim_pulse(double noise) {
 
 void Replica::run_nco() {
   const double step = arrival_.turning * block_.period;
-  phase_ramp(block_.phase - (centre_ + static_cast<double>(guard_)) * step, step, carrier_.at(), count_ + 2 * guard_);
+  phase_ramp(block_.phase - (centre_ + static_cast<double>(guard_)) * step, step, carrier_.at(),
+             count_ + 2 * guard_);
   const Planar out = carrier();
-  for (Index k = -guard_ + (in_quadrature(-guard_) ? 0 : 1); block_.is_offset && k < count_ + guard_; k += 2) {
+  for (Index k = -guard_ + (in_quadrature(-guard_) ? 0 : 1); block_.is_offset && k < count_ + guard_;
+       k += 2) {
     out.set(k, {-out.im[k], out.re[k]});
   }
   if (!fast_) {
@@ -270,22 +275,21 @@ void Replica::remodulate(const Decision* symbol_0, Index count) {
     out.set(k, out[k] * sizes_[guard_ + k]);
   }
   multiply(out + on, carrier() + on, out + on, off - on);
-  for (Index k = off; k < count + symbols_in(kPulseSpan); ++k) {
-    out.set(k, 0);
-  }
-  remodulated_ = count;
+  std::fill(out.re + off, out.re + count + symbols_in(kSilentRows), 0.0F);
+  std::fill(out.im + off, out.im + count + symbols_in(kSilentRows), 0.0F);
 }
 
 void Replica::synthesise(Baseband* base, float sign, Baseband& out, Index begin, Index end) {
-  filters_->synthesise(arrival_, sent(), {-guard_, remodulated_}, base, sign, out, {begin, end});
+  filters_->synthesise(arrival_, sent(), base, sign, out, {begin, end});
 }
 
 BlockStatistics Replica::measure(Baseband& residual, Index first, Index last, double noise, bool brief) {
   const auto count = static_cast<double>(last - first);
   measured_ = (last - first) / (brief ? kBriefLook : 1);
   const Index middle = (first + last - measured_) / 2;
-  misfit_ = filters_->correlate(arrival_, residual, sent(), {middle, middle + measured_},
-                                static_cast<float>(1 / (arrival_.amplitude() * static_cast<double>(measured_))));
+  misfit_ =
+      filters_->correlate(arrival_, residual, sent(), {middle, middle + measured_},
+                          static_cast<float>(1 / (arrival_.amplitude() * static_cast<double>(measured_))));
   Complex along_shape = 0;
   float along_slope = 0;
   float slope_energy = 0;
@@ -319,8 +323,8 @@ void Replica::update(const BlockStatistics& statistics, bool learn_pulse) {
     keep_fast_carrier(before, tracked(symbol_ + kept_));
   }
   if (learn_pulse) {
- pulse_.learn(misfit_, fraction_, measured_);
-}
+    pulse_.learn(misfit_, fraction_, measured_);
+  }
 }
 
 // As the tracker does with its own, when the symbols' times move.

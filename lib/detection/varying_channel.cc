@@ -1,13 +1,21 @@
 // Each symbol has a line of L from a LineTable, and w follows from z by substitution, from the far end of the
-// block's lookahead back. So each signal's arrays run from its latest symbol to its earliest, as the lines do.
+// block's lookahead back. So each signal's arrays run from its latest symbol to its earliest, as the lines
+// do.
 #include <algorithm>
 #include <cmath>
 
 #include "sdis_gr/detection/line_table.h"
 #include "sdis_gr/detection/whitened_channel.h"
 
-namespace sdis_gr::detection {
-namespace {
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "detection/varying_channel.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+#include "detection/lanes-inl.h"
+
+HWY_BEFORE_NAMESPACE();
+namespace sdis_gr::detection::HWY_NAMESPACE {
 
 class VaryingChannel final : public WhitenedChannel {
  public:
@@ -26,15 +34,7 @@ class VaryingChannel final : public WhitenedChannel {
     for (size_t i = 0; i < replicas.size(); ++i) {
       match(replicas, i, samples);
     }
-    for (auto symbol = symbols_.rbegin(); symbol != symbols_.rend(); ++symbol) {
-      const Planar own = inputs_[symbol->signal].whitened.at(place_of(symbol->signal, symbol->number()));
-      const Complex seen = own[0] * (1 / lines_[symbol->line].direct);
-      own.set(0, seen);
-      for (size_t i = 0; i < inputs_.size(); ++i) {
-        subtract_conjugate(lines_.taps(symbol->line, i), seen, inputs_[i].whitened.at(newest(*symbol, i)),
-                           lines_.length(i));
-      }
-    }
+    substitute();
   }
 
   Index symbols_in(const Replica& replica, Index rows) const override {
@@ -70,7 +70,7 @@ class VaryingChannel final : public WhitenedChannel {
 
  private:
   struct Input {
-    PlanarBuffer whitened;
+    PlanarBuffer matched;   // less what the later symbols account for
     PlanarBuffer turn;      // that takes the slowest signal's carrier out
     PlanarBuffer carriers;  // and zero where the signal is silent
     PlanarBuffer shortfalls;
@@ -81,11 +81,13 @@ class VaryingChannel final : public WhitenedChannel {
   Index places(size_t signal) const { return counts_[signal] + lines_.length(signal); }
 
   // The place of that signal's last symbol before this one.
-  Index newest(const TimedSymbol& symbol, size_t signal) const { return counts_[signal] - symbol.next[signal]; }
+  Index newest(const TimedSymbol& symbol, size_t signal) const {
+    return counts_[signal] - symbol.next[signal];
+  }
 
   void match(std::vector<Replica>& replicas, size_t signal, Baseband& samples) {
- const Replica& replica = replicas[signal];
- const double turning = lines_.operating()[lines_.slowest()].turning;
+    const Replica& replica = replicas[signal];
+    const double turning = lines_.operating()[lines_.slowest()].turning;
     Input& input = inputs_[signal];
     const Index count = counts_[signal];
     const double step = turning * replica.block().period;
@@ -95,12 +97,30 @@ class VaryingChannel final : public WhitenedChannel {
     matched_.resize(count);
     lines_.operating().match(replicas, signal, samples, count, matched_.at());
     const auto scale = static_cast<float>(1 / noise());
-    input.whitened.clear(places(signal));
-    const Planar out = input.whitened.at();
+    input.matched.clear(places(signal));
+    const Planar out = input.matched.at();
     for (Index place = 0; place < count; ++place) {
       out.set(place, scale * matched_.at()[count - 1 - place]);
     }
     multiply(out, input.turn.at(), out, count);
+  }
+
+  void substitute() {
+    for (auto symbol = symbols_.rbegin(); symbol != symbols_.rend(); ++symbol) {
+      const Planar own = inputs_[symbol->signal].matched.at(place_of(symbol->signal, symbol->number()));
+      const float scale = 1 / lines_[symbol->line].direct;
+      const Pair seen{all(scale * *own.re), all(scale * *own.im)};
+      symbol->seen = {GetLane(seen.re), GetLane(seen.im)};
+      for (size_t i = 0; i < inputs_.size(); ++i) {
+        // In aligned vectors, since a load that straddles two recent stores waits long for them.
+        const Index skew = newest(*symbol, i) & (kSearchLanes - 1);
+        const Planar taps = lines_.taps(symbol->line, i) + -skew;
+        const Planar rest = inputs_[i].matched.at(newest(*symbol, i) - skew);
+        for (Index k = 0, count = lines_.length(i) + kSearchLanes; k < count; k += lanes()) {
+          store(minus(load(rest + k), times(conjugate(load(taps + k)), seen)), rest + k);
+        }
+      }
+    }
   }
 
   // Takes up the carriers as they are now, and the symbols that are decided. Returns the steps in those rows.
@@ -141,14 +161,17 @@ class VaryingChannel final : public WhitenedChannel {
       step.symbol = symbol.number();
       step.label = replicas[symbol.signal].given_label(symbol.number());
       step.direct = line.direct;
-      step.seen = own.whitened.at()[place];
+      step.seen = symbol.seen;
       step.own = line.direct * own.carriers.at()[place];
       step.lags = line.lags;
       step.retiring = place + kMemory;
       step.retiring_carrier = own.carriers.at()[step.retiring];
       for (size_t i = 0; i < inputs_.size(); ++i) {
         const Planar taps = lines_.taps(symbol.line, i);
-        step.feedback[i].set_products(taps, inputs_[i].carriers.at(newest(symbol, i)));
+        const Planar carriers = inputs_[i].carriers.at(newest(symbol, i));
+        for (Index lag = 0; lag < kMemory; lag += lanes()) {
+          store(times(load(taps + lag), load(carriers + lag)), step.feedback[i].at(lag));
+        }
         step.older[i] = {taps + kMemory, newest(symbol, i) + kMemory, line.older[i]};
       }
     }
@@ -166,11 +189,12 @@ class VaryingChannel final : public WhitenedChannel {
 
   Complex shortfall(const TimedSymbol& symbol) {
     const Index place = place_of(symbol.signal, symbol.number());
-    Complex sum = lines_[symbol.line].direct * inputs_[symbol.signal].shortfalls.at()[place];
+    Pair parts = all(Complex{});
     for (size_t i = 0; i < inputs_.size(); ++i) {
-      sum += dot(lines_.taps(symbol.line, i), inputs_[i].shortfalls.at(newest(symbol, i)), lines_.length(i));
+      parts = plus_products(parts, lines_.taps(symbol.line, i), inputs_[i].shortfalls.at(newest(symbol, i)),
+                            lines_.length(i));
     }
-    return sum;
+    return total(parts) + lines_[symbol.line].direct * inputs_[symbol.signal].shortfalls.at()[place];
   }
 
   Rows rows_;
@@ -183,10 +207,21 @@ class VaryingChannel final : public WhitenedChannel {
   WhitenedSteps block_;
 };
 
-}  // namespace
-
-std::unique_ptr<WhitenedChannel> make_varying_channel(const Rows& rows, size_t signals) {
+std::unique_ptr<WhitenedChannel> make_channel(const Rows& rows, size_t signals) {
   return std::make_unique<VaryingChannel>(rows, signals);
 }
 
+}  // namespace sdis_gr::detection::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace sdis_gr::detection {
+
+HWY_EXPORT(make_channel);
+
+std::unique_ptr<WhitenedChannel> make_varying_channel(const Rows& rows, size_t signals) {
+  return HWY_DYNAMIC_DISPATCH(make_channel)(rows, signals);
+}
+
 }  // namespace sdis_gr::detection
+#endif

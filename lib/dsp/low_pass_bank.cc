@@ -23,19 +23,17 @@ std::vector<float> windowed_sinc(double width, Index length, Index phases) {
 }  // namespace
 
 LowPassBank::LowPassBank(double width, Index length, Index phases)
-    : LowPassBank(windowed_sinc(width, length, phases), phases, 4 / (3 * width)) {}
+    : LowPassBank(windowed_sinc(width, length, phases), phases) {}
 
-LowPassBank::LowPassBank(const std::vector<float>& response, Index phases, double longest_step)
-    : length_(static_cast<Index>(response.size() - 1) / std::max<Index>(phases, 1)),
-      phases_(phases),
-      zeros_(static_cast<Index>((kResampledTogether - 1) * longest_step) + kMaxLanes + 1) {
-  if (phases < 1 || length_ < 1 || length_ % kMaxLanes != 0 || !(longest_step > 0)) {
-    throw std::invalid_argument("a filter bank's length, phases or step is out of range");
+LowPassBank::LowPassBank(const std::vector<float>& response, Index phases)
+    : length_(static_cast<Index>(response.size() - 1) / std::max<Index>(phases, 1)), phases_(phases) {
+  if (phases < 1 || length_ < 1 || length_ % kMaxLanes != 0) {
+    throw std::invalid_argument("a filter bank's length or phases are out of range");
   }
-  taps_.resize((phases + 1) * (length_ + zeros_) + zeros_);
+  taps_.resize((phases + 1) * length_);
   for (Index phase = 0; phase <= phases; ++phase) {
     for (Index m = 0; m < length_; ++m) {
-      taps_[zeros_ + phase * (length_ + zeros_) + m] = response[(m + 1) * phases - phase];
+      taps_[phase * length_ + m] = response[(m + 1) * phases - phase];
     }
   }
 }

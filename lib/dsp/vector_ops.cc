@@ -4,7 +4,6 @@
 #include <array>
 #include <cmath>
 #include <limits>
-#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "dsp/vector_ops.cc"
@@ -129,33 +128,6 @@ void multiply_loop(Planar a, Planar b, float imaginary_sign, Planar out, Index c
   }
 }
 
-constexpr hn::CappedTag<float, kShortVector> kShort;
-
-Complex dot_loop(Planar a, Planar b, Index count) {
-  auto re = Zero(kShort);
-  auto im = re;
-  for (Index k = 0; k < count; k += static_cast<Index>(Lanes(kShort))) {
-    const auto a_re = LoadU(kShort, a.re + k);
-    const auto a_im = LoadU(kShort, a.im + k);
-    const auto b_re = LoadU(kShort, b.re + k);
-    const auto b_im = LoadU(kShort, b.im + k);
-    re = Add(re, NegMulAdd(a_im, b_im, Mul(a_re, b_re)));
-    im = Add(im, MulAdd(a_im, b_re, Mul(a_re, b_im)));
-  }
-  return {GetLane(SumOfLanes(kShort, re)), GetLane(SumOfLanes(kShort, im))};
-}
-
-void subtract_conjugate_loop(Planar a, float weight_re, float weight_im, Planar values, Index count) {
-  const auto re = Set(kShort, weight_re);
-  const auto im = Set(kShort, weight_im);
-  for (Index k = 0; k < count; k += static_cast<Index>(Lanes(kShort))) {
-    const auto a_re = LoadU(kShort, a.re + k);
-    const auto a_im = LoadU(kShort, a.im + k);
-    StoreU(Sub(LoadU(kShort, values.re + k), MulAdd(a_im, im, Mul(a_re, re))), kShort, values.re + k);
-    StoreU(Sub(LoadU(kShort, values.im + k), NegMulAdd(a_im, re, Mul(a_re, im))), kShort, values.im + k);
-  }
-}
-
 // The four products are summed apart, so that no multiply-add waits for another.
 Complex inner_loop(Planar a, Planar b, Index count) {
   Vec re_re = Zero(kFloats);
@@ -217,6 +189,17 @@ void deal_loop(const Complex* in, Index pairs, Planar even, Planar odd) {
   }
 }
 
+void weave_loop(const float* even, const float* odd, Index pairs, float* out) {
+  Index k = 0;
+  for (; k + lanes() <= pairs; k += lanes()) {
+    StoreInterleaved2(load(even + k), load(odd + k), kFloats, out + 2 * k);
+  }
+  for (; k < pairs; ++k) {
+    out[2 * k] = even[k];
+    out[2 * k + 1] = odd[k];
+  }
+}
+
 Complex tune_loop(const Complex* in, Index count, Conditioning conditioning, Complex turn, Planar nco,
                   Planar out) {
   Vec sum_re = Zero(kFloats);
@@ -252,64 +235,82 @@ Complex tune_loop(const Complex* in, Index count, Conditioning conditioning, Com
   return {total(sum_re), total(sum_im)};
 }
 
-void interleave_loop(Planar in, Index count, Complex* out) {
-  Index k = 0;
-  for (; k + lanes() <= count; k += lanes()) {
-    StoreInterleaved2(load(in.re + k), load(in.im + k), kFloats, reinterpret_cast<float*>(out + k));
-  }
-  for (; k < count; ++k) {
-    out[k] = in[k];
-  }
-}
-
-// One output of a resampler, summed over a window that begins so many samples before its filter.
+// One output of a resampler.
 class ResampledSum {
  public:
-  HWY_INLINE ResampledSum(const FilterBank& bank, double position, Index window)
-      : re_(Zero(kFloats)), im_(re_), start_(static_cast<Index>(position)) {
-    const double phase = (position - static_cast<double>(start_)) * static_cast<double>(bank.phases);
-    taps_ = bank.taps + (static_cast<Index>(2 * phase) + 1) / 2 * bank.stride - (start_ - window);
+  static constexpr int kFractionBits = 32;  // of a position
+
+  HWY_INLINE ResampledSum(Planar in, const FilterBank& bank, int64_t position)
+      : re_(Zero(kFloats)), im_(re_), in_(in + (position >> kFractionBits)) {
+    const int64_t fraction = static_cast<uint32_t>(position);
+    taps_ = bank.taps + ((2 * fraction * bank.phases >> kFractionBits) + 1) / 2 * bank.length;
   }
 
-  HWY_INLINE Index start() const { return start_; }
-  HWY_INLINE Complex sum() const { return {total(re_), total(im_)}; }
-
-  HWY_INLINE void add(Index m, Vec re, Vec im) {
+  HWY_INLINE void add(Index m) {
     const Vec taps = load(taps_ + m);
-    re_ = MulAdd(taps, re, re_);
-    im_ = MulAdd(taps, im, im_);
+    re_ = MulAdd(taps, load(in_.re + m), re_);
+    im_ = MulAdd(taps, load(in_.im + m), im_);
+  }
+
+  // This and the next, which takes a third of the shuffles that four totals would.
+  HWY_INLINE void store_with(const ResampledSum& next, Complex* out) const {
+#if HWY_TARGET == HWY_SCALAR
+    out[0] = {total(re_), total(im_)};
+    out[1] = {total(next.re_), total(next.im_)};
+#else
+    store_folded(kFloats, zipped(zipped(re_, next.re_), zipped(im_, next.im_)),
+                 reinterpret_cast<float*>(out));
+#endif
   }
 
  private:
+#if HWY_TARGET != HWY_SCALAR
+  static HWY_INLINE Vec zipped(Vec a, Vec b) {
+    return Add(InterleaveLower(kFloats, a, b), InterleaveUpper(kFloats, a, b));
+  }
+
+  template <class Tag>
+  static HWY_INLINE void store_folded(Tag tag, hn::Vec<Tag> sums, float* out) {
+    if constexpr (MaxLanes(Tag()) > 4) {
+      const hn::Half<Tag> half;
+      store_folded(half, Add(LowerHalf(half, sums), UpperHalf(half, sums)), out);
+    } else {
+      StoreU(sums, tag, out);
+    }
+  }
+#endif
+
   Vec re_, im_;
-  Index start_;
+  Planar in_;
   const float* taps_;
 };
 
-// Four outputs share each load of the samples, and their multiply-adds do not wait for each other.
+// Four outputs at a time, so that their multiply-adds do not wait for each other.
 void resample_loop(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
-  static_assert(kResampledTogether == 4);
-  for (Index k = 0; k < count; k += kResampledTogether) {
-    const auto output = [&](Index later) { return std::min(k + later, count - 1); };
-    const auto position = [&](Index later) { return first + static_cast<double>(output(later)) * step; };
-    const auto window = static_cast<Index>(position(0));
-    ResampledSum a(bank, position(0), window);
-    ResampledSum b(bank, position(1), window);
-    ResampledSum c(bank, position(2), window);
-    ResampledSum d(bank, position(3), window);
-    for (Index m = 0; m < d.start() - window + bank.length; m += lanes()) {
-      const Vec re = load(in.re + window + m);
-      const Vec im = load(in.im + window + m);
-      a.add(m, re, im);
-      b.add(m, re, im);
-      c.add(m, re, im);
-      d.add(m, re, im);
+  constexpr Index kTogether = 4;
+  const auto fixed = [](double position) {
+    return static_cast<int64_t>(position * static_cast<double>(int64_t{1} << ResampledSum::kFractionBits));
+  };
+  const int64_t stride = fixed(step);
+  const int64_t last = fixed(first + static_cast<double>(count - 1) * step);
+  std::array<Complex, kTogether> spare;
+  for (Index k = 0; k < count; k += kTogether) {
+    const int64_t position = fixed(first + static_cast<double>(k) * step);
+    ResampledSum a(in, bank, position);
+    ResampledSum b(in, bank, std::min(position + stride, last));
+    ResampledSum c(in, bank, std::min(position + 2 * stride, last));
+    ResampledSum d(in, bank, std::min(position + 3 * stride, last));
+    for (Index m = 0; m < bank.length; m += lanes()) {
+      a.add(m);
+      b.add(m);
+      c.add(m);
+      d.add(m);
     }
-    out[output(0)] = a.sum();
-    out[output(1)] = b.sum();
-    out[output(2)] = c.sum();
-    out[output(3)] = d.sum();
+    Complex* to = k + kTogether <= count ? out + k : spare.data();
+    a.store_with(b, to);
+    c.store_with(d, to + 2);
   }
+  std::copy_n(spare.begin(), count % kTogether, out + count / kTogether * kTogether);
 }
 
 void block_levels_loop(const Complex* in, Index blocks, Index length, float* means, float* peaks) {
@@ -338,13 +339,11 @@ namespace sdis_gr::dsp {
 HWY_EXPORT(filter_loop);
 HWY_EXPORT(phase_ramp_loop);
 HWY_EXPORT(multiply_loop);
-HWY_EXPORT(dot_loop);
-HWY_EXPORT(subtract_conjugate_loop);
 HWY_EXPORT(inner_loop);
 HWY_EXPORT(correlate_loop);
 HWY_EXPORT(deal_loop);
 HWY_EXPORT(tune_loop);
-HWY_EXPORT(interleave_loop);
+HWY_EXPORT(weave_loop);
 HWY_EXPORT(resample_loop);
 HWY_EXPORT(block_levels_loop);
 
@@ -364,12 +363,6 @@ void multiply_conjugate(Planar a, Planar b, Planar out, Index count) {
   HWY_DYNAMIC_DISPATCH(multiply_loop)(a, b, -1, out, count);
 }
 
-Complex dot(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(dot_loop)(a, b, count); }
-
-void subtract_conjugate(Planar a, Complex weight, Planar values, Index count) {
-  HWY_DYNAMIC_DISPATCH(subtract_conjugate_loop)(a, weight.real(), weight.imag(), values, count);
-}
-
 Complex inner(Planar a, Planar b, Index count) { return HWY_DYNAMIC_DISPATCH(inner_loop)(a, b, count); }
 
 void correlate(Planar a, Planar b, Index count, Index lags, Planar out) {
@@ -386,13 +379,15 @@ Complex tune(const Complex* in, Index count, Conditioning conditioning, Complex 
 }
 
 void interleave(Planar in, Index count, Complex* out) {
-  HWY_DYNAMIC_DISPATCH(interleave_loop)(in, count, out);
+  HWY_DYNAMIC_DISPATCH(weave_loop)(in.re, in.im, count, reinterpret_cast<float*>(out));
+}
+
+void weave(Planar even, Planar odd, Index pairs, Planar out) {
+  HWY_DYNAMIC_DISPATCH(weave_loop)(even.re, odd.re, pairs, out.re);
+  HWY_DYNAMIC_DISPATCH(weave_loop)(even.im, odd.im, pairs, out.im);
 }
 
 void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out) {
-  if (!(step * (kResampledTogether - 1) + kMaxLanes < static_cast<double>(bank.stride - bank.length))) {
-    throw std::invalid_argument("the step is too long for the filter bank");
-  }
   HWY_DYNAMIC_DISPATCH(resample_loop)(in, bank, first, step, count, out);
 }
 

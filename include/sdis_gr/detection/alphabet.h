@@ -77,8 +77,9 @@ class Alphabet {
   double prior_cost(const Decision* decisions, Index first, Index last) const;
 
   PointTable points;
-  int width;             // bits a symbol
-  uint32_t recent_bits;  // the part of a history that decides a merge
+  int width;                                   // bits a symbol
+  uint32_t recent_bits;                        // the part of a history that decides a merge
+  std::array<int32_t, kSearchLanes> shifts{};  // of the labels in a history, by lag
 
  private:
   Index priors_end() const { return first_prior_ + static_cast<Index>(priors_.size()) / width; }

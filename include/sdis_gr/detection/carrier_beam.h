@@ -54,9 +54,9 @@ struct BeamJob {
   const std::vector<SearchedSignal>& signals;
   const WhitenedStep& step;
   SymbolRule rule;
-  Complex seen;  // less the older symbols
-  float noise;   // more than 1 where the model is known to be poor
-  int click;     // the kind of jump that erases a few rows
+  OlderSymbols& older;
+  float noise;  // more than 1 where the model is known to be poor
+  int click;    // the kind of jump that erases a few rows
   float threshold;
   int max_paths;
   float outlier_slope;

@@ -1,9 +1,9 @@
 // The whitening for signals of unequal rates. See whitening.h for the mathematics.
 //
-// Symbols are taken in order of time, whatever their signals. A symbol's line of L then depends only on how long
-// ago each other signal's last symbol was and, near the end of a block, on how many symbols follow. So lines are
-// kept by those, and one that is missing is made from a banded factor of the symbols around it. All phases are
-// relative to the slowest signal's carrier, which makes the lines change as slowly as its pulse.
+// Symbols are taken in order of time, whatever their signals. A symbol's line of L then depends only on how
+// long ago each other signal's last symbol was and, near the end of a block, on how many symbols follow. So
+// lines are kept by those, and one that is missing is made from a banded factor of the symbols around it. All
+// phases are relative to the slowest signal's carrier, which makes the lines change as slowly as its pulse.
 #pragma once
 
 #include <optional>
@@ -23,6 +23,7 @@ struct TimedSymbol {
   int signal;
   SymbolNumbers next;  // the first that does not come before it
   int line = 0;
+  Complex seen{};  // its w
 
   int number() const { return next[signal]; }
 };
@@ -46,13 +47,16 @@ class LineTable {
   explicit LineTable(const Rows& rows) : rows_(rows) {}
 
   // Gives a `line` to each of a block's symbols, so many of each signal. That holds until the next call.
-  void look_up(const std::vector<Replica>& replicas, double noise, const SymbolNumbers& counts, std::vector<TimedSymbol>& symbols);
+  void look_up(const std::vector<Replica>& replicas, double noise, const SymbolNumbers& counts,
+               std::vector<TimedSymbol>& symbols);
 
   const Line& operator[](int line) const { return lines_[line]; }
 
-  // On that signal's earlier symbols, newest first.
-  Planar taps(int line, size_t signal) { return taps_.at(line * starts_.back() + starts_[signal]); }
-  Index length(size_t signal) const { return starts_[signal + 1] - starts_[signal]; }
+  // On that signal's earlier symbols, newest first. A vector of zeros lies on either side.
+  Planar taps(int line, size_t signal) {
+    return taps_.at(line * starts_.back() + starts_[signal] + kSearchLanes);
+  }
+  Index length(size_t signal) const { return starts_[signal + 1] - starts_[signal] - kSearchLanes; }
 
   const OperatingPoint& operating() const { return operating_; }
   size_t slowest() const { return slowest_; }
@@ -66,7 +70,8 @@ class LineTable {
   void start_afresh(const std::vector<Replica>& replicas, double noise);
   void refresh_overlaps(const std::vector<Replica>& replicas);
   void lay_out(const std::vector<Replica>& replicas);
-  uint64_t key_of(const TimedSymbol& symbol, const std::vector<Replica>& replicas, const SymbolNumbers* counts) const;
+  uint64_t key_of(const TimedSymbol& symbol, const std::vector<Replica>& replicas,
+                  const SymbolNumbers* counts) const;
   Slot& slot_of(uint64_t key);
   void factor(const std::vector<Replica>& replicas, const SymbolNumbers& first, const SymbolNumbers& stop);
   void fill_own_overlaps(const Replica& replica, size_t signal);

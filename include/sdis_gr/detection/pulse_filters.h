@@ -21,10 +21,9 @@ class PulseFilters {
   virtual void match(const Arrival& arrival, Baseband& samples, Index skipped, Span symbols, float scale,
                      Planar base, Planar out) = 0;
 
-  // out = base + sign * the waveform. `sent` begins at symbol 0 and holds `symbols`. No base counts as
-  // silence.
-  virtual void synthesise(const Arrival& arrival, Planar sent, Span symbols, Baseband* base, float sign,
-                          Baseband& out, Span times) = 0;
+  // out = base + sign * the waveform. `sent` begins at symbol 0. No base counts as silence.
+  virtual void synthesise(const Arrival& arrival, Planar sent, Baseband* base, float sign, Baseband& out,
+                          Span times) = 0;
 
   // The sum of the samples around each symbol, over what was sent in it.
   virtual PulseTaps correlate(const Arrival& arrival, Baseband& samples, Planar sent, Span symbols,

@@ -138,7 +138,6 @@ class Replica {
   Index symbol_ = 0;
   Index count_ = 0;  // of the block's symbols, roughly
   Index kept_ = 0;
-  Index remodulated_ = 0;
   Index measured_ = 0;  // symbols in `misfit_`
   Span on_air_;
   double centre_ = 0;

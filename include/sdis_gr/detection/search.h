@@ -69,14 +69,17 @@ class Search {
   // The whitening has charged p its power, and 1 is the mean of that.
   struct Branches {
     std::array<float, kMaxPoints> pulls_re{}, pulls_im{};
-    std::array<float, kMaxPoints> charges{0, 0, kNever, kNever};  // BPSK lacks those labels
+    std::array<float, kMaxPoints> charges{};  // kNever for the two that BPSK lacks
 
     void set(Complex direct, const PointTable& points) {
-      for (int label = 0; label < points.size; ++label) {
-        const Complex pull = -2.0F * direct * points[label];
-        pulls_re[label] = pull.real();
-        pulls_im[label] = pull.imag();
-        charges[label] = (std::norm(direct) - 1) * std::norm(points[label]) + 1;
+      for (int first = 0; first < points.size; first += 4) {
+        for (int label = first; label < first + 4; ++label) {
+          const Complex pull = -2.0F * direct * points[label];
+          pulls_re[label] = pull.real();
+          pulls_im[label] = pull.imag();
+          charges[label] =
+              (std::norm(direct) - 1) * std::norm(points[label]) + (label < points.size ? 1 : kNever);
+        }
       }
     }
   };
@@ -114,8 +117,7 @@ class Search {
 
   // Takes `steps` steps, going round the turns, and traces the best path. It may look at all
   // the steps that are `observed`.
-  BlockFit run(const std::array<Observations, kMostTurns>& observations,
-               Index steps, Index observed);
+  BlockFit run(const std::array<Observations, kMostTurns>& observations, Index steps, Index observed);
 
   // The same on a channel that changes from step to step.
   BlockFit run(const WhitenedStep* steps, Index count, OlderSymbols& older);

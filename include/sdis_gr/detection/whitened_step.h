@@ -1,17 +1,15 @@
 // One step of a search: what one symbol shows on the whitened channel, in noise of unit variance.
 #pragma once
 
-#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <vector>
 
 #include "sdis_gr/detection/track.h"
-#include "sdis_gr/dsp/vector_ops.h"
 
 namespace sdis_gr::detection {
 
-constexpr int kMemory = 8;  // earlier symbols of each signal whose ISI a path cancels for itself
+constexpr int kMemory = 8;              // earlier symbols of each signal whose ISI a path cancels for itself
 constexpr int kMostLags = 2 * kMemory;  // on a stationary channel it is so many rows, of one symbol or two
 
 // Among labels.
@@ -23,19 +21,8 @@ struct Feedback {
   std::array<float, kMostLags> re{}, im{};
 
   Complex operator[](Index lag) const { return {re[lag], im[lag]}; }
-  void set(Index lag, Complex tap) { Planar{re.data(), im.data()}.set(lag, tap); }
-
-  // The first kMemory. With the copies the compiler sees that nothing overlaps, and makes vectors of this.
-  void set_products(Planar a, Planar b) {
-    std::array<float, kMemory> new_re;
-    std::array<float, kMemory> new_im;
-    for (int lag = 0; lag < kMemory; ++lag) {
-      new_re[lag] = a.re[lag] * b.re[lag] - a.im[lag] * b.im[lag];
-      new_im[lag] = a.re[lag] * b.im[lag] + a.im[lag] * b.re[lag];
-    }
-    std::copy(new_re.begin(), new_re.end(), re.begin());
-    std::copy(new_im.begin(), new_im.end(), im.begin());
-  }
+  Planar at(Index lag) { return {&re[lag], &im[lag]}; }
+  void set(Index lag, Complex tap) { at(0).set(lag, tap); }
 };
 
 // How many of the taps are not lost in the noise.
@@ -83,21 +70,12 @@ class OlderSymbols {
     return values_[signal].at();
   }
 
-  explicit operator bool() const { return !values_.empty(); }
-
   void retire(const WhitenedStep& step, Complex point) {
     values_[step.signal].at().set(step.retiring, point * step.retiring_carrier);
   }
 
-  Complex interference(const WhitenedStep& step) {
-    Complex sum = 0;
-    for (size_t signal = 0; signal < values_.size(); ++signal) {
-      if (const WhitenedStep::Tail& tail = step.older[signal]; tail.count > 0) {
-        sum += dot(tail.taps, values_[signal].at(tail.place), tail.count);
-      }
-    }
-    return sum;
-  }
+  size_t signals() const { return values_.size(); }
+  Planar at(size_t signal, Index place) { return values_[signal].at(place); }
 
  private:
   std::vector<PlanarBuffer> values_;

@@ -11,15 +11,14 @@ class LowPassBank {
  public:
   LowPassBank() = default;
 
-  // A sinc under Blackman's window. It passes a band of `width` cycles a sample, for steps of up to 4/3 over
-  // that. See FilterBank for the rest.
+  // A sinc under Blackman's window. It passes a band of `width` cycles a sample. See FilterBank for the rest.
   LowPassBank(double width, Index length, Index phases);
 
-  // Of any response, given at `phases` points a sample from -length / 2 to length / 2, for steps of up to
-  // `longest_step`. The length is a multiple of kMaxLanes.
-  LowPassBank(const std::vector<float>& response, Index phases, double longest_step);
+  // Of any response, given at `phases` points a sample from -length / 2 to length / 2. The length is a
+  // multiple of kMaxLanes.
+  LowPassBank(const std::vector<float>& response, Index phases);
 
-  FilterBank filters() const { return {taps_.data() + zeros_, length_, length_ + zeros_, phases_}; }
+  FilterBank filters() const { return {taps_.data(), length_, phases_}; }
   Index length() const { return length_; }
 
   // Samples from the first that a filter reads to the last one before its output.
@@ -28,8 +27,7 @@ class LowPassBank {
  private:
   Index length_ = 0;
   Index phases_ = 0;
-  Index zeros_ = 0;
-  std::vector<float> taps_;
+  AlignedFloats taps_;
 };
 
 }  // namespace sdis_gr::dsp

@@ -3,6 +3,7 @@
 
 #include <complex>
 #include <cstddef>
+#include <new>
 #include <vector>
 
 namespace sdis_gr::dsp {
@@ -27,6 +28,20 @@ struct Planar {
     im[at] = value.imag();
   }
 };
+
+// A vector that straddles two cache lines is slow to load, and slower still if it has just been stored.
+template <typename Item>
+struct AlignedAllocator {
+  using value_type = Item;
+  static constexpr std::align_val_t kAlignment{kMaxLanes * sizeof(float)};
+
+  Item* allocate(size_t count) { return static_cast<Item*>(operator new(count * sizeof(Item), kAlignment)); }
+  void deallocate(Item* items, size_t /*count*/) { operator delete(items, kAlignment); }
+  bool operator==(AlignedAllocator /*other*/) const { return true; }
+  bool operator!=(AlignedAllocator /*other*/) const { return false; }
+};
+
+using AlignedFloats = std::vector<float, AlignedAllocator<float>>;
 
 // Planar storage with spare room at the end, so that loops may run on to a whole number of vectors.
 class PlanarBuffer {
@@ -54,7 +69,7 @@ class PlanarBuffer {
 
  private:
   static constexpr Index kSpare = Index{2} * kMaxLanes;
-  std::vector<float> re_, im_;
+  AlignedFloats re_, im_;
 };
 
 // So many values, one or two apart. For two, they are copied to `room`.

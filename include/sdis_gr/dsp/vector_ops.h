@@ -30,14 +30,6 @@ void multiply(Planar a, Planar b, Planar out, Index count);
 // out[k] = a[k] conj(b[k])
 void multiply_conjugate(Planar a, Planar b, Planar out, Index count);
 
-constexpr Index kShortVector = kMaxLanes / 2;
-
-// sum_k a[k] b[k], for a `count` that is a multiple of kShortVector.
-Complex dot(Planar a, Planar b, Index count);
-
-// values[k] -= conj(a[k]) weight, likewise.
-void subtract_conjugate(Planar a, Complex weight, Planar values, Index count);
-
 // sum_k a[k] conj(b[k])
 Complex inner(Planar a, Planar b, Index count);
 
@@ -46,6 +38,9 @@ void correlate(Planar a, Planar b, Index count, Index lags, Planar out);
 
 // Deals `pairs` pairs of samples into the first and the second of each pair.
 void deal(const Complex* in, Index pairs, Planar even, Planar odd);
+
+// The other way round.
+void weave(Planar even, Planar odd, Index pairs, Planar out);
 
 // A sample becomes scale * in - offset, or zero if that is not finite or beyond `limit`.
 struct Conditioning {
@@ -64,18 +59,14 @@ void interleave(Planar in, Index count, Complex* out);
 // part.
 void block_levels(const Complex* in, Index blocks, Index length, float* means, float* peaks);
 
-constexpr int kResampledTogether = 4;
-
 // Real filters of `length` taps, a multiple of kMaxLanes, for `phases` + 1 delays from 0 to 1 sample.
-// Zeros lie around each: more than a vector and the steps between the outputs that are made together.
 struct FilterBank {
   const float* taps;
   Index length;
-  Index stride;
   Index phases;
 };
 
-// out[k] = the bank's filter applied from position first + k step of `in` on.
+// out[k] = the bank's filter applied from position first + k step of `in` on, which must be under 2^31.
 void resample(Planar in, const FilterBank& bank, double first, double step, Index count, Complex* out);
 
 }  // namespace sdis_gr::dsp

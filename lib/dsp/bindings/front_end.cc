@@ -29,7 +29,7 @@ PYBIND11_MODULE(_kernel, module) {
       .def("flush", [](FrontEnd& self) { return to_array(without_gil([&] { return self.flush(); })); });
   py::class_<LowPassBank>(module, "FilterBank")
       .def(py::init<double, Index, Index>(), py::kw_only(), "width"_a, "length"_a, "phases"_a)
-      .def(py::init<const std::vector<float>&, Index, double>(), "response"_a, "phases"_a, "longest_step"_a)
+      .def(py::init<const std::vector<float>&, Index>(), "response"_a, "phases"_a)
       .def("at", [](const LowPassBank& self, const InputArray<Complex>& samples, double first, double step,
                     Index count) {
         return to_array(without_gil(

@@ -51,4 +51,4 @@ def _pulse(period: float, rolloff: float) -> _kernel.FilterBank:
     length, phases = _LANES * math.ceil(2 * pulse_reach(rolloff) * period / _LANES), math.ceil(_PHASES / period)
     times = (np.arange(length * phases + 1) / phases - length / 2) / period
     response = root_raised_cosine(times, rolloff) / math.sqrt(period)
-    return _kernel.FilterBank(response.tolist(), phases, 1.01 * period)
+    return _kernel.FilterBank(response.tolist(), phases)
