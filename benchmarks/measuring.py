@@ -92,10 +92,12 @@ def run_command(
     with tempfile.TemporaryDirectory() as folder:
         source, output = Path(folder, "input.cf32"), Path(folder, "output")
         samples.tofile(source)
+        senders = scenario.transmitters
         told = {
             "sample-rate": scenario.sample_rate,
-            "modulation": scenario.transmitters[0].modulation.value,
-            "symbol-rate": scenario.symbol_rate,
+            "modulation": senders[0].modulation.value,
+            "symbol-rate": ",".join(map(str, dict.fromkeys(map(scenario.nominal_rate_of, senders)))),
+            "code": senders[0].code and not more.get("link") and senders[0].code.value,
             "rolloff": scenario.rolloff,
             "threads": threads,
         }
@@ -126,13 +128,16 @@ def fastest(jobs: Mapping[Key, Callable[[], Run]], repeats: int) -> dict[Key, Ru
     return best
 
 
-def final_ber(streams: Sequence[Bits], truths: Sequence[Truth], symbols: int) -> float:
-    """The mean error rate near the end of the first `symbols`, where a lock that was lost would show."""
-    width = truths[0].modulation.width
-    first = max(symbols - _MOST_SCORED, 0)
-    part, scored = slice(first * width, symbols * width), range(_UNSCORED_TAIL, symbols - first - _UNSCORED_TAIL)
-    ends = [Truth(truth.modulation, truth.bits[part], scored) for truth in truths]
-    return float(np.mean([each.ber for each in score([bits[part] for bits in streams], ends)]))
+def final_ber(streams: Sequence[Bits], truths: Sequence[Truth], symbols: int | None = None) -> float:
+    """The mean error rate near the end, or that of the first `symbols`, where a lock that was lost would show."""
+    width, errors = truths[0].modulation.width, []
+    for truth in truths:
+        last = symbols or len(truth.sent)
+        first = max(last - _MOST_SCORED, 0)
+        part, scored = slice(first * width, last * width), range(_UNSCORED_TAIL, last - first - _UNSCORED_TAIL)
+        ends = [bits[part] for bits in streams if bits[part].size]
+        errors.append(score(ends, [Truth(truth.modulation, truth.bits[part], scored)])[0].ber)
+    return float(np.mean(errors))
 
 
 def peak_megabytes() -> float:

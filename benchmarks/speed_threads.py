@@ -1,71 +1,65 @@
-"""What threads gain on one stream, beside what separate processes gain on as many streams."""
+"""What two threads gain on ten seconds of each kind of lock, from a file to files."""
 
+import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from functools import cache, partial
-from multiprocessing import get_context
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
-from measuring import LEAD_IN, Run, fastest, run_command, run_locked, two_signals, verdict
+from measuring import LEAD_IN, fastest, run_command, verdict
 
-from sdis_gr.model.modulation import Modulation
-from sdis_gr.simulation import Mixture, simulate
+from sdis_gr.simulation import Scenario, Tone, pair, simulate
 
-LEAST_SHARE = 0.8  # of the gain of two processes
-_SYMBOLS = 16_000_000
-_MANY_CORES = 16
+LEAST_GAIN, MOST_SERIAL_SHARE = 1.7, 0.08
+_SECONDS, _SYMBOL_RATE = 10, 1e6
 
-Job = Callable[..., Run]
+_pair = partial(pair, sample_rate=2 * _SYMBOL_RATE, symbol_rate=_SYMBOL_RATE, es_n0_db=19)
 
 
-@cache
-def _mixture() -> Mixture:
-    return simulate(two_signals(Modulation.QPSK), LEAD_IN + _SYMBOLS)
+def _sweeping() -> Scenario:
+    """By a fifth of the symbol rate in all, so that it is retuned five times."""
+    scenario = _pair()
+    senders = (replace(each, frequency=each.frequency - 1e5, sweep=2e4) for each in scenario.transmitters)
+    return replace(scenario, transmitters=tuple(senders))
 
 
-def _alone(threads: int | None, clock: Callable[[], float] = time.perf_counter) -> Run:
-    return run_locked(_mixture(), _SYMBOLS, clock, threads=threads)
-
-
-def _command(threads: int | None, clock: Callable[[], float] = time.perf_counter) -> Run:
-    return run_command(_mixture().scenario, _mixture().samples, clock, threads)
-
-
-def _seconds(job: Job, start: float) -> float:
-    _mixture()
-    time.sleep(max(start - time.time(), 0))
-    return job(1).seconds
-
-
-def _two_processes(pool: ProcessPoolExecutor, job: Job) -> Run:
-    return Run(max(pool.map(_seconds, [job] * 2, [time.time() + 0.2] * 2)), 2 * _SYMBOLS)
+KNOWN = "QPSK, one known"
+LOCKS = {
+    "QPSK": _pair(),
+    "8PSK": _pair("8psk", es_n0_db=23),
+    "offset QPSK": _pair("oqpsk", es_n0_db=20),
+    "QPSK, coded": _pair(code="ccsds", es_n0_db=9),
+    "QPSK with a tone": _pair(tones=(Tone(2e5, 0.3),)),
+    KNOWN: _pair(),
+    "QPSK, sweeping": _sweeping(),
+    "DVB-S2": _pair(link="dvb-s2", es_n0_db=8),
+}
 
 
 def threads(args: Namespace) -> bool:
-    print(f"Threads, by the wall clock (QPSK, 2 samples a symbol, {_SYMBOLS:,} symbols)")
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        met = [_race(name, job, pool, args.repeats) for name, job in (("alone", _alone), ("sdis separate", _command))]
+    print(f"`sdis separate` on {_SECONDS} s at {_SYMBOL_RATE / 1e6:g} MBd, by the wall clock")
+    with tempfile.NamedTemporaryFile() as known:
+        met = [_race(name, scenario, Path(known.name), args.repeats) for name, scenario in LOCKS.items()]
     return all(met)
 
 
-def _race(name: str, job: Job, pool: ProcessPoolExecutor, repeats: int) -> bool:
-    jobs = {"one": partial(job, 1), "two": partial(job, 2), "default": partial(job, None)}
+def _race(name: str, scenario: Scenario, known: Path, repeats: int) -> bool:
+    mixture = simulate(scenario, round(_SECONDS * _SYMBOL_RATE))
+    mixture.truths[0].bits.tofile(known)
+    run = partial(run_command, scenario, link=scenario.transmitters[0].link, known=str(known) * (name == KNOWN))
     # What the calling thread does, no other can.
-    jobs |= {"processes": partial(_two_processes, pool, job), "serial": partial(job, 2, time.thread_time)}
-    runs = fastest(jobs, repeats + 1)
-    two, default, processes = (runs[key].rate / runs["one"].rate for key in ("two", "default", "processes"))
-    serial = runs["serial"].seconds / runs["one"].seconds
-    speed, most = 2 * runs["one"].rate / 1e6, min(1 / serial, _MANY_CORES)
-    print(f"  {name}: {speed:.1f} M samples/s on one thread, and {two * speed:.1f} on two")
-    print(f"  serial share {serial:.0%}, which lets {_MANY_CORES} cores gain at most {most:.1f} times")
-    same = all(map(np.array_equal, [*runs["two"].streams, *runs["default"].streams], 2 * [*runs["one"].streams]))
+    ways = {"one": (time.perf_counter, 1), "two": (time.perf_counter, 2), "serial": (time.thread_time, 2)}
+    parts = {"whole": mixture.samples, "start": mixture.samples[: 4 * LEAD_IN]}
+    jobs = {(way, part): partial(run, samples, *ways[way]) for way in ways for part, samples in parts.items()}
+    runs = fastest(jobs, repeats)
+    one, two, serial = (runs[way, "whole"].beyond(runs[way, "start"]) for way in ways)
+    gain, share = one.seconds / two.seconds, serial.seconds / one.seconds
     claims = {
-        f"two threads gain {two:.2f} times, and two processes {processes:.2f}": two - 1
-        >= LEAST_SHARE * (processes - 1),
-        f"the default gains {default:.2f} times": default >= 1,
-        "all give the same bits": same,
+        f"{name}: two threads gain {gain:.2f} times, on {one.rate / 1e6:.1f} MBd": gain >= LEAST_GAIN,
+        f"  the serial share is {share:.0%}": share < MOST_SERIAL_SHARE,
+        "  the bits are the same": len(one.streams) == 2 and all(map(np.array_equal, one.streams, two.streams)),
     }
     met = [verdict(claim, holds) for claim, holds in claims.items()]
     return all(met)

@@ -25,7 +25,7 @@ def cuts(monkeypatch):
     """Makes the segments short, and lists the rotations found at each cut, or None where it failed."""
     found, join = [], relay.rotations_between
     monkeypatch.setattr(relay, "SEGMENT_SYMBOLS", 41_000)
-    monkeypatch.setattr(relay, "_SHORTEST_SEGMENT", 4 * relay.RUN_IN)
+    monkeypatch.setattr(relay, "_SHORTEST_SEGMENT", 4)
     monkeypatch.setattr(relay, "rotations_between", lambda *locks: found.append(join(*locks)) or found[-1])
     return found
 

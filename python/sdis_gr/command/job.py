@@ -1,11 +1,12 @@
 """One recording in, one folder of results out."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from sdis_gr.command.background import called_late, read_early
 from sdis_gr.command.console import warn
 from sdis_gr.command.watcher import Watcher
 from sdis_gr.dvbs2.dispatcher import Dispatcher
@@ -102,21 +103,27 @@ def separate_recording(
         receiver, findings = playback.receiver, Findings(suggest_links=not request.settings["links"].names)
         strain, failure = _Strain(receiver, recording.sample_rate), None
 
-        def take(samples: Samples, records: list[Record]) -> None:
+        def keep(samples: Samples, records: list[Record]) -> None:
             findings.add(records)
-            strain.note(records)
             if files:
                 files.add(samples, records)
+
+        def take(samples: Samples, records: list[Record]) -> None:
+            kept(samples, records)
+            strain.note(records)
             if pipe and not pipe.add(records):
                 watcher.stop()
             watcher.show(receiver.position, receiver.locked)
 
-        try:
-            for played in playback.play(watcher.until_stopped(recording.blocks()), recording.layout.pipe):
-                take(*played)
-        except InputError as error:
-            take(*playback.finish())
-            failure = str(error)
+        has_threads = request.settings_for(recording).workers > 1
+        blocks = read_early(recording.blocks()) if has_threads and not recording.is_pipe else recording.blocks()
+        with called_late(keep) if has_threads else nullcontext(keep) as kept:
+            try:
+                for played in playback.play(watcher.until_stopped(blocks), recording.layout.pipe):
+                    take(*played)
+            except InputError as error:
+                take(*playback.finish())
+                failure = str(error)
         findings.close(receiver.position)
         stopped = OUTPUT_CLOSED if pipe and pipe.is_closed else INTERRUPTED if watcher.stopped else failure
         report = make_report(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +16,14 @@ HANN_BINS = 35 / 18  # so many neighbouring bins of a periodogram average as one
 
 def periodograms(frames: Samples) -> Reals:
     """Of each row, through a Hann window: power per unit of frequency, from -1/2 cycle a sample up."""
-    bins = frames.shape[1]
-    # The alternating sign centres the spectrum.
+    return squared(fft.fft(frames * _taper(frames.shape[1]), overwrite_x=True))
+
+
+@cache
+def _taper(bins: int) -> Samples:
+    """The alternating sign centres the spectrum."""
     taper = (1 - np.cos(2 * np.pi * np.arange(bins) / bins)) * (-1.0) ** np.arange(bins) / math.sqrt(1.5 * bins)
-    return squared(fft.fft(frames * taper.astype(np.complex64), overwrite_x=True))
+    return np.asarray(taper, np.complex64)
 
 
 class Waterfall:
@@ -72,13 +77,13 @@ def strongest_excess(ratios: Reals, count: float, widest: int, false_alarms: flo
     exp(-n (x - 1 - ln x)), which is Chernoff's bound. Tiles of every size in octaves are tried, overlapping by half.
     """
     sums = np.pad(ratios, ((1, 0), (1, 0))).cumsum(axis=0, dtype=float).cumsum(axis=1)
-    best, evidence, tried = None, 0.0, 0
+    best, evidence, tried, widths = None, 0.0, 0, _placings(ratios.shape[1], widest)
     for height, firsts in _placings(len(ratios), len(ratios)):
-        strips = sums[firsts + height] - sums[firsts]
-        for width, lowests in _placings(ratios.shape[1], widest):
-            totals = strips[:, lowests + width] - strips[:, lowests]
-            row, place = divmod(int(totals.argmax()), lowests.size)
-            mean = max(totals[row, place] / (height * width), 1)
+        strips = np.ascontiguousarray((sums[firsts + height] - sums[firsts]).T)
+        for width, lowests in widths:
+            totals = strips[lowests + width] - strips[lowests]
+            place, row = divmod(int(totals.argmax()), firsts.size)
+            mean = max(totals[place, row] / (height * width), 1)
             tried += totals.size
             if (own := count * height * max(width / HANN_BINS, 1) * (mean - 1 - math.log(mean))) > evidence:
                 first, lowest = int(firsts[row]), int(lowests[place])

@@ -130,7 +130,7 @@ class Modulation(Enum):
         """For two or four points: each bit's LLR from its symbol's estimate alone, at an Es/N0 of 0 dB."""
         ones = self.to_bits(np.arange(self.order, dtype=np.uint8)).reshape(self.order, -1)
         axes = (8 / self.order * self._points.conj() @ ones).astype(np.complex64)
-        return (estimates[:, None] * axes).real.ravel()
+        return np.stack([(estimates * axis).real for axis in axes], axis=1).ravel()
 
     def to_symbols(self, bits: Bits) -> Samples:
         return self._points[self.to_points(bits)]

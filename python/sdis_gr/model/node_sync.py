@@ -47,12 +47,14 @@ class NodeSync:
 
     def decode(self, bits: Bits) -> tuple[int, Bits]:
         """The time of the first data bit whose outputs are all among `bits`, and the data from there on."""
-        places, beyond = self._places_of(np.arange(bits.size)), np.arange(len(self.places))
+        beyond = np.arange(len(self.places))
         first = int(self._places_of(-1 - beyond).max()) // 2 + 1
         count = max(int(self._places_of(bits.size + beyond).min()) // 2 - first, 0)
         margin = _PERIODS_OF_CONTEXT * self._stride
         outputs = np.zeros(2 * (count + 2 * margin), np.uint8)
-        outputs[places + 2 * (margin - first)] = bits ^ self._inversions(bits.size)
+        for bit, (place, inverted) in enumerate(zip(self.places, self.inverted, strict=True)):
+            sent = bits[bit :: len(self.places)]
+            outputs[place + 2 * (margin - first) :: self._stride][: sent.size] = sent ^ inverted
         data, step = np.zeros(count, np.uint8), self.code.inputs
         head = min((_PERIODS_OF_CONTEXT - 1) * step, count)  # whose earlier outputs are not all there
         for (start, stop, ahead), offset in product(((0, head, True), (head, count, False)), range(step)):

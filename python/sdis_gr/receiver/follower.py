@@ -16,7 +16,6 @@ from sdis_gr.dsp.spectrum import contrast, power_over_floor
 from sdis_gr.dsp.tuning import Tuning
 from sdis_gr.model.records import Record
 from sdis_gr.model.settings import Settings
-from sdis_gr.receiver.code_watch import recoded
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
 from sdis_gr.receiver.relay import Relay
@@ -72,7 +71,7 @@ class Follower:
             self._accept([step])
             if relay.lost is not None:
                 return True
-            other = recoded(step, self.settings) if self.settings.seeks_code else None
+            other = relay.code_watch.recoded(step) if self.settings.seeks_code else None
             outdated = other or (step.checkpoint and step.off_tune) or relay.effort != self.effort
             if outdated and relay.resume.position > relay.start + 2 * relay.resume.period:
                 self.go_on(other or relay.resume)

@@ -12,11 +12,10 @@ _MOST_BITS = 1 << 26  # held at once
 
 
 class KnownBitBuffer:
-    """An `acquisition.estimate.known.KnownSymbols`."""
+    """An `acquisition.estimate.known.KnownSymbols`. Other threads may ask for `points`."""
 
     def __init__(self) -> None:
-        self._pieces: list[Bits] = []
-        self._first = 0
+        self._pieces: list[tuple[int, Bits]] = []  # each with the number of its first bit
         self.end = 0
         self.last_seen: TunedLock | None = None  # the known signal alone
 
@@ -38,22 +37,21 @@ class KnownBitBuffer:
     def append(self, bits: Bits) -> None:
         if bits.size and (bits.max() > 1 or bits.min() < 0):
             raise InputError("known bits must be one a byte, each 0 or 1")
-        self._pieces.append(np.array(bits, np.uint8))
+        self._pieces.append((self.end, np.array(bits, np.uint8)))
         self.end += bits.size
         self.forget_before(self.end - _MOST_BITS)
 
     def forget_before(self, bit: int) -> None:
-        while self._pieces and self._first + self._pieces[0].size <= bit:
-            self._first += self._pieces.pop(0).size
+        while self._pieces and self._pieces[0][0] + self._pieces[0][1].size <= bit:
+            self._pieces.pop(0)
 
     def points(self, modulation: Modulation, first: int, count: int) -> Points:
-        width = modulation.width
-        begin, end = max(first, -(-self._first // width)), min(first + count, self.end // width)
-        out = np.full(count, UNKNOWN, np.uint8)
+        width, pieces, out = modulation.width, self._pieces.copy(), np.full(count, UNKNOWN, np.uint8)
+        if not pieces:
+            return out
+        begin = max(first, -(-pieces[0][0] // width))
+        end = min(first + count, (pieces[-1][0] + pieces[-1][1].size) // width)
         if begin < end:
-            held, position = [], self._first
-            for piece in self._pieces:
-                held.append(piece[max(begin * width - position, 0) : max(end * width - position, 0)])
-                position += piece.size
+            held = [bits[max(begin * width - start, 0) : max(end * width - start, 0)] for start, bits in pieces]
             out[begin - first : end - first] = modulation.to_points(np.concatenate(held))
         return out

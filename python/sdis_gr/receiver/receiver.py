@@ -25,10 +25,11 @@ from sdis_gr.model.modulation import SEARCHED, Modulation
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.records import Dropped, Record
 from sdis_gr.model.settings import MAX_SAMPLES_PER_SYMBOL, MIN_SAMPLES_PER_SYMBOL, Settings
+from sdis_gr.receiver.cuts import lead
 from sdis_gr.receiver.follower import SPARE, Follower
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
-from sdis_gr.receiver.relay import RUN_IN, Relay
+from sdis_gr.receiver.relay import Relay
 from sdis_gr.receiver.schedule import LEAD_IN, Schedule
 from sdis_gr.receiver.streams import Streams
 
@@ -332,7 +333,7 @@ class Receiver:
     def _forget(self) -> None:
         keep = self._schedule.oldest
         if (relay := self._follower.relay) is not None:
-            keep = math.floor(relay.resume.position - max(LEAD_IN, RUN_IN) * relay.resume.row)
+            keep = math.floor(relay.resume.position - max(LEAD_IN * relay.resume.row, 2 * lead(relay.resume)))
         self._history.forget_before(keep)
         if self._known is not None:
             oldest = keep - 2 * LONGEST_DELAY * self._settings.sample_rate

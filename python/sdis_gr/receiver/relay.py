@@ -15,16 +15,17 @@ from sdis_gr.detection.tuned_lock import TunedLock
 from sdis_gr.model.arrays import Reals
 from sdis_gr.model.reasons import NoLockReason
 from sdis_gr.model.settings import Settings
-from sdis_gr.receiver.cuts import Fix, course, found_again, rotations_between, turned
+from sdis_gr.receiver.code_watch import CodeWatch
+from sdis_gr.receiver.cuts import Fix, course, found_again, lead, rotations_between, turned
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.known_buffer import KnownBitBuffer
-from sdis_gr.receiver.session import Session, Step
+from sdis_gr.receiver.session import FURTHEST_CARRIER, Session, Step
 
 SEGMENT_SYMBOLS = 1 << 19  # a cut costs as much as 15,000
 _SEGMENT_SAMPLES = 1 << 22  # at most, for the sake of memory
-RUN_IN = 2048  # rows before its cut, in which a segment's tracker settles
-_SHORTEST_SEGMENT = 16 * RUN_IN
-_MOST_DOUBLINGS = 6  # of the wait after cuts that failed
+_SHORTEST_SEGMENT = 8  # times its lead
+_GROWTH = 4  # A course foretells the signals for so many times as long as it was measured.
+_MOST_DOUBLINGS = 8  # of the wait after cuts that failed
 _NEVER = 1 << 62
 
 
@@ -45,14 +46,12 @@ class Relay:
         self.lost: NoLockReason | None = None
         self.start = start.tuning.start
         self.effort = settings.effort
-        self._settings, self._pool = settings, pool
+        self.code_watch = CodeWatch(settings)
+        self._settings, self._known, self._pool = settings, known, pool
         session = Session(start, settings, known)
-        self._length = min(round(SEGMENT_SYMBOLS * start.period), _SEGMENT_SAMPLES)
-        # The carrier search finds only phases, and only up to a rotation. A code or known bits would need more.
-        cancels_others = start.lock.tones or start.lock.interferers
-        plain = METHODS[settings.method].cancels and not (settings.seeks_code or settings.known or cancels_others)
-        cut = plain and self._length > _SHORTEST_SEGMENT * start.row
-        self._segments = deque([_Segment(session, _frames_on(session, self._length // 32) if cut else _NEVER)])
+        self._longest = min(round(SEGMENT_SYMBOLS * start.period), _SEGMENT_SAMPLES)
+        cut = METHODS[settings.method].cancels and self._longest > _SHORTEST_SEGMENT * lead(start)
+        self._segments = deque([_Segment(session, _frames_on(session, self._longest // 32) if cut else _NEVER)])
         self._rotations: Sequence[int] = ()  # of the first segment
         self._fix: Fix | None = None  # from which to measure the signals' course
         self._course: Fix | None = None  # from which to foretell the next segment
@@ -105,33 +104,38 @@ class Relay:
                 self._course = None
                 return
 
-    def _add_segment(self, known: Fix, history: History, cut: int) -> bool:
-        found = found_again(known, history, cut - round(RUN_IN * known.state.row))
-        session = Session(found.state, self._settings, slow=True)
+    def _add_segment(self, last: Fix, history: History, cut: int) -> bool:
+        found = found_again(last, history, self._known, cut - lead(last.state))
+        session = Session(found.state, self._settings, self._known, slow=True)
         run_in = list(session.run(history, cut))
         if run_in[-1].progress.lost is not None:
             return False
         symbols = [first + more for first, more in zip(found.symbols, session.symbols, strict=True)]
-        self._course = course(known, Fix(session.state, symbols))
-        self._segments.append(_Segment(session, _frames_on(session, self._length), run_in))
+        length = self._take_course(last, Fix(session.state, symbols))
+        self._segments.append(_Segment(session, _frames_on(session, length), run_in))
         return True
+
+    def _take_course(self, earlier: Fix, later: Fix) -> int:
+        """Returns the length of a segment from there. It ends before a sweep calls for another tuning, if it can."""
+        self._course = course(earlier, later)
+        lock, measured = self._course.state.lock, later.state.position - earlier.state.position
+        sweep = max(abs(track.sweep) for track in lock.fastest) + 1e-30
+        in_tune = 0.9 * (FURTHEST_CARRIER - abs(lock.centre)) / sweep * later.state.tuning.period
+        return round(min(self._longest, max(min(_GROWTH * measured, in_tune), _SHORTEST_SEGMENT * lead(later.state))))
 
     def _hand_on(self) -> Sequence[Step]:
         """The first segment has reached its stop. Returns the next one's run-in, if that takes over."""
         segment = self._segments.popleft()
-        if (
-            self._segments
-            and (rotations := rotations_between(self._after, self._segments[0].run_in[-1].after)) is not None
-        ):
+        if self._segments and (rotations := rotations_between(self._after, self._segments[0].run_in)) is not None:
             self._rotations, self._failures = rotations, 0
             return self._segments[0].run_in
         here = Fix(segment.session.state, segment.session.symbols)
         if self._cutting or self._fix is None:
             self._failures = min(self._failures + self._cutting, _MOST_DOUBLINGS)
             self._fix, self._course, self._cutting = here, None, False
-            length = self._length // 4 << self._failures
+            length = self._longest // _GROWTH**2 << self._failures
         else:
-            self._course, self._cutting, length = course(self._fix, here), True, self._length
+            self._cutting, length = True, self._take_course(self._fix, here)
         self._segments = deque([_Segment(segment.session, _frames_on(segment.session, length))])
         return ()
 

@@ -30,11 +30,20 @@ class ResidualSampler:
         # The first span holds the tails of symbols from before the session.
         wanted = np.flatnonzero((numbers > 0) & ((numbers < self._full) | (numbers % THINNING == 0)))
         self._seen += residual.size
-        spans = []
-        for at, new in enumerate([residual] if with_tones is None else [residual, with_tones]):
-            whole, self._spare[at] = np.split(np.concatenate([self._spare[at], new]), [numbers.size * BINS])
-            spans.append(whole.reshape(-1, BINS)[wanted])
+        spans = [self._spans(at, new, wanted) for at, new in enumerate([residual, with_tones]) if new is not None]
         return self.spectra(numbers[wanted] * BINS, *spans) if wanted.size else None
+
+    def _spans(self, stream: int, new: Samples, wanted: NDArray[np.intp]) -> Samples:
+        """Those count from the one that the stream's spare samples begin."""
+        first, rest = np.split(new, [BINS - self._spare[stream].size])
+        first = np.concatenate([self._spare[stream], first])
+        if first.size < BINS:
+            self._spare[stream] = first
+            return first[:0]
+        later, spare = np.split(rest, [rest.size // BINS * BINS])
+        self._spare[stream] = spare.copy()
+        spans = later.reshape(-1, BINS)[wanted[wanted > 0] - 1]
+        return np.vstack([first, spans]) if len(spans) < wanted.size else spans
 
     def spectra(self, firsts: NDArray[np.intp], spans: Samples, with_tones: Samples | None = None) -> ResidualSpectra:
         """Of rows of baseband, which begin at those of its samples."""

@@ -29,9 +29,9 @@ _NO_RESAMPLING = 1e-4  # a clock this near to two samples a symbol is left to th
 _KNOWN_LEAD = 512  # symbols
 _OVERLAP = 48  # symbols that the next session decides again, where the method does not say
 # How far the signals may move from the tuning before a new one is made.
-_FURTHEST_CARRIER = 0.04
+FURTHEST_CARRIER = 0.04
 _FURTHEST_CLOCK = 5e-4
-_DRIFT_BETWEEN_CHECKPOINTS = 2 * _FURTHEST_CARRIER
+_DRIFT_BETWEEN_CHECKPOINTS = 2 * FURTHEST_CARRIER
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Step:
     @property
     def off_tune(self) -> bool:
         clock = self.after.period / self.after.tuning.period - 1
-        return abs(self.after.lock.centre) > _FURTHEST_CARRIER or abs(clock) > _FURTHEST_CLOCK
+        return abs(self.after.lock.centre) > FURTHEST_CARRIER or abs(clock) > _FURTHEST_CLOCK
 
 
 def retuned(found: TunedLock, start: int) -> TunedLock:
@@ -151,7 +151,7 @@ def _frames(start: TunedLock, settings: Settings) -> tuple[int, int]:
     period, sweep = start.tuning.period, max(abs(track.sweep) for track in start.lock.tracks)
     longest = min(_FRAME_SECONDS * settings.sample_rate / period, _DRIFT_BETWEEN_CHECKPOINTS / (sweep + 1e-12))
     symbols = float(np.clip(min(longest, _FRAME_SAMPLES / period), *_FRAME_SYMBOLS))
-    together = 1 if settings.seeks_code or settings.known else min(max(int(longest / symbols), 1), _FRAMES_A_CHECKPOINT)
+    together = min(max(int(longest / symbols), 1), _FRAMES_A_CHECKPOINT)
     return min(round(symbols * period), _MOST_FRAME_SAMPLES), together
 
 

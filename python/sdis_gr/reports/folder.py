@@ -17,7 +17,7 @@ from sdis_gr.links.table import FORMS
 
 REPORT = "report.json"
 PARTIAL = ".partial"
-_BUFFER_BYTES = 1 << 20  # a few large writes cost the system half as much as many small ones
+_BUFFER_BYTES = 1 << 16  # joins small writes, and lets large ones pass without a copy
 _STREAMS = "|".join(["bits", "soft", "data", "sync", "frames", *FORMS])
 _RESULT = re.compile(
     rf"(report\.(json|html)|signal\d+\.({_STREAMS})|(signal\d+|residual)(-\d+)?\.sigmf-(meta|data))(\.partial)?"
