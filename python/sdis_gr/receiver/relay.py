@@ -24,6 +24,7 @@ from sdis_gr.receiver.session import FURTHEST_CARRIER, Session, Step
 SEGMENT_SYMBOLS = 1 << 19  # a cut costs as much as 15,000
 _SEGMENT_SAMPLES = 1 << 22  # at most, for the sake of memory
 _SHORTEST_SEGMENT = 8  # times its lead
+_LEADS = (1, 4 / 3, 5 / 3)  # before a cut, at which a segment is tried. For two coded signals at 9 dB, one try in six fails.
 _GROWTH = 4  # A course foretells the signals for so many times as long as it was measured.
 _MOST_DOUBLINGS = 8  # of the wait after cuts that failed
 _NEVER = 1 << 62
@@ -100,12 +101,12 @@ class Relay:
         while self._cutting and (last := self._segments[-1]).stop <= end:
             if self._pool is not None and last.work is None:
                 last.work = self._pool.submit(list, last.session.run(history.snapshot(), last.stop))
-            if self._course is None or not self._add_segment(self._course, history, last.stop):
+            if not (self._course and any(self._add_segment(self._course, history, last.stop, x) for x in _LEADS)):
                 self._course = None
                 return
 
-    def _add_segment(self, last: Fix, history: History, cut: int) -> bool:
-        found = found_again(last, history, self._known, cut - lead(last.state))
+    def _add_segment(self, last: Fix, history: History, cut: int, leads: float) -> bool:
+        found = found_again(last, history, self._known, cut - round(leads * lead(last.state)))
         session = Session(found.state, self._settings, self._known, slow=True)
         run_in = list(session.run(history, cut))
         if run_in[-1].progress.lost is not None:
