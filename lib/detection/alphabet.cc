@@ -55,8 +55,13 @@ void Alphabet::push_priors(const float* llrs, Index count, Index oldest_wanted) 
 
 Index Alphabet::checks_among(Index first, Index last) const {
   Index checks = 0;
-  for (Index symbol = first; coded() && symbol < last; ++symbol) {
-    checks += rule(symbol).checked ? 1 : 0;
+  const auto cycle = static_cast<Index>(parity_.size());
+  const auto stop = static_cast<Index>(std::clamp<double>(std::ceil(off_), first, last));
+  for (Index place = 0; place < cycle; ++place) {
+    const int span = parity_[place].span;
+    const auto start = static_cast<Index>(std::clamp<double>(std::ceil(on_) + span - 1, first, stop));
+    const auto before = [&](Index symbol) { return (symbol - place + cycle - 1) / cycle; };
+    checks += span > 0 ? before(stop) - before(start) : 0;
   }
   return checks;
 }

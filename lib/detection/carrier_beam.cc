@@ -255,7 +255,7 @@ class BeamStep {
                                   Add(base, rule_cost(job_.rule, history, label, own_.width))),
                            Min(excess, MulAdd(excess, all(slope), all(kOutlier * (1 - slope)))));
       StoreU(cost, kFloats, &beam_.child_costs[count]);
-      StoreU(Or(hn::ShiftLeft<kLabelBits>(Iota(kInts, first)), Set(kInts, label)), kInts,
+      StoreU(Or(hn::ShiftLeft<kLabelBits>(counting_from(first)), Set(kInts, label)), kInts,
              &beam_.children[count]);
       least = Min(least, cost);
     }
@@ -309,7 +309,7 @@ class BeamStep {
     own.turn_re = turn.re;
     own.turn_im = turn.im;
     FieldWriter writer(beam_.field(kCost, 1 - beam_.side) + first, beam_.stride);
-    writer.put(cost, BitCast(kFloats, hn::ShiftLeft<kJumpBits>(Iota(kInts, first))), last_jump);
+    writer.put(cost, BitCast(kFloats, hn::ShiftLeft<kJumpBits>(counting_from(first))), last_jump);
     for (const auto& carrier : carriers) {
       writer.put_carrier(carrier);
     }

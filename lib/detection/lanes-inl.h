@@ -26,6 +26,9 @@ constexpr Ints kInts;
 HWY_INLINE int lanes() { return static_cast<int>(Lanes(kFloats)); }
 HWY_INLINE Vec all(float value) { return Set(kFloats, value); }
 
+// Not Iota alone, which Highway 1.0 makes in memory, lane by lane, unless it starts at a constant.
+HWY_INLINE IntVec counting_from(int first) { return Add(Iota(kInts, 0), Set(kInts, first)); }
+
 // table[index]: one permute if the table fits a vector, and two if it fits two.
 template <class Tag, typename Item>
 HWY_INLINE hn::Vec<Tag> look_up(Tag tag, const Item* table, int size, IntVec index) {

@@ -8,7 +8,6 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-#include "detection/by_label-inl.h"
 #include "detection/lanes-inl.h"
 #include "detection/lone_path-inl.h"
 
@@ -16,7 +15,6 @@ HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
 constexpr int kHalvings = 6;
-constexpr int kFewPaths = 4;  // up to which taking them one by one is faster
 // Steps that cost far more than one nat mean that the right path is gone. The threshold then grows with them,
 // or a clean signal's lone path would feed on its own errors for good.
 constexpr float kUsualCost = 2.5F;
@@ -64,16 +62,6 @@ struct TabulatedStep {
   HWY_INLINE Complex seen() const { return observed.whitened[row]; }
   HWY_INLINE const Search::Branches& branches() const { return line.branches; }
 
-  template <size_t kSignals>
-  HWY_INLINE Complex left_by(const std::array<uint32_t, kSignals>& histories) const {
-    Complex rest = seen();
-    for (int other = 0; other < static_cast<int>(kSignals); ++other) {
-      const Complex heard = line.from[other].of_bytes(histories[other]);
-      rest -= other == signal ? heard : heard * observed.carrier[other][row];
-    }
-    return rest;
-  }
-
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
     Pair sum = rest;
     sum_interference(line.from[other], history, sum.re, sum.im);
@@ -81,38 +69,32 @@ struct TabulatedStep {
   }
 };
 
+// The parts of one path's ISI from one signal, with a lag in each lane.
+HWY_INLINE Pair plus_heard(Pair parts, const Feedback& taps, const Alphabet& sender, uint32_t history) {
+  for (int lag = 0; lag < kMemory; lag += lanes()) {
+    const IntVec labels = Set(kInts, static_cast<int32_t>(history)) >> LoadU(kInts, &sender.shifts[lag]);
+    parts = plus(parts, times({LoadU(kFloats, &taps.re[lag]), LoadU(kFloats, &taps.im[lag])},
+                              point_of(sender.points, And(labels, Set(kInts, sender.points.size - 1)))));
+  }
+  return parts;
+}
+
 struct VaryingStep {
   const std::vector<Alphabet>& signals;
   const WhitenedStep& step;
   int signal;
-  Pair older;  // see heard_of
+  Complex left;  // less the ISI that all paths share
+  bool is_lone;  // whether that is all of it
   const Search::Branches& own_branches;
 
   HWY_INLINE int label() const { return step.label == kSilent ? 0 : step.label; }
-  HWY_INLINE Complex seen() const { return step.seen - total(older); }
+  HWY_INLINE Complex seen() const { return left; }
   HWY_INLINE const Search::Branches& branches() const { return own_branches; }
-
-  // For one path, with a lag in each lane.
-  template <size_t kSignals>
-  HWY_INLINE Complex left_by(const std::array<uint32_t, kSignals>& histories) const {
-    Pair sum = older;
-    for (size_t other = 0; other < kSignals; ++other) {
-      const Alphabet& sender = signals[other];
-      const Feedback& taps = step.feedback[other];
-      for (int lag = 0; lag < kMemory; lag += lanes()) {
-        const IntVec labels =
-            Set(kInts, static_cast<int32_t>(histories[other])) >> LoadU(kInts, &sender.shifts[lag]);
-        sum = plus(sum, times({LoadU(kFloats, &taps.re[lag]), LoadU(kFloats, &taps.im[lag])},
-                              point_of(sender.points, And(labels, Set(kInts, sender.points.size - 1)))));
-      }
-    }
-    return step.seen - total(sum);
-  }
 
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
     const Alphabet& sender = signals[other];
     Pair sum = all(Complex{});
-    for (int lag = step.lags[other] - 1; lag >= 0; --lag) {
+    for (int lag = is_lone ? -1 : step.lags[other] - 1; lag >= 0; --lag) {
       const IntVec label =
           And(ShiftRightSame(history, lag * sender.width), Set(kInts, sender.points.size - 1));
       sum = times_plus(all(step.feedback[other][lag]), point_of(sender.points, label), sum);
@@ -146,12 +128,7 @@ class MAlgorithm {
         row = step / kSignals;
         turn = step % kSignals;
       }
-      const TabulatedStep next{lines[turn], job_.observations[turn], lines[turn].signal, row};
-      if (!kRules && job_.bitwise && beam_.paths <= kFewPaths) {
-        take_step_path_by_path(next);
-      } else {
-        take_step(next);
-      }
+      take_step(TabulatedStep{lines[turn], job_.observations[turn], lines[turn].signal, row});
       row += ++turn == turns ? 1 : 0;
       turn = turn == turns ? 0 : turn;
     }
@@ -165,12 +142,12 @@ class MAlgorithm {
       const uint32_t oldest = best_history(step->signal) >> sender.width * (kMemory - 1);
       job_.older->retire(*step, sender.points[oldest & (sender.points.size - 1)]);
       branches.set(step->own, sender.points);
-      const VaryingStep next{job_.signals, *step, step->signal, heard_of(*job_.older, *step), branches};
-      if (!kRules && sender.width <= 2 && step->label == kOpen && beam_.paths <= kFewPaths) {
-        take_step_path_by_path(next);
-      } else {
-        take_step(next);
+      Pair heard = heard_of(*job_.older, *step);
+      const bool is_lone = beam_.paths == 1;
+      for (int other = 0; other < kSignals && is_lone; ++other) {
+        heard = plus_heard(heard, step->feedback[other], job_.signals[other], best_history(other));
       }
+      take_step(VaryingStep{job_.signals, *step, step->signal, step->seen - total(heard), is_lone, branches});
     }
     return growth_;
   }
@@ -197,7 +174,7 @@ class MAlgorithm {
       Pair rest = seen;
       const Vec before = Add(prepare_paths(step, first, rest), all(kCostOffset));
       const Vec cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, before));
-      const IntVec slot = hn::ShiftLeft<kLabelBits>(Iota(kInts, first));
+      const IntVec slot = hn::ShiftLeft<kLabelBits>(counting_from(first));
       for (int label = first_label; label < end_label; ++label, children += lanes()) {
         const Pair pull{all(branches.pulls_re[label]), all(branches.pulls_im[label])};
         Vec child =
@@ -219,53 +196,6 @@ class MAlgorithm {
     const int kept = keep_up_to(Add(best, all(threshold())), children_.data(), children, row);
     close_step(step.signal, row, kept, GetLane(best));
     beam_.parity = rule.parity;
-  }
-
-  // The same for BPSK and QPSK, with a label in each lane. That waits for no permutes between lanes.
-  template <class Step>
-  HWY_INLINE void take_step_path_by_path(const Step& step) {
-    std::array<uint32_t, kSignals> leader{};
-    for (int other = 0; other < kSignals; ++other) {
-      leader[other] = best_history(other);
-    }
-    std::array<ByLabel, kFewPaths> children;
-    ByLabel least = by_label(kNever);
-    int alive = 0;
-    for (int slot = 0; slot < beam_.paths; ++slot) {
-      const float key = beam_.keys[slot];
-      std::array<uint32_t, kSignals> histories{};
-      uint32_t differences = 0;
-      for (int other = 0; other < kSignals; ++other) {
-        histories[other] = beam_.history(key, other, job_.signals[other].width);
-        beam_.histories[1 - beam_.side][other][slot] = static_cast<int32_t>(histories[other]);
-        differences |= (histories[other] ^ leader[other]) & job_.signals[other].recent_bits;
-      }
-      if (HWY_UNLIKELY(differences == 0 && key > beam_.best)) {
-        traceback_.add_merge(beam_.best, key);
-        continue;
-      }
-      const Complex rest = step.left_by(histories);
-      const Search::Branches& branches = step.branches();
-      const ByLabel costs =
-          (by_label(branches.charges.data()) + rest.real() * by_label(branches.pulls_re.data())) +
-          (key - beam_.best + kCostOffset + std::norm(rest) +
-           rest.imag() * by_label(branches.pulls_im.data()));
-      const ByLabel keys =
-          (ByLabel)(((Labels)costs & -kMaxPaths * kMaxPoints) | (Labels{0, 1, 2, 3} + (slot << kLabelBits)));
-      least = keys < least ? keys : least;
-      children[alive++] = keys;
-    }
-    const float best = std::min(std::min(least[0], least[1]), std::min(least[2], least[3]));
-    const float limit = best + threshold();
-    float* row = traceback_.open_row();
-    int kept = 0;
-    for (int path = 0; path < alive; ++path) {
-      for (int label = 0; label < 4; ++label) {
-        row[kept] = children[path][label];
-        kept += children[path][label] <= limit ? 1 : 0;
-      }
-    }
-    close_step(step.signal, row, kept, best);
   }
 
   // For one vector of paths: takes their earlier symbols from `rest`, and returns their costs above the best.

@@ -6,7 +6,8 @@ namespace sdis_gr::detection {
 namespace {
 
 constexpr double kToleratedNoise = 0.08;
-constexpr double kReach = 2;  // periods over which pulses overlap much
+constexpr double kToleratedGain = kToleratedNoise / 2;  // where only the charge for its power is wrong
+constexpr double kReach = 2;                            // periods over which pulses overlap much
 
 }  // namespace
 
@@ -35,10 +36,11 @@ bool OperatingPoint::holds_for(const std::vector<Replica>& replicas, double nois
     const double late = lateness(replicas, i);
     const double stretch = kReach * (now.period / then.period - 1);
     const double turn = kReach * now.period * (now.turning - then.turning);
-    const double error = std::pow(then.gain / now.gain - 1, 2) + kSlopeEnergy * (late * late + stretch * stretch) +
+    const double regain = then.gain / now.gain - 1;
+    const double error = (aligned_ ? regain * regain : 0) + kSlopeEnergy * (late * late + stretch * stretch) +
                          turn * turn + replicas[i].pulse().distance(pulses_[i]);
     holds = error * replicas[i].power() * now.period <= kToleratedError * noise &&
-            !(aligned_ && now.in_quadrature != then.in_quadrature);
+            (aligned_ ? now.in_quadrature == then.in_quadrature : std::abs(regain) < kToleratedGain);
   }
   return holds;
 }

@@ -27,7 +27,11 @@ class VaryingChannel final : public WhitenedChannel {
     for (const Replica& replica : replicas) {
       origin_ = std::min(origin_, replica.first_time());
     }
-    counts_ = symbols_before(replicas, end_of(rows + kLookahead));
+    // The last symbol is one of the slowest signal's, so that the ends of blocks are often alike.
+    const auto longer = [](const Replica& a, const Replica& b) { return a.density() > b.density(); };
+    const Replica& slowest = *std::max_element(replicas.begin(), replicas.end(), longer);
+    const auto last = static_cast<double>(symbols_in(slowest, rows + kLookahead) - 1);
+    counts_ = symbols_before(replicas, slowest.first_time() + (last + 1e-6) * slowest.block().period);
     symbols_.clear();
     merge_symbols(replicas, {}, counts_, symbols_);
     lines_.look_up(replicas, noise, counts_, symbols_);
@@ -72,7 +76,7 @@ class VaryingChannel final : public WhitenedChannel {
   struct Input {
     PlanarBuffer matched;   // less what the later symbols account for
     PlanarBuffer turn;      // that takes the slowest signal's carrier out
-    PlanarBuffer carriers;  // and zero where the signal is silent
+    PlanarBuffer carriers;  // with the gain over that of the lines, and zero where the signal is silent
     PlanarBuffer shortfalls;
   };
 
@@ -132,9 +136,10 @@ class VaryingChannel final : public WhitenedChannel {
       inputs_[i].carriers.clear(places(i));
       const Planar carriers = inputs_[i].carriers.at();
       const Planar own = replica.carrier();
+      const auto regain = static_cast<float>(replica.block().gain / lines_.operating()[i].gain);
       const auto [on, off] = replica.on_air(-lines_.length(i), counts_[i]);
       for (Index k = on; k < off; ++k) {
-        carriers.set(place_of(i, k), own[k]);
+        carriers.set(place_of(i, k), regain * own[k]);
       }
       multiply(carriers, inputs_[i].turn.at(), carriers, places(i));
       const Planar older = block_.older.reset(i, places(i));

@@ -15,7 +15,8 @@ class OperatingPoint {
 
   OperatingPoint() = default;  // which holds for nothing
 
-  // Unless `aligned`, the whitening serves any delays between the signals.
+  // Unless `aligned`, the whitening serves any delays between the signals, and their symbols carry any change
+  // of gain.
   OperatingPoint(const std::vector<Replica>& replicas, double noise, bool aligned);
 
   bool holds_for(const std::vector<Replica>& replicas, double noise) const;

@@ -55,30 +55,26 @@ class Search {
     alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> im{};
     int groups = 0;
     int group_bits = 0;
-    // For a few paths, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
+    // For a lone path, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
     // that of 0.
     std::array<std::array<Complex, 256>, 2> by_byte{};
     std::array<float, 4> newest_re{}, newest_im{};
-
-    Complex of_bytes(uint32_t history) const {
-      return by_byte[1][history >> 8 & 0xFF] + by_byte[0][history & 0xFF];
-    }
   };
 
   // |r - d p|^2 - |p|^2 + 1 = |r|^2 + Re(r conj(pull)) + charge, by the label of point p.
   // The whitening has charged p its power, and 1 is the mean of that.
   struct Branches {
     std::array<float, kMaxPoints> pulls_re{}, pulls_im{};
-    std::array<float, kMaxPoints> charges{};  // kNever for the two that BPSK lacks
+    std::array<float, kMaxPoints> charges{};
 
     void set(Complex direct, const PointTable& points) {
+      // By fours, of which the compiler makes vectors.
       for (int first = 0; first < points.size; first += 4) {
         for (int label = first; label < first + 4; ++label) {
           const Complex pull = -2.0F * direct * points[label];
           pulls_re[label] = pull.real();
           pulls_im[label] = pull.imag();
-          charges[label] =
-              (std::norm(direct) - 1) * std::norm(points[label]) + (label < points.size ? 1 : kNever);
+          charges[label] = (std::norm(direct) - 1) * std::norm(points[label]) + 1;
         }
       }
     }

@@ -171,8 +171,11 @@ class _Syndromes:
             shift = -(bits[0] // cycle) * cycle
             count = max((self._signs.size - bits[-1] - shift - 1) // cycle + 1, 0)
             if cycle not in self._dealt:
-                dealt = np.pad(self._signs, (0, -self._signs.size % cycle)).reshape(-1, cycle).T.ravel()
-                self._dealt[cycle] = sliding_window_view(np.pad(dealt, (0, dealt.size // cycle)), dealt.size // cycle)
+                length = -(-self._signs.size // cycle)
+                dealt = np.zeros((cycle + 1, length), self._signs.dtype)
+                for bit, row in enumerate(dealt[:cycle]):
+                    row[: self._signs[bit::cycle].size] = self._signs[bit::cycle]
+                self._dealt[cycle] = sliding_window_view(dealt.ravel(), length)
             rows = self._dealt[cycle]
             starts = [(bit + shift) % cycle * rows.shape[1] + (bit + shift) // cycle for bit in bits]
             signs = rows[starts, :count].prod(axis=0) if count else np.zeros(0)

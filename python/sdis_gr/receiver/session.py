@@ -151,7 +151,8 @@ def _frames(start: TunedLock, settings: Settings) -> tuple[int, int]:
     period, sweep = start.tuning.period, max(abs(track.sweep) for track in start.lock.tracks)
     longest = min(_FRAME_SECONDS * settings.sample_rate / period, _DRIFT_BETWEEN_CHECKPOINTS / (sweep + 1e-12))
     symbols = float(np.clip(min(longest, _FRAME_SAMPLES / period), *_FRAME_SYMBOLS))
-    together = min(max(int(longest / symbols), 1), _FRAMES_A_CHECKPOINT)
+    together = min(math.ceil(longest / symbols), _FRAMES_A_CHECKPOINT)
+    symbols = max(min(symbols, longest / together), _FRAME_SYMBOLS[0])
     return min(round(symbols * period), _MOST_FRAME_SAMPLES), together
 
 

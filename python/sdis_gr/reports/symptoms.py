@@ -1,6 +1,7 @@
 """What a signal's output shows that the receiver was not told: Manchester coding, a code, a link or a fault."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any
 
@@ -130,49 +131,72 @@ class Pairing:
             self._lead += weight if 1 - within < _MOST_BROKEN * (1 - between) else -weight
 
 
-class FewerPoints:
+class _Batched(ABC):
+    """Examines excerpts many at a time."""
+
+    def __init__(self) -> None:
+        self._waiting: list[tuple[Samples, int]] = []
+
+    def add(self, excerpt: Samples, weight: int) -> None:
+        self._waiting.append((excerpt, weight))
+        if len(self._waiting) == _BATCH:
+            self._examine_waiting()
+
+    def _examine_waiting(self) -> None:
+        if self._waiting:
+            self._examine(*map(np.array, zip(*self._waiting, strict=True)))
+            self._waiting.clear()
+
+    @abstractmethod
+    def _examine(self, excerpts: Samples, weights: Reals) -> None: ...
+
+
+class FewerPoints(_Batched):
     """The share of a PSK signal that keeps to every other point, as a BPSK header does among QPSK."""
 
     def __init__(self, modulation: Modulation) -> None:
+        super().__init__()
         self._half = modulation.order // 2 if modulation.is_psk else 1
         self._fewer = self._all = 0.0
 
     @property
     def share(self) -> float:
+        self._examine_waiting()
         return self._fewer / max(self._all, 1)
 
-    def add(self, excerpt: Samples, weight: int) -> None:
+    def _examine(self, excerpts: Samples, weights: Reals) -> None:
         if self._half > 1:
-            runs = (excerpt / (np.abs(excerpt) + 1e-20)).reshape(-1, _RUN)
+            runs = (excerpts / (np.abs(excerpts) + 1e-20)).reshape(len(excerpts), -1, _RUN)
             # An idle pattern keeps to fewer points too, but does not use those at random.
-            idle = np.abs(np.mean(runs[:, 1:] * runs[:, :-1].conj(), axis=1)) > 0.5
-            fewer = (np.abs(np.mean(runs**self._half, axis=1)) > _OF_FEWER_POINTS) & ~idle
-            self._fewer, self._all = self._fewer + weight * float(fewer.mean()), self._all + weight
+            idle = np.abs(np.mean(runs[..., 1:] * runs[..., :-1].conj(), axis=2)) > 0.5
+            fewer = (np.abs(np.mean(runs**self._half, axis=2)) > _OF_FEWER_POINTS) & ~idle
+            self._fewer += float(np.sum(weights * fewer.mean(axis=1)))
+            self._all += float(weights.sum())
 
 
-class Outliers:
+class Outliers(_Batched):
     """Estimates that lie further from every point than Gaussian noise would put them.
 
     Each excerpt is held to its own median, so that a fade is not mistaken for a heavy tail.
     """
 
     def __init__(self, modulation: Modulation) -> None:
+        super().__init__()
         self._modulation = modulation
         self.points = points = modulation.constellation
         self._least_square = (_HARMFUL * np.sort(np.abs(points[:, None] - points))[:, 1].min() / 2) ** 2
-        self._waiting: list[tuple[Samples, int]] = []
         self._found = self._examined = 0
         self._implied = self._covered = 0.0  # the same, for all the symbols that the excerpts stand for
 
     @property
     def share(self) -> float:
-        self._examine()
+        self._examine_waiting()
         return self._implied / self._covered if self._covered else 0.0
 
     @property
     def too_many(self) -> bool:
         """By Chernoff's bound on a Poisson count."""
-        self._examine()
+        self._examine_waiting()
         found, allowed = self._found, _GAUSSIAN_SHARE * self._examined
         return found > allowed and found * math.log(found / allowed) - found + allowed > _SURPRISE
 
@@ -181,16 +205,7 @@ class Outliers:
         """Each is taken as a toss-up between two neighbouring points, which differ in one bit."""
         return self.share / (2 * self._modulation.width) if self.too_many else 0.0
 
-    def add(self, excerpt: Samples, weight: int) -> None:
-        self._waiting.append((excerpt, weight))
-        if len(self._waiting) == _BATCH:
-            self._examine()
-
-    def _examine(self) -> None:
-        if not self._waiting:
-            return
-        excerpts, weights = map(np.array, zip(*self._waiting, strict=True))
-        self._waiting.clear()
+    def _examine(self, excerpts: Samples, weights: Reals) -> None:
         squares = np.min([squared(excerpts - np.complex64(point)) for point in self.points], axis=0)
         length = squares.shape[1]
         medians = np.partition(squares, length // 2)[:, length // 2, None]
