@@ -14,8 +14,8 @@ std::vector<Complex> interpolate(const LowPassBank& bank, const Complex* samples
   const Index origin = static_cast<Index>(std::floor(first)) - bank.lead();
   const Index length = static_cast<Index>(static_cast<double>(count) * step) + bank.length() + 2;
   PlanarBuffer read(length);
-  for (Index k = std::max<Index>(origin, 0); k < std::min(origin + length, size); ++k) {
-    read.at().set(k - origin, samples[k]);
+  if (const Index from = std::max<Index>(origin, 0); from < std::min(origin + length, size)) {
+    deinterleave(samples + from, std::min(origin + length, size) - from, read.at(from - origin));
   }
   std::vector<Complex> out(count);
   resample(read.at(), bank.filters(), first - std::floor(first), step, count, out.data());

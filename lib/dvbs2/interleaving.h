@@ -32,13 +32,17 @@ inline void interleave(const std::vector<Run>& runs, double origin, double start
     const auto count = static_cast<int32_t>(symbol_at(run, stop) - first);
     const auto time = static_cast<float>(run.start + static_cast<double>(first) * run.period - origin);
     const auto period = static_cast<float>(run.period);
+    // Merged from the back, which needs no other room.
     symbols.resize(middle + count);
-    for (int32_t k = 0; k < count; ++k) {
-      symbols[middle + k] = {time + static_cast<float>(k) * period, static_cast<int32_t>(number),
-                             static_cast<int32_t>(first) + k};
+    Symbol* const all = symbols.data();
+    Index earlier = middle;
+    for (int32_t k = count - 1; k >= 0; --k) {
+      const float own = time + static_cast<float>(k) * period;
+      for (; earlier > begin && all[earlier - 1].time > own; --earlier) {
+        all[earlier + k] = all[earlier - 1];
+      }
+      all[earlier + k] = {own, static_cast<int32_t>(number), static_cast<int32_t>(first) + k};
     }
-    std::inplace_merge(symbols.begin() + begin, symbols.begin() + middle, symbols.end(),
-                       [](const Symbol& a, const Symbol& b) { return a.time < b.time; });
   }
 }
 

@@ -10,7 +10,7 @@
 #define SDIS_LDPC_CONSTANTS
 namespace sdis_gr::dvbs2 {
 
-constexpr int kRow = 368;  // a group, padded to whole vectors
+constexpr int kRow = 384;  // a group, padded to whole batches
 constexpr int kMostEdges = 32;
 constexpr float kStepsPerNat = 64;
 // A bit is in at most 13 checks, so its total cannot overflow.
@@ -43,38 +43,60 @@ HWY_INLINE Shorts box_plus(Shorts a, Shorts b) {
   return Sub(least, MulHigh(Mul(Sub(near, far), Add(near, far)), Set(kShorts, 92)));
 }
 
+// Vectors of checks that are updated together, since each box_plus waits for the last of its own.
+constexpr int kBatch = 4;
+constexpr int kLanes = static_cast<int>(MaxLanes(kShorts));
+
+template <typename Visit>
+HWY_INLINE void for_batch(Visit visit) {
+#pragma GCC unroll 4
+  for (int each = 0; each < kBatch; ++each) {
+    visit(each, each * kLanes);
+  }
+}
+
 // `rows` come as the totals of each edge's bits, and leave as the change in them. Returns the failed checks.
 HWY_INLINE int update_checks(Row* rows, int16_t* messages, int edges) {
-  constexpr int kLanes = static_cast<int>(MaxLanes(kShorts));
-  std::array<std::array<int16_t, kLanes>, kMostEdges> inputs;
-  std::array<std::array<int16_t, kLanes>, kMostEdges> before;
+  constexpr int kWidth = kBatch * kLanes;
+  alignas(64) std::array<std::array<int16_t, kWidth>, kMostEdges> before;
+  const Shorts none = Zero(kShorts);
+  const Shorts surest = Set(kShorts, kSurestMessage);
   int failed = 0;
-  for (int first = 0; first < kGroup; first += kLanes, messages += kLanes * edges) {
-    Shorts parity = Zero(kShorts);
-    Shorts sign = parity;
-    Shorts size = Set(kShorts, kSurestMessage);
+  for (int first = 0; first < kGroup; first += kWidth, messages += kWidth * edges) {
+    std::array<Shorts, kBatch> parity{none, none, none, none};
+    std::array<Shorts, kBatch> sign = parity;
+    std::array<Shorts, kBatch> size{surest, surest, surest, surest};
     for (int edge = 0; edge < edges; ++edge) {
-      const Shorts total = LoadU(kShorts, &rows[edge][first]);
-      const Shorts input = Sub(total, LoadU(kShorts, messages + kLanes * edge));
-      parity = Xor(parity, total);
-      sign = Xor(sign, input);
-      StoreU(input, kShorts, inputs[edge].data());
-      StoreU(size, kShorts, before[edge].data());
-      size = edge == 0 ? Min(size, Abs(input)) : edge + 1 < edges ? box_plus(size, Abs(input)) : size;
+      for_batch([&](int each, int at) HWY_ATTR {
+        const Shorts total = LoadU(kShorts, &rows[edge][first + at]);
+        const Shorts input = Sub(total, LoadU(kShorts, messages + kWidth * edge + at));
+        parity[each] = Xor(parity[each], total);
+        sign[each] = Xor(sign[each], input);
+        StoreU(size[each], kShorts, &before[edge][at]);
+        if (edge + 1 < edges) {
+          size[each] = edge == 0 ? Min(surest, Abs(input)) : box_plus(size[each], Abs(input));
+        }
+      });
     }
-    failed +=
-        static_cast<int>(CountTrue(kShorts, And(FirstN(kShorts, kGroup - first), Lt(parity, Zero(kShorts)))));
-    Shorts after = Set(kShorts, kSurestMessage);
+    for_batch([&](int each, int at) HWY_ATTR {
+      const auto present = FirstN(kShorts, std::max(kGroup - first - at, 0));
+      failed += static_cast<int>(CountTrue(kShorts, And(present, Lt(parity[each], none))));
+    });
     for (int edge = edges - 1; edge >= 0; --edge) {
-      const Shorts input = LoadU(kShorts, inputs[edge].data());
-      const Shorts earlier = LoadU(kShorts, before[edge].data());
-      const bool is_last = edge + 1 == edges;
-      const Shorts others = is_last ? earlier : edge == 0 ? after : box_plus(earlier, after);
-      after = is_last ? Min(after, Abs(input)) : edge > 0 ? box_plus(after, Abs(input)) : after;
-      const Shorts negative = BroadcastSignBit(Xor(sign, input));
-      const Shorts message = Sub(Xor(others, negative), negative);
-      StoreU(Sub(message, LoadU(kShorts, messages + kLanes * edge)), kShorts, &rows[edge][first]);
-      StoreU(message, kShorts, messages + kLanes * edge);
+      for_batch([&](int each, int at) HWY_ATTR {
+        int16_t* const row = &rows[edge][first + at];
+        const Shorts last = LoadU(kShorts, messages + kWidth * edge + at);
+        const Shorts input = Sub(LoadU(kShorts, row), last);
+        const Shorts earlier = LoadU(kShorts, &before[edge][at]);
+        Shorts& after = size[each];
+        const bool is_last = edge + 1 == edges;
+        const Shorts others = is_last ? earlier : edge == 0 ? after : box_plus(earlier, after);
+        after = is_last ? Min(surest, Abs(input)) : edge > 0 ? box_plus(after, Abs(input)) : after;
+        const Shorts negative = BroadcastSignBit(Xor(sign[each], input));
+        const Shorts message = Sub(Xor(others, negative), negative);
+        StoreU(Sub(message, last), kShorts, row);
+        StoreU(message, kShorts, messages + kWidth * edge + at);
+      });
     }
   }
   return failed;
@@ -88,7 +110,7 @@ HWY_INLINE void add_to(int16_t* HWY_RESTRICT totals, const int16_t* HWY_RESTRICT
 
 // A layer may meet one group twice, so the totals get changes added and are never overwritten.
 int iterate_once(const LdpcCode& code, int16_t* totals, int16_t* messages) {
-  std::array<Row, kMostEdges> rows{};
+  alignas(64) std::array<Row, kMostEdges> rows{};
   int failed = 0;
   for (const auto& layer : code.layers) {
     const int edges = static_cast<int>(layer.size());

@@ -1,6 +1,7 @@
 #include "sdis_gr/dvbs2/phase_walk.h"
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <cmath>
 
 namespace sdis_gr::dvbs2 {
@@ -20,6 +21,24 @@ Row walked(const Row& weights, double variance) {
 }
 
 }  // namespace
+
+std::vector<std::complex<float>> sum_by_table(const std::complex<float>* symbols, const uint8_t* known,
+                                              std::ptrdiff_t count, std::ptrdiff_t block,
+                                              const std::complex<float>* table, float cell) {
+  // In this order, what is not a number becomes a number.
+  const auto place = [scale = 1 / cell](float part) {
+    return static_cast<int>(std::min(kCells - 1.0F, std::max(0.0F, part * scale + kCells / 2.0F)));
+  };
+  std::vector<std::complex<float>> sums;
+  for (std::ptrdiff_t first = 0; first < count; first += block) {
+    std::complex<float> sum = 0;
+    for (std::ptrdiff_t k = first; k < std::min(first + block, count); ++k) {
+      sum += known[k] != 0 ? 0 : table[kCells * place(symbols[k].imag()) + place(symbols[k].real())];
+    }
+    sums.push_back(sum);
+  }
+  return sums;
+}
 
 std::vector<double> likeliest_phases(const double* log_likelihoods, std::ptrdiff_t blocks, double variance) {
   const Eigen::Map<const Rows> logs(log_likelihoods, kPhases, blocks);

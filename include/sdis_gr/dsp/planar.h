@@ -72,6 +72,12 @@ class PlanarBuffer {
   AlignedFloats re_, im_;
 };
 
+inline void deinterleave(const Complex* __restrict in, Index count, Planar out) {
+  for (Index k = 0; k < count; ++k) {
+    out.set(k, in[k]);
+  }
+}
+
 // So many values, one or two apart. For two, they are copied to `room`.
 inline Planar every_nth(Planar values, Index step, Index count, PlanarBuffer& room) {
   if (step == 1) {

@@ -126,7 +126,7 @@ void bind_ldpc(py::module_& module) {
           py::arg("channel").noconvert(), "fewest"_a, "most"_a, py::arg("extrinsic").noconvert())
       .def("decisions", [](const LdpcDecoder& self, Index size) {
         std::vector<uint8_t> bits(std::max(size, self.code().span));
-        self.decisions(bits.data());
+        without_gil([&] { self.decisions(bits.data()); });
         return to_array(std::move(bits));
       });
 }
@@ -137,9 +137,7 @@ std::vector<float> header_powers(const InputArray<Complex>& symbols, const Heade
   std::vector<float> powers(count + sdis_gr::dsp::kMaxLanes);
   const Complex* items = symbols.data();
   without_gil([&] {
-    for (Index k = 0, size = planar.size(); k < size; ++k) {
-      planar.at().set(k, items[k]);
-    }
+    sdis_gr::dsp::deinterleave(items, planar.size(), planar.at());
     correlate_headers(planar.at(), count, family, powers.data());
   });
   powers.resize(count);
@@ -177,8 +175,19 @@ PYBIND11_MODULE(_kernel, module) {
     return mixed;
   });
   module.attr("PHASES") = kPhases;
+  module.attr("CELLS") = kCells;
+  module.def("sum_by_table", [](const InputArray<Complex>& symbols, const InputArray<uint8_t>& known,
+                                Index block, const InputArray<Complex>& table, float cell) {
+    if (known.size() < symbols.size() || block < 1 || table.size() != kCells * kCells) {
+      throw std::invalid_argument("the known symbols, the block or the table has the wrong size");
+    }
+    return to_array(without_gil([&] {
+      return sum_by_table(symbols.data(), known.data(), symbols.size(), block, table.data(), cell);
+    }));
+  });
   module.def("likeliest_phases", [](const InputArray<double>& logs, double variance) {
-    return to_array(likeliest_phases(logs.data(), logs.size() / kPhases, variance));
+    return to_array(
+        without_gil([&] { return likeliest_phases(logs.data(), logs.size() / kPhases, variance); }));
   });
   module.def("header_powers", [](const InputArray<Complex>& symbols,
                                  const std::array<float, kHeaderSymbols>& signs, bool in_quadrature) {

@@ -4,7 +4,8 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft, linalg, special
+from scipy import fft, special
+from scipy.linalg import lapack
 
 from sdis_gr.dvbs2 import _kernel
 from sdis_gr.dvbs2.baseband import BLOCK
@@ -19,7 +20,7 @@ GAIN_NOISE = 2e-7  # of its logarithm: 0.7 dB in a normal frame
 _SHORT_BLOCK = 16  # over which a harmonic does not turn, at the frequencies that a header leaves open
 _PADDING = 2
 _PHASES = np.arange(_kernel.PHASES) * math.tau / _kernel.PHASES
-_CELLS, _CELL = 64, 1 / 12  # of a table over the complex plane, each way
+_CELLS, _CELL = _kernel.CELLS, 1 / 12  # of a table over the complex plane, each way
 
 
 def first_estimate(
@@ -30,16 +31,13 @@ def first_estimate(
     `symbols` are descrambled and of unit gain, so that the known ones should be 1. The others' likelihood repeats with
     the constellation's symmetry, and is a sum of harmonics of the phase. The known symbols settle which repeat it is.
     """
-    places = np.flatnonzero(known)
-    cells = np.clip(symbols.view(np.float32) * np.float32(1 / _CELL) + _CELLS / 2, 0, _CELLS - 1).astype(np.uint8)
-    indices = cells.view("<u2")
-    indices[places] = _CELLS  # no cell's
+    places = np.flatnonzero(known.view(bool))
     blocks = math.ceil(symbols.size / BLOCK)
     lines = {1: np.zeros(blocks * BLOCK // _SHORT_BLOCK, np.complex64)}
-    held, firsts = np.unique(places // _SHORT_BLOCK, return_index=True)
-    lines[1][held] = 2 * snr * np.add.reduceat(symbols[places], firsts)
+    firsts = np.flatnonzero(np.diff(places // _SHORT_BLOCK, prepend=-1))
+    lines[1][places[firsts] // _SHORT_BLOCK] = 2 * snr * np.add.reduceat(symbols[places], firsts)
     for order, table in _harmonics(modcod, round(10 * math.log10(snr))).items():
-        sums = np.add.reduceat(table.take(indices), np.arange(0, symbols.size, _SHORT_BLOCK))
+        sums = _kernel.sum_by_table(symbols, known, _SHORT_BLOCK, table, _CELL)
         lines[order] = np.append(sums, np.zeros(lines[1].size - sums.size, np.complex64))
 
     frequency = _likeliest_frequency(lines, frequency_error)
@@ -54,9 +52,10 @@ def first_estimate(
 def smoothed(weighted: Reals, weights: Reals, noise: float) -> Reals:
     """The likeliest random walk, given each block's observation times its weight."""
     stiffness = 1 / (noise * BLOCK)
-    bands = np.array([np.full(weights.size, -stiffness), weights + 2 * stiffness])
-    bands[1, [0, -1]] -= stiffness
-    return np.asarray(linalg.solveh_banded(bands, weighted, check_finite=False))
+    diagonal = weights + 2 * stiffness
+    diagonal[0] -= stiffness
+    diagonal[-1] -= stiffness
+    return np.asarray(lapack.dptsv(diagonal, np.full(weights.size - 1, -stiffness), weighted)[2])
 
 
 def _likeliest_frequency(lines: dict[int, Samples], error: float) -> float:
@@ -86,5 +85,5 @@ def _harmonics(modcod: Modcod, snr_db: int) -> dict[int, Samples]:
     tables = {}
     for order in (4, 12, 16)[: len(modcod.ring_ratios) + 1] if modcod.ring_ratios else (len(modcod.points),):
         values = np.interp(np.abs(plane), radii, terms[:, order]) * np.exp(1j * order * np.angle(plane))
-        tables[order] = np.pad(values.astype(np.complex64), [(0, 0), (0, 256 - _CELLS)]).ravel()
+        tables[order] = values.astype(np.complex64)
     return tables

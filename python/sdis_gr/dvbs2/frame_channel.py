@@ -125,10 +125,14 @@ class FrameChannel:
         """
         turn = cmath.exp(1j * math.tau * self.pulses.cycles)
         scores = _kernel.score_blocks(self, self.known.size, BLOCK, turn).T.astype(float)
-        weights = scores[1:6:2] * (1 if self.known.all() else _DAMPING) + _FIRST_WEIGHT
+        weights = scores[1:6:2] * (1 if self.known.view(bool).all() else _DAMPING) + _FIRST_WEIGHT
         steps = scores[0:6:2] * [[1], [1], [self.period]]
         np.copyto(self._weights, weights, where=detected)
-        np.copyto(self._weighted, weights * self._parameters() + steps.clip(-weights, weights), where=detected)
+        np.copyto(
+            self._weighted,
+            weights * self._parameters() + np.minimum(np.maximum(steps, -weights), weights),
+            where=detected,
+        )
         self.log_gains.imag = carrier.smoothed(self._weighted[0], self._weights[0], carrier.PHASE_NOISE)
         self.log_gains.real = carrier.smoothed(self._weighted[1], self._weights[1], carrier.GAIN_NOISE)
 
@@ -154,7 +158,7 @@ class FrameChannel:
     def set_symbols(self, labels: Points) -> None:
         """They have been decoded, and are known from now on."""
         sent = self.points.take(labels)
-        sent[np.flatnonzero(self.known)] = 1
+        sent[self.known.view(bool)] = 1
         self._pattern, self.known = self._pattern * sent, np.ones_like(self.known)
         self._set_gains()
 

@@ -51,8 +51,8 @@ def channel_of(frames: Mapping[Transmission, PlFrame], time: float, session: Ses
     return Channel(tuple(signals), next(iter(frames)).rolloff, noise, tuning.position(time) / sample_rate)
 
 
-def symbols_of(signal: int, frame: PlFrame, tuning: Tuning) -> Symbols:
-    """Headers and pilots too, each from its own estimate and in the labels that any other signal has."""
+def symbols_of(frame: PlFrame, tuning: Tuning) -> Symbols:
+    """As signal 0. Headers and pilots too, each from its own estimate and in the labels that any other signal has."""
     modcod, count = frame.header.modcod, frame.stop
     modulation, turn = modcod.modulation, cmath.exp(-1j * modcod.turn)
     points = modcod.points if modcod.ring_ratios else modulation.constellation[np.argsort(modulation.labels)]
@@ -69,7 +69,7 @@ def symbols_of(signal: int, frame: PlFrame, tuning: Tuning) -> Symbols:
     odds = np.exp(-np.minimum(np.abs(soft[::_SAMPLED]), 60))
     start, period = tuning.position(frame.start), tuning.period * frame.period
     bits, errors = (soft > 0).view(np.uint8), soft.size * float((odds / (1 + odds)).mean())
-    return Symbols(signal, modulation, start, period, bits, soft, estimates, errors)
+    return Symbols(0, modulation, start, period, bits, soft, estimates, errors)
 
 
 def residual_spectra(session: Session, frame: PlFrame, is_sure: bool, sample_rate: float) -> list[Record]:

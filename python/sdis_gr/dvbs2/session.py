@@ -12,8 +12,8 @@ from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.noise import blocks_of
 from sdis_gr.dvbs2.physical_layer import LONGEST_FRAME, SLOT
 from sdis_gr.dvbs2.search import TO_DECODE, TO_NAME, find_signal
-from sdis_gr.dvbs2.transmission import Transmission
-from sdis_gr.dvbs2.window import Map, Window
+from sdis_gr.dvbs2.transmission import Map, Transmission
+from sdis_gr.dvbs2.window import Window
 from sdis_gr.model.arrays import Samples
 from sdis_gr.model.settings import Settings
 

@@ -17,7 +17,7 @@ from sdis_gr.links.table import BBFRAMES, DVB_S2, TRANSPORT_STREAM
 from sdis_gr.model.channel import SignalChannel
 from sdis_gr.model.modcod import DUMMY
 from sdis_gr.model.reasons import NoLockReason
-from sdis_gr.model.records import Gap, Locked, Notice, Packets, Record, Searching, Status
+from sdis_gr.model.records import Gap, Locked, Notice, Packets, Record, Searching, Status, Symbols
 from sdis_gr.model.settings import Settings
 
 _REMEMBERED = 6  # signals that can be recognised when they return
@@ -60,12 +60,13 @@ class Streams:
     def add(self, session: Session, finished: list[tuple[Transmission, PlFrame]]) -> list[Record]:
         records: list[Record] = []
         finished = [(transmission, frame) for transmission, frame in finished if transmission.is_credible]
+        read = list(session.window.each(lambda pair: symbols_of(pair[1], session.tuning), finished))
         for at, (transmission, frame) in enumerate(finished):
             if transmission not in self._numbers:
                 coming = [each for each, _ in finished[at:]]
                 records += self._let_go(session, frame.start, coming) + self._take_in(session, frame)
             self._latest[transmission] = frame
-            records += self._frame_records(session, transmission, frame)
+            records += self._frame_records(session, frame, replace(read[at], signal=self._numbers[transmission]))
             if transmission is next(iter(self._numbers)):
                 records += residual_spectra(session, frame, self._is_decoded(frame), self._settings.sample_rate)
         return records + self._status(session) + self._let_go(session, session.done, [])
@@ -149,14 +150,13 @@ class Streams:
         time = max(frame.start for frame in self._latest.values() if frame.is_given)
         locked, rates = self._announce(session, time), []
         for each, stream, csi in zip(self._numbers, streams, locked.channel.signals, strict=True):
-            stream.errors = stream.errors or [float(symbols_of(0, self._latest[each], session.tuning).error_rate)]
+            stream.errors = stream.errors or [float(symbols_of(self._latest[each], session.tuning).error_rate)]
             rates.append(fmean(stream.errors))
             stream.csi, stream.gold_code, stream.errors = csi, each.gold_code, []
         return [Status(locked.sample, locked.signals, locked.channel, tuple(rates))]
 
-    def _frame_records(self, session: Session, transmission: Transmission, frame: PlFrame) -> list[Record]:
-        number = self._numbers[transmission]
-        stream, symbols = self._streams[number], symbols_of(number, frame, session.tuning)
+    def _frame_records(self, session: Session, frame: PlFrame, symbols: Symbols) -> list[Record]:
+        number, stream = symbols.signal, self._streams[symbols.signal]
         if symbols.start < stream.end - symbols.period:
             return []  # the last session gave it
         records = [*self._break_off(number, symbols.start), symbols]

@@ -1,8 +1,9 @@
 """One signal's unbroken run of frames. Each header says where the next is due."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from sdis_gr.dvbs2.physical_layer import HEADERS, SLOT, Header
 from sdis_gr.model.arrays import Reals
 from sdis_gr.model.modcod import DUMMY, Modcod
 
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, or that of a pool of threads
 Residual = Callable[[float, float], Baseband]  # between two times
 
 _LEAST_SCORE = 8.0  # of a header that is due. Chance reaches it once in 500 tries, and QPSK 1/4 has 41 at its threshold
@@ -114,9 +116,9 @@ class Transmission:
             else:
                 return
 
-    def make_frames(self, baseband: Baseband, closing: bool) -> list[PlFrame]:
+    def make_frames(self, baseband: Baseband, closing: bool, each: Map) -> list[PlFrame]:
         """Those whose samples have all come."""
-        made = []
+        due = {}
         for index, reading in sorted(self._waiting.items()):
             pulses = self._pulses(index)[0]
             if pulses.time(reading.header.length) + pulses.reach > baseband.end and not closing:
@@ -126,8 +128,9 @@ class Transmission:
                 for code in self._gold_evidence:
                     frame = PlFrame(reading.header, pulses, self.mirrored, code, baseband)
                     self._gold_evidence[code] += gold_evidence(frame, self.prediction(index), baseband)
-            made.append(PlFrame(reading.header, pulses, self.mirrored, self.gold_code, baseband))
-            self.frames[index] = made[-1]
+            due[index] = reading.header, pulses, self.mirrored, self.gold_code, baseband
+        made = list(each(lambda arguments: PlFrame(*arguments), due.values()))
+        self.frames.update(zip(due, made, strict=True))
         return made
 
     def learn(self, decoded: Sequence[PlFrame]) -> None:

@@ -20,10 +20,8 @@ from sdis_gr.dvbs2.detector import LEAST_NOISE, Overlaps, detect
 from sdis_gr.dvbs2.frame import PlFrame
 from sdis_gr.dvbs2.noise import NoiseLevels, blocks_of
 from sdis_gr.dvbs2.physical_layer import SLOT
-from sdis_gr.dvbs2.transmission import Transmission
+from sdis_gr.dvbs2.transmission import Map, Transmission
 from sdis_gr.model.arrays import Reals, Samples
-
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _BLOCKS_A_TASK = 16
 _MOST_MEASUREMENTS = 4
@@ -33,12 +31,11 @@ _EFFORTS = {1: (6, 1), 2: (15, 1), 3: (40, 5), 4: (80, 8), 5: (160, 12)}
 
 class Window:
     def __init__(self, each: Map, reads_rolloff: bool) -> None:
-        """`each` is `map`, or that of a pool of threads."""
         self.baseband = Baseband(np.zeros(0, np.complex64), 0)
         self.transmissions: list[Transmission] = []
         self.noise = NoiseLevels()
         self.is_closing = False  # no more samples will come
-        self._each, self._reads_rolloff = each, reads_rolloff
+        self.each, self._reads_rolloff = each, reads_rolloff
 
     @property
     def frames(self) -> list[PlFrame]:
@@ -120,7 +117,7 @@ class Window:
         """A header that could not be read is tried again, since more of the other signal may have been cancelled."""
         for each in self.transmissions:
             each.read_on(self.residual, self.baseband.end)
-            for frame in each.make_frames(self.baseband, self.is_closing):
+            for frame in each.make_frames(self.baseband, self.is_closing, self.each):
                 self.noise.reset(frame.start, frame.end)
                 if any(other.rounds for other in _over(frame, self.frames)):
                     frame.look_under(self.residual(frame.start - SLOT, frame.end + SLOT, keep=each))
@@ -138,7 +135,7 @@ class Window:
                     if (known := (self.baseband.end, sum(other.is_decoded for other in near))) != frame.estimated_with:
                         frame.estimated_with = known
                         tasks.append((frame, each.prediction(index)))
-        list(self._each(lambda task: task[0].estimate_channel(task[1], self.baseband), tasks))
+        list(self.each(lambda task: task[0].estimate_channel(task[1], self.baseband), tasks))
 
     def _detect(self, frames: list[PlFrame], decoding: list[PlFrame], passes: int = 1) -> None:
         """One pass of the detector over the frames, and then of the channel estimators and the decoders."""
@@ -167,8 +164,8 @@ class Window:
 
         touched = [x for x in self.frames if x.overlaps(BLOCK_TIME * blocks[0], BLOCK_TIME * (blocks[-1] + 1))]
         breaks = np.flatnonzero((np.diff(blocks) > 1) | (blocks[1:] % _BLOCKS_A_TASK == 0)) + 1
-        list(self._each(detect_span, np.split(blocks, breaks)))
-        self.noise.correct(list(filter(None, self._each(refine, touched))))
+        list(self.each(detect_span, np.split(blocks, breaks)))
+        self.noise.correct(list(filter(None, self.each(refine, touched))))
         for each in self.transmissions:
             each.learn(frames)
             self._read_rolloff(each)

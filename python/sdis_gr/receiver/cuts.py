@@ -96,7 +96,7 @@ def found_again(last: Fix, history: History, known: KnownBitBuffer | None, posit
 
 
 def _in_phase(tone: Track, baseband: Samples) -> Track:
-    at_0 = np.vdot(phasors(tone.frequency / SAMPLES_PER_SYMBOL, 0, baseband.size), baseband)
+    at_0 = np.sum(baseband * phasors(-tone.frequency / SAMPLES_PER_SYMBOL, 0, baseband.size))
     return replace(tone, phase=cmath.phase(at_0) + math.tau * tone.frequency * tone.time)
 
 
