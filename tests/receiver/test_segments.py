@@ -4,18 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenes import BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, of_kind, scores, seconds
+from scenes import BPSK, FIRST, OQPSK, PSK8, QAM16, RATE, SECOND, both, mix, narrow_noise, of_kind, scores, seconds
 from scipy.interpolate import CubicSpline
 from scipy.signal import resample_poly
 
 from sdis_gr.detection.contract import Decided
 from sdis_gr.detection.rotation import rotated
+from sdis_gr.model.code import Code
 from sdis_gr.model.modulation import SEARCHED
 from sdis_gr.model.records import Locked, Searching, Status, Symbols, Waveforms
 from sdis_gr.model.settings import Settings
 from sdis_gr.receiver import relay
 from sdis_gr.receiver.history import History
 from sdis_gr.receiver.receiver import Receiver
+from sdis_gr.simulation import Tone
 
 SYMBOLS = 260_000
 
@@ -30,14 +32,17 @@ def cuts(monkeypatch):
     return found
 
 
-def run(samples, threads=1, piece=1 << 18, patient=True):
-    receiver = Receiver(Settings(RATE, threads=threads))
+def run(samples, threads=1, piece=1 << 18, patient=True, known=None, **settings):
+    receiver = Receiver(Settings(RATE, threads=threads, known=known is not None, **settings))
+    if known is not None:
+        receiver.push_known(known)
     pushes = (receiver.push(samples[at : at + piece], patient=patient) for at in range(0, samples.size, piece))
     return [record for records in pushes for record in records] + receiver.flush()
 
 
 def joined(records, field):
-    return [np.concatenate([getattr(x, field) for x in of_kind(records, Symbols) if x.signal == n]) for n in (0, 1)]
+    runs = of_kind(records, Symbols)
+    return [np.concatenate([getattr(x, field) for x in runs if x.signal == n]) for n in {x.signal for x in runs}]
 
 
 def assert_same(records, expected):
@@ -50,8 +55,8 @@ def assert_same(records, expected):
 LINKS = {
     "two clocks and phase noise": (replace(FIRST, clock_ppm=30), replace(SECOND, gain=0.5, phase_noise=1e-5)),
     "8PSK under a sweep": tuple(replace(x, sweep=2e3) for x in (replace(FIRST, modulation=PSK8), SECOND)),
-    "offset QPSK and BPSK": (replace(FIRST, modulation=OQPSK), replace(SECOND, modulation=BPSK, gain=0.5)),
-    "two rates": (FIRST, replace(SECOND, symbol_rate=100e3, gain=0.5)),
+    "offset QPSK and BPSK": (replace(FIRST, modulation=OQPSK), replace(SECOND, modulation=BPSK, gain=0.5, phase_noise=1e-4)),
+    "two rates": (FIRST, replace(SECOND, symbol_rate=100e3, gain=0.5, phase_noise=1e-4)),
 }
 
 
@@ -73,6 +78,47 @@ def test_threads_and_pieces_change_nothing(threads, piece, patient, cuts):
     expected = run(samples)
     assert len(cuts) >= 4
     assert_same(run(samples, threads, piece, patient), expected)
+
+
+def coded(code, es_n0_db, **changes):
+    return mix(*both(code=code, **changes), symbols=SYMBOLS, es_n0_db=es_n0_db), {"codes": (code, code)}
+
+
+def one_known():
+    mixture = mix(symbols=SYMBOLS, es_n0_db=16)
+    return mixture, {"known": mixture.truths[0].bits}
+
+
+def under_an_interferer():
+    mixture = mix(FIRST, symbols=SYMBOLS, es_n0_db=24)
+    return replace(mixture, samples=mixture.samples + 0.5 * narrow_noise(mixture.samples.size, 0.06)), {}
+
+
+HELPED = {
+    "a code": lambda: coded(Code.named("ccsds"), 10),
+    "a punctured code": lambda: coded(Code.named("ccsds:3/4"), 15),
+    "coded offset QPSK": lambda: coded(Code.named("ccsds"), 12, modulation=OQPSK),
+    "a known signal": one_known,
+    "a tone": lambda: (mix(symbols=SYMBOLS, es_n0_db=22, tones=(Tone(3e4, 0.4, sweep=50),)), {}),
+    "an interferer": under_an_interferer,
+    "a fast sweep": lambda: (mix(*both(sweep=6e4), symbols=SYMBOLS, es_n0_db=22), {}),
+}
+
+
+@pytest.mark.parametrize("name", HELPED)
+def test_every_kind_of_lock_is_cut_and_threads_change_nothing(name, cuts):
+    mixture, settings = HELPED[name]()
+    expected = run(mixture.samples, **settings)
+    assert len(cuts) >= 4 and None not in cuts
+    assert all(each.breaks == 0 and each.ber < 2e-4 for each in scores(expected, mixture))
+    assert_same(run(mixture.samples, threads=3, piece=70_001, **settings), expected)
+
+
+def test_a_segment_whose_first_symbols_come_too_late_leaves_no_gap(cuts, monkeypatch):
+    mixture = mix(symbols=SYMBOLS, es_n0_db=22)
+    monkeypatch.setattr("sdis_gr.receiver.cuts._RUN_IN", 200)
+    assert all(each.breaks == 0 and each.ber < 1e-4 for each in scores(run(mixture.samples), mixture))
+    assert None in cuts
 
 
 def test_steps_of_frequency_that_no_segment_foresees_make_no_break(cuts):

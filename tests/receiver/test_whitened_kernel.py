@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scenes import BPSK, FIRST, PSK8, QPSK, SECOND, THIRD, at_baseband, both, mix
+from scenes import BPSK, FIRST, OQPSK, PSK8, QPSK, SECOND, THIRD, at_baseband, both, mix
 from scipy.special import erfc
 
 from sdis_gr.detection import _kernel
@@ -117,11 +117,38 @@ def test_the_tracker_converges_from_a_rough_estimate():
         assert track.frequency == pytest.approx(true.frequency, abs=1e-5)
 
 
-def test_symbols_that_slide_past_each_other_are_neither_lost_nor_repeated():
-    mixture = mix(replace(FIRST, clock_ppm=150), replace(SECOND, clock_ppm=-150, gain=0.5), es_n0_db=24)
+@pytest.mark.parametrize("modulations", [(QPSK, QPSK), (OQPSK, QPSK), (OQPSK, OQPSK)])
+def test_symbols_that_slide_past_each_other_are_neither_lost_nor_repeated(modulations):
+    first, second = (replace(t, modulation=m) for t, m in zip((FIRST, SECOND), modulations, strict=True))
+    mixture = mix(replace(first, clock_ppm=150), replace(second, clock_ppm=-150, gain=0.5), es_n0_db=24)
     progress, scores = demodulate(mixture)
     assert [(each.breaks, each.delay) for each in scores] == [(0, 0)] * 2 and mean_ber(scores) < 1e-3
     assert progress.signals[0].estimates.size - progress.signals[1].estimates.size in (3, 4)
+
+
+@pytest.mark.parametrize(
+    "second",
+    [
+        replace(SECOND, clock_ppm=20),
+        replace(SECOND, modulation=OQPSK, gain=0.6),
+        replace(SECOND, symbol_rate=200e3, clock_ppm=20),
+        replace(SECOND, symbol_rate=92_490, frequency=4e4),
+        replace(SECOND, symbol_rate=15_625, gain=0.25, frequency=-6e4),
+    ],
+)
+def test_a_whitening_that_is_used_again_adds_no_noise(second):
+    mixture = mix(FIRST, second, es_n0_db=20, symbols=60_000)
+    lock, baseband = at_baseband(mixture)
+    demodulator = WhitenedDemodulator(lock)
+    noises = [demodulator.push(piece).lock.noise for piece in np.array_split(baseband, 12)]
+    assert 10 * np.log10(np.mean(noises[4:]) / lock.noise) < 0.25
+
+
+@pytest.mark.parametrize(("es_n0_db", "symbol_rate"), [(27, 192e3), (32, 92_490), (40, 192e3)])
+def test_sharp_pulses_of_unequal_rates_stay_locked_however_clean_they_are(es_n0_db, symbol_rate):
+    mixture = mix(FIRST, replace(SECOND, symbol_rate=symbol_rate), es_n0_db=es_n0_db, rolloff=0.2, symbols=20_000)
+    progress, scores = demodulate(mixture)
+    assert progress.lost is None and mean_ber(scores) < 1e-4
 
 
 def test_fast_phase_noise_is_learned_and_followed():
@@ -194,9 +221,9 @@ def test_the_lone_paths_short_cut_decides_as_the_full_search(modulations, es_n0_
 
 
 @pytest.mark.parametrize("target", sorted(_kernel.simd_targets(), key=_kernel.simd_targets().get)[:-1])
-@pytest.mark.parametrize("modulation", [QPSK, PSK8])
-def test_every_simd_target_decides_as_the_plainest_does(target, modulation):
-    mixture = mix(FIRST, replace(SECOND, modulation=modulation), es_n0_db=19, symbols=2000)
+@pytest.mark.parametrize("change", [{}, {"modulation": PSK8}, {"modulation": OQPSK}, {"symbol_rate": 190e3}])
+def test_every_simd_target_decides_as_the_plainest_does(target, change):
+    mixture = mix(FIRST, replace(SECOND, **change), es_n0_db=19, symbols=2000)
     targets, results = _kernel.simd_targets(), []
     try:
         for each in (targets[target], max(targets.values())):

@@ -106,7 +106,7 @@ class SampleBlock:
 
 def trials_of(lock: Lock, duration: int, fast_rows: int | None) -> float:
     """What a run costs, in trials. The rule was fitted to the kernel's CPU time."""
-    # The offset halves of a symbol, and other rates, take the kernel's slower path.
+    # The offset halves of a symbol, and other rates, cost the kernel more.
     plain = lock.has_one_rate and not any(track.modulation.is_offset for track in lock.tracks)
     steps = duration * len(lock.tracks) * sum(track.modulation.width**0.5 / track.period for track in lock.tracks)
     fast = 0 if fast_rows is None else min(fast_rows * lock.row / max(duration, 1), 1)
