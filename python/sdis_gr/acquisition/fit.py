@@ -38,6 +38,7 @@ _AT_THE_FLOOR = 1.25  # a residual over the floor beside the signals, which is m
 NO_ERRORS = 2e-3  # an estimated rate. The likeliest mistake of modulation, QPSK for 16QAM, shows 1e-2
 _FINALISTS = 2
 _WITHIN_REACH = 0.5  # nats a symbol: what converging adds to the evidence of a right estimate
+_MOST_SCREENED = 1.5  # evidence beyond which a short trial tells more of the noise that it assumed than of its model
 
 
 class Stage(Enum):
@@ -174,7 +175,7 @@ def _converge_the_likeliest(models: Sequence[Model], least: float) -> list[Model
     turn, converged = min(view.start + SCREENING + step, view.end), []
     for evidence, model in _finalists(screened):
         at = reached
-        if turn > reached + 64 and evidence > least - _WITHIN_REACH:
+        if turn > reached + 64 and evidence > min(least - _WITHIN_REACH, _MOST_SCREENED):
             (evidence, model), at = _tried(model, reached, turn), turn
         # Several signals that fit no better than noise lead nowhere. At several rates the noise is far from white.
         mixture = len(model.lock.tracks) > 1 and model.lock.has_one_rate
@@ -197,6 +198,6 @@ def _finalists(screened: list[tuple[float, Model]]) -> list[tuple[float, Model]]
         return sum(track.modulation.is_multi_amplitude for track in each[1].lock.tracks)
 
     ranked = sorted(screened, key=lambda each: -each[0])
-    close = [each for each in ranked if each[0] > min(ranked[0][0] - _WITHIN_REACH, 1.5)]
+    close = [each for each in ranked if each[0] > min(ranked[0][0] - _WITHIN_REACH, _MOST_SCREENED)]
     finalists = close[:_FINALISTS]
     return finalists + [each for each in close if multi_amplitude(each) < min(map(multi_amplitude, finalists))][:1]
