@@ -14,6 +14,7 @@ import speed_band
 import speed_dvb_s2
 import speed_kinds
 import speed_links
+import speed_loops
 import speed_search
 import speed_streaming
 import speed_threads
@@ -32,8 +33,8 @@ PAPER, ORDINARY = "the paper's method", "ordinary receiver, one signal"
 
 # Times the ordinary receiver's.
 MOST_CPU = {
-    Modulation.QPSK: {ALONE: 0.5, COMMAND: 0.5, IN_FLOWGRAPH: 1, PAPER: 30},
-    Modulation.PSK8: {ALONE: 1.5, COMMAND: 1.5, IN_FLOWGRAPH: 3},
+    Modulation.QPSK: {COMMAND: 0.35, IN_FLOWGRAPH: 1, PAPER: 30},
+    Modulation.PSK8: {COMMAND: 0.9, IN_FLOWGRAPH: 3},
 }
 MOST_NARROW_CPU = {COMMAND: 1, IN_FLOWGRAPH: 1}
 HIGHEST_BER = 1e-3  # at which a speed still counts
@@ -145,6 +146,7 @@ def main() -> int:
         "receivers": receivers,
         "narrow": narrow,
         "kinds": speed_kinds.kinds,
+        "loops": speed_loops.loops,
         "links": speed_links.links,
         "dvb-s2": speed_dvb_s2.dvb_s2,
         "band": speed_band.band,

@@ -16,7 +16,7 @@ _PAIR = pair(link="dvb-s2", sample_rate=2e6, symbol_rate=1e6, es_n0_db=8)
 _ONE = replace(_PAIR, transmitters=_PAIR.transmitters[:1], es_n0_db=3)
 # With the most CPU time, over the ordinary receiver's.
 CASES: dict[str, tuple[Scenario, float | None]] = {
-    "two of QPSK 1/2, 8 dB": (_PAIR, 3),
+    "two of QPSK 1/2, 8 dB": (_PAIR, 2),
     "two of QPSK 1/2, 14 dB": (replace(_PAIR, es_n0_db=14), None),
     "one of QPSK 1/2, 3 dB": (_ONE, 1),
 }

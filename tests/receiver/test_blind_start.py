@@ -20,6 +20,7 @@ MIXTURES = {
     "qpsk in much noise": lambda: mix(es_n0_db=12),
     "8psk": lambda: mix(*both(modulation=PSK8), es_n0_db=22, symbols=30_000),
     "mixed": lambda: mix(FIRST, replace(SECOND, modulation=PSK8)),
+    "mixed and clean": lambda: mix(replace(FIRST, modulation=PSK8), SECOND, es_n0_db=30),
     "three": lambda: mix(FIRST, SECOND, THIRD, es_n0_db=23, symbols=20_000),
     "equal and half a symbol apart": lambda: mix(FIRST, replace(SECOND, gain=1, timing=0.55), es_n0_db=16),
     "14 dB down": lambda: mix(FIRST, replace(SECOND, gain=0.2), es_n0_db=24),

@@ -55,7 +55,10 @@ def assert_same(records, expected):
 LINKS = {
     "two clocks and phase noise": (replace(FIRST, clock_ppm=30), replace(SECOND, gain=0.5, phase_noise=1e-5)),
     "8PSK under a sweep": tuple(replace(x, sweep=2e3) for x in (replace(FIRST, modulation=PSK8), SECOND)),
-    "offset QPSK and BPSK": (replace(FIRST, modulation=OQPSK), replace(SECOND, modulation=BPSK, gain=0.5, phase_noise=1e-4)),
+    "offset QPSK and BPSK": (
+        replace(FIRST, modulation=OQPSK),
+        replace(SECOND, modulation=BPSK, gain=0.5, phase_noise=1e-4),
+    ),
     "two rates": (FIRST, replace(SECOND, symbol_rate=100e3, gain=0.5, phase_noise=1e-4)),
 }
 
