@@ -5,6 +5,7 @@
 #include <functional>
 #include <limits>
 #include <numeric>
+#include <utility>
 
 namespace sdis_gr::detection {
 namespace {
@@ -22,10 +23,7 @@ constexpr size_t kMostLines = 6144;  // unless one block has more, which never h
 
 // Which of two signals counts as the slower must not change with their clocks.
 bool slower(const std::vector<Replica>& replicas, size_t a, size_t b) {
-  const auto rate = [&](size_t i) {
-    return replicas[i].density() * static_cast<double>(replicas[i].arrival().stride);
-  };
-  return rate(a) < rate(b) || (rate(a) == rate(b) && a >= b);
+  return std::pair(replicas[a].pulse_rate(), b) <= std::pair(replicas[b].pulse_rate(), a);
 }
 
 double time_of(const Replica& replica, int symbol) {
@@ -147,9 +145,9 @@ void LineTable::refresh_overlaps(const std::vector<Replica>& replicas) {
 }
 
 void LineTable::lay_out(const std::vector<Replica>& replicas) {
-  Index skipped = rows_.steps > kWideRow ? kPulseLead : 0;  // at each end of the slowest pulses
+  Index skipped = kPulseLead;  // at each end of the slowest pulses
   for (const Replica& replica : replicas) {
-    skipped = replica.density() < 1.5 ? std::min(skipped, replica.arrival().skipped) : skipped;
+    skipped = replica.pulse_rate() < 1.5 ? std::min(skipped, replica.arrival().skipped) : skipped;
   }
   double width = 0;
   for (size_t i = 0; i < replicas.size(); ++i) {
@@ -213,7 +211,7 @@ void LineTable::factor(const std::vector<Replica>& replicas, const SymbolNumbers
       }
     }
   }
-  factor_.factor(1, static_cast<float>(2 * std::sqrt(1 + strongest_ / operating_.noise())));
+  factor_.factor(1, largest());
 }
 
 void LineTable::fill_own_overlaps(const Replica& replica, size_t signal) {

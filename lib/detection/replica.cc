@@ -80,7 +80,7 @@ void Replica::begin_block(Index symbol, double centre, Index rows, double noise,
   turn_ = arrival_.carrier_across(fraction_);
   arrival_.set_taps(shape_, turn_);
   // The slowest pulse sets the width of a varying channel's band, whose square is its cost.
-  if (rows_.stationary || (rows_.steps > kWideRow && density_ < 1.5)) {
+  if (rows_.stationary || (rows_.steps > kWideRow && pulse_rate() < 1.5)) {
     trim_pulse(noise / arrival_.period);
   }
   run_nco();

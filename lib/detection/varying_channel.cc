@@ -17,6 +17,8 @@
 HWY_BEFORE_NAMESPACE();
 namespace sdis_gr::detection::HWY_NAMESPACE {
 
+constexpr float kMostSeen = 64;  // times the largest tap
+
 class VaryingChannel final : public WhitenedChannel {
  public:
   VaryingChannel(const Rows& rows, size_t signals) : rows_(rows), lines_(rows), inputs_(signals) {}
@@ -28,8 +30,8 @@ class VaryingChannel final : public WhitenedChannel {
       origin_ = std::min(origin_, replica.first_time());
     }
     // The last symbol is one of the slowest signal's, so that the ends of blocks are often alike.
-    const auto longer = [](const Replica& a, const Replica& b) { return a.density() > b.density(); };
-    const Replica& slowest = *std::max_element(replicas.begin(), replicas.end(), longer);
+    const auto slower = [](const Replica& a, const Replica& b) { return a.density() < b.density(); };
+    const Replica& slowest = *std::min_element(replicas.begin(), replicas.end(), slower);
     const auto last = static_cast<double>(symbols_in(slowest, rows + kLookahead) - 1);
     counts_ = symbols_before(replicas, slowest.first_time() + (last + 1e-6) * slowest.block().period);
     symbols_.clear();
@@ -109,11 +111,14 @@ class VaryingChannel final : public WhitenedChannel {
     multiply(out, input.turn.at(), out, count);
   }
 
+  // A band that is cut off need not give a stable recursion, so it is held to what any signal could show.
   void substitute() {
+    const Vec most = all(kMostSeen * lines_.largest());
     for (auto symbol = symbols_.rbegin(); symbol != symbols_.rend(); ++symbol) {
       const Planar own = inputs_[symbol->signal].matched.at(place_of(symbol->signal, symbol->number()));
       const float scale = 1 / lines_[symbol->line].direct;
-      const Pair seen{all(scale * *own.re), all(scale * *own.im)};
+      const Pair seen{Clamp(all(scale * *own.re), Neg(most), most),
+                      Clamp(all(scale * *own.im), Neg(most), most)};
       symbol->seen = {GetLane(seen.re), GetLane(seen.im)};
       for (size_t i = 0; i < inputs_.size(); ++i) {
         // In aligned vectors, since a load that straddles two recent stores waits long for them.

@@ -134,6 +134,7 @@ def test_symbols_that_slide_past_each_other_are_neither_lost_nor_repeated(modula
         replace(SECOND, symbol_rate=200e3, clock_ppm=20),
         replace(SECOND, symbol_rate=92_490, frequency=4e4),
         replace(SECOND, symbol_rate=15_625, gain=0.25, frequency=-6e4),
+        replace(SECOND, modulation=OQPSK, symbol_rate=20_750, gain=0.3, frequency=9e4),
     ],
 )
 def test_a_whitening_that_is_used_again_adds_no_noise(second):
@@ -201,6 +202,17 @@ def test_hopeless_input_neither_crashes_nor_shows_evidence(seed, level):
     demodulator = WhitenedDemodulator(Lock(tracks, 0.35, 0.01), uncertainty=ROUGH, watch_lock=False, waveforms=True)
     progress = demodulator.flush(level * noise(3001, 1, seed))
     assert progress.evidence < 0.25 and all(np.isfinite(signal.soft).all() for signal in progress.signals)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("level", [0, 1, 1e3])
+def test_hopeless_input_at_any_rates_still_gives_bits(seed, level):
+    rng = np.random.default_rng(seed)
+    periods = 1, *rng.uniform(1, 17, 1 + seed % 2)
+    tracks = tuple(Track(rng.choice([OQPSK, PSK8]), 0.7, rng.uniform(0, 1), 0, rng.normal(0, 0.2), x) for x in periods)
+    demodulator = WhitenedDemodulator(Lock(tracks, 0.05, 1e-4), uncertainty=ROUGH, watch_lock=False)
+    for signal in demodulator.flush(level * noise(4001, 1, seed)).signals:
+        assert signal.bits.max(initial=0) <= 1 and np.isfinite(signal.soft).all()
 
 
 @pytest.mark.parametrize("seed", range(4))

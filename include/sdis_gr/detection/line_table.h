@@ -59,6 +59,9 @@ class LineTable {
   Index length(size_t signal) const { return starts_[signal + 1] - starts_[signal] - kSearchLanes; }
 
   const OperatingPoint& operating() const { return operating_; }
+  float largest() const {
+    return static_cast<float>(2 * std::sqrt(1 + strongest_ / operating_.noise()));
+  }  // tap
   size_t slowest() const { return slowest_; }
 
  private:

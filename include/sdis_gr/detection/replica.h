@@ -88,7 +88,8 @@ class Replica {
   double power() const { return tracker_.gain() * tracker_.gain(); }
   double energy() const { return power() * duration_; }  // of a symbol
   double present_energy() const;
-  double density() const { return density_; }  // see Rows
+  double density() const { return density_; }                                       // see Rows
+  double pulse_rate() const { return block_.is_offset ? density_ / 2 : density_; }  // its periods in a row
   Index symbols_in(Index rows) const {
     return static_cast<Index>(std::ceil(static_cast<double>(rows) * density_));
   }

@@ -24,11 +24,8 @@ from sdis_gr.receiver.session import FURTHEST_CARRIER, Session, Step
 SEGMENT_SYMBOLS = 1 << 19  # a cut costs as much as 15,000
 _SEGMENT_SAMPLES = 1 << 22  # at most, for the sake of memory
 _SHORTEST_SEGMENT = 8  # times its lead
-_LEADS = (
-    1,
-    4 / 3,
-    5 / 3,
-)  # before a cut, at which a segment is tried. For two coded signals at 9 dB, one try in six fails.
+# So far before a cut a segment is tried. For two coded signals at 9 dB, one try in six fails.
+_LEADS = 1, 4 / 3, 5 / 3
 _GROWTH = 4  # A course foretells the signals for so many times as long as it was measured.
 _MOST_DOUBLINGS = 8  # of the wait after cuts that failed
 _NEVER = 1 << 62
