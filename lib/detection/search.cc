@@ -188,7 +188,8 @@ BlockFit Search::run(const std::array<Observations, kMostTurns>& observations, I
   for (Index place = 0; place < turns; ++place) {
     bitwise = bitwise && signals_[lines_[place].signal].width <= 2 && observations[place].known == nullptr;
   }
-  BlockFit fit = advance({signals_, limits_, steps, has_rules(), &lines_, observations.data(), bitwise, observed});
+  BlockFit fit =
+      advance({signals_, limits_, steps, has_rules(), &lines_, observations.data(), bitwise, observed});
   for (Index place = 0; place < turns; ++place) {
     const uint8_t* known = observations[place].known;
     const Index rows = (steps - place + turns - 1) / turns;

@@ -38,7 +38,8 @@ class StationaryChannel final : public WhitenedChannel {
     }
     for (size_t other = 0; other < turns_.size(); ++other) {
       const int signal = turns_[other].signal;
-      const Planar matched = by_row(matched_[signal].at(turns_[other].symbol()), replicas[signal], matched_rows);
+      const Planar matched =
+          by_row(matched_[signal].at(turns_[other].symbol()), replicas[signal], matched_rows);
       for (size_t place = 0; place < turns_.size(); ++place) {
         inputs_[place].whitened.resize(rows);
         const Planar out = inputs_[place].whitened.at();
@@ -141,8 +142,9 @@ class StationaryChannel final : public WhitenedChannel {
       const bool is_own = other == turn.signal;
       input.turned[other].resize(rows);
       const Planar out = input.turned[other].at();
-      multiply_conjugate(is_own ? input.whitened.at() : by_row(replicas[other].carrier(), replicas[other], rows),
-                         carrier, out, rows);
+      multiply_conjugate(
+          is_own ? input.whitened.at() : by_row(replicas[other].carrier(), replicas[other], rows), carrier,
+          out, rows);
       (is_own ? seen.whitened : seen.carrier[other]) = out;
     }
     if (!own.all_open(first_in(rows, own))) {
@@ -166,7 +168,9 @@ class StationaryChannel final : public WhitenedChannel {
 
   // Any order is exact; that of time keeps the channel short.
   void sort_turns(const std::vector<Replica>& replicas) {
-    const auto before = [&](const Turn& a, const Turn& b) { return time_of(a, replicas) < time_of(b, replicas); };
+    const auto before = [&](const Turn& a, const Turn& b) {
+      return time_of(a, replicas) < time_of(b, replicas);
+    };
     const auto clearly_after = [&](const Turn& a, const Turn& b) {
       return time_of(a, replicas) > time_of(b, replicas) + kOrderSlack;
     };

@@ -69,9 +69,9 @@ Tracking::Carriers Tracking::find_carriers(Detector& detector, std::vector<Repli
 
 // Leaves in residual_ all that the pulses of rows `first` to `last` cover.
 void Tracking::cancel_signals(std::vector<Replica>& replicas, Baseband& samples, Index first, Index last) {
-  const auto [earliest, latest] =
-      std::minmax_element(replicas.begin(), replicas.end(),
-                          [](const auto& a, const auto& b) { return a.arrival().base() < b.arrival().base(); });
+  const auto [earliest, latest] = std::minmax_element(
+      replicas.begin(), replicas.end(),
+      [](const auto& a, const auto& b) { return a.arrival().base() < b.arrival().base(); });
   const Index begin = earliest->time_of_row(first - kPulseLead);
   const Index end = latest->time_of_row(last + kPulseSpan - kPulseLead);
   residual_.cover(begin, end);

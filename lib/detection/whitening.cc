@@ -9,7 +9,8 @@
 namespace sdis_gr::detection {
 namespace {
 
-constexpr int kReach = 2 * (kLookahead + kMemory + 1);  // samples between the furthest two symbols of interest
+constexpr int kReach =
+    2 * (kLookahead + kMemory + 1);  // samples between the furthest two symbols of interest
 
 struct Symbol {
   int signal;
@@ -29,8 +30,9 @@ class Overlaps {
       }
       for (size_t i = 0; i <= j; ++i) {
         const Index shift = 2 * std::clamp<Index>(arrivals[i].base() - arrivals[j].base(), -4, 4);
-        filter(padded.at(kPadding + shift - kReach), Taps::of(arrivals[i].taps.data(), 1, kPulseTaps).conjugated(),
-               0.5F, {}, sums.at(), sums.size());
+        filter(padded.at(kPadding + shift - kReach),
+               Taps::of(arrivals[i].taps.data(), 1, kPulseTaps).conjugated(), 0.5F, {}, sums.at(),
+               sums.size());
         for (int lag = -kReach; lag <= kReach; ++lag) {
           table_[j][i][kReach - lag] = std::conj(sums.at()[kReach + lag]);
           table_[i][j][kReach + lag] = sums.at()[kReach + lag];
@@ -123,8 +125,8 @@ std::vector<WhitenedLine> whiten(const std::vector<Arrival>& arrivals, const std
       int symbol = turns[place].next[other] - 1;
       const double step = arrival.turning * static_cast<double>(arrival.stride) / 2;
       const Complex turn_back(std::polar(1.0, -step));
-      Complex weight = scale * Complex(std::polar(1.0, step * (symbol - reference))) *
-                       std::conj(arrival.axis(reference));
+      Complex weight =
+          scale * Complex(std::polar(1.0, step * (symbol - reference))) * std::conj(arrival.axis(reference));
       for (int lag = 0; lag < kMostLags / arrival.stride; ++lag, --symbol, weight *= turn_back) {
         Complex sum = 0;
         for (int k = 0; k <= own; ++k) {

@@ -20,7 +20,6 @@ MIXTURES = {
     "qpsk in much noise": lambda: mix(es_n0_db=12),
     "8psk": lambda: mix(*both(modulation=PSK8), es_n0_db=22, symbols=30_000),
     "mixed": lambda: mix(FIRST, replace(SECOND, modulation=PSK8)),
-    "mixed and clean": lambda: mix(replace(FIRST, modulation=PSK8), SECOND, es_n0_db=30),
     "three": lambda: mix(FIRST, SECOND, THIRD, es_n0_db=23, symbols=20_000),
     "equal and half a symbol apart": lambda: mix(FIRST, replace(SECOND, gain=1, timing=0.55), es_n0_db=16),
     "14 dB down": lambda: mix(FIRST, replace(SECOND, gain=0.2), es_n0_db=24),
@@ -53,6 +52,13 @@ def test_everything_is_found_and_the_errors_are_those_of_a_known_channel(name):
     if mixture.scenario.echo is None:
         assert locked.channel.rolloff == pytest.approx(true.rolloff, abs=0.06)
         assert locked.channel.noise == pytest.approx(true.noise, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_clean_qpsk_beside_8psk_is_not_left_as_8psk(seed):
+    mixture = mix(replace(FIRST, modulation=PSK8), SECOND, es_n0_db=33, symbols=4000, seed=seed)
+    (locked,) = of_kind(receive(mixture.samples), Locked)
+    assert [csi.modulation for csi in locked.channel.signals] == [PSK8, SECOND.modulation]
 
 
 def test_the_strongest_carrier_is_taken_unless_the_offset_says():

@@ -25,7 +25,9 @@ struct Arrival {
   double fraction() const { return time - std::floor(time); }
   double amplitude() const { return gain * std::sqrt(static_cast<double>(stride) / 2); }
 
-  Complex axis(Index symbol) const { return stride == 1 && (symbol % 2 != 0) != in_quadrature ? Complex{0, 1} : 1; }
+  Complex axis(Index symbol) const {
+    return stride == 1 && (symbol % 2 != 0) != in_quadrature ? Complex{0, 1} : 1;
+  }
 
   // At each tap, if the peak comes so many periods after its own.
   PulseTaps carrier_across(double late) const {

@@ -13,7 +13,8 @@ class Detector {
  public:
   Detector(const std::vector<Track>& tracks, const Rows& rows, Search::Limits limits)
       : search_(tracks, rows, limits),
-        channel_(rows.stationary ? make_stationary_channel(tracks) : make_varying_channel(rows, tracks.size())) {}
+        channel_(rows.stationary ? make_stationary_channel(tracks)
+                                 : make_varying_channel(rows, tracks.size())) {}
 
   void prepare(std::vector<Replica>& replicas, Baseband& samples, Index rows, double noise) {
     channel_->prepare(replicas, samples, rows, noise, search_);

@@ -32,7 +32,7 @@ class PulseOverlap {
   double ratio_;   // of the periods
   double beat_;    // between the carriers, in radians a period of the faster
   Index skipped_;  // of the slower
-  int lessons_;  // of both
+  int lessons_;    // of both
   std::vector<Complex> table_;
 };
 

@@ -45,7 +45,9 @@ struct Rows {
   }
 
   // One signal's symbols in a row.
-  double density(const Track& track) const { return stationary ? (track.is_offset ? 2 : 1) : period / track.period; }
+  double density(const Track& track) const {
+    return stationary ? (track.is_offset ? 2 : 1) : period / track.period;
+  }
 
   Index duration(Index rows) const {
     return static_cast<Index>(std::ceil(static_cast<double>(rows) * period));
