@@ -14,8 +14,8 @@ constexpr double kGramError = 4e-4;    // of the strongest pulse's energy. Less 
 constexpr double kStaleOverlap = 0.3;  // of the noise
 // Times Es/N0, by how much whitening amplifies the error of a line: 9 times at 17 dB, for rates 2.7 to 1.
 constexpr double kAmplified = 0.2;
-// Rows of later symbols beyond which a line no longer changes. At 27 dB and a roll-off of 0.2, 14 cost 0.12
-// dB, and 20 0.07.
+// Rows of later symbols beyond which a line no longer changes.
+// At 27 dB and a roll-off of 0.2, the noise rises by 0.12 dB with 14, and by 0.07 dB with 20.
 constexpr double kHorizon = 20;
 constexpr uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
 constexpr int kHashBits = 13;

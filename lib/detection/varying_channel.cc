@@ -1,6 +1,5 @@
 // Each symbol has a line of L from a LineTable, and w follows from z by substitution, from the far end of the
-// block's lookahead back. So each signal's arrays run from its latest symbol to its earliest, as the lines
-// do.
+// block's lookahead back. So each signal's arrays run from its latest symbol to its earliest, like the lines.
 #include <algorithm>
 #include <cmath>
 

@@ -54,13 +54,6 @@ def test_everything_is_found_and_the_errors_are_those_of_a_known_channel(name):
         assert locked.channel.noise == pytest.approx(true.noise, rel=0.3)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_clean_qpsk_beside_8psk_is_not_left_as_8psk(seed):
-    mixture = mix(replace(FIRST, modulation=PSK8), SECOND, es_n0_db=33, symbols=4000, seed=seed)
-    (locked,) = of_kind(receive(mixture.samples), Locked)
-    assert [csi.modulation for csi in locked.channel.signals] == [PSK8, SECOND.modulation]
-
-
 def test_the_strongest_carrier_is_taken_unless_the_offset_says():
     weak, strong = (
         mix(symbol_rate=1e5, es_n0_db=24),

@@ -2,9 +2,12 @@
 //
 // A row holds one symbol of each signal, or two of an offset one, and the search visits them in a fixed
 // order. With x the symbols, each turned by its carrier's phase, the matched filters give z = G x + noise,
-// where G holds the pulses' overlaps. Factor G + N0 I = L^H L with L lower triangular. Then w = L^-H z = L x
-// + white noise of variance N0: each w depends on its own symbol and on earlier ones only. The added N0
-// charges each point its power, which the search takes back. No carrier phase enters L, so it changes slowly.
+// where G holds the pulses' overlaps. Factor G + N0 I = L^H L with L lower triangular. Then
+//
+//   w = L^-H z = L x + white noise of variance N0,
+//
+// so each w depends on its own symbol and on earlier ones only. The added N0 charges each point its power,
+// which the search takes back. No carrier phase enters L, so it changes slowly.
 #pragma once
 
 #include <array>
