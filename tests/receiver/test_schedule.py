@@ -45,8 +45,12 @@ def test_bursts_that_will_not_lock_are_passed_over_but_a_signal_after_them_is_no
     monkeypatch.setattr(budget, "_MOST_SAVED", 600)
     bursts, link = decoy("bursts of 2FSK", 1_500_000, seed=1), mix(symbols=20_000)
     records = receive(np.concatenate([bursts, link.samples]))
-    assert sum(end < RATE / 4 for end in tried) > sum(RATE / 2 < end < RATE for end in tried)
     assert of_kind(records, Locked)[0].sample == pytest.approx(bursts.size, abs=200)
+    sparing = sum(end < RATE for end in tried)
+    tried.clear()
+    monkeypatch.setattr(budget.Credit, "passes_over", lambda *_: False)
+    receive(bursts[: round(RATE)])
+    assert 0 < 1.5 * sparing < len(tried)
 
 
 def test_a_signal_after_a_resting_carrier_waits_only_for_the_next_survey(tried):
