@@ -45,12 +45,13 @@ Alphabet::Alphabet(const Track& track, size_t signals)
 }
 
 void Alphabet::push_priors(const float* llrs, Index count, Index oldest_wanted) {
-  const Index used = std::clamp<Index>(oldest_wanted, first_prior_, priors_end()) - first_prior_;
+  const Index used = std::clamp<Index>(oldest_wanted, first_prior_, priors_end_) - first_prior_;
   priors_.erase(priors_.begin(), priors_.begin() + used * width);
   first_prior_ += used;
   std::transform(llrs, llrs + count, std::back_inserter(priors_), [](float llr) {
     return std::isnan(llr) ? 0 : std::clamp(llr, -kSurestPrior, kSurestPrior);
   });
+  priors_end_ = first_prior_ + static_cast<Index>(priors_.size()) / width;
 }
 
 Index Alphabet::checks_among(Index first, Index last) const {
@@ -68,7 +69,7 @@ Index Alphabet::checks_among(Index first, Index last) const {
 
 double Alphabet::prior_cost(const Decision* decisions, Index first, Index last) const {
   double cost = 0;
-  for (Index symbol = first; symbol < std::min(last, priors_end()); ++symbol) {
+  for (Index symbol = first; symbol < std::min(last, priors_end_); ++symbol) {
     cost += rule(symbol).prior_cost(decisions[symbol - first].label, width);
   }
   return cost;

@@ -252,7 +252,7 @@ class BeamStep {
       const Vec charge = Mul(square, all(step_.label == kSilent ? 0 : std::norm(point)));
       const Vec excess = Max(Sub(misfit, charge), all(-kMostEarned));
       const Vec cost = Add(MulAdd(rough_log(determinant), all(0.5F),
-                                  Add(base, rule_cost(job_.rule, history, label, own_.width))),
+                                  Add(base, RuleCosts(job_.rule, history, own_.width).of(label))),
                            Min(excess, MulAdd(excess, all(slope), all(kOutlier * (1 - slope)))));
       StoreU(cost, kFloats, &beam_.child_costs[count]);
       StoreU(Or(hn::ShiftLeft<kLabelBits>(counting_from(first)), Set(kInts, label)), kInts,

@@ -128,16 +128,25 @@ HWY_INLINE IntVec extended(IntVec history, IntVec label, int width, const Parity
   return OrAnd(hn::ShiftLeft<kSyndromeShift>(syndrome), labels, Set(kInts, kLabelsMask));
 }
 
-// What a label costs each path by the rule.
-HWY_INLINE Vec rule_cost(const SymbolRule& rule, IntVec history, int label, int width) {
-  const float prior = rule.prior_cost(label, width);
-  if (!rule.checked) {
-    return all(prior);
+// What each label costs a vector of paths by the rule.
+class RuleCosts {
+ public:
+  HWY_INLINE RuleCosts(const SymbolRule& rule, IntVec history, int width) : rule_(rule), width_(width) {
+    const auto odd = RebindMask(kFloats, TestBit(history, Set(kInts, 1 << kSyndromeShift)));
+    const Vec violation = all(rule.checked ? kViolation : 0);
+    by_toggle_ = {IfThenElseZero(odd, violation), IfThenZeroElse(odd, violation)};
   }
-  const auto odd = RebindMask(kFloats, TestBit(history, Set(kInts, 1 << kSyndromeShift)));
-  const float if_even = (rule.parity->toggles[label] & 1) != 0 ? kViolation : 0;
-  return IfThenElse(odd, all(prior + kViolation - if_even), all(prior + if_even));
-}
+
+  HWY_INLINE Vec of(int label) const {
+    const Vec cost = by_toggle_[rule_.checked ? rule_.parity->toggles[label] & 1 : 0];
+    return HWY_LIKELY(rule_.llrs == nullptr) ? cost : Add(cost, all(rule_.prior_cost(label, width_)));
+  }
+
+ private:
+  SymbolRule rule_;
+  int width_;
+  std::array<Vec, 2> by_toggle_;
+};
 
 // The highest limit, up to `threshold` above `least`, that at most `most` of the costs keep to. By bisection.
 HWY_INLINE float limit_for(float* costs, int count, float least, float threshold, int most, int halvings) {

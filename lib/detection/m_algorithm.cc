@@ -23,15 +23,15 @@ constexpr float kCostSmoothing = 0.08F;
 constexpr float kMostMisfit = 10;  // nats that one step may cost in full: Gaussian noise does once in 20,000
 constexpr float kOutlierSlope = 0.1F;  // beyond that
 
-HWY_INLINE void sum_interference(const Search::Interference& tables, IntVec history, Vec& re, Vec& im) {
-  const int size = 1 << tables.group_bits;
-  re = im = Zero(kFloats);
-  // Oldest first: those bits need no waiting, and the newest then passes through one addition only.
-  for (int group = tables.groups - 1; group >= 0; --group) {
-    const IntVec index = And(ShiftRightSame(history, group * tables.group_bits), Set(kInts, size - 1));
-    re = Add(re, look_up(kFloats, tables.re[group].data(), size, index));
-    im = Add(im, look_up(kFloats, tables.im[group].data(), size, index));
+// In units of `tables.unit`.
+HWY_INLINE Pair sum_interference(const Search::Interference& tables, IntVec history) {
+  const int bits = tables.group_bits;
+  IntVec sum = Zero(kInts);
+  for (int group = 0; group < tables.groups; ++group, history = ShiftRightSame(history, bits)) {
+    sum = Add(sum, look_up(kInts, tables.by_group[group].data(), 1 << bits,
+                           And(history, Set(kInts, (1 << bits) - 1))));
   }
+  return {ConvertTo(kFloats, hn::ShiftLeft<Search::Interference::kPartBits>(sum)), ConvertTo(kFloats, sum)};
 }
 
 // Packs the keys up to `limit` into `out`, which may be `keys`, and returns how many there are.
@@ -63,9 +63,10 @@ struct TabulatedStep {
   HWY_INLINE const Search::Branches& branches() const { return line.branches; }
 
   HWY_INLINE void cancel(int other, IntVec history, Pair& rest) const {
-    Pair sum = rest;
-    sum_interference(line.from[other], history, sum.re, sum.im);
-    rest = other == signal ? minus(rest, sum) : times_plus(all(-observed.carrier[other][row]), sum, rest);
+    const Pair sum = sum_interference(line.from[other], history);
+    const float unit = -line.from[other].unit;
+    rest = other == signal ? times_plus(all(unit), sum, rest)
+                           : times_plus(all(unit * observed.carrier[other][row]), sum, rest);
   }
 };
 
@@ -107,11 +108,24 @@ template <int kSignals, bool kRules>
 class MAlgorithm {
  public:
   MAlgorithm(const SearchJob& job, Search::Beam& beam, Traceback& traceback)
-      : job_(job), beam_(beam), traceback_(traceback) {}
+      : job_(job), beam_(beam), traceback_(traceback) {
+    for (int signal = 0; signal < kSignals; ++signal) {
+      widths_[signal] = job.signals[signal].width;
+      recent_bits_[signal] = job.signals[signal].recent_bits;
+    }
+  }
 
   double run() { return job_.varying != nullptr ? run_varying() : run_stationary(); }
 
  private:
+  // Read once a step. The compiler would read the beam again after every store of a vector.
+  struct Lineage {
+    const Search::Beam::Histories& parents;
+    Search::Beam::Histories& own;
+    int parent_count, newest;
+    std::array<uint32_t, kSignals> best;
+  };
+
   HWY_NOINLINE double run_stationary() {
     const std::vector<Search::Line>& lines = *job_.lines;
     const auto turns = static_cast<Index>(lines.size());
@@ -153,7 +167,16 @@ class MAlgorithm {
   }
 
   HWY_INLINE uint32_t best_history(int signal) const {
-    return beam_.history(beam_.best, signal, job_.signals[signal].width);
+    return beam_.history(beam_.best, signal, widths_[signal]);
+  }
+
+  HWY_INLINE Lineage lineage_of_beam() const {
+    Lineage lineage{
+        beam_.histories[beam_.side], beam_.histories[1 - beam_.side], beam_.parents, beam_.newest, {}};
+    for (int signal = 0; signal < kSignals; ++signal) {
+      lineage.best[signal] = best_history(signal);
+    }
+    return lineage;
   }
 
   template <class Step>
@@ -167,31 +190,35 @@ class MAlgorithm {
     const Search::Branches& branches = step.branches();
     const Alphabet& sender = job_.signals[step.signal];
     const SymbolRule rule = kRules ? sender.rule(traceback_.symbols(step.signal)) : SymbolRule{};
-    const Pair seen = all(step.seen());
+    const Lineage lineage = lineage_of_beam();
+    // Two running minima take turns, so that each label need not wait for the last.
     Vec least = all(kNever);
+    Vec other_least = least;
     int children = 0;
     for (int first = 0; first < beam_.paths; first += lanes()) {
-      Pair rest = seen;
-      const Vec before = Add(prepare_paths(step, first, rest), all(kCostOffset));
+      Pair rest = all(step.seen());
+      const Vec before = Add(prepare_paths(step, lineage, first, rest), all(kCostOffset));
       const Vec cost = MulAdd(rest.re, rest.re, MulAdd(rest.im, rest.im, before));
-      const IntVec slot = hn::ShiftLeft<kLabelBits>(counting_from(first));
+      const Vec outlier_base = Mul(Add(before, all(kMostMisfit)), all(1 - kOutlierSlope));
+      const RuleCosts rule_costs(rule, Load(kInts, &lineage.own[step.signal][first]), sender.width);
+      IntVec name = Add(hn::ShiftLeft<kLabelBits>(counting_from(first)), Set(kInts, first_label));
       for (int label = first_label; label < end_label; ++label, children += lanes()) {
         const Pair pull{all(branches.pulls_re[label]), all(branches.pulls_im[label])};
         Vec child =
             Add(cost, MulAdd(rest.re, pull.re, MulAdd(rest.im, pull.im, all(branches.charges[label]))));
         if constexpr (kRules) {
-          const Vec most = Add(before, all(kMostMisfit));
-          const IntVec history = Load(kInts, &beam_.histories[1 - beam_.side][step.signal][first]);
-          child = Add(Min(child, MulAdd(Sub(child, most), all(kOutlierSlope), most)),
-                      rule_cost(rule, history, label, sender.width));
+          child = Add(Min(child, MulAdd(child, all(kOutlierSlope), outlier_base)), rule_costs.of(label));
         }
-        const IntVec key =
-            OrAnd(Or(slot, Set(kInts, label)), BitCast(kInts, child), Set(kInts, -kMaxPaths * kMaxPoints));
-        Store(BitCast(kFloats, key), kFloats, &children_[children]);
-        least = Min(least, BitCast(kFloats, key));
+        const Vec key =
+            BitCast(kFloats, OrAnd(name, BitCast(kInts, child), Set(kInts, -kMaxPaths * kMaxPoints)));
+        Store(key, kFloats, &children_[children]);
+        const Vec less = Min(least, key);
+        least = other_least;
+        other_least = less;
+        name = Add(name, Set(kInts, 1));
       }
     }
-    const Vec best = MinOfLanes(kFloats, least);
+    const Vec best = MinOfLanes(kFloats, Min(least, other_least));
     float* row = traceback_.open_row();
     const int kept = keep_up_to(Add(best, all(threshold())), children_.data(), children, row);
     close_step(step.signal, row, kept, GetLane(best));
@@ -200,21 +227,22 @@ class MAlgorithm {
 
   // For one vector of paths: takes their earlier symbols from `rest`, and returns their costs above the best.
   template <class Step>
-  HWY_INLINE Vec prepare_paths(const Step& step, int first, Pair& rest) {
+  HWY_INLINE Vec prepare_paths(const Step& step, const Lineage& lineage, int first, Pair& rest) {
     const Vec best = all(beam_.best);
     const auto present = FirstN(kFloats, beam_.paths - first);
-    const Vec key = beam_.paths == 1 ? best : IfThenElse(present, LoadU(kFloats, beam_.keys + first), best);
+    const Vec key = IfThenElse(present, LoadU(kFloats, beam_.keys + first), best);
     const IntVec parent = And(hn::ShiftRight<kLabelBits>(BitCast(kInts, key)), Set(kInts, kMaxPaths - 1));
     IntVec differences = Zero(kInts);
+#pragma GCC unroll 3
     for (int other = 0; other < kSignals; ++other) {
-      IntVec history = look_up(kInts, beam_.histories[beam_.side][other].data(), beam_.parents, parent);
-      if (other == beam_.newest) {
-        history = extended(history, And(BitCast(kInts, key), Set(kInts, kMaxPoints - 1)),
-                           job_.signals[other].width, kRules ? beam_.parity : nullptr);
+      IntVec history = look_up(kInts, lineage.parents[other].data(), lineage.parent_count, parent);
+      if (other == lineage.newest) {
+        history = extended(history, And(BitCast(kInts, key), Set(kInts, kMaxPoints - 1)), widths_[other],
+                           kRules ? beam_.parity : nullptr);
       }
-      Store(history, kInts, &beam_.histories[1 - beam_.side][other][first]);
-      differences = OrAnd(differences, Xor(history, Set(kInts, static_cast<int32_t>(best_history(other)))),
-                          Set(kInts, static_cast<int32_t>(job_.signals[other].recent_bits)));
+      Store(history, kInts, &lineage.own[other][first]);
+      differences = OrAnd(differences, Xor(history, Set(kInts, static_cast<int32_t>(lineage.best[other]))),
+                          Set(kInts, static_cast<int32_t>(recent_bits_[other])));
       step.cancel(other, history, rest);
     }
     const auto merged = And(RebindMask(kFloats, Eq(differences, Zero(kInts))), Gt(key, best));
@@ -253,7 +281,9 @@ class MAlgorithm {
   }
 
   alignas(64) std::array<float, size_t{kMaxPaths} * kMaxPoints> children_;
-  const SearchJob& job_;
+  const SearchJob job_;
+  std::array<int, kSignals> widths_{};
+  std::array<uint32_t, kSignals> recent_bits_{};
   Search::Beam& beam_;
   Traceback& traceback_;
   double growth_ = 0;

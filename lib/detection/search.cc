@@ -32,6 +32,28 @@ void signed_sums(const Complex* terms, int bits, Complex* out) {
   }
 }
 
+using GroupSums = std::array<std::array<Complex, kMaxLanes>, kMemory>;
+
+// The rounding is 80 dB under the ISI, and no sum over the groups overflows.
+void quantise(const GroupSums& sums, Search::Interference& tables) {
+  constexpr int kPart = 1 << Search::Interference::kPartBits;
+  constexpr int kLargestPart = kPart / 2 - kMemory;
+  const auto smaller = [](Complex a, Complex b) { return std::norm(a) < std::norm(b); };
+  float largest = 1;
+  for (int group = 0; group < tables.groups; ++group) {
+    largest += std::sqrt(std::norm(*std::max_element(sums[group].begin(), sums[group].end(), smaller)));
+  }
+  const float step = largest / kLargestPart;
+  tables.unit = step / kPart;
+  const auto steps = [step](float part) { return static_cast<uint32_t>(std::lrint(part / step)); };
+  const auto pack = [&](Complex sum) {
+    return static_cast<int32_t>(steps(sum.imag()) * kPart + steps(sum.real()));
+  };
+  for (int group = 0; group < tables.groups; ++group) {
+    std::transform(sums[group].begin(), sums[group].end(), tables.by_group[group].begin(), pack);
+  }
+}
+
 void tabulate(const Feedback& taps, const Alphabet& sender, Search::Interference& tables) {
   const int width = sender.width;
   const int lags = lags_that_matter(taps);
@@ -51,20 +73,17 @@ void tabulate(const Feedback& taps, const Alphabet& sender, Search::Interference
       tables.newest_im[label] = added.imag();
     }
   }
+  GroupSums sums{};
   for (int group = 0; group < tables.groups; ++group) {
-    std::array<Complex, kMaxLanes> sums{};
     if (width <= 2) {
-      signed_sums(terms.data() + Index{group} * tables.group_bits, tables.group_bits, sums.data());
+      signed_sums(terms.data() + Index{group} * tables.group_bits, tables.group_bits, sums[group].data());
     } else {
       for (int label = 0; label < sender.points.size; ++label) {
-        sums[label] = taps[group] * sender.points[label];
+        sums[group][label] = taps[group] * sender.points[label];
       }
     }
-    for (int value = 0; value < kMaxLanes; ++value) {
-      tables.re[group][value] = sums[value].real();
-      tables.im[group][value] = sums[value].imag();
-    }
   }
+  quantise(sums, tables);
 }
 
 // The paths that merged into the traced one hold the rest of the probability.

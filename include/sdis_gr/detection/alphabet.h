@@ -29,7 +29,7 @@ struct SymbolRule {
   // What the label costs by those.
   float prior_cost(int label, int width) const {
     float cost = 0;
-    for (int bit = 0; llrs != nullptr && bit < width; ++bit) {
+    for (int bit = 0; bit < width; ++bit) {
       cost += std::max((label >> (width - 1 - bit) & 1) != 0 ? -llrs[bit] : llrs[bit], 0.0F);
     }
     return cost;
@@ -55,7 +55,7 @@ class Alphabet {
   void push_priors(const float* llrs, Index count, Index oldest_wanted);
 
   bool coded() const { return !parity_.empty(); }
-  bool has_rules_from(Index symbol) const { return coded() || symbol < priors_end(); }
+  bool has_rules_from(Index symbol) const { return coded() || symbol < priors_end_; }
 
   SymbolRule rule(Index symbol) const {
     SymbolRule rule;
@@ -64,7 +64,7 @@ class Alphabet {
       const auto first = static_cast<double>(symbol + 1 - rule.parity->span);
       rule.checked = rule.parity->span > 0 && first >= on_ && static_cast<double>(symbol) < off_;
     }
-    if (symbol < priors_end()) {
+    if (symbol < priors_end_) {
       rule.llrs = &priors_[(symbol - first_prior_) * width];
     }
     return rule;
@@ -82,12 +82,10 @@ class Alphabet {
   std::array<int32_t, kSearchLanes> shifts{};  // of the labels in a history, by lag
 
  private:
-  Index priors_end() const { return first_prior_ + static_cast<Index>(priors_.size()) / width; }
-
   std::vector<ParityStep> parity_;
   double on_, off_;
   std::vector<float> priors_;
-  Index first_prior_ = 0;
+  Index first_prior_ = 0, priors_end_ = 0;
 };
 
 // A path that has come through the last step.

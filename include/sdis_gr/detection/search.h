@@ -51,8 +51,11 @@ class Search {
 
   // The ISI of one signal's earlier symbols, tabulated for groups of bits of a path's history.
   struct Interference {
-    alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> re{};
-    alignas(64) std::array<std::array<float, kMaxLanes>, kMemory> im{};
+    // Both parts share an integer, the real one lowest, so that one look-up serves. Either is so many
+    // `unit`s once it stands at the top.
+    static constexpr int kPartBits = 16;
+    alignas(64) std::array<std::array<int32_t, kMaxLanes>, kMemory> by_group{};
+    float unit = 0;
     int groups = 0;
     int group_bits = 0;
     // For a lone path, from BPSK and QPSK only: the same by bytes, and what each newest label adds to
@@ -91,7 +94,8 @@ class Search {
 
   // The surviving paths. Their keys name parents among `histories[side]`: packed labels, by signal.
   struct Beam {
-    alignas(64) std::array<std::array<std::array<int32_t, kMaxPaths>, kMaxSignals>, 2> histories{};
+    using Histories = std::array<std::array<int32_t, kMaxPaths>, kMaxSignals>;
+    alignas(64) std::array<Histories, 2> histories{};
     int side = 0;
     int parents = 1;
     const float* keys = nullptr;
