@@ -4,12 +4,15 @@ import math
 from dataclasses import replace
 
 import pytest
-from fitting import as_if, fit_of, kinds_of, view_of
-from scenes import FIRST, PSK8, QAM16, SECOND, both, mix, narrow_noise
+from fitting import as_if, best_of, fit_of, kinds_of, view_of
+from scenes import FIRST, PI4DQPSK, PSK8, QAM16, SECOND, SYMBOL_RATE, both, mix, narrow_noise
 
 from sdis_gr.acquisition.budget import Abandoned, Budget, Credit
+from sdis_gr.acquisition.fit import price
+from sdis_gr.acquisition.propose.changes import learn_pulses
 from sdis_gr.acquisition.select import Selection
 from sdis_gr.model.reasons import NoLockReason
+from sdis_gr.simulation import Echo
 
 
 @pytest.mark.parametrize("es_n0_db", [12, 20])
@@ -24,6 +27,17 @@ def test_the_true_signals_score_best():
     view, third = view_of(mixture), replace(SECOND, gain=0.08, timing=0.7)
     wrong = (FIRST,), both(modulation=PSK8), (FIRST, SECOND, third)
     assert fit_of(view, mixture).score > 0.1 + max(fit_of(view, as_if(mixture, *each)).score for each in wrong)
+
+
+@pytest.mark.parametrize("echo", [Echo(0.6, 0.2j), Echo(0.4, -0.3j), Echo(1.0, 0.25)])
+def test_a_pulse_learned_on_an_alias_of_its_carrier_costs_more(echo):
+    mixture = mix(FIRST, echo=echo, symbols=3000)
+    alias = as_if(mixture, replace(FIRST, modulation=PI4DQPSK, frequency=FIRST.frequency + SYMBOL_RATE / 8))
+    true, wrong = (fit_of(view_of(mixture), each, spread=1e-4) for each in (mixture, alias))
+    for _ in range(3):
+        true, wrong = best_of(learn_pulses(true)), best_of(learn_pulses(wrong))
+    assert wrong.noise < 1.1 * true.noise  # so the residual could not tell them apart
+    assert price(wrong.lock, wrong.duration) > price(true.lock, true.duration) + 50
 
 
 def test_noise_of_a_signals_spectrum_earns_it_nothing():

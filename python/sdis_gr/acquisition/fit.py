@@ -22,11 +22,13 @@ from sdis_gr.detection.whitened import ROUGH
 from sdis_gr.dsp.peaks import squared
 from sdis_gr.dsp.prediction import prediction_error
 from sdis_gr.model.arrays import Samples
+from sdis_gr.model.pulse import carrier_of_pulse
 from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock
 
 # In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
 PRICE_OF_A_TRACK = 12
 _PRICE_OF_A_PULSE = 20  # its 15 taps are held near zero, and learned over several times the symbols judged
+_EDGE_ERROR = 0.01  # cycles a symbol rms, by which its edges missed the carrier for 200 signals with echoes
 _PRICE_OF_CANCELLING = 30  # an interferer, which takes several passes
 # In nats a symbol, since one more always fits distortion a little. Set with the links of benchmarks/lock_in.py.
 _PRICE_OF_A_FURTHER_SIGNAL = 0.12
@@ -132,10 +134,15 @@ def price(lock: Lock, duration: int) -> float:
     further = (max(_PRICE_OF_A_FURTHER_SIGNAL * duration / x, _LEAST_PRICE_OF_A_FURTHER_SIGNAL) for x in periods[1:])
     return (
         PRICE_OF_A_TRACK * (len(lock.tracks) + len(lock.tones))
-        + _PRICE_OF_A_PULSE * sum(any(track.response) for track in lock.tracks)
+        + sum(_price_of_pulse(lock.rolloff_of(x), x.response) for x in lock.tracks if any(x.response))
         + _PRICE_OF_CANCELLING * len(lock.interferers)
         + sum(further)
     )
+
+
+def _price_of_pulse(rolloff: float, response: tuple[complex, ...]) -> float:
+    """On an alias of its carrier, a learned pulse gives the same waveform. Only its edges tell."""
+    return _PRICE_OF_A_PULSE + (carrier_of_pulse(rolloff, response) / _EDGE_ERROR) ** 2 / 2
 
 
 def score(model: Model) -> Fit | None:
