@@ -1,5 +1,7 @@
 """Each estimator on its own, on signals whose answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.signal import firwin, lfilter
@@ -137,6 +139,11 @@ def test_a_slope_is_measured_and_taken_out_unless_it_is_slight(slope_db):
 def test_a_bands_sweep_is_found_from_its_edges(sweep):
     still = simulate(pair(sample_rate=2, symbol_rate=0.5, es_n0_db=18), 5000).samples
     assert sweep_of_band(unswept(still, -sweep, still.size / 2)) == pytest.approx(sweep, abs=1e-7)
+
+
+def test_a_faint_band_that_stands_still_has_no_sweep():
+    scenario = pair(sample_rate=2, symbol_rate=1, es_n0_db=1)
+    assert not any(sweep_of_band(simulate(replace(scenario, seed=seed), 8000).samples) for seed in range(20))
 
 
 def test_a_faint_lines_sweep_is_found_exactly_and_noise_has_none():

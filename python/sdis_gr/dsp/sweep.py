@@ -12,7 +12,7 @@ from sdis_gr.model.arrays import Reals, Samples
 _SLICES = 16
 _BINS = 128
 _CUSHION = 0.01  # of the band's level: what lies lower says more about the receiver's filters than about the signal
-_LEAST_SAVING = 35.0  # nats. The spectra use only a part of the samples, and 3% of still bands reach 14
+_LEAST_SAVING = 35.0  # nats. Of 800 still bands from 1 to 20 dB, the highest reached 24
 _FIRST_LOOK = 4096  # samples, in which the line of one of two like signals shows
 _CLEAR = 4.0  # above the chance level
 
@@ -36,7 +36,9 @@ def sweep_of_band(samples: Samples) -> float:
     def cost(drift: float) -> float:
         """Nats a sample, as Gaussian noise. The band moves by `drift` cycles a sample in all."""
         mean = fft.irfft(np.mean(ripples * np.exp(2j * np.pi * drift * turns), axis=0), 4 * _BINS) * 4
-        return float(np.log(np.maximum(mean, 0) + cushion)[_BINS // 2 : -_BINS // 2].mean())
+        middle = (np.maximum(mean, 0) + cushion)[_BINS // 2 : -_BINS // 2]
+        # Against its own power, or a faint band would gain by being smeared beyond the middle.
+        return float(np.log(middle / middle.mean()).mean())
 
     drift = min(np.linspace(-0.5, 0.5, 33).tolist(), key=cost)
     for step in (1 / 32, 1 / 96, 1 / 192):
