@@ -116,6 +116,12 @@ def test_a_forced_lock_holds_where_there_would_be_none():
     assert not separate(mixture.samples[:40_000], RATE, modulation="qpsk").locked
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_forced_lock_keeps_the_clock_and_the_carrier_that_all_its_symbols_show(seed):
+    mixture = mix(replace(FIRST, modulation=BPSK), es_n0_db=-2, symbols=32_000, seed=seed)
+    assert_whole(separate(mixture.samples, RATE, modulation="bpsk", symbol_rate=SYMBOL_RATE, force=True), mixture, 0.15)
+
+
 def test_force_gives_exactly_the_signals_named_and_needs_their_names():
     samples = mix(FIRST, replace(SECOND, gain=0.2), es_n0_db=24, symbols=3000).samples
     assert [len(separate(samples, RATE, modulation=names, force=True).signals) for names in ("qpsk", "qpsk,qpsk")] == [

@@ -136,7 +136,9 @@ def _variants(view: View) -> Iterator[View]:
 def _accept(best: Fit, selection: Selection) -> TunedLock | NoLock:
     period = best.view.tuning.period
     if not best.view.region.attempt.final and (reason := _reason_to_wait(best, selection)):
-        return NoLock(reason, period=period, outlook=Outlook.GOOD, winner=TunedLock(best.lock, best.view.tuning))
+        # A fit that is only forced has tracked its clock far worse than the next attempt will estimate it.
+        winner = TunedLock(best.lock, best.view.tuning) if selection.winners else None
+        return NoLock(reason, period=period, outlook=Outlook.GOOD, winner=winner)
     found = confirm(best)
     return replace(found, period=period) if isinstance(found, NoLock) else TunedLock(found, best.view.tuning)
 

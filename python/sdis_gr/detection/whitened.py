@@ -18,6 +18,7 @@ from sdis_gr.model.tracking import Lock, Track
 
 ROUGH = 1.0  # uncertainty of a lock that is only an initial estimate
 SETTLED = 0.3  # and of one that has been tracked
+_FORCED = 0.03  # and of one from a line of many symbols. With more, QPSK at 1 dB ran away in 10 starts of 100
 
 # By effort, for two QPSK signals: the T-algorithm's threshold in nats, and the M-algorithm's number of paths.
 _LIMITS = {1: (5.0, 4), 2: (6.5, 8), 3: (8.0, 24), 4: (11.0, 64), 5: (15.0, 128)}
@@ -63,7 +64,7 @@ class WhitenedDemodulator:
             rolloffs=list(map(lock.rolloff_of, lock.tracks)),
             parities=[parity_table(track.checks, _kernel_width(track.modulation)) for track in lock.tracks],
             noise=lock.noise,
-            uncertainty=uncertainty,
+            uncertainty=_FORCED if lock.forced_slope else uncertainty,
             threshold=threshold,
             max_paths=paths,
             carrier_paths=0
