@@ -83,6 +83,17 @@ def test_pi4dqpsk_has_the_bits_of_tetra_and_p25(differential):
     )
 
 
+@pytest.mark.parametrize("side", [1, -1])
+def test_one_lobe_of_manchester_is_bpsk_and_not_half_of_qpsk(side):
+    bits = PAIRS[:3000] % 2
+    chips = np.repeat(np.outer(1 - 2 * bits, [1, -1]).ravel(), 4)
+    lobe = np.fft.ifft(np.fft.fft(chips) * (abs(side * np.fft.fftfreq(chips.size) - 0.125) < 0.125))
+    noise = np.random.default_rng(2).normal(size=(lobe.size, 2)) @ [0.2, 0.2j]
+    (signal,) = separate(lobe * np.exp(0.002j * np.arange(lobe.size)) + noise, RATE).signals
+    assert signal.modulation == "bpsk"
+    assert np.abs(np.correlate(1 - 2.0 * signal.bits, 1 - 2.0 * bits[20:-20])).max() == bits.size - 40
+
+
 def test_a_bpsk_header_does_not_turn_qpsk_and_is_reported():
     header = np.arange(PAIRS.size) % 2000 // 200 == 9
     samples = sent(np.where(header, 1 - 2 * (PAIRS % 2), 1j**PAIRS * np.exp(0.25j * np.pi)), 15)

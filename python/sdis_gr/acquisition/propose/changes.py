@@ -14,6 +14,7 @@ from sdis_gr.acquisition.fit import Fit, Model, Stage
 from sdis_gr.acquisition.propose.evidence import coded_model, known_track
 from sdis_gr.acquisition.propose.rates import OwnBaseband
 from sdis_gr.acquisition.propose.tracks import (
+    CENTRE_SPREAD,
     KEPT_SPREAD,
     aliases,
     as_kind,
@@ -88,7 +89,10 @@ def fewer_points(fit: Fit) -> Iterator[Model]:
                 frequency = math.remainder(frequency, 1 / kind.symmetry)
             if abs(turn) > 0.5:
                 fewer = replace(as_kind(track, kind, KEPT_SPREAD), frequency=frequency, response=())
-                yield changed_model(fit, replacing(fit.lock.tracks, number, fewer))
+                yield (model := changed_model(fit, replacing(fit.lock.tracks, number, fewer)))
+                # On another carrier, only another pulse gives the same waveform.
+                if abs(frequency - track.frequency) * track.period > CENTRE_SPREAD:
+                    yield from _learned_afresh(fit, model)
 
 
 def take_alias(fit: Fit) -> Iterator[Model]:
