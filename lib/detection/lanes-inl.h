@@ -131,11 +131,8 @@ HWY_INLINE IntVec extended(IntVec history, IntVec label, int width, const Parity
 // What each label costs a vector of paths by the rule.
 class RuleCosts {
  public:
-  HWY_INLINE RuleCosts(const SymbolRule& rule, IntVec history, int width) : rule_(rule), width_(width) {
-    const auto odd = RebindMask(kFloats, TestBit(history, Set(kInts, 1 << kSyndromeShift)));
-    const Vec violation = all(rule.checked ? kViolation : 0);
-    by_toggle_ = {IfThenElseZero(odd, violation), IfThenZeroElse(odd, violation)};
-  }
+  HWY_INLINE RuleCosts(const SymbolRule& rule, IntVec history, int width)
+      : rule_(rule), width_(width), by_toggle_{violation(rule, history), violation(rule, Not(history))} {}
 
   HWY_INLINE Vec of(int label) const {
     const Vec cost = by_toggle_[rule_.checked ? rule_.parity->toggles[label] & 1 : 0];
@@ -143,6 +140,12 @@ class RuleCosts {
   }
 
  private:
+  // Where the sum of the check that ends here is odd.
+  static HWY_INLINE Vec violation(const SymbolRule& rule, IntVec history) {
+    const auto odd = RebindMask(kFloats, TestBit(history, Set(kInts, 1 << kSyndromeShift)));
+    return IfThenElseZero(odd, all(rule.checked ? kViolation : 0));
+  }
+
   SymbolRule rule_;
   int width_;
   std::array<Vec, 2> by_toggle_;
