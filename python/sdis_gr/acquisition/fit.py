@@ -28,7 +28,7 @@ from sdis_gr.model.tracking import SAME_RATE, SAMPLES_PER_SYMBOL, Lock
 # In nats. A real parameter costs half the logarithm of the number of symbols, about 3.
 PRICE_OF_A_TRACK = 12
 _PRICE_OF_A_PULSE = 20  # its 15 taps are held near zero, and learned over several times the symbols judged
-_EDGE_ERROR = 0.01  # cycles a symbol rms, by which its edges missed the carrier for 200 signals with echoes
+_EDGE_ERROR = 0.01  # cycles a symbol. Under echoes, the edges of 9 right pulses in 10 lay within 0.014 of the carrier
 _PRICE_OF_CANCELLING = 30  # an interferer, which takes several passes
 # In nats a symbol, since one more always fits distortion a little. Set with the links of benchmarks/lock_in.py.
 _PRICE_OF_A_FURTHER_SIGNAL = 0.12
